@@ -1,0 +1,24 @@
+/*
+ * compat.h
+ *	  Every difference between the supported versions of PostgreSQL.
+ *
+ * The rest of the code is written to the newest names.
+ */
+#ifndef ART_COMPAT_H
+#define ART_COMPAT_H
+
+#if PG_VERSION_NUM < 150000 || PG_VERSION_NUM >= 190000
+#error "art_index supports PostgreSQL 15 to 18"
+#endif
+
+/* Values and types */
+
+#if PG_VERSION_NUM >= 160000
+#include "varatt.h"
+#endif
+
+/* Planner and executor */
+
+/* Storage and processes */
+
+#endif

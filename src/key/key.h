@@ -1,0 +1,57 @@
+/*
+ * key.h
+ *	  Rows to entries, and entries back to rows.
+ *
+ * Key bytes compare with memcmp() as the index orders its rows, equal values
+ * have equal bytes, and no key is a prefix of another.  The payload holds the
+ * INCLUDE columns, and whatever the key bytes lose of a stored value.
+ */
+#ifndef ART_KEY_KEY_H
+#define ART_KEY_KEY_H
+
+#include "access/itup.h"
+#include "utils/relcache.h"
+
+#include "key/entry.h"
+#include "tree/tree.h"
+
+/* How one index encodes its columns. */
+typedef struct KeySchema KeySchema;
+
+/*
+ * The schema, and all that it points to, is allocated in CurrentMemoryContext.
+ * It keeps no pointer to the relation.  Raises an error for a column that the
+ * operator class cannot serve, such as one with the wrong kind of collation.
+ */
+extern KeySchema *key_schema_create(Relation index);
+
+extern bool key_schema_has_payload(const KeySchema *schema);
+
+typedef struct KeyEntry
+{
+	uint32 length;
+	uint32 key_length;
+	bool has_null; /* in a key column */
+	uint8 bytes[TREE_MAX_ENTRY + TREE_BATCH_SLACK];
+} KeyEntry;
+
+/* Raises 54000, naming the index, if the entry would be too long.  Leaks nothing. */
+extern void key_form_entry(const KeySchema *schema, Relation index, const Datum *values,
+						   const bool *isnull, const ItemPointerData *tid,
+						   KeyEntry *entry);
+
+/* Working space to decode entries, allocated in CurrentMemoryContext. */
+typedef struct KeyDecoder KeyDecoder;
+
+extern KeyDecoder *key_decoder_create(const KeySchema *schema, Relation index);
+
+/*
+ * The stored row, as a tuple for RelationGetDescr(index) that lasts until the
+ * next call.  Raises XX002 if the entry is malformed.
+ */
+extern IndexTuple key_decode_entry(KeyDecoder *decoder, const uint8 *entry,
+								   uint32 length);
+
+extern void key_decoder_free(KeyDecoder *decoder);
+
+#endif

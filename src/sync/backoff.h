@@ -1,0 +1,49 @@
+/*
+ * backoff.h
+ *	  Waiting for another process, and the smallest lock built on that.
+ *
+ * There are more backends than cores, so the process being waited for may not
+ * be running.  A waiter spins briefly, then yields, then sleeps.
+ */
+#ifndef ART_SYNC_BACKOFF_H
+#define ART_SYNC_BACKOFF_H
+
+#include "sync/shared.h"
+
+/* Start from {0} for each wait. */
+typedef struct Backoff
+{
+	uint32_t rounds;
+} Backoff;
+
+extern void backoff_wait(Backoff *backoff);
+
+/* A lock for a few instructions that cannot fail.  Zero is unlocked. */
+typedef struct Mutex
+{
+	uint32_t held;
+} Mutex;
+
+static inline bool
+mutex_try_lock(Mutex *mutex)
+{
+	/* Pairs with the release in mutex_unlock(). */
+	return shared_load(&mutex->held) == 0 && shared_exchange(&mutex->held, 1) == 0;
+}
+
+static inline void
+mutex_lock(Mutex *mutex)
+{
+	Backoff backoff = {0};
+
+	while (!mutex_try_lock(mutex))
+		backoff_wait(&backoff);
+}
+
+static inline void
+mutex_unlock(Mutex *mutex)
+{
+	shared_store_release(&mutex->held, 0);
+}
+
+#endif

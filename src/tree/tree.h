@@ -1,0 +1,205 @@
+/*
+ * tree.h
+ *	  The interface of every tree: a concurrent, ordered set of byte strings.
+ *
+ * An entry is 1 to TREE_MAX_ENTRY bytes.  Entries compare as memcmp() does,
+ * and none is a prefix of another.  Trees know nothing else about them.
+ *
+ * Tree code returns a status and never raises an error.  It allocates only
+ * from the tree's pool, keeps no state outside it, and does not recurse on the
+ * length of a key.
+ */
+#ifndef ART_TREE_TREE_H
+#define ART_TREE_TREE_H
+
+#include <string.h>
+
+#include "memory/pool.h"
+#include "sync/epoch.h"
+
+#define TREE_MAX_ENTRY 8128
+
+typedef enum TreeStatus
+{
+	TREE_OK,
+	TREE_UNCHANGED, /* inserted an entry that was there, or removed one that was not */
+	TREE_NO_MEMORY, /* the tree is whole, and holds the entries that it held */
+	TREE_BAD_ENTRY, /* breaks the rules above, or the order of a bulk load */
+	TREE_STALLED	/* epoch_prepare_write() refused: wait, and try again */
+} TreeStatus;
+
+/* Bytes to search for.  They may be of any length, even none. */
+typedef struct TreeKey
+{
+	const uint8_t *bytes;
+	uint32_t length;
+} TreeKey;
+
+/*
+ * A place between entries: just before all that begin with these bytes, or
+ * just after them, whether or not there are any.  With no bytes, these are the
+ * two ends of the tree.
+ */
+typedef struct TreeBound
+{
+	const uint8_t *bytes;
+	uint32_t length;
+	bool after;
+} TreeBound;
+
+/* Empty if high does not follow low. */
+typedef struct TreeRange
+{
+	TreeBound low;
+	TreeBound high;
+} TreeRange;
+
+/* A tree may scribble this far past a batch's capacity, to copy in whole words. */
+#define TREE_BATCH_SLACK 64
+
+/*
+ * Entries copied out of a tree.  Entry i is at bytes + offsets[i], and ends at
+ * offsets[i + 1].  Trees append; the caller empties it by zeroing count.
+ */
+typedef struct TreeBatch
+{
+	uint8_t *bytes;	   /* capacity + TREE_BATCH_SLACK of them */
+	uint32_t *offsets; /* limit + 1 of them; the first is 0 */
+	uint32_t capacity; /* at least TREE_MAX_ENTRY */
+	uint32_t limit;	   /* at least 1 */
+	uint32_t count;
+} TreeBatch;
+
+#define TREE_NODE_TYPES 8
+
+typedef struct TreeStats
+{
+	uint64_t entries;
+	uint32_t height;				 /* nodes on the longest path */
+	uint64_t nodes[TREE_NODE_TYPES]; /* named by TreeOps.node_types */
+} TreeStats;
+
+typedef struct Tree Tree;
+typedef struct TreeBuilder TreeBuilder;
+
+/* Where inspect() has got to.  Start with one that is zeroed. */
+typedef struct TreeInspection
+{
+	TreeStats stats;
+	const char *fault; /* the broken invariant, or NULL */
+	uint32_t resume_length;
+	uint8_t resume[TREE_MAX_ENTRY];
+} TreeInspection;
+
+typedef struct TreeOps
+{
+	const char *name;
+	const char *node_types[TREE_NODE_TYPES]; /* NULL after the last */
+
+	/* These need the tree to themselves, and no epoch. */
+
+	/* NULL if the pool is out of memory. */
+	Tree *(*create)(Pool *pool);
+
+	/* Free each node.  Destroying the pool does as well, and faster. */
+	void (*destroy)(Tree *tree);
+
+	/*
+	 * Load an empty tree bottom-up, from entries in ascending order.  A
+	 * repeat of the last entry is TREE_UNCHANGED, and an earlier one is
+	 * TREE_BAD_ENTRY; both are skipped.  build_finish() always frees the
+	 * builder.  After TREE_NO_MEMORY the tree is fit only to be destroyed.
+	 */
+	TreeBuilder *(*build_begin)(Tree *tree);
+	TreeStatus (*build_add)(TreeBuilder *builder, const uint8_t *entry, uint32_t length);
+	TreeStatus (*build_finish)(TreeBuilder *builder);
+
+	/* These run inside an epoch, entered after epoch_prepare_write(). */
+
+	/* An entry that is a prefix of another may be refused, and does no harm. */
+	TreeStatus (*insert)(Tree *tree, EpochSlot *slot, const uint8_t *entry,
+						 uint32_t length);
+
+	/* Never fails for want of memory. */
+	TreeStatus (*remove)(Tree *tree, EpochSlot *slot, const uint8_t *entry,
+						 uint32_t length);
+
+	/*
+	 * Copy elsewhere what pool_wants_moved() on the path to an entry, as far
+	 * as memory allows.  NULL if the tree has no use for it.
+	 */
+	void (*relocate)(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length);
+
+	/*
+	 * These run inside an epoch.  A read finds, once each and in order, every
+	 * entry that is present throughout the call, and none that is absent
+	 * throughout it.
+	 */
+
+	/*
+	 * Append a range's entries, starting from one end.  True if none is left;
+	 * false if the batch filled first, in which case some may be.
+	 */
+	bool (*scan)(Tree *tree, const TreeRange *range, bool backward, TreeBatch *batch);
+
+	/* A forward scan of the entries that begin with "prefix", but faster. */
+	bool (*lookup)(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch);
+
+	/*
+	 * lookup() of each prefix in turn, with their cache misses overlapped.
+	 * Returns how many it finished; the batch may hold part of the next.
+	 */
+	uint32_t (*lookup_many)(Tree *tree, const TreeKey *prefixes, uint32_t count,
+							TreeBatch *batch);
+
+	/*
+	 * Count and check the next few thousand entries' nodes.  True at the end,
+	 * or at a fault.  Beside writers the counts are approximate, but a fault
+	 * is still a fault.
+	 */
+	bool (*inspect)(Tree *tree, TreeInspection *inspection);
+} TreeOps;
+
+/* Each kind of tree begins with this. */
+struct Tree
+{
+	const TreeOps *ops;
+	Pool *pool;
+};
+
+extern const TreeOps art_rowex_ops;
+extern const TreeOps art_olc_ops;
+extern const TreeOps olc_btree_ops;
+
+/* Does an entry lie after a bound? */
+static inline bool
+tree_entry_follows(const uint8_t *entry, uint32_t length, const TreeBound *bound)
+{
+	uint32_t common = length < bound->length ? length : bound->length;
+	int order = common == 0 ? 0 : memcmp(entry, bound->bytes, common);
+
+	if (order != 0)
+		return order > 0;
+	return length >= bound->length && !bound->after;
+}
+
+static inline TreeKey
+tree_batch_entry(const TreeBatch *batch, uint32_t i)
+{
+	return (TreeKey){batch->bytes + batch->offsets[i],
+					 batch->offsets[i + 1] - batch->offsets[i]};
+}
+
+/* Add an entry and return the place for its bytes, or NULL if it won't fit. */
+static inline uint8_t *
+tree_batch_append(TreeBatch *batch, uint32_t length)
+{
+	uint32_t start = batch->offsets[batch->count];
+
+	if (batch->count >= batch->limit || length > batch->capacity - start)
+		return NULL;
+	batch->offsets[++batch->count] = start + length;
+	return batch->bytes + start;
+}
+
+#endif
