@@ -1,0 +1,102 @@
+# art_index: a PGXS extension.  docs/testing.md describes the other targets.
+
+EXTENSION = art_index
+EXTVERSION = 1.0
+PG_CONFIG ?= pg_config
+PGXS := $(wildcard $(shell $(PG_CONFIG) --pgxs 2>/dev/null))
+
+ifeq ($(PGXS),)
+.PHONY: all install installcheck clean
+all install installcheck:
+	@echo "PGXS was not found through '$(PG_CONFIG)'.  Install PostgreSQL's server headers" >&2
+	@echo "(on Debian: postgresql-server-dev-all), or set PG_CONFIG." >&2
+	@exit 1
+clean:
+	rm -rf build
+else
+
+# The test flavour has assertions and stop points.  Each flavour and server
+# version has its own objects, so that none can be linked into another.
+FLAVOUR = release
+flags_release =
+flags_test = -DART_TESTING -DART_STOP_POINTS
+BUILD := build/pg$(shell $(PG_CONFIG) --version | sed 's/[^0-9]*\([0-9]*\).*/\1/')-$(FLAVOUR)
+
+MODULE_big = art_index
+SOURCES := $(sort $(shell find src -name '*.c'))
+OBJS = $(SOURCES:%.c=$(BUILD)/%.o)
+PARTS := $(sort $(wildcard sql/extension/parts/*.sql))
+DATA_built = sql/extension/art_index--$(EXTVERSION).sql
+EXTRA_CLEAN = build
+
+# "make WERROR=" gets past a warning that only some other compiler gives.
+WERROR = -Werror
+PG_CPPFLAGS = -Isrc $(flags_$(FLAVOUR))
+PG_CFLAGS = -std=gnu11 -Wall -Wextra -Wno-unused-parameter $(WERROR) \
+	-fno-semantic-interposition -fno-plt
+SHLIB_LINK = $(ICU_LIBS) -lm -Wl,--version-script=$(BUILD)/exports.map
+
+# The JIT has nothing to inline from an access method.
+override with_llvm = no
+
+REGRESS = setup $(filter-out setup,$(sort $(basename $(notdir $(wildcard sql/*.sql)))))
+REGRESS_OPTS = --no-locale --encoding=UTF8
+ISOLATION = $(sort $(basename $(notdir $(wildcard test/specs/*.spec))))
+ISOLATION_OPTS = --inputdir=test --load-extension=art_index $(REGRESS_OPTS)
+
+include $(PGXS)
+
+# The server's own headers are not written for -Wextra.
+COMPILE_FLAGS = $(CFLAGS) $(CPPFLAGS) -isystem $(includedir_server)
+
+# Rewrite a file only if its text changes, so that it can stand for a variable.
+record = mkdir -p $(@D) && printf '%s\n' '$(subst ','\'',$(1))' >$@.$$$$ && \
+	if cmp -s $@.$$$$ $@; then rm $@.$$$$; else mv $@.$$$$ $@; fi
+
+$(BUILD)/flags: FORCE
+	@$(call record,$(CC) $(COMPILE_FLAGS) $(VERSION))
+
+$(BUILD)/inputs: FORCE
+	@$(call record,$(SOURCES) $(PARTS))
+
+build/installable: FORCE
+	@$(call record,$(BUILD))
+
+$(BUILD)/%.o: %.c $(BUILD)/flags
+	@mkdir -p $(@D)
+	$(CC) $(COMPILE_FLAGS) -MMD -MP -c -o $@ $<
+
+-include $(OBJS:.o=.d)
+
+# The server loads libraries into one name space, so export only what it looks
+# up by name: SQL-callable functions and the workers' entry points (*_main).
+$(BUILD)/exports.map: $(OBJS) $(BUILD)/inputs
+	nm -P -g $(OBJS) | $(AWK) 'BEGIN { print "{ global: Pg_magic_func;" } \
+		$$2 != "T" { next } \
+		$$1 ~ /^pg_finfo_/ { print $$1 "; " substr($$1, 10) ";" } \
+		$$1 ~ /^_PG_init$$|_main$$/ { print $$1 ";" } \
+		END { print "local: *; };" }' >$@
+
+$(shlib): $(BUILD)/exports.map build/installable
+
+$(DATA_built): $(PARTS) $(BUILD)/inputs
+	@mkdir -p $(@D)
+	{ printf '%s\n' '\echo Use "CREATE EXTENSION art_index" to load this file. \quit'; \
+		for part in $(PARTS); do echo; cat "$$part"; done; } >$@
+
+# For scripts/: install one flavour under DESTDIR, leaving alone the library
+# that "make install" takes.
+$(BUILD)/$(shlib): $(BUILD)/exports.map
+	$(LINK.shared) -o $@ $(OBJS) $(LDFLAGS) $(LDFLAGS_SL) $(SHLIB_LINK)
+
+.PHONY: stage compile-flags FORCE
+stage: $(BUILD)/$(shlib) $(DATA_built)
+	$(INSTALL_SHLIB) $< '$(DESTDIR)$(pkglibdir)/'
+	$(INSTALL_DATA) art_index.control $(DATA_built) '$(DESTDIR)$(datadir)/extension/'
+
+compile-flags:
+	@echo $(CPPFLAGS) -isystem $(includedir_server)
+
+endif
+
+include scripts/targets.mk
