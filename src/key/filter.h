@@ -19,6 +19,9 @@ typedef struct KeyPlan
 	/* If each range is all that begins with some bytes, those bytes; else NULL. */
 	const TreeKey *prefixes;
 
+	/* Is each of those prefixes a whole key? */
+	bool whole_keys;
+
 	/* Does every entry in the ranges match?  If not, ask key_filter_match(). */
 	bool exact;
 } KeyPlan;
@@ -39,7 +42,8 @@ extern const KeyPlan *key_filter_set(KeyFilter *filter, const ScanKeyData *keys,
 /*
  * Does an entry from within the plan's ranges match?  If not, *skip_to is set
  * to a bound beyond the entry, in the direction of the scan, that has no match
- * between the two.  Its bytes last until the next call.
+ * between the two.  Its bytes last until the next call.  This may call an
+ * operator, so the caller must be in no epoch and hold no lock.
  */
 extern bool key_filter_match(KeyFilter *filter, const uint8 *entry, uint32 length,
 							 bool backward, TreeBound *skip_to);

@@ -15,6 +15,18 @@
 #include "key/entry.h"
 #include "tree/tree.h"
 
+/*
+ * Strategies 1 to 5 are btree's.  A string's operators that compare bytes
+ * whatever the collation (~<~ and its kin) have those numbers plus
+ * KEY_BYTEWISE, so that one family can hold both sets.  Equality is always 3.
+ */
+#define KEY_STRATEGIES 10
+#define KEY_BYTEWISE 5
+
+/* The one support function, from a value to bytea.  Built-in types need none. */
+#define KEY_SUPPORT_PROCS 1
+#define KEY_ENCODE_PROC 1
+
 /* How one index encodes its columns. */
 typedef struct KeySchema KeySchema;
 
@@ -26,6 +38,12 @@ typedef struct KeySchema KeySchema;
 extern KeySchema *key_schema_create(Relation index);
 
 extern bool key_schema_has_payload(const KeySchema *schema);
+
+/*
+ * Identifies the versions of the ICU collators that make the key bytes, or is 0
+ * if none does.  An index built under another fingerprint must be rebuilt.
+ */
+extern uint32 key_schema_fingerprint(const KeySchema *schema);
 
 typedef struct KeyEntry
 {

@@ -1,0 +1,36 @@
+/*
+ * family.h
+ *	  What a key column's order means to the planner.
+ */
+#ifndef ART_KEY_FAMILY_H
+#define ART_KEY_FAMILY_H
+
+#include "utils/relcache.h"
+
+typedef struct KeyFamily
+{
+	/*
+	 * A btree family with the column's equality.  The column's own family holds
+	 * each of its operators for the column's type.  InvalidOid if there is none,
+	 * which only another extension's operator class can cause.
+	 */
+	Oid btree;
+
+	/*
+	 * Do entries lie in that family's order?  If not (enums, and name under a
+	 * collation other than C), its inequalities still get right answers, but by
+	 * trying the operator on each distinct value in the index.
+	 */
+	bool ordered;
+} KeyFamily;
+
+/* Columns count from 0.  Reads only the catalogs, so the index may be partitioned. */
+extern KeyFamily key_column_family(Relation index, int column);
+
+/* The btree family in which an operator is "less than", or InvalidOid. */
+extern Oid key_btree_family(Oid less_than);
+
+/* An operator of "btree" on "type" that "family" lacks, or InvalidOid. */
+extern Oid key_missing_operator(Oid family, Oid btree, Oid type);
+
+#endif
