@@ -23,7 +23,7 @@ extern size_t arena_limit(const Arena *arena);
 /* Bytes in the pages that pools hold.  This is what the limit bounds. */
 extern size_t arena_used(const Arena *arena);
 
-/* Give the memory behind free pages back to the system. */
+/* Give back to the system what small pools have freed. */
 extern void arena_trim(Arena *arena);
 
 /* Zeroed memory for bookkeeping: outside the limit, and never freed. */
@@ -35,6 +35,9 @@ extern Pool *pool_create(Arena *arena);
 
 /* Free the pool and all that is in it.  Nobody else may be using it. */
 extern void pool_destroy(Pool *pool);
+
+/* Give back to the system what this pool has freed. */
+extern void pool_trim(Pool *pool);
 
 /* Bytes in the pool's pages, and the part of those that is allocated. */
 extern size_t pool_held(const Pool *pool);

@@ -42,8 +42,8 @@ backoff_wait(Backoff *backoff)
 		sched_yield();
 	else
 	{
-		struct timespec nap = {0, SHORTEST_SLEEP_NS
-									  << (round - SPIN_ROUNDS - YIELD_ROUNDS)};
+		struct timespec nap = {0,
+							   SHORTEST_SLEEP_NS << (round - SPIN_ROUNDS - YIELD_ROUNDS)};
 
 		nanosleep(&nap, NULL);
 	}

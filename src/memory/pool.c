@@ -1,0 +1,402 @@
+/*
+ * pool.c
+ *	  Size classes over the arena's pages.
+ *
+ * A slab is a run of pages cut into slots of one size.  A pool keeps its slabs
+ * in several lanes, each with a lock.  A process that finds its lane busy moves
+ * to the next and stays there, so concurrent writers drift apart, while a lone
+ * writer leaves the other lanes empty.
+ *
+ * Locks are taken in the order lane, region, arena.
+ */
+#include "memory/region.h"
+
+#include <string.h>
+
+#define LANES 8
+#define SIZE_CLASSES 43
+
+/* A pool of this size gets its own region, more lanes and longer slabs. */
+#define LARGE_POOL_SIZE EXTENT_SIZE
+#define LARGE_SLAB_MIN_PAGES 4
+#define LARGE_SLAB_MAX_PAGES 16
+
+#define POISON_BYTE 0xdb
+
+typedef struct Lane
+{
+	_Alignas(SHARED_LINE_SIZE) Mutex lock;
+	size_t slack; /* bytes of its slabs that are not allocated */
+	Link *draining;
+	Link *vacant[SIZE_CLASSES];
+} Lane;
+
+/* In a page of the common region. */
+struct Pool
+{
+	Arena *arena;
+	size_t held;
+	Link *borrowed; /* under the common region's lock */
+	Region region;
+	Lane lanes[LANES];
+};
+
+_Static_assert(sizeof(Pool) <= ARENA_PAGE_SIZE, "a pool's header is one page");
+
+static const uint16_t class_sizes[SIZE_CLASSES] = {
+	16,	  24,	32,	  40,	48,	  56,	64,	  72,	80,	  88,	96,	  104,	112, 120, 128,
+	160,  192,	224,  256,	320,  384,	448,  512,	576,  640,	704,  768,	832, 896, 960,
+	1024, 1280, 1536, 1792, 2048, 2112, 2304, 2560, 2816, 3072, 3328, 3584, 3840};
+
+#define LARGEST_CLASS_SIZE 3840
+
+static _Thread_local unsigned preferred_lane;
+
+static inline unsigned
+class_of(size_t size)
+{
+	if (size <= 128)
+		return size <= 16 ? 0 : (size - 9) / 8;
+	if (size <= 256)
+		return 15 + (size - 129) / 32;
+	if (size <= 1024)
+		return 19 + (size - 257) / 64;
+	return 31 + (size - 1025) / 256 + (size > 2112);
+}
+
+static inline bool
+is_large(const Pool *pool)
+{
+	return pool_held(pool) >= LARGE_POOL_SIZE;
+}
+
+static Slab *
+take_pages(Pool *pool, unsigned pages)
+{
+	Arena *arena = pool->arena;
+	Region *region = is_large(pool) ? &pool->region : arena_common_region(arena);
+	Slab *slab;
+
+	if (!arena_charge(arena, pages * ARENA_PAGE_SIZE))
+		return NULL;
+
+	mutex_lock(&region->lock);
+	slab = region_take(arena, region, pages);
+	if (slab != NULL && region != &pool->region)
+		link_push(&pool->borrowed, &slab->borrowed);
+	mutex_unlock(&region->lock);
+
+	if (slab == NULL)
+		arena_refund(arena, pages * ARENA_PAGE_SIZE);
+	else
+		shared_fetch_add(&pool->held, pages * ARENA_PAGE_SIZE);
+	return slab;
+}
+
+static void
+give_pages(Pool *pool, Slab *slab)
+{
+	Region *region = extent_of(slab)->region;
+	size_t size = slab->pages * ARENA_PAGE_SIZE;
+
+	mutex_lock(&region->lock);
+	if (region != &pool->region)
+		link_remove(&slab->borrowed);
+	region_give(pool->arena, slab);
+	mutex_unlock(&region->lock);
+
+	shared_fetch_sub(&pool->held, size);
+	arena_refund(pool->arena, size);
+}
+
+Pool *
+pool_create(Arena *arena)
+{
+	Pool founder = {.arena = arena};
+	Slab *slab = take_pages(&founder, 1);
+	Pool *pool;
+
+	if (slab == NULL)
+		return NULL;
+
+	/* The header's own page is on no list: pool_destroy() frees it last. */
+	pool = (Pool *) slab_memory(slab);
+	*pool = (Pool){.arena = arena, .held = ARENA_PAGE_SIZE};
+	return pool;
+}
+
+void
+pool_destroy(Pool *pool)
+{
+	Arena *arena = pool->arena;
+	Region *common = arena_common_region(arena);
+	size_t held = pool_held(pool);
+
+	region_destroy(arena, &pool->region);
+
+	mutex_lock(&common->lock);
+	while (pool->borrowed != NULL)
+	{
+		Slab *slab = LINK_CONTAINER(Slab, borrowed, pool->borrowed);
+
+		link_remove(&slab->borrowed);
+		region_give(arena, slab);
+	}
+	region_give(arena, slab_of(pool));
+	mutex_unlock(&common->lock);
+
+	arena_refund(arena, held);
+}
+
+void
+pool_trim(Pool *pool)
+{
+	mutex_lock(&pool->region.lock);
+	region_trim(pool->arena, &pool->region);
+	mutex_unlock(&pool->region.lock);
+}
+
+size_t
+pool_held(const Pool *pool)
+{
+	return shared_load(&pool->held);
+}
+
+size_t
+pool_live(const Pool *pool)
+{
+	size_t held = pool_held(pool);
+	size_t slack = 0;
+
+	for (int i = 0; i < LANES; i++)
+		slack += shared_load(&pool->lanes[i].slack);
+	return slack < held ? held - slack : 0;
+}
+
+static inline void
+add_slack(Lane *lane, ptrdiff_t bytes)
+{
+	shared_store(&lane->slack, lane->slack + bytes);
+}
+
+/* The shortest slab of a large pool that wastes under a 64th of itself. */
+static unsigned
+large_slab_pages(size_t slot_size)
+{
+	unsigned pages = LARGE_SLAB_MIN_PAGES;
+
+	while (pages < LARGE_SLAB_MAX_PAGES &&
+		   pages * ARENA_PAGE_SIZE % slot_size > pages * ARENA_PAGE_SIZE / 64)
+		pages++;
+	return pages;
+}
+
+/* The caller holds the lane's lock. */
+static bool
+add_slab(Pool *pool, Lane *lane, unsigned size_class)
+{
+	size_t slot_size = class_sizes[size_class];
+	Slab *slab = take_pages(pool, is_large(pool) ? large_slab_pages(slot_size) : 1);
+
+	if (slab == NULL)
+		return false;
+	slab->free = SLAB_NO_SLOT;
+	slab->capacity = slab->pages * ARENA_PAGE_SIZE / slot_size;
+	slab->size_class = size_class;
+	slab->lane = lane - pool->lanes;
+	link_push(&lane->vacant[size_class], &slab->vacant);
+	add_slack(lane, (ptrdiff_t) (slab->pages * ARENA_PAGE_SIZE));
+	return true;
+}
+
+/* The caller holds the lane's lock, and the lane has a vacant slab. */
+static inline void *
+take_slot(Lane *lane, unsigned size_class)
+{
+	Slab *slab = LINK_CONTAINER(Slab, vacant, lane->vacant[size_class]);
+	size_t slot_size = class_sizes[size_class];
+	char *slot = slab_memory(slab);
+
+	if (slab->free != SLAB_NO_SLOT)
+	{
+		slot += slab->free;
+		memcpy(&slab->free, slot, sizeof(slab->free));
+	}
+	else
+		slot += slab->touched++ * slot_size;
+
+	if (++slab->used == slab->capacity)
+		link_remove(&slab->vacant);
+	add_slack(lane, -(ptrdiff_t) slot_size);
+	return slot;
+}
+
+/*
+ * Take a slot from another lane that has slabs to spare, as after a VACUUM, or
+ * from any that has a slot at all.  The caller holds its own lane's lock, so we
+ * must not wait for a second.
+ */
+static void *
+take_foreign_slot(Pool *pool, const Lane *own, unsigned size_class, bool even_the_last)
+{
+	void *slot = NULL;
+
+	for (Lane *lane = pool->lanes; lane < pool->lanes + LANES && slot == NULL; lane++)
+	{
+		const Link *first;
+
+		if (lane == own || shared_load(&lane->slack) == 0 || !mutex_try_lock(&lane->lock))
+			continue;
+		first = lane->vacant[size_class];
+		if (first != NULL && (even_the_last || first->next != NULL))
+			slot = take_slot(lane, size_class);
+		mutex_unlock(&lane->lock);
+	}
+	return slot;
+}
+
+static inline Lane *
+lock_some_lane(Pool *pool)
+{
+	Lane *lane = &pool->lanes[0];
+
+	if (is_large(pool))
+	{
+		for (int tries = 0; tries < LANES; tries++)
+		{
+			lane = &pool->lanes[preferred_lane];
+			if (mutex_try_lock(&lane->lock))
+				return lane;
+			preferred_lane = (preferred_lane + 1) % LANES;
+		}
+	}
+	mutex_lock(&lane->lock);
+	return lane;
+}
+
+void *
+pool_alloc(Pool *pool, size_t size)
+{
+	unsigned size_class;
+	Lane *lane;
+	void *slot;
+
+	if (size > LARGEST_CLASS_SIZE)
+	{
+		Slab *slab = take_pages(pool, (size + ARENA_PAGE_SIZE - 1) / ARENA_PAGE_SIZE);
+
+		return slab == NULL ? NULL : slab_memory(slab);
+	}
+
+	size_class = class_of(size);
+	lane = lock_some_lane(pool);
+	if (lane->vacant[size_class] != NULL)
+		slot = take_slot(lane, size_class);
+	else
+	{
+		slot = take_foreign_slot(pool, lane, size_class, false);
+		if (slot == NULL)
+			slot = add_slab(pool, lane, size_class)
+					   ? take_slot(lane, size_class)
+					   : take_foreign_slot(pool, lane, size_class, true);
+	}
+	mutex_unlock(&lane->lock);
+	return slot;
+}
+
+void
+pool_free(Pool *pool, void *memory, size_t size)
+{
+	Slab *slab = slab_of(memory);
+	Lane *lane = &pool->lanes[slab->lane];
+	bool emptied;
+
+#ifdef ART_TESTING
+	memset(memory, POISON_BYTE, size);
+#endif
+
+	if (size > LARGEST_CLASS_SIZE)
+	{
+		give_pages(pool, slab);
+		return;
+	}
+
+	mutex_lock(&lane->lock);
+	if (slab->used == slab->capacity)
+		link_push(&lane->vacant[slab->size_class], &slab->vacant);
+	memcpy(memory, &slab->free, sizeof(slab->free));
+	slab->free = (char *) memory - slab_memory(slab);
+	add_slack(lane, class_sizes[slab->size_class]);
+
+	emptied = --slab->used == 0;
+	if (emptied)
+	{
+		link_remove(&slab->vacant);
+		add_slack(lane, -(ptrdiff_t) (slab->pages * ARENA_PAGE_SIZE));
+	}
+	mutex_unlock(&lane->lock);
+
+	if (emptied)
+		give_pages(pool, slab);
+}
+
+void
+pool_release(void *pool, void *memory, size_t size)
+{
+	pool_free(pool, memory, size);
+}
+
+bool
+pool_wants_moved(const Pool *pool, const void *memory)
+{
+	return shared_load(&slab_of(memory)->draining);
+}
+
+static void
+set_draining(Slab *slab, Link **list, bool draining)
+{
+	link_remove(&slab->vacant);
+	link_push(list, &slab->vacant);
+	shared_store(&slab->draining, draining);
+}
+
+void
+pool_begin_compaction(Pool *pool)
+{
+	for (Lane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
+	{
+		mutex_lock(&lane->lock);
+		for (int size_class = 0; size_class < SIZE_CLASSES; size_class++)
+		{
+			/* The first slab stays, to take what moves even at the limit. */
+			Link *link = lane->vacant[size_class];
+			Link *next = link == NULL ? NULL : link->next;
+
+			while ((link = next) != NULL)
+			{
+				Slab *slab = LINK_CONTAINER(Slab, vacant, link);
+
+				next = link->next;
+				if (slab->used * 3 <= slab->capacity * 2)
+					set_draining(slab, &lane->draining, true);
+			}
+		}
+		mutex_unlock(&lane->lock);
+	}
+}
+
+void
+pool_end_compaction(Pool *pool)
+{
+	for (Lane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
+	{
+		mutex_lock(&lane->lock);
+		while (lane->draining != NULL)
+		{
+			Slab *slab = LINK_CONTAINER(Slab, vacant, lane->draining);
+
+			set_draining(slab, &lane->vacant[slab->size_class], false);
+		}
+		mutex_unlock(&lane->lock);
+	}
+}
