@@ -1,0 +1,203 @@
+/*
+ * model.c
+ *	  A tree beside its oracle, for one thread.
+ */
+#include "support/model.h"
+
+#include <stdlib.h>
+
+/* Entries of SHAPE_HUGE are slow to handle, and few of them fill a node. */
+#define HUGE_DIVISOR 8
+
+Model
+model_open(const TreeKind *kind, Pool *pool, Universe universe, uint64_t seed)
+{
+	Model model = {.fixture = fixture_open(kind, pool, universe),
+				   .size = universe.count,
+				   .present = test_alloc(universe.count * sizeof(bool)),
+				   .random = random_start(seed, 1)};
+
+	model.empty_bytes = pool_live(pool);
+	return model;
+}
+
+Model
+model_generate(const TreeKind *kind, Pool *pool, uint32_t count, uint64_t seed)
+{
+	Random random = random_start(seed, 0);
+	Shape shape = (Shape) (seed % SHAPE_COUNT);
+
+	if (shape == SHAPE_HUGE && count > 100)
+		count /= HUGE_DIVISOR;
+	return model_open(kind, pool, universe_generate(shape, count, &random), seed);
+}
+
+void
+model_close(Model *model)
+{
+	model_verify(model);
+	fixture_close(&model->fixture);
+	free(model->present);
+}
+
+static TreeStatus
+write_entry(Model *model, Write write, uint32_t index)
+{
+	return fixture_write(&model->fixture, 0, write,
+						 model->fixture.universe.entries[index]);
+}
+
+/* Check the status of a write that should leave an entry present or absent. */
+static void
+record(Model *model, uint32_t index, bool present, TreeStatus status)
+{
+	TreeStatus expected = model->present[index] == present ? TREE_UNCHANGED : TREE_OK;
+	TreeKey entry = model->fixture.universe.entries[index];
+
+	if (status != expected)
+	{
+		note_bytes("entry", entry.bytes, entry.length);
+		FAIL("%s returned %d, not %d, with %u entries in the tree",
+			 present ? "insert" : "remove", status, expected, model->entries);
+	}
+	model->entries += present - model->present[index];
+	model->present[index] = present;
+}
+
+bool
+model_try_insert(Model *model, uint32_t index)
+{
+	TreeStatus status = write_entry(model, WRITE_INSERT, index);
+
+	if (status != TREE_NO_MEMORY)
+		record(model, index, true, status);
+	return status != TREE_NO_MEMORY;
+}
+
+void
+model_insert(Model *model, uint32_t index)
+{
+	CHECK(model_try_insert(model, index));
+}
+
+void
+model_remove(Model *model, uint32_t index)
+{
+	record(model, index, false, write_entry(model, WRITE_REMOVE, index));
+}
+
+void
+model_relocate(Model *model, uint32_t index)
+{
+	write_entry(model, WRITE_RELOCATE, index);
+}
+
+void
+model_each(Model *model, void (*action)(Model *, uint32_t))
+{
+	uint32_t *order = test_alloc(model->size * sizeof(uint32_t));
+
+	random_permutation(&model->random, order, model->size);
+	for (uint32_t i = 0; i < model->size; i++)
+		action(model, order[i]);
+	free(order);
+}
+
+TreeStatus
+model_build(Model *model, uint32_t percent)
+{
+	const TreeOps *ops = model->fixture.ops;
+	TreeBuilder *builder = ops->build_begin(model->fixture.tree);
+
+	if (builder == NULL)
+		return TREE_NO_MEMORY;
+	for (uint32_t i = 0; i < model->size; i++)
+	{
+		TreeKey entry = model->fixture.universe.entries[i];
+		TreeBound copy;
+		TreeStatus status;
+
+		if (random_below(&model->random, 100) >= percent)
+			continue;
+
+		/* A builder may not keep the caller's bytes. */
+		copy = bound_copy(entry.bytes, entry.length, false);
+		status = ops->build_add(builder, copy.bytes, copy.length);
+		bound_free(&copy);
+		if (status == TREE_NO_MEMORY)
+		{
+			ops->build_finish(builder);
+			return status;
+		}
+		record(model, i, true, status);
+	}
+	return ops->build_finish(builder);
+}
+
+static bool
+is_as_modelled(void *context, uint32_t index, bool found)
+{
+	return ((Model *) context)->present[index] == found;
+}
+
+static void
+run_read(Model *model, Read *read)
+{
+	fixture_read(&model->fixture, 0, read);
+	read_check(&model->fixture.universe, read, is_as_modelled, model);
+}
+
+void
+model_scan(Model *model, TreeRange range, bool backward, uint32_t limit)
+{
+	const Universe *universe = &model->fixture.universe;
+	Read read = {backward ? READ_BACKWARD : READ_FORWARD, range,
+				 batch_create(limit, TREE_MAX_ENTRY + (limit % 2 ? 0 : 40 * limit)), 0};
+
+	for (run_read(model, &read); !read.finished; run_read(model, &read))
+	{
+		TreeKey last;
+
+		CHECK(read.batch.count > 0);
+		last = tree_batch_entry(&read.batch, read.batch.count - 1);
+		last = universe->entries[universe_find(universe, last)];
+		*(backward ? &read.range.high : &read.range.low) =
+			(TreeBound){last.bytes, last.length, !backward};
+	}
+	batch_free(&read.batch);
+}
+
+void
+model_lookup(Model *model, const uint8_t *prefix, uint32_t length)
+{
+	Read read = {READ_LOOKUP, range_of_prefix(prefix, length),
+				 batch_create(20, TREE_MAX_ENTRY), 0};
+
+	run_read(model, &read);
+	batch_free(&read.batch);
+}
+
+void
+model_read_near(Model *model, uint32_t index)
+{
+	Random *random = &model->random;
+	uint32_t width = 1U << random_below(random, 9);
+	uint32_t limit = 1 + random_below(random, random_one_in(random, 2) ? 3 : 100);
+	Read read = read_near(&model->fixture.universe, index, width, limit, random);
+
+	run_read(model, &read);
+	read_free(&read);
+}
+
+TreeStats
+model_verify(Model *model)
+{
+	TreeStats stats;
+
+	model_scan(model, range_of_prefix(NULL, 0), false, 200 + model->entries % 2);
+	model_scan(model, range_of_prefix(NULL, 0), true, 201 + model->entries % 2);
+	stats = fixture_inspect(&model->fixture, 0);
+	CHECK_EQUAL(stats.entries, model->entries);
+	CHECK(model->entries == 0 || stats.height > 0);
+	return stats;
+}

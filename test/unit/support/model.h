@@ -1,0 +1,52 @@
+/*
+ * model.h
+ *	  A tree beside its oracle, for one thread.  Every call checks its answer.
+ */
+#ifndef ART_TEST_MODEL_H
+#define ART_TEST_MODEL_H
+
+#include "support/fixture.h"
+
+typedef struct Model
+{
+	Fixture fixture;
+	uint32_t size; /* of the universe */
+	uint32_t entries;
+	bool *present;
+	size_t empty_bytes;
+	Random random;
+} Model;
+
+extern Model model_open(const TreeKind *kind, Pool *pool, Universe universe,
+						uint64_t seed);
+
+/* A model of up to "count" entries, whose shape the seed chooses. */
+extern Model model_generate(const TreeKind *kind, Pool *pool, uint32_t count,
+							uint64_t seed);
+
+/* Verify, then close the fixture. */
+extern void model_close(Model *model);
+
+/* False if memory ran out. */
+extern bool model_try_insert(Model *model, uint32_t index);
+extern void model_insert(Model *model, uint32_t index);
+extern void model_remove(Model *model, uint32_t index);
+extern void model_relocate(Model *model, uint32_t index);
+
+/* Call one of the three above on every entry, in random order. */
+extern void model_each(Model *model, void (*action)(Model *, uint32_t));
+
+/* Bulk load about "percent" of the universe into the empty tree. */
+extern TreeStatus model_build(Model *model, uint32_t percent);
+
+/* Read a whole range, in batches of "limit" that resume as an index scan's do. */
+extern void model_scan(Model *model, TreeRange range, bool backward, uint32_t limit);
+extern void model_lookup(Model *model, const uint8_t *prefix, uint32_t length);
+
+/* One read, of any kind, near an entry. */
+extern void model_read_near(Model *model, uint32_t index);
+
+/* Scan everything in both directions, and inspect it. */
+extern TreeStats model_verify(Model *model);
+
+#endif
