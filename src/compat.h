@@ -19,6 +19,18 @@
 
 /* Planner and executor */
 
+#if PG_VERSION_NUM >= 170000
+#define compat_estimate_array_length(root, array) estimate_array_length(root, array)
+#else
+#define compat_estimate_array_length(root, array) estimate_array_length(array)
+#endif
+
+#if PG_VERSION_NUM >= 160000
+#define compat_build_attrmap_by_name(from, to) build_attrmap_by_name(from, to, false)
+#else
+#define compat_build_attrmap_by_name(from, to) build_attrmap_by_name(from, to)
+#endif
+
 /* Storage and processes */
 
 #endif

@@ -1,0 +1,59 @@
+/*
+ * property.c
+ *	  Answers for pg_index_column_has_property() where the generic ones are wrong.
+ */
+#include "postgres.h"
+
+#include "access/stratnum.h"
+#include "utils/lsyscache.h"
+
+#include "am/am.h"
+#include "key/family.h"
+
+/*
+ * Do the column's entries lie in the order that its operator class stands for?  Text
+ * under a linguistic collation has an order, of bytes, but not that of its "<".
+ */
+static bool
+column_is_ordered(Relation index, int column)
+{
+	KeyFamily family = key_column_family(index, column);
+	Oid type = index->rd_opcintype[column];
+	Oid less_than =
+		get_opfamily_member(index->rd_opfamily[column], type, type, BTLessStrategyNumber);
+
+	return family.ordered &&
+		   (!OidIsValid(less_than) || op_in_opfamily(less_than, family.btree));
+}
+
+static bool
+is_unordered_key(Oid index_oid, int attno)
+{
+	Relation index = index_open(index_oid, AccessShareLock);
+	bool unordered = attno <= IndexRelationGetNumberOfKeyAttributes(index) &&
+					 !column_is_ordered(index, attno - 1);
+
+	index_close(index, AccessShareLock);
+	return unordered;
+}
+
+bool
+am_property(Oid index_oid, int attno, IndexAMProperty property, const char *name,
+			bool *result, bool *isnull)
+{
+	switch (property)
+	{
+		case AMPROP_ORDERABLE:
+		case AMPROP_ASC:
+		case AMPROP_DESC:
+		case AMPROP_NULLS_FIRST:
+		case AMPROP_NULLS_LAST:
+			if (attno == 0 || !is_unordered_key(index_oid, attno))
+				return false;
+			*result = false;
+			*isnull = false;
+			return true;
+		default:
+			return false;
+	}
+}
