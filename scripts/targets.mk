@@ -3,18 +3,29 @@
 
 export PG_CONFIG
 
-.PHONY: test
+# These makefiles need nothing of PostgreSQL's, and must not inherit its flags.
+own_makefile = $(MAKE) --no-print-directory -f $(1) $@
+
+.PHONY: test test-long test-unit test-unit-long test-mutations test-fuzz lint bench-trees
+
 test:
+	@scripts/install-packages test
 	@scripts/test
 
-# These makefiles need nothing of PostgreSQL's, and must not inherit its flags.
-UNIT_TARGETS = test-unit test-unit-long test-mutations
-.PHONY: $(UNIT_TARGETS) test-fuzz bench-trees
-$(UNIT_TARGETS):
-	@$(MAKE) --no-print-directory -f test/unit/unit.mk $@
+test-long:
+	@scripts/install-packages test-long
+	@scripts/test --long
+
+test-unit test-unit-long test-mutations:
+	@+$(call own_makefile,test/unit/unit.mk)
 
 test-fuzz:
-	@$(MAKE) --no-print-directory -f test/fuzz/fuzz.mk $@
+	@+$(call own_makefile,test/fuzz/fuzz.mk)
+
+lint:
+	@scripts/install-packages lint
+	@scripts/lint
 
 bench-trees:
-	@$(MAKE) --no-print-directory -f bench/trees/bench.mk $@
+	@scripts/install-packages bench-trees
+	@+$(call own_makefile,bench/trees/bench.mk)

@@ -20,3 +20,16 @@ usage() {
 submake() {
 	env -u MAKEFLAGS -u MAKELEVEL make -s -C "$root" -j"$(nproc)" "$@"
 }
+
+as_root() {
+	if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+}
+
+# Print the files of the checkout that match the patterns, committed or not.
+checkout_files() {
+	local file
+
+	git -C "$root" ls-files --cached --others --exclude-standard -- "$@" | while read -r file; do
+		[[ ! -f $root/$file ]] || echo "$file"
+	done
+}
