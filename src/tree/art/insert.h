@@ -1,0 +1,202 @@
+/*
+ * insert.h
+ *	  Inserting an entry.  Included by ops.h alone.
+ *
+ * Everything that a change needs is allocated before the store that shows it,
+ * so running out of memory leaves the tree as it was.
+ */
+#ifndef ART_TREE_ART_INSERT_H
+#define ART_TREE_ART_INSERT_H
+
+#include "tree/art/write.h"
+
+/* A leaf that a split moves deeper is copied, if that drops so many bytes. */
+#define LEAF_TRIM_BYTES 16
+
+ART_INLINE bool
+is_full(const ArtNode *node)
+{
+	return shared_load(&node->used) == art_capacity(node->kind);
+}
+
+/* The last node has no slot for the entry, and none to spare. */
+ART_NOINLINE Outcome
+grow_node(Writer *writer)
+{
+	uint8_t byte = writer->entry[writer->last.depth - 1];
+	ArtChildren children;
+	ArtRef leaf;
+	uint32_t at;
+
+	/* Under ROWEX the byte may have taken the last slot since we looked. */
+	if (!lock_with_parent(writer) || art_find_slot(writer->parent.child, byte) != NULL)
+		return OUTCOME_RESTART;
+	leaf = entry_leaf(writer, writer->last.depth);
+	if (leaf == ART_REF_UNUSED)
+		return TREE_NO_MEMORY;
+
+	art_gather_all(writer->last.guard.node, &children);
+	for (at = children.count++; at > 0 && children.bytes[at - 1] > byte; at--)
+	{
+		children.bytes[at] = children.bytes[at - 1];
+		children.refs[at] = children.refs[at - 1];
+	}
+	children.bytes[at] = byte;
+	children.refs[at] = leaf;
+
+	/* Vacated slots may be what filled it.  Leave room, or churn would copy it often. */
+	if (replace_with_copy(writer, art_kind_for(children.count + children.count / 8),
+						  &children))
+		return TREE_OK;
+	art_free_subtree(writer->tree->base.pool, leaf);
+	return TREE_NO_MEMORY;
+}
+
+/* The last node has no child for the entry. */
+ART_INLINE Outcome
+add_leaf(Writer *writer)
+{
+	Step *last = &writer->last;
+	ArtNode *node = last->guard.node;
+	ArtRef leaf;
+
+	if (last->slot == NULL && is_full(node))
+		return grow_node(writer);
+	if (!lock_step(last))
+		return OUTCOME_RESTART;
+	if (!ART_READERS_CHECK && last->slot == NULL &&
+		(is_full(node) ||
+		 art_find_slot(writer->parent.child, writer->entry[node->level]) != NULL))
+		return OUTCOME_RESTART;
+
+	leaf = entry_leaf(writer, last->depth);
+	if (leaf == ART_REF_UNUSED)
+		return TREE_NO_MEMORY;
+	if (last->slot != NULL)
+		set_child(last, leaf);
+	else
+		art_node_append(node, writer->entry[node->level], leaf);
+	adjust_count(&last->guard, 1);
+	return TREE_OK;
+}
+
+/* A reference to the same child from deeper down, with "edge" left to it. */
+ART_INLINE ArtRef
+move_down(Pool *pool, ArtRef child, TreeKey edge, uint32_t depth)
+{
+	ArtRef trimmed;
+
+	if (art_is_node(child))
+		return edge.length > 0 ? child : child & ~ART_REF_PREFIXED;
+	if (edge.length > ART_INLINE_MAX &&
+		art_leaf(child)->stored - edge.length < LEAF_TRIM_BYTES)
+		return child;
+	trimmed = art_leaf_create(pool, edge.bytes, edge.length, depth);
+	return trimmed != ART_REF_UNUSED ? trimmed : child;
+}
+
+/*
+ * The entry leaves the edge to the last child after "common" bytes.  Put a new
+ * node there.  A child node needs no lock, as nothing in it changes.
+ */
+ART_INLINE Outcome
+split_edge(Writer *writer, TreeKey edge, uint32_t common)
+{
+	Pool *pool = writer->tree->base.pool;
+	Step *last = &writer->last;
+	uint32_t level = last->depth + common;
+	TreeKey rest = {edge.bytes + common + 1, edge.length - common - 1};
+	bool new_last = writer->entry[level] > edge.bytes[common];
+	uint8_t bytes[2];
+	ArtRef refs[2];
+	ArtRef leaf;
+	ArtRef moved;
+	ArtNode *node;
+
+	if (!lock_step(last))
+		return OUTCOME_RESTART;
+	leaf = entry_leaf(writer, level + 1);
+	node =
+		leaf != ART_REF_UNUSED ? art_node_create(pool, ART_NODE4, level, common) : NULL;
+	if (node == NULL)
+	{
+		art_free_subtree(pool, leaf);
+		return TREE_NO_MEMORY;
+	}
+	moved = move_down(pool, last->child, rest, level + 1);
+
+	bytes[new_last] = writer->entry[level];
+	refs[new_last] = leaf;
+	bytes[!new_last] = edge.bytes[common];
+	refs[!new_last] = moved;
+	art_copy(art_prefix(node, last->depth), edge.bytes, common);
+	art_node_fill(node, bytes, refs, 2);
+
+	set_child(last, art_node_ref(node, last->depth));
+	if (moved != last->child)
+		retire_if_leaf(writer, last->child);
+	return TREE_OK;
+}
+
+ART_INLINE Outcome
+insert_at_path(Writer *writer)
+{
+	const Step *last = &writer->last;
+	uint32_t rest = writer->length - last->depth;
+	uint8_t scratch[sizeof(ArtRef)];
+	TreeKey edge;
+	uint32_t shorter;
+	uint32_t common;
+
+	if (art_kind(last->child) == ART_NONE)
+		return add_leaf(writer);
+
+	edge = art_edge(last->child, last->depth, scratch);
+	shorter = art_min(rest, edge.length);
+	common = art_common(edge.bytes, writer->entry + last->depth, shorter);
+	if (common < shorter)
+		return split_edge(writer, edge, common);
+
+	/* Unless they are equal, one entry is a prefix of another. */
+	return !art_is_node(last->child) && rest == edge.length ? TREE_UNCHANGED
+															: TREE_BAD_ENTRY;
+}
+
+ART_INLINE Outcome
+try_insert(Writer *writer, bool locking)
+{
+	Outcome outcome =
+		descend(writer, locking, false) ? insert_at_path(writer) : OUTCOME_RESTART;
+
+	leave_path(writer);
+	return outcome;
+}
+
+ART_NOINLINE Outcome
+insert_again(Writer *writer)
+{
+	uint32_t restarts = 0;
+	Outcome outcome;
+
+	do
+		outcome = try_insert(writer, art_restart(writer->tree, &restarts));
+	while (outcome == OUTCOME_RESTART);
+	return outcome;
+}
+
+static TreeStatus
+insert_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+{
+	Writer writer;
+	Outcome outcome;
+
+	if (length == 0 || length > TREE_MAX_ENTRY)
+		return TREE_BAD_ENTRY;
+	writer_init(&writer, tree, slot, entry, length);
+	outcome = try_insert(&writer, false);
+	if (art_unlikely(outcome == OUTCOME_RESTART))
+		outcome = insert_again(&writer);
+	return (TreeStatus) outcome;
+}
+
+#endif

@@ -1,0 +1,390 @@
+/*
+ * node.h
+ *	  The nodes and leaves of the Adaptive Radix Tree.  See docs/art.md.
+ *
+ * A node branches on the byte of an entry at its "level".  A reference to a
+ * child lies at a "depth", the number of bytes that lead to it, which is its
+ * owner's level plus one.  The bytes from there to a child node's level, or to
+ * the end of an entry, are the "edge".
+ *
+ * Nodes and leaves store their edges whole, aligned on the far end, and never
+ * change them.  So they stay right when a split moves them deeper, both for
+ * the new parent and for a reader that came through the old one.
+ *
+ * Nothing here takes a lock.  Whoever changes a node that is in a tree must
+ * hold its lock; reading is harmless at any time inside an epoch.
+ */
+#ifndef ART_TREE_ART_NODE_H
+#define ART_TREE_ART_NODE_H
+
+#include "sync/version.h"
+#include "tree/art/bytes.h"
+#include "tree/art/simd.h"
+#include "tree/tree.h"
+
+/*
+ * A reference to a child.  The low three bits are its kind.  Above them lie:
+ *
+ *	ART_INLINE_LEAF	the edge's length in five bits, then its bytes
+ *	ART_LEAF		the address
+ *	a node			ART_REF_PREFIXED if the edge has any bytes, then the address
+ *
+ * A search thus finds the next child without waiting for the node's header.
+ */
+typedef uint64_t ArtRef;
+
+typedef enum ArtKind
+{
+	ART_NONE,
+	ART_INLINE_LEAF,
+	ART_LEAF,
+	ART_NODE4,
+	ART_NODE16,
+	ART_NODE48,
+	ART_NODE92,
+	ART_NODE256
+} ArtKind;
+
+#define ART_REF_KIND_BITS 3
+#define ART_REF_KIND_MASK UINT64_C(7)
+#define ART_REF_PREFIXED UINT64_C(8)
+#define ART_NODE_ALIGN 16
+#define ART_INLINE_MAX 7
+
+/* Both are ART_NONE.  A vacated slot still belongs to its key byte. */
+#define ART_REF_UNUSED UINT64_C(0)
+#define ART_REF_VACATED UINT64_C(8)
+
+#define ART_FANOUT 256
+
+typedef struct ArtLeaf
+{
+	uint16_t length; /* of the whole entry */
+	uint16_t stored; /* how many of its last bytes follow */
+	uint8_t suffix[];
+} ArtLeaf;
+
+/* The header.  The prefix follows the children. */
+typedef struct ArtNode
+{
+	VersionWord version;
+	uint16_t level;			/* immutable */
+	uint16_t prefix_length; /* immutable; the prefix ends at the level */
+	uint16_t count;			/* children */
+	uint8_t used;			/* slots given to a key byte; not kept in Node256 */
+	uint8_t kind;			/* immutable */
+} ArtNode;
+
+/* Node4 and Node16 keep their key bytes in order of arrival. */
+typedef struct ArtNode4
+{
+	ArtNode header;
+	uint64_t keys[1];
+	ArtRef children[4];
+} ArtNode4;
+
+typedef struct ArtNode16
+{
+	ArtNode header;
+	uint64_t keys[2];
+	ArtRef children[16];
+} ArtNode16;
+
+/* Node48, and Node92, which is the same with as many slots as fit in 1 kB. */
+typedef struct ArtIndexedNode
+{
+	ArtNode header;
+	uint8_t index[ART_FANOUT]; /* a slot's position plus one, or 0 */
+	ArtRef children[];
+} ArtIndexedNode;
+
+typedef struct ArtNode256
+{
+	ArtNode header;
+	ArtRef children[ART_FANOUT];
+} ArtNode256;
+
+/* The anchor owns the root as a node owns a child, and is never replaced. */
+typedef struct ArtTree
+{
+	Tree base;
+	ArtNode anchor;
+	ArtRef root;
+} ArtTree;
+
+/* Children copied out of a node, or about to go into one. */
+typedef struct ArtChildren
+{
+	uint32_t count;
+	uint8_t bytes[ART_FANOUT];
+	ArtRef refs[ART_FANOUT];
+} ArtChildren;
+
+/* The key bytes from "first" to "last" inclusive, downwards if "step" is -1. */
+typedef struct ArtSpan
+{
+	int first;
+	int last;
+	int step;
+} ArtSpan;
+
+extern ArtKind art_kind_for(uint32_t count);
+
+/* The caller writes the prefix, then calls art_node_fill().  NULL at the limit. */
+extern ArtNode *art_node_create(Pool *pool, ArtKind kind, uint32_t level,
+								uint32_t prefix_length);
+extern void art_node_fill(ArtNode *node, const uint8_t *bytes, const ArtRef *refs,
+						  uint32_t count);
+
+/* Give a slot to a byte that has none.  The node must have room. */
+extern void art_node_append(ArtNode *node, uint8_t byte, ArtRef child);
+
+/*
+ * Take a byte's slot away, for another to use.  This moves children under a
+ * reader's feet, so it is only for protocols whose readers would notice.
+ */
+extern void art_node_release_slot(ArtNode *node, uint8_t byte, ArtRef *slot);
+
+/* Copy out a span's first "limit" children, in order.  Returns how many. */
+extern uint32_t art_node_gather(ArtNode *node, ArtSpan span, uint32_t limit,
+								uint8_t *bytes, ArtRef *refs);
+
+/* Free a subtree that nobody else can reach. */
+extern void art_free_subtree(Pool *pool, ArtRef ref);
+
+ART_INLINE ArtKind
+art_kind(ArtRef ref)
+{
+	return (ArtKind) (ref & ART_REF_KIND_MASK);
+}
+
+ART_INLINE bool
+art_is_node(ArtRef ref)
+{
+	return art_kind(ref) >= ART_NODE4;
+}
+
+ART_INLINE ArtNode *
+art_node(ArtRef ref)
+{
+	return (ArtNode *) (uintptr_t) (ref & ~(ArtRef) (ART_NODE_ALIGN - 1));
+}
+
+ART_INLINE ArtLeaf *
+art_leaf(ArtRef ref)
+{
+	return (ArtLeaf *) (uintptr_t) (ref - ART_LEAF);
+}
+
+ART_INLINE uint32_t
+art_inline_length(ArtRef ref)
+{
+	return (uint8_t) ref >> ART_REF_KIND_BITS;
+}
+
+ART_INLINE ArtRef
+art_node_ref(const ArtNode *node, uint32_t depth)
+{
+	return (uintptr_t) node | node->kind | (node->level > depth ? ART_REF_PREFIXED : 0);
+}
+
+/* Pairs with art_slot_store(), so that a child is seen fully made. */
+ART_INLINE ArtRef
+art_slot_load(const ArtRef *slot)
+{
+	return shared_load_acquire(slot);
+}
+
+ART_INLINE void
+art_slot_store(ArtRef *slot, ArtRef child)
+{
+	shared_store_release(slot, child);
+}
+
+ART_INLINE uint32_t
+art_capacity(ArtKind kind)
+{
+#ifdef ART_TINY_NODES
+	static const uint16_t capacities[] = {2, 3, 4, 5, ART_FANOUT};
+#else
+	static const uint16_t capacities[] = {4, 16, 48, 92, ART_FANOUT};
+#endif
+
+	return capacities[kind - ART_NODE4];
+}
+
+ART_INLINE size_t
+art_prefix_offset(ArtKind kind)
+{
+	static const uint16_t offsets[] = {
+		sizeof(ArtNode4), sizeof(ArtNode16), sizeof(ArtIndexedNode) + 48 * sizeof(ArtRef),
+		sizeof(ArtIndexedNode) + 92 * sizeof(ArtRef), sizeof(ArtNode256)};
+
+	return offsets[kind - ART_NODE4];
+}
+
+ART_INLINE size_t
+art_node_size(ArtKind kind, uint32_t prefix_length)
+{
+	size_t unit = kind >= ART_NODE48 ? SHARED_LINE_SIZE : ART_NODE_ALIGN;
+
+	return (art_prefix_offset(kind) + prefix_length + unit - 1) & ~(unit - 1);
+}
+
+ART_INLINE size_t
+art_leaf_size(uint32_t stored)
+{
+	return sizeof(ArtLeaf) + stored;
+}
+
+/* A node's prefix from "depth" on. */
+ART_INLINE uint8_t *
+art_prefix(ArtNode *node, uint32_t depth)
+{
+	return (uint8_t *) node + art_prefix_offset(node->kind) + node->prefix_length -
+		   (node->level - depth);
+}
+
+/* A leaf's bytes from "depth" on. */
+ART_INLINE uint8_t *
+art_suffix(ArtLeaf *leaf, uint32_t depth)
+{
+	return leaf->suffix + leaf->stored - (leaf->length - depth);
+}
+
+/* The edge to any kind of child.  An inline leaf is unpacked into "scratch". */
+ART_INLINE TreeKey
+art_edge(ArtRef ref, uint32_t depth, uint8_t scratch[sizeof(ArtRef)])
+{
+	if (art_is_node(ref))
+		return (TreeKey){art_prefix(art_node(ref), depth), art_node(ref)->level - depth};
+	if (art_kind(ref) == ART_LEAF)
+		return (TreeKey){art_suffix(art_leaf(ref), depth), art_leaf(ref)->length - depth};
+	art_store_word(scratch, ref >> 8);
+	return (TreeKey){scratch, art_inline_length(ref)};
+}
+
+/* A leaf for the bytes of an entry from "depth" on.  ART_REF_UNUSED at the limit. */
+ART_INLINE ArtRef
+art_leaf_create(Pool *pool, const uint8_t *edge, uint32_t length, uint32_t depth)
+{
+	ArtLeaf *leaf;
+
+	if (length <= ART_INLINE_MAX)
+		return art_load_short(edge, length) << 8 | length << ART_REF_KIND_BITS |
+			   ART_INLINE_LEAF;
+
+	leaf = pool_alloc(pool, art_leaf_size(length));
+	if (leaf == NULL)
+		return ART_REF_UNUSED;
+	leaf->length = (uint16_t) (depth + length);
+	leaf->stored = (uint16_t) length;
+	art_copy(leaf->suffix, edge, length);
+	return (uintptr_t) leaf + ART_LEAF;
+}
+
+/* The key words and slots of a Node4 or Node16. */
+ART_INLINE uint64_t *
+art_linear_keys(ArtNode *node)
+{
+	return node->kind == ART_NODE4 ? ((ArtNode4 *) node)->keys
+								   : ((ArtNode16 *) node)->keys;
+}
+
+ART_INLINE ArtRef *
+art_linear_children(ArtNode *node)
+{
+	return node->kind == ART_NODE4 ? ((ArtNode4 *) node)->children
+								   : ((ArtNode16 *) node)->children;
+}
+
+ART_INLINE uint8_t
+art_linear_key(ArtNode *node, uint32_t position)
+{
+	return (uint8_t) (shared_load(&art_linear_keys(node)[position / 8]) >>
+					  position % 8 * 8);
+}
+
+/*
+ * Where an indexed node tries to put a byte's child.  A search fetches that
+ * cache line together with the index, and so usually waits for one miss.
+ */
+ART_INLINE uint32_t
+art_home_slot(ArtKind kind, uint8_t byte)
+{
+	return byte * art_capacity(kind) / ART_FANOUT;
+}
+
+/* A byte's slot, which may be empty, or NULL.  "ref" refers to a node. */
+ART_INLINE ArtRef *
+art_find_slot(ArtRef ref, uint8_t byte)
+{
+	ArtKind kind = art_kind(ref);
+	ArtNode *node = art_node(ref);
+	uint32_t position;
+	uint32_t used;
+
+	if (kind == ART_NODE256)
+		return &((ArtNode256 *) node)->children[byte];
+
+	if (kind >= ART_NODE48)
+	{
+		ArtIndexedNode *indexed = (ArtIndexedNode *) node;
+
+		__builtin_prefetch(&indexed->children[art_home_slot(kind, byte)]);
+
+		/* Pairs with art_node_append(). */
+		position = shared_load_acquire(&indexed->index[byte]);
+		return position != 0 ? &indexed->children[position - 1] : NULL;
+	}
+
+	/* Pairs with art_node_append(): the keys of these slots are in place. */
+	used = shared_load_acquire(&node->used);
+	if (kind == ART_NODE16)
+	{
+		ArtNode16 *node16 = (ArtNode16 *) node;
+
+		__builtin_prefetch(&node16->children[7]);
+		__builtin_prefetch(&node16->children[15]);
+		position = art_search_vector(shared_load(&node16->keys[0]),
+									 shared_load(&node16->keys[1]), byte);
+		return position < used ? &node16->children[position] : NULL;
+	}
+	position = art_search_vector(shared_load(&((ArtNode4 *) node)->keys[0]), 0, byte);
+	return position < used ? &((ArtNode4 *) node)->children[position] : NULL;
+}
+
+ART_INLINE ArtRef
+art_find_child(ArtRef ref, uint8_t byte)
+{
+	const ArtRef *slot = art_find_slot(ref, byte);
+
+	return slot != NULL ? art_slot_load(slot) : ART_REF_UNUSED;
+}
+
+/*
+ * Does a key run through the whole edge to a node, with a byte left to branch
+ * on?  If so, advance "depth" to the node's level.
+ */
+ART_INLINE bool
+art_pass_prefix(ArtRef ref, const uint8_t *key, uint32_t length, uint32_t *depth)
+{
+	ArtNode *node = art_node(ref);
+
+	if (!(ref & ART_REF_PREFIXED))
+		return *depth < length;
+	if (node->level >= length ||
+		!art_equal(art_prefix(node, *depth), key + *depth, node->level - *depth))
+		return false;
+	*depth = node->level;
+	return true;
+}
+
+ART_INLINE void
+art_gather_all(ArtNode *node, ArtChildren *children)
+{
+	children->count = art_node_gather(node, (ArtSpan){0, ART_FANOUT - 1, 1}, ART_FANOUT,
+									  children->bytes, children->refs);
+}
+
+#endif

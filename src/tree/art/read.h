@@ -1,0 +1,278 @@
+/*
+ * read.h
+ *	  Lookups, and a protocol's side of scans.  Included by ops.h alone.
+ */
+#ifndef ART_TREE_ART_READ_H
+#define ART_TREE_ART_READ_H
+
+#include "tree/art/protocol.h"
+#include "tree/art/scan.h"
+
+/* How many lookups lookup_many() keeps in flight. */
+#define LOOKUP_GROUP 32
+
+/* How far a search has got: to this child, by so many bytes of its key. */
+typedef struct Cursor
+{
+	ArtRef ref;
+	uint32_t depth;
+} Cursor;
+
+/* An ArtGather.  A conflict repeats the copy of this one node, not the scan. */
+static uint32_t
+gather_children(ArtNode *node, ArtSpan span, uint32_t limit, uint8_t *bytes, ArtRef *refs)
+{
+	uint32_t restarts = 0;
+
+	for (bool locking = false;; locking = art_restart(node, &restarts))
+	{
+		ArtGuard guard;
+		uint32_t count;
+		bool consistent;
+
+		/* This fails for an obsolete node, which no longer needs a guard. */
+		(void) guard_enter(&guard, node, locking);
+		count = art_node_gather(node, span, limit, bytes, refs);
+		consistent = guard_check(&guard);
+		guard_leave(&guard);
+		if (consistent)
+			return count;
+	}
+}
+
+/* An ArtCheck. */
+static const char *
+check_locked(ArtTree *tree, ArtNode *node)
+{
+	ArtGuard guard;
+	const char *fault =
+		guard_enter(&guard, node, true) ? art_check_node(tree, node) : NULL;
+
+	guard_leave(&guard);
+	return fault;
+}
+
+static bool
+scan_range(Tree *tree, const TreeRange *range, bool backward, TreeBatch *batch)
+{
+	return art_tree_scan((ArtTree *) tree, gather_children, range, backward, batch);
+}
+
+static bool
+inspect_tree(Tree *tree, TreeInspection *inspection)
+{
+	return art_tree_inspect((ArtTree *) tree, gather_children, check_locked, inspection);
+}
+
+/* Follow a key as far as it leads through nodes.  False to restart. */
+ART_INLINE bool
+search(ArtTree *tree, TreeKey key, bool locking, Cursor *cursor)
+{
+	ArtGuard guard;
+	uint32_t depth = 0;
+	bool consistent = guard_enter(&guard, &tree->anchor, locking);
+	ArtRef ref = art_slot_load(&tree->root);
+
+	while (consistent && art_is_node(ref) &&
+		   art_pass_prefix(ref, key.bytes, key.length, &depth))
+	{
+		ArtGuard parent = guard;
+
+		if (!locking)
+			STOP_POINT("tree_before_child");
+		consistent = guard_enter(&guard, art_node(ref), locking) && guard_check(&parent);
+		guard_leave(&parent);
+		if (art_unlikely(!consistent))
+			break;
+
+		ref = art_find_child(ref, key.bytes[depth++]);
+		if (!locking && (parent.node != &tree->anchor || !art_is_node(ref)))
+			STOP_POINT("tree_scan_in_node");
+		consistent = guard_check(&guard);
+	}
+	guard_leave(&guard);
+	*cursor = (Cursor){ref, depth};
+	return consistent;
+}
+
+ART_NOINLINE Cursor
+search_again(ArtTree *tree, TreeKey key)
+{
+	uint32_t restarts = 0;
+	Cursor cursor;
+
+	while (!search(tree, key, art_restart(tree, &restarts), &cursor))
+		;
+	return cursor;
+}
+
+/* Append the entries that begin with a key, given where its search ended. */
+ART_INLINE bool
+collect(Cursor cursor, TreeKey key, TreeBatch *batch)
+{
+	ArtRef ref = cursor.ref;
+	uint32_t depth = cursor.depth;
+	uint32_t rest = key.length - depth;
+	uint8_t *entry;
+
+	if (art_kind(ref) == ART_INLINE_LEAF)
+	{
+		uint64_t edge = ref >> 8;
+
+		if (rest > art_inline_length(ref) ||
+			(rest > 0 &&
+			 (edge ^ art_load_short(key.bytes + depth, rest)) << (64 - 8 * rest) != 0))
+			return true;
+		entry = tree_batch_append(batch, depth + art_inline_length(ref));
+		if (entry == NULL)
+			return false;
+		art_copy(entry, key.bytes, depth);
+		art_store_word(entry + depth, edge);
+		return true;
+	}
+
+	if (art_kind(ref) == ART_LEAF)
+	{
+		uint32_t length = art_leaf(ref)->length;
+		const uint8_t *edge = art_suffix(art_leaf(ref), depth);
+
+		if (key.length > length ||
+			(rest > 0 && !art_equal(edge, key.bytes + depth, rest)))
+			return true;
+		entry = tree_batch_append(batch, length);
+		if (entry == NULL)
+			return false;
+		art_copy(entry, key.bytes, depth);
+		art_copy(entry + depth, edge, length - depth);
+		return true;
+	}
+
+	/* A key that is longer than a node's level stopped there for a mismatch. */
+	if (art_kind(ref) == ART_NONE || key.length > art_node(ref)->level)
+		return true;
+	return art_tree_scan_below(gather_children, ref, depth, key, batch);
+}
+
+static bool
+lookup_prefix(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch)
+{
+	TreeKey key = {prefix, length};
+	Cursor cursor;
+
+	if (art_unlikely(!search((ArtTree *) tree, key, false, &cursor)))
+		cursor = search_again((ArtTree *) tree, key);
+	return collect(cursor, key, batch);
+}
+
+/* Start to fetch the cache lines that a search's next step will read. */
+ART_INLINE void
+prefetch_step(Cursor cursor, TreeKey key)
+{
+	ArtKind kind = art_kind(cursor.ref);
+	ArtNode *node = art_node(cursor.ref);
+	bool byte_known = !(cursor.ref & ART_REF_PREFIXED) && cursor.depth < key.length;
+
+	if (kind < ART_LEAF)
+		return;
+	if (kind < ART_NODE48 || !byte_known || ART_READERS_CHECK)
+		__builtin_prefetch(node);
+
+	if (kind == ART_NODE16)
+	{
+		__builtin_prefetch(&((ArtNode16 *) node)->children[7]);
+		__builtin_prefetch(&((ArtNode16 *) node)->children[15]);
+	}
+	else if (kind == ART_NODE256 && byte_known)
+		__builtin_prefetch(&((ArtNode256 *) node)->children[key.bytes[cursor.depth]]);
+	else if (kind >= ART_NODE48 && byte_known)
+	{
+		ArtIndexedNode *indexed = (ArtIndexedNode *) node;
+		uint8_t byte = key.bytes[cursor.depth];
+
+		__builtin_prefetch(&indexed->index[byte]);
+		__builtin_prefetch(&indexed->children[art_home_slot(kind, byte)]);
+	}
+}
+
+/*
+ * Take a search through one node, holding nothing before or after, as a scan
+ * does.  False if it has ended.
+ */
+ART_INLINE bool
+search_step(ArtTree *tree, TreeKey key, Cursor *cursor)
+{
+	Cursor next = *cursor;
+	ArtGuard guard;
+	bool consistent;
+
+	if (!art_is_node(next.ref) ||
+		!art_pass_prefix(next.ref, key.bytes, key.length, &next.depth))
+		return false;
+
+	STOP_POINT("tree_before_child");
+	consistent = guard_enter(&guard, art_node(next.ref), false);
+	next.ref = art_find_child(next.ref, key.bytes[next.depth++]);
+	if (cursor->depth > 0 || !art_is_node(next.ref))
+		STOP_POINT("tree_scan_in_node");
+	consistent = consistent && guard_check(&guard);
+	guard_leave(&guard);
+
+	*cursor = consistent ? next : search_again(tree, key);
+	prefetch_step(*cursor, key);
+	return art_is_node(cursor->ref);
+}
+
+/* Advance a group of searches in rounds, so that their cache misses overlap. */
+static uint32_t
+lookup_group(ArtTree *tree, const TreeKey *keys, uint32_t count, TreeBatch *batch)
+{
+	ArtRef root = art_slot_load(&tree->root);
+	Cursor cursors[LOOKUP_GROUP];
+	uint8_t running[LOOKUP_GROUP];
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		cursors[i] = (Cursor){root, 0};
+		running[i] = (uint8_t) i;
+	}
+
+	for (uint32_t left = count; left > 0;)
+	{
+		uint32_t round = left;
+
+		left = 0;
+		for (uint32_t i = 0; i < round; i++)
+		{
+			uint8_t which = running[i];
+
+			running[left] = which;
+			left += search_step(tree, keys[which], &cursors[which]);
+		}
+	}
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		if (!collect(cursors[i], keys[i], batch))
+			return i;
+	}
+	return count;
+}
+
+static uint32_t
+lookup_many(Tree *tree, const TreeKey *prefixes, uint32_t count, TreeBatch *batch)
+{
+	uint32_t done = 0;
+
+	while (done < count)
+	{
+		uint32_t group = art_min(count - done, LOOKUP_GROUP);
+		uint32_t finished = lookup_group((ArtTree *) tree, prefixes + done, group, batch);
+
+		done += finished;
+		if (finished < group)
+			break;
+	}
+	return done;
+}
+
+#endif

@@ -1,0 +1,370 @@
+/*
+ * scan.c
+ *	  Walking a tree in order, for scans and for inspection.
+ *
+ * The walk keeps a frame for each node on its path, with a copy of the next
+ * few children.  A node that is replaced meanwhile is never changed again, and
+ * was in the tree at some moment of this call, so the walk carries on in it.
+ *
+ * A tree can be thousands of nodes deep.  The frames form a ring that forgets
+ * the highest; on climbing back to those, the walk seeks again from the top.
+ */
+#include "tree/art/scan.h"
+
+#ifdef ART_TINY_NODES
+#define RING_FRAMES 4
+#define FRAME_CHILDREN 2
+#define INSPECT_ENTRIES 64
+#else
+#define RING_FRAMES 32
+#define FRAME_CHILDREN 32
+#define INSPECT_ENTRIES 4096
+#endif
+
+/* The unit in which paths are copied.  It may overshoot. */
+#define COPY_UNIT 16
+#define NO_BYTE (-1)
+
+_Static_assert(COPY_UNIT <= TREE_BATCH_SLACK, "copies would overrun a batch");
+
+typedef struct Frame
+{
+	ArtNode *node;
+	uint32_t level;
+	int low_byte;  /* the child that the low bound runs through, or NO_BYTE */
+	int high_byte; /* likewise */
+	ArtSpan span;  /* what is yet to be gathered */
+	bool more;	   /* false if that is known to be nothing */
+	uint32_t next;
+	uint32_t count;
+	uint8_t bytes[FRAME_CHILDREN];
+	ArtRef refs[FRAME_CHILDREN];
+} Frame;
+
+typedef struct Walk
+{
+	ArtTree *tree;
+	ArtGather gather;
+	TreeRange range;
+	bool backward;
+
+	/* A scan fills a batch.  An inspection has none. */
+	TreeBatch *batch;
+	TreeInspection *inspection;
+	ArtCheck check;
+	uint32_t budget; /* entries that it may yet count */
+
+	uint32_t height;	/* nodes on the path */
+	uint32_t forgotten; /* how many of them have lost their frames */
+	Frame frames[RING_FRAMES];
+
+	uint8_t path[TREE_MAX_ENTRY + COPY_UNIT];
+	uint8_t resume[TREE_MAX_ENTRY]; /* the bytes of the bound to seek again */
+} Walk;
+
+/* Where a subtree lies in relation to a bound. */
+typedef enum Side
+{
+	SIDE_BEFORE,
+	SIDE_ACROSS,
+	SIDE_AFTER
+} Side;
+
+/* The bound's first "depth" bytes are those that lead to the edge. */
+static inline Side
+side_of(const TreeBound *bound, uint32_t depth, TreeKey edge, bool is_node)
+{
+	uint32_t rest = bound->length - depth;
+	uint32_t shorter = art_min(rest, edge.length);
+
+	if (shorter > 0)
+	{
+		const uint8_t *bytes = bound->bytes + depth;
+		uint32_t common = art_common(edge.bytes, bytes, shorter);
+
+		if (common < shorter)
+			return edge.bytes[common] < bytes[common] ? SIDE_BEFORE : SIDE_AFTER;
+	}
+	if (rest <= edge.length)
+		return bound->after ? SIDE_BEFORE : SIDE_AFTER;
+	return is_node ? SIDE_ACROSS : SIDE_BEFORE;
+}
+
+static inline Frame *
+top_frame(Walk *walk)
+{
+	return &walk->frames[(walk->height - 1) % RING_FRAMES];
+}
+
+/* Copy a frame's next children, and start to fetch what they point to. */
+static void
+refill(Walk *walk, Frame *frame)
+{
+	uint32_t limit = FRAME_CHILDREN;
+
+	/* One child more than the batch can take shows whether any is left. */
+	if (walk->batch != NULL && walk->batch->limit - walk->batch->count < limit)
+		limit = walk->batch->limit - walk->batch->count + 1;
+
+	frame->next = 0;
+	frame->count =
+		walk->gather(frame->node, frame->span, limit, frame->bytes, frame->refs);
+	frame->more = frame->count == limit;
+	if (frame->more)
+		frame->span.first = frame->bytes[limit - 1] + frame->span.step;
+
+	for (uint32_t i = 0; i < frame->count; i++)
+	{
+		if (art_kind(frame->refs[i]) >= ART_LEAF)
+			__builtin_prefetch(art_node(frame->refs[i]));
+	}
+}
+
+/* False if the node is faulty. */
+static bool
+inspect_node(Walk *walk, ArtNode *node, bool seen_before)
+{
+	TreeStats *stats = &walk->inspection->stats;
+
+	if (!seen_before)
+	{
+		stats->nodes[node->kind - ART_NODE4]++;
+		if (stats->height <= walk->height)
+			stats->height = walk->height + 1;
+		walk->inspection->fault = walk->check(walk->tree, node);
+	}
+	return walk->inspection->fault == NULL;
+}
+
+/* False once this call has counted enough. */
+static bool
+inspect_entry(Walk *walk, uint32_t depth, TreeKey edge)
+{
+	TreeInspection *inspection = walk->inspection;
+
+	/* A lone entry hangs from the anchor, which then counts as its node. */
+	if (inspection->stats.height == 0)
+		inspection->stats.height = 1;
+	inspection->stats.entries++;
+	if (--walk->budget > 0)
+		return true;
+	memcpy(inspection->resume, walk->path, depth);
+	memcpy(inspection->resume + depth, edge.bytes, edge.length);
+	inspection->resume_length = depth + edge.length;
+	return false;
+}
+
+/* The flags say which bounds run through the node, and not past it. */
+static inline void
+push_frame(Walk *walk, ArtNode *node, bool across_low, bool across_high)
+{
+	Frame *frame;
+	int low;
+	int high;
+
+	if (walk->height++ - walk->forgotten == RING_FRAMES)
+		walk->forgotten++;
+	frame = top_frame(walk);
+	frame->node = node;
+	frame->level = node->level;
+	frame->low_byte = across_low ? walk->range.low.bytes[node->level] : NO_BYTE;
+	frame->high_byte = across_high ? walk->range.high.bytes[node->level] : NO_BYTE;
+
+	low = across_low ? frame->low_byte : 0;
+	high = across_high ? frame->high_byte : ART_FANOUT - 1;
+	frame->span = walk->backward ? (ArtSpan){high, low, -1} : (ArtSpan){low, high, 1};
+	refill(walk, frame);
+
+	if (walk->height > 1 || frame->count == 0 || !art_is_node(frame->refs[0]))
+		STOP_POINT("tree_scan_in_node");
+}
+
+/*
+ * Take the edge to a child, unless it lies outside the range.  The flags say
+ * which bounds begin with the path so far.  False if the walk must stop.
+ */
+static bool
+visit(Walk *walk, ArtRef ref, uint32_t depth, bool on_low, bool on_high)
+{
+	uint8_t scratch[sizeof(ArtRef)];
+	TreeKey edge = art_edge(ref, depth, scratch);
+	bool is_node = art_is_node(ref);
+	Side low = on_low ? side_of(&walk->range.low, depth, edge, is_node) : SIDE_AFTER;
+	Side high = on_high ? side_of(&walk->range.high, depth, edge, is_node) : SIDE_BEFORE;
+	uint8_t *entry;
+
+	if (low == SIDE_BEFORE || high == SIDE_AFTER)
+		return true;
+
+	if (is_node)
+	{
+		if (walk->batch == NULL && !inspect_node(walk, art_node(ref), low == SIDE_ACROSS))
+			return false;
+		art_copy(walk->path + depth, edge.bytes, edge.length);
+		STOP_POINT("tree_before_child");
+		push_frame(walk, art_node(ref), low == SIDE_ACROSS, high == SIDE_ACROSS);
+		return true;
+	}
+
+	if (walk->batch == NULL)
+		return inspect_entry(walk, depth, edge);
+	entry = tree_batch_append(walk->batch, depth + edge.length);
+	if (entry == NULL)
+		return false;
+	art_copy(entry, walk->path, depth);
+	art_copy(entry + depth, edge.bytes, edge.length);
+	return true;
+}
+
+/*
+ * The inner loop of a long scan: append a frame's next children for as long as
+ * they are leaves that no bound touches, and fit.  visit() deals with the rest.
+ */
+static inline void
+append_leaves(const Walk *walk, Frame *frame)
+{
+	TreeBatch batch = *walk->batch;
+	uint32_t end = batch.offsets[batch.count];
+	uint32_t level = frame->level;
+	uint32_t next = frame->next;
+	uint32_t stop = next + art_min(frame->count - next, batch.limit - batch.count);
+	int low_byte = frame->low_byte;
+	int high_byte = frame->high_byte;
+
+	for (; next < stop; next++)
+	{
+		ArtRef ref = frame->refs[next];
+		uint8_t byte = frame->bytes[next];
+		uint8_t *entry = batch.bytes + end;
+		uint32_t length;
+
+		if (art_is_node(ref) || byte == low_byte || byte == high_byte)
+			break;
+		length = art_kind(ref) == ART_LEAF ? art_leaf(ref)->length
+										   : level + 1 + art_inline_length(ref);
+		if (length > batch.capacity - end)
+			break;
+
+		for (uint32_t at = 0; at < level; at += COPY_UNIT)
+			memcpy(entry + at, walk->path + at, COPY_UNIT);
+		entry[level] = byte;
+		if (art_kind(ref) == ART_LEAF)
+			art_copy(entry + level + 1, art_suffix(art_leaf(ref), level + 1),
+					 length - level - 1);
+		else
+			art_store_word(entry + level + 1, ref >> 8);
+		end += length;
+		batch.offsets[++batch.count] = end;
+	}
+	frame->next = next;
+	walk->batch->count = batch.count;
+}
+
+/* Move the bound that the walk started from past a node that it has finished. */
+static void
+resume_after(Walk *walk, const Frame *frame)
+{
+	TreeBound *start = walk->backward ? &walk->range.high : &walk->range.low;
+
+	memcpy(walk->resume, walk->path, frame->level);
+	*start = (TreeBound){walk->resume, frame->level, !walk->backward};
+}
+
+/* Walk until no frame is left.  False if the walk must stop. */
+static bool
+drain_frames(Walk *walk)
+{
+	while (walk->height > walk->forgotten)
+	{
+		Frame *frame = top_frame(walk);
+
+		if (walk->batch != NULL)
+			append_leaves(walk, frame);
+
+		if (frame->next < frame->count)
+		{
+			uint8_t byte = frame->bytes[frame->next];
+
+			walk->path[frame->level] = byte;
+			if (!visit(walk, frame->refs[frame->next++], frame->level + 1,
+					   byte == frame->low_byte, byte == frame->high_byte))
+				return false;
+		}
+		else if (frame->more)
+			refill(walk, frame);
+		else if (--walk->height == walk->forgotten && walk->height > 0)
+			resume_after(walk, frame);
+	}
+	return true;
+}
+
+/*
+ * Walk the range, all of which lies under "ref".  The path and both bounds
+ * begin with the "depth" bytes that lead there.  True if it reached the end.
+ */
+static bool
+walk_range(Walk *walk, ArtRef ref, uint32_t depth)
+{
+	if (art_kind(ref) == ART_NONE)
+		return true;
+	do
+	{
+		walk->height = walk->forgotten = 0;
+		if (!visit(walk, ref, depth, true, true) || !drain_frames(walk))
+			return false;
+	} while (walk->forgotten > 0);
+	return true;
+}
+
+/* The buffers are large, and are left as they are. */
+static inline void
+walk_init(Walk *walk, ArtGather gather, TreeRange range, bool backward, TreeBatch *batch)
+{
+	walk->gather = gather;
+	walk->range = range;
+	walk->backward = backward;
+	walk->batch = batch;
+}
+
+bool
+art_tree_scan(ArtTree *tree, ArtGather gather, const TreeRange *range, bool backward,
+			  TreeBatch *batch)
+{
+	Walk walk;
+
+	walk_init(&walk, gather, *range, backward, batch);
+	return walk_range(&walk, art_slot_load(&tree->root), 0);
+}
+
+bool
+art_tree_scan_below(ArtGather gather, ArtRef ref, uint32_t depth, TreeKey prefix,
+					TreeBatch *batch)
+{
+	TreeRange range = {{prefix.bytes, prefix.length, false},
+					   {prefix.bytes, prefix.length, true}};
+	Walk walk;
+
+	walk_init(&walk, gather, range, false, batch);
+	art_copy(walk.path, prefix.bytes, depth);
+	return walk_range(&walk, ref, depth);
+}
+
+bool
+art_tree_inspect(ArtTree *tree, ArtGather gather, ArtCheck check,
+				 TreeInspection *inspection)
+{
+	uint32_t done = inspection->resume_length;
+	TreeRange rest = {{inspection->resume, done, done > 0}, {NULL, 0, true}};
+	Walk walk;
+
+	inspection->fault = check(tree, &tree->anchor);
+	if (inspection->fault != NULL)
+		return true;
+
+	walk_init(&walk, gather, rest, false, NULL);
+	walk.tree = tree;
+	walk.inspection = inspection;
+	walk.check = check;
+	walk.budget = INSPECT_ENTRIES;
+	return walk_range(&walk, art_slot_load(&tree->root), 0) || inspection->fault != NULL;
+}

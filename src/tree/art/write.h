@@ -1,0 +1,207 @@
+/*
+ * write.h
+ *	  What inserting and removing share.  Included by ops.h alone.
+ *
+ * A writer descends to the last node on its entry's path.  To change a slot it
+ * locks that node; to replace the node it locks the parent first.
+ */
+#ifndef ART_TREE_ART_WRITE_H
+#define ART_TREE_ART_WRITE_H
+
+#include "tree/art/protocol.h"
+
+/* A slot on a writer's path, and the node that it is in. */
+typedef struct Step
+{
+	ArtGuard guard;
+	ArtRef *slot;	/* NULL if the node had none for the entry's byte */
+	ArtRef child;	/* what the slot held */
+	uint32_t depth; /* of the child */
+} Step;
+
+typedef struct Writer
+{
+	ArtTree *tree;
+	EpochSlot *epoch;
+	const uint8_t *entry;
+	uint32_t length;
+	uint32_t move_level; /* relocation has dealt with lesser levels */
+	Step parent;		 /* unset while "last" is at the anchor */
+	Step last;
+} Writer;
+
+/* One attempt at a change either ends in a TreeStatus or must restart. */
+typedef int Outcome;
+
+#define OUTCOME_RESTART (-1)
+
+ART_INLINE void
+writer_init(Writer *writer, Tree *tree, EpochSlot *epoch, const uint8_t *entry,
+			uint32_t length)
+{
+	writer->tree = (ArtTree *) tree;
+	writer->epoch = epoch;
+	writer->entry = entry;
+	writer->length = length;
+}
+
+ART_INLINE bool
+at_anchor(const Writer *writer)
+{
+	return writer->last.depth == 0;
+}
+
+ART_INLINE bool
+should_move(const Writer *writer, const ArtNode *node)
+{
+	return node->level >= writer->move_level &&
+		   pool_wants_moved(writer->tree->base.pool, node);
+}
+
+/*
+ * Go down to the last node on the entry's path or, if relocating, to the first
+ * that should move.  False to restart.  In either case the caller ends with
+ * leave_path().
+ */
+ART_INLINE bool
+descend(Writer *writer, bool locking, bool relocating)
+{
+	ArtTree *tree = writer->tree;
+	Step parent = {.guard.hold = ART_HOLD_NOTHING};
+	Step last = {.slot = &tree->root};
+	bool consistent = guard_enter(&last.guard, &tree->anchor, locking);
+	uint32_t level = 0;
+
+	last.child = art_slot_load(last.slot);
+	while (consistent && art_is_node(last.child) &&
+		   art_pass_prefix(last.child, writer->entry, writer->length, &level))
+	{
+		ArtNode *node = art_node(last.child);
+
+		guard_leave(&parent.guard);
+		parent = last;
+		if (!locking)
+			STOP_POINT("tree_before_child");
+		consistent =
+			guard_enter(&last.guard, node, locking) && guard_check(&parent.guard);
+		if (art_unlikely(!consistent))
+			break;
+
+		last.slot = art_find_slot(parent.child, writer->entry[level]);
+		last.child = last.slot != NULL ? art_slot_load(last.slot) : ART_REF_UNUSED;
+		last.depth = ++level;
+		consistent = guard_check(&last.guard);
+		if (relocating && should_move(writer, node))
+			break;
+	}
+	writer->parent = parent;
+	writer->last = last;
+	return consistent;
+}
+
+ART_INLINE void
+retire(const Writer *writer, void *memory, size_t size)
+{
+	if (ART_READERS_LINGER)
+		epoch_retire(writer->epoch, writer->tree->base.pool, memory, size);
+	else
+		pool_free(writer->tree->base.pool, memory, size);
+}
+
+ART_INLINE void
+retire_if_leaf(const Writer *writer, ArtRef ref)
+{
+	if (art_kind(ref) == ART_LEAF)
+		retire(writer, art_leaf(ref), art_leaf_size(art_leaf(ref)->stored));
+}
+
+/* Release a node, and retire it if we have unlinked it. */
+ART_INLINE void
+leave_node(const Writer *writer, ArtGuard *guard)
+{
+	ArtNode *node = guard->node;
+	bool unlinked = guard->hold == ART_HOLD_UNLINKED;
+
+	guard_leave(guard);
+	if (unlinked)
+		retire(writer, node, art_node_size(node->kind, node->prefix_length));
+}
+
+ART_INLINE void
+leave_path(Writer *writer)
+{
+	leave_node(writer, &writer->last.guard);
+	guard_leave(&writer->parent.guard);
+}
+
+/*
+ * Lock a step's node, provided that its slot is as we saw it.  Where readers
+ * check, the upgrade has proved that; a ROWEX writer must look again.
+ */
+ART_INLINE bool
+lock_step(Step *step)
+{
+	return guard_upgrade(&step->guard) &&
+		   (ART_READERS_CHECK || step->slot == NULL || *step->slot == step->child);
+}
+
+/* Lock the last node, not the anchor, so that it can be replaced. */
+ART_INLINE bool
+lock_with_parent(Writer *writer)
+{
+	return lock_step(&writer->parent) && guard_upgrade(&writer->last.guard);
+}
+
+ART_INLINE void
+set_child(Step *step, ArtRef child)
+{
+	art_slot_store(step->slot, child);
+	step->guard.hold = ART_HOLD_CHANGED;
+}
+
+ART_INLINE void
+adjust_count(ArtGuard *guard, int change)
+{
+	shared_store(&guard->node->count, (uint16_t) (guard->node->count + change));
+	guard->hold = ART_HOLD_CHANGED;
+}
+
+/*
+ * Put something else in the last node's place.  The caller holds the locks of
+ * both node and parent.  A reader may still be inside the old node, so it is
+ * left exactly as it is.
+ */
+ART_INLINE void
+replace_node(Writer *writer, ArtRef replacement)
+{
+	set_child(&writer->parent, replacement);
+	writer->last.guard.hold = ART_HOLD_UNLINKED;
+}
+
+/* Replace the last node by a copy with these children.  False at the limit. */
+static bool
+replace_with_copy(Writer *writer, ArtKind kind, const ArtChildren *children)
+{
+	ArtNode *node = writer->last.guard.node;
+	uint32_t depth = writer->parent.depth;
+	uint32_t prefix_length = node->level - depth;
+	ArtNode *copy =
+		art_node_create(writer->tree->base.pool, kind, node->level, prefix_length);
+
+	if (copy == NULL)
+		return false;
+	art_copy(art_prefix(copy, depth), art_prefix(node, depth), prefix_length);
+	art_node_fill(copy, children->bytes, children->refs, children->count);
+	replace_node(writer, art_node_ref(copy, depth));
+	return true;
+}
+
+/* A leaf for the writer's entry, to lie at "depth". */
+ART_INLINE ArtRef
+entry_leaf(const Writer *writer, uint32_t depth)
+{
+	return art_leaf_create(writer->tree->base.pool, writer->entry + depth,
+						   writer->length - depth, depth);
+}
+
+#endif
