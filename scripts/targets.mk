@@ -6,7 +6,8 @@ export PG_CONFIG
 # These makefiles need nothing of PostgreSQL's, and must not inherit its flags.
 own_makefile = $(MAKE) --no-print-directory -f $(1) $@
 
-.PHONY: test test-long test-unit test-unit-long test-mutations test-fuzz lint bench-trees
+.PHONY: test test-long test-unit test-unit-long test-mutations test-fuzz lint
+.PHONY: demo bench bench-trees bench-comparison
 
 test:
 	@scripts/install-packages test
@@ -26,6 +27,15 @@ lint:
 	@scripts/install-packages lint
 	@scripts/lint
 
-bench-trees:
+demo:
+	@scripts/install-packages bench
+	@scripts/bench --no-targets --methods art -c shared_buffers=1536MB \
+		--workloads select-only,tpcb,lookup-random,insert-random
+
+bench:
+	@scripts/install-packages bench
+	@scripts/bench $(BENCH)
+
+bench-trees bench-comparison:
 	@scripts/install-packages bench-trees
 	@+$(call own_makefile,bench/trees/bench.mk)

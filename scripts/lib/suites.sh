@@ -16,7 +16,7 @@ suite_timeout() {
 }
 
 suite_make() {
-	submake "$1"
+	submake --keep-going --output-sync=target "$1"
 }
 
 suite_tap() {

@@ -1,0 +1,1 @@
+"""The benchmark in SQL: btree and hash beside art and olc_btree, in one server."""
