@@ -19,6 +19,9 @@
 
 /* Planner and executor */
 
+/* Does the planner trust the order of a scan with an array on a later column? */
+#define COMPAT_LATER_ARRAYS_ORDERED (PG_VERSION_NUM >= 170000)
+
 #if PG_VERSION_NUM >= 170000
 #define compat_estimate_array_length(root, array) estimate_array_length(root, array)
 #else

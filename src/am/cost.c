@@ -260,7 +260,7 @@ am_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 	double entries;
 	Cost arguments;
 
-	planner_trim_path(path, index);
+	planner_mend_path(root, path, index);
 	used = gather_quals(root, path, columns);
 	allow_for_unordered(root, info, index, columns, used);
 	index_close(index, NoLock);

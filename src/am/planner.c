@@ -13,11 +13,13 @@
 #include "postgres.h"
 
 #include "access/transam.h"
+#include "optimizer/paths.h"
 #include "optimizer/plancat.h"
 #include "utils/lsyscache.h"
 
 #include "am/am.h"
 #include "am/planner.h"
+#include "compat.h"
 #include "key/family.h"
 
 static get_relation_info_hook_type next_get_relation_info;
@@ -127,14 +129,38 @@ is_unordered_key(const PathKey *key, const IndexOptInfo *info, Relation index)
 }
 
 /*
+ * Before version 17, the planner takes a scan with an array on a later column to be
+ * unordered, as btree's was.  Give such a path the order of more use to the query.
+ */
+static void
+restore_array_order(PlannerInfo *root, IndexPath *path)
+{
+	IndexOptInfo *info = path->indexinfo;
+	List *forward;
+	List *backward;
+
+	forward = truncate_useless_pathkeys(
+		root, info->rel, build_index_pathkeys(root, info, ForwardScanDirection));
+	backward = truncate_useless_pathkeys(
+		root, info->rel, build_index_pathkeys(root, info, BackwardScanDirection));
+	path->path.pathkeys = forward;
+	if (list_length(backward) > list_length(forward))
+	{
+		path->path.pathkeys = backward;
+		path->indexscandir = BackwardScanDirection;
+	}
+}
+
+/*
  * An IndexOptInfo cannot say that one column is unordered, and calling the whole index
  * unordered would lose "WHERE enum = 'x' ORDER BY next_column".  So paths are mended
  * one by one.  A condition taken out here becomes a filter when the plan is made.
  * Other paths share the lists, which are therefore copied and not changed.
  */
 void
-planner_trim_path(IndexPath *path, Relation index)
+planner_mend_path(PlannerInfo *root, IndexPath *path, Relation index)
 {
+	bool later_array = false;
 	ListCell *cell;
 
 	foreach(cell, path->indexclauses)
@@ -143,7 +169,13 @@ planner_trim_path(IndexPath *path, Relation index)
 
 		if (!can_serve_clause(clause, index))
 			path->indexclauses = list_delete_ptr(list_copy(path->indexclauses), clause);
+		else if (clause->indexcol > 0 && IsA(clause->rinfo->clause, ScalarArrayOpExpr))
+			later_array = true;
 	}
+
+	if (later_array && !COMPAT_LATER_ARRAYS_ORDERED &&
+		has_useful_pathkeys(root, path->indexinfo->rel))
+		restore_array_order(root, path);
 
 	foreach(cell, path->path.pathkeys)
 	{

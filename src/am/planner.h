@@ -9,9 +9,9 @@
 #include "utils/relcache.h"
 
 /*
- * Take from a new path the conditions and the order that the index cannot serve.
+ * Correct the conditions and the order of a new path to what the index can serve.
  * Must be called before the path is costed or compared with any other.
  */
-extern void planner_trim_path(IndexPath *path, Relation index);
+extern void planner_mend_path(PlannerInfo *root, IndexPath *path, Relation index);
 
 #endif
