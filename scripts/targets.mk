@@ -7,14 +7,14 @@ export PG_CONFIG
 own_makefile = $(MAKE) --no-print-directory -f $(1) $@
 
 .PHONY: test test-long test-unit test-unit-long test-mutations test-fuzz lint
-.PHONY: demo bench bench-trees bench-comparison
+.PHONY: test-pg17 test-packages demo bench bench-trees bench-comparison dist deb
 
 test:
 	@scripts/install-packages test
 	@scripts/test
 
 test-long:
-	@scripts/install-packages test-long
+	@scripts/install-packages test-long dist deb
 	@scripts/test --long
 
 test-unit test-unit-long test-mutations:
@@ -22,6 +22,14 @@ test-unit test-unit-long test-mutations:
 
 test-fuzz:
 	@+$(call own_makefile,test/fuzz/fuzz.mk)
+
+test-pg17:
+	@scripts/install-packages server chroot
+	@scripts/pg17
+
+test-packages:
+	@scripts/install-packages server dist deb
+	@test/packages.sh
 
 lint:
 	@scripts/install-packages lint
@@ -39,3 +47,11 @@ bench:
 bench-trees bench-comparison:
 	@scripts/install-packages bench-trees
 	@+$(call own_makefile,bench/trees/bench.mk)
+
+dist:
+	@scripts/install-packages dist
+	@scripts/package dist
+
+deb:
+	@scripts/install-packages server deb
+	@scripts/package deb
