@@ -23,7 +23,7 @@ UNIT_BUILDS := asan tiny tsan sched debug
 UNIT_PROGRAMS := $(basename $(notdir $(wildcard test/unit/*.c)))
 UNIT_SUPPORT := $(wildcard test/unit/support/*.c)
 
-UNIT_QUICK := asan-cases asan-oracle asan-threads tsan-threads
+UNIT_QUICK := asan-cases asan-oracle asan-threads tsan-threads sched-schedules
 
 define unit_build
 $(call trees_compile_rule,$(UNIT_DIR)/$(1),$$(UNIT_CC_$(1)))
@@ -36,6 +36,9 @@ $(UNIT_PROGRAMS:%=unit-$(1)-%): unit-$(1)-%: $(UNIT_DIR)/$(1)/%
 	@TSAN_OPTIONS=halt_on_error=1 $$< $$(ARGS)
 endef
 $(foreach build,$(UNIT_BUILDS),$(eval $(call unit_build,$(build))))
+
+$(UNIT_PROGRAMS:%=$(UNIT_DIR)/sched/%): \
+	$(call trees_objects,$(UNIT_DIR)/sched,$(wildcard test/unit/scheduler/*.c))
 
 .PHONY: test-unit test-unit-long
 test-unit: $(UNIT_QUICK:%=unit-%)

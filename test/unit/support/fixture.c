@@ -7,6 +7,9 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
+const char *const read_names[] = {"forward scan", "backward scan", "lookup",
+								  "lookup_many"};
+
 /* Mapped once and used again, as scheduled tests open a great many fixtures. */
 static void *spare_epochs;
 
@@ -167,8 +170,6 @@ fixture_read(const Fixture *fixture, int slot, Read *read)
 static void __attribute__((noreturn))
 reject(const Read *read, const char *why, TreeKey entry)
 {
-	static const char *const names[] = {"forward scan", "backward scan", "lookup",
-										"lookup_many"};
 	const TreeRange *range = &read->range;
 
 	note_bytes(range->low.after ? "low, after" : "low, before", range->low.bytes,
@@ -176,8 +177,8 @@ reject(const Read *read, const char *why, TreeKey entry)
 	note_bytes(range->high.after ? "high, after" : "high, before", range->high.bytes,
 			   range->high.length);
 	note_bytes("entry", entry.bytes, entry.length);
-	FAIL("%s %s (it returned %u, with %u entries of at most %u)", names[read->kind], why,
-		 read->finished, read->batch.count, read->batch.limit);
+	FAIL("%s %s (it returned %u, with %u entries of at most %u)", read_names[read->kind],
+		 why, read->finished, read->batch.count, read->batch.limit);
 }
 
 /* Match the batch, from "next" on, against one range.  Returns where it got to. */

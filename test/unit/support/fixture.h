@@ -60,6 +60,8 @@ typedef enum ReadKind
 	READ_LOOKUP_MANY /* of those of its low bound, then those of its high bound */
 } ReadKind;
 
+extern const char *const read_names[];
+
 /* One call that reads a tree, and its answer. */
 typedef struct Read
 {

@@ -1,0 +1,65 @@
+/*
+ * scheduler.h
+ *	  Runs the real tree code in an interleaving that a seed decides.
+ *
+ * Threads are coroutines.  Before each shared access, sync_hook() may switch to
+ * another, and checks that the access is not to freed memory.  It fails the
+ * test at a deadlock or a livelock.  Executions are sequentially consistent, so
+ * this finds faults in a protocol, but not a missing fence.
+ */
+#ifndef ART_TEST_SCHEDULER_H
+#define ART_TEST_SCHEDULER_H
+
+#include "memory/pool.h"
+#include "support/random.h"
+
+#define SCHEDULER_THREADS 4
+
+typedef enum Strategy
+{
+	/* Switch by chance, with odds of their own for reads and for writes. */
+	STRATEGY_WALK,
+
+	/*
+	 * Run the thread of highest priority, and demote it at a few random steps.
+	 * This is probabilistic concurrency testing: it finds the races in which a
+	 * thread sleeps through all of another's work.
+	 */
+	STRATEGY_PRIORITY,
+
+	/* Give thread 0 a few steps, then the others a turn, until scheduler_yield(). */
+	STRATEGY_HOSTILE
+} Strategy;
+
+typedef struct Schedule
+{
+	Strategy strategy;
+	int threads;
+	uint32_t expected_steps; /* STRATEGY_PRIORITY demotes within these */
+	const Pool *pool;		 /* a test pool that keeps what is freed */
+	Random *random;
+	void (*body)(void *context, int thread);
+	void *context;
+} Schedule;
+
+/* Run the body once in each thread.  Returns the number of steps taken. */
+extern uint32_t scheduler_run(const Schedule *schedule);
+
+/* The rest are for the threads. */
+
+extern void scheduler_yield(void);
+
+/* A clock that advances at each call. */
+extern uint32_t scheduler_now(void);
+
+/* What the calling thread has done so far. */
+typedef struct Tally
+{
+	uint32_t writes;
+	uint32_t waits;
+	uint32_t restarts;
+} Tally;
+
+extern Tally scheduler_tally(void);
+
+#endif

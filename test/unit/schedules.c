@@ -1,0 +1,390 @@
+/*
+ * schedules.c
+ *	  Every concurrent tree, on tiny nodes, under the deterministic scheduler.
+ *
+ * A seed makes a small tree and plays several rounds on it.  In a round, a few
+ * threads make a few calls each, all on neighbouring entries.
+ */
+#include <stdlib.h>
+
+#include "scheduler/history.h"
+#include "scheduler/scheduler.h"
+#include "support/model.h"
+#include "support/test_pool.h"
+
+#define MAX_ENTRIES 96
+#define ROUNDS 12
+#define MAX_CALLS 8
+
+/* Far above any restart limit, and far below what starvation would reach. */
+#define STARVED_RESTARTS 200
+
+/* The stores of epoch_enter() and epoch_exit(). */
+#define EPOCH_WRITES 2
+
+typedef enum Role
+{
+	ROLE_INSERTER,
+	ROLE_REMOVER,
+	ROLE_CHURNER,
+	ROLE_READER,
+	ROLE_MIXED,
+	ROLE_VACUUM /* relocates and inspects too */
+} Role;
+
+typedef struct Round
+{
+	Model *model;
+	uint32_t first; /* the entries in play */
+	uint32_t width;
+	bool short_of_memory;
+	bool victim_is_done;
+	Role roles[SCHEDULER_THREADS];
+	uint32_t calls[SCHEDULER_THREADS];
+	History histories[MAX_ENTRIES];
+} Round;
+
+/* A call in progress. */
+typedef struct Call
+{
+	Round *round;
+	Event event;
+} Call;
+
+static Call
+begin_call(Round *round, int thread, const char *name, uint32_t index)
+{
+	Call call = {round, {.call = name, .thread = thread, .invoked = scheduler_now()}};
+
+	if (tap_replaying())
+		tap_note("at %u, thread %d: %s of entry %u", call.event.invoked, thread, name,
+				 index);
+	return call;
+}
+
+static bool
+record_sighting(void *context, uint32_t index, bool found)
+{
+	Call *call = context;
+
+	call->event.before = call->event.after = found;
+	history_add(&call->round->histories[index], call->event);
+	return true;
+}
+
+static void
+call_write(Round *round, int thread, uint32_t index, bool insert)
+{
+	const Fixture *fixture = &round->model->fixture;
+	Call call = begin_call(round, thread, insert ? "insert" : "remove", index);
+	TreeStatus status =
+		fixture_write(fixture, thread, insert ? WRITE_INSERT : WRITE_REMOVE,
+					  fixture->universe.entries[index]);
+
+	if (status == TREE_NO_MEMORY && insert && round->short_of_memory)
+		return;
+	CHECK(status == TREE_OK || status == TREE_UNCHANGED);
+	call.event.returned = scheduler_now();
+	call.event.before = status == TREE_OK ? !insert : insert;
+	call.event.after = insert;
+	history_add(&round->histories[index], call.event);
+}
+
+static Read
+choose_read(Model *model, uint32_t index)
+{
+	const Universe *universe = &model->fixture.universe;
+	Random *random = &model->random;
+	Read read = read_near(universe, index, 12, 1 + random_below(random, 16), random);
+
+	/* Half of all lookups are of just one entry, as most are in the server. */
+	if (read.kind == READ_LOOKUP && random_one_in(random, 2))
+	{
+		TreeKey entry = universe->entries[index];
+
+		bound_free(&read.range.low);
+		read.range.low = bound_copy(entry.bytes, entry.length, false);
+	}
+	return read;
+}
+
+static void
+call_read(Round *round, int thread, uint32_t index)
+{
+	const Fixture *fixture = &round->model->fixture;
+	Read read = choose_read(round->model, index);
+	Call call = begin_call(round, thread, read_names[read.kind], index);
+	Tally before = scheduler_tally();
+
+	fixture_read(fixture, thread, &read);
+	call.event.returned = scheduler_now();
+	if (fixture->kind->traits & TRAIT_READS_NEVER_WAIT)
+	{
+		CHECK_EQUAL(scheduler_tally().waits, before.waits);
+		CHECK_EQUAL(scheduler_tally().restarts, before.restarts);
+		CHECK_EQUAL(scheduler_tally().writes, before.writes + EPOCH_WRITES);
+	}
+	read_check(&fixture->universe, &read, record_sighting, &call);
+	read_free(&read);
+}
+
+static void
+call_vacuum(Round *round, int thread, uint32_t index)
+{
+	const Fixture *fixture = &round->model->fixture;
+	bool inspect = random_one_in(&round->model->random, 6);
+
+	begin_call(round, thread, inspect ? "inspect" : "relocate", index);
+	if (inspect)
+		fixture_inspect(fixture, thread);
+	else
+	{
+		pool_begin_compaction(fixture->pool);
+		fixture_write(fixture, thread, WRITE_RELOCATE, fixture->universe.entries[index]);
+	}
+}
+
+static void
+make_call(Round *round, int thread, Role role)
+{
+	Random *random = &round->model->random;
+	uint32_t index = round->first + random_below(random, round->width);
+
+	if (role == ROLE_VACUUM && random_one_in(random, 2))
+		call_vacuum(round, thread, index);
+	else if (role == ROLE_READER || (role >= ROLE_MIXED && random_one_in(random, 3)))
+		call_read(round, thread, index);
+	else
+	{
+		call_write(round, thread, index,
+				   role == ROLE_INSERTER ||
+					   (role != ROLE_REMOVER && random_one_in(random, 2)));
+
+		/* Free nodes at the first moment that the epochs allow. */
+		if (random_one_in(random, 2))
+			epoch_reclaim(&round->model->fixture.epochs->slots[thread]);
+	}
+}
+
+static void
+play_role(void *context, int thread)
+{
+	Round *round = context;
+
+	for (uint32_t i = 0; i < round->calls[thread]; i++)
+		make_call(round, thread, round->roles[thread]);
+}
+
+/* Check each entry's history, with a last look at the tree, and update the model. */
+static void
+judge(Round *round)
+{
+	Model *model = round->model;
+	const Universe *universe = &model->fixture.universe;
+	Read read = {
+		READ_FORWARD, range_of_prefix(NULL, 0),
+		batch_create(MAX_ENTRIES + 1, TREE_MAX_ENTRY + MAX_ENTRIES * universe->longest),
+		0};
+	Call last = {round, {"the last scan", 0, UINT32_MAX - 1, UINT32_MAX, false, false}};
+
+	fixture_read(&model->fixture, 0, &read);
+	read_check(universe, &read, record_sighting, &last);
+	model->entries = read.batch.count;
+	batch_free(&read.batch);
+
+	for (uint32_t i = 0; i < model->size; i++)
+	{
+		History *history = &round->histories[i];
+
+		if (!history_is_linearizable(history, model->present[i]))
+		{
+			history_print(history, model->present[i]);
+			note_bytes("entry", universe->entries[i].bytes, universe->entries[i].length);
+			FAIL("the history of entry %u is not linearizable", i);
+		}
+		model->present[i] = history->events[history->count - 1].after;
+		history->count = 0;
+	}
+	CHECK_EQUAL(fixture_inspect(&model->fixture, 0).entries, model->entries);
+}
+
+/* A tree that is loaded or grown, then perhaps thinned, so that nodes are full or bare.
+ */
+static Model
+plant(const TreeKind *kind, uint64_t seed)
+{
+	Random random = random_start(seed, 2);
+	Pool *pool = test_pool_create();
+	uint32_t count =
+		3 + random_below(&random, (MAX_ENTRIES - 3) >> random_below(&random, 4));
+	Shape shape = (Shape) (seed % SHAPE_HUGE);
+	uint32_t filled = random_below(&random, 100);
+	uint32_t thinned = random_one_in(&random, 2) ? 0 : random_below(&random, 80);
+	Model model;
+
+	test_pool_keep_freed(pool);
+	model = model_open(kind, pool, universe_generate(shape, count, &random), seed);
+	if (random_one_in(&random, 3))
+		CHECK_EQUAL(model_build(&model, filled), TREE_OK);
+	for (uint32_t i = model.entries > 0 ? 0 : model.size * filled / 50; i > 0; i--)
+		model_insert(&model, random_below(&random, model.size));
+	for (uint32_t i = model.size * thinned / 50; i > 0; i--)
+		model_remove(&model, random_below(&random, model.size));
+	return model;
+}
+
+static void
+choose_entries(Round *round, uint32_t widest)
+{
+	Model *model = round->model;
+
+	round->width =
+		1 + random_below(&model->random, widest < model->size ? widest : model->size);
+	round->first = random_below(&model->random, model->size - round->width + 1);
+}
+
+/* Returns the number of calls in all. */
+static uint32_t
+cast_roles(Round *round, int threads)
+{
+	Random *random = &round->model->random;
+	Role tide = (Role) random_below(random, ROLE_CHURNER + 1);
+	uint32_t calls = 0;
+
+	for (int i = 0; i < threads; i++)
+	{
+		round->roles[i] = i == 0 || random_one_in(random, 4)
+							  ? tide
+							  : (Role) random_below(random, ROLE_VACUUM + 1);
+		round->calls[i] = 1 + random_below(random, i == 0 ? MAX_CALLS : MAX_CALLS / 2);
+		calls += round->calls[i];
+	}
+	return calls;
+}
+
+static void
+play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory)
+{
+	static Round round;
+	Model model = plant(kind, seed);
+	Random *random = &model.random;
+	Schedule schedule = {.pool = model.fixture.pool,
+						 .random = random,
+						 .body = play_role,
+						 .context = &round};
+	uint32_t steps_per_call = 50;
+
+	round.model = &model;
+	round.short_of_memory = short_of_memory;
+	for (int i = 0; i < ROUNDS; i++)
+	{
+		uint32_t calls;
+
+		schedule.strategy = random_one_in(random, 2) ? STRATEGY_WALK : STRATEGY_PRIORITY;
+		schedule.threads = 2 + (int) random_below(random, SCHEDULER_THREADS - 1);
+		choose_entries(&round, 4U << random_below(random, 3));
+		calls = cast_roles(&round, schedule.threads);
+		schedule.expected_steps = calls * steps_per_call;
+		if (short_of_memory)
+			test_pool_fail_after(model.fixture.pool, i % 6, i < 6 ? 1 : FOR_EVER);
+		if (tap_replaying())
+			tap_note("round %d, with %u of %u entries", i, model.entries, model.size);
+
+		steps_per_call = (steps_per_call + scheduler_run(&schedule) / calls) / 2;
+		pool_end_compaction(model.fixture.pool);
+		judge(&round);
+	}
+	model_close(&model);
+}
+
+static void
+test_histories(const TreeKind *kind, uint64_t seed)
+{
+	play_rounds(kind, seed, false);
+}
+
+static void
+test_histories_without_memory(const TreeKind *kind, uint64_t seed)
+{
+	play_rounds(kind, seed, true);
+}
+
+/* Thread 0 makes one call, while thread 1 changes the same node at every chance. */
+static void
+harass(void *context, int thread)
+{
+	Round *round = context;
+	const Fixture *fixture = &round->model->fixture;
+	TreeKey neighbour = fixture->universe.entries[round->first + 1];
+
+	if (thread == 0)
+	{
+		make_call(round, thread, ROLE_MIXED);
+		round->victim_is_done = true;
+		if (scheduler_tally().restarts > STARVED_RESTARTS)
+			FAIL("starved: one call restarted %u times", scheduler_tally().restarts);
+	}
+	while (!round->victim_is_done)
+	{
+		CHECK_EQUAL(fixture_write(fixture, thread, WRITE_INSERT, neighbour), TREE_OK);
+		CHECK_EQUAL(fixture_write(fixture, thread, WRITE_REMOVE, neighbour), TREE_OK);
+		scheduler_yield();
+	}
+}
+
+static void
+test_no_starvation(const TreeKind *kind, uint64_t seed)
+{
+	static Round round;
+	Model model = plant(kind, seed);
+	Schedule schedule = {STRATEGY_HOSTILE, 2,	   1,	  model.fixture.pool,
+						 &model.random,	   harass, &round};
+
+	if (model.size > 1)
+	{
+		round.model = &model;
+		round.victim_is_done = false;
+		round.first = random_below(&model.random, model.size - 1);
+		round.width = 1;
+		model_remove(&model, round.first + 1);
+		scheduler_run(&schedule);
+		judge(&round);
+	}
+	model_close(&model);
+}
+
+/* The judge itself must refuse what is wrong. */
+static void
+test_history_checker(const TreeKind *kind, uint64_t seed)
+{
+	History history = {0};
+
+	history_add(&history, (Event){"insert", 0, 1, 8, false, true});
+	history_add(&history, (Event){"lookup", 1, 2, 3, true, true});
+	CHECK(history_is_linearizable(&history, false));
+	CHECK(!history_is_linearizable(&history, true));
+
+	/* Once seen, an entry cannot vanish, unless somebody removes it. */
+	history_add(&history, (Event){"lookup", 1, 4, 5, false, false});
+	CHECK(!history_is_linearizable(&history, false));
+	history_add(&history, (Event){"remove", 2, 1, 9, true, false});
+	CHECK(history_is_linearizable(&history, false));
+
+	/* Two removes cannot both succeed. */
+	history_add(&history, (Event){"remove", 3, 1, 9, true, false});
+	CHECK(!history_is_linearizable(&history, false));
+}
+
+int
+main(int argc, char **argv)
+{
+	static const Test tests[] = {
+		{"history-checker", test_history_checker, 1, NO_TREE},
+		{"histories", test_histories, 2000, TRAIT_SCHEDULABLE},
+		{"histories-without-memory", test_histories_without_memory, 500,
+		 TRAIT_SCHEDULABLE},
+		{"no-starvation", test_no_starvation, 300, TRAIT_SHIPPED},
+	};
+
+	return tap_main(argc, argv, tests, lengthof(tests));
+}
