@@ -27,6 +27,12 @@ typedef struct KeyFamily
 /* Columns count from 0.  Reads only the catalogs, so the index may be partitioned. */
 extern KeyFamily key_column_family(Relation index, int column);
 
+/* Can an operator class for this type do without an encoding function? */
+extern bool key_type_is_builtin(Oid type);
+
+/* Do a built-in type's bytes lie in the order of its < operator? */
+extern bool key_bytes_are_ordered(Oid type, Oid collation);
+
 /* The btree family in which an operator is "less than", or InvalidOid. */
 extern Oid key_btree_family(Oid less_than);
 

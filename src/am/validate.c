@@ -1,0 +1,187 @@
+/*
+ * validate.c
+ *	  Check an operator class, and its family, for amvalidate().
+ *
+ * As in the server's own validators, each fault is an INFO message, and the
+ * result says whether there were any.
+ */
+#include "postgres.h"
+
+#include "access/amvalidate.h"
+#include "access/htup_details.h"
+#include "access/stratnum.h"
+#include "catalog/pg_am.h"
+#include "catalog/pg_amop.h"
+#include "catalog/pg_amproc.h"
+#include "catalog/pg_opclass.h"
+#include "catalog/pg_opfamily.h"
+#include "catalog/pg_proc.h"
+#include "catalog/pg_type.h"
+#include "commands/defrem.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/regproc.h"
+#include "utils/syscache.h"
+
+#include "am/am.h"
+#include "key/family.h"
+#include "key/key.h"
+
+typedef struct Validation
+{
+	Oid family;
+	char *family_name;
+	char *method_name;
+	bool valid;
+} Validation;
+
+static void fault(Validation *validation, const char *format, ...)
+	pg_attribute_printf(2, 3);
+
+static void
+fault(Validation *validation, const char *format, ...)
+{
+	va_list args;
+	char problem[1024];
+
+	va_start(args, format);
+	pg_vsnprintf(problem, sizeof(problem), format, args);
+	va_end(args);
+
+	ereport(INFO, (errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
+				   errmsg("operator family \"%s\" of access method %s %s",
+						  validation->family_name, validation->method_name, problem)));
+	validation->valid = false;
+}
+
+static bool
+has_function(const Validation *validation, Oid type)
+{
+	return OidIsValid(get_opfamily_proc(validation->family, type, type, KEY_ENCODE_PROC));
+}
+
+static void
+check_function(Validation *validation, Form_pg_amproc member)
+{
+	const char *name = format_procedure(member->amproc);
+
+	if (member->amprocnum != KEY_ENCODE_PROC)
+		fault(validation, "contains function %s with invalid support number %d", name,
+			  member->amprocnum);
+	else if (member->amproclefttype != member->amprocrighttype)
+		fault(validation, "contains function %s with different left and right types",
+			  name);
+	else if (!check_amproc_signature(member->amproc, BYTEAOID, false, 1, 1,
+									 member->amproclefttype))
+		fault(validation,
+			  "contains function %s with wrong signature for support number %d", name,
+			  member->amprocnum);
+	else if (func_volatile(member->amproc) != PROVOLATILE_IMMUTABLE)
+		fault(validation, "contains function %s, which is not immutable", name);
+}
+
+/* The btree operator that a built-in encoding follows, or InvalidOid. */
+static Oid
+builtin_operator(Oid left, Oid right, int strategy)
+{
+	Oid class = GetDefaultOpClass(left, BTREE_AM_OID);
+
+	if (strategy <= KEY_BYTEWISE)
+		return OidIsValid(class) ? get_opfamily_member(get_opclass_family(class), left,
+													   right, (int16) strategy)
+								 : InvalidOid;
+	return get_opfamily_member(left == BPCHAROID ? BPCHAR_PATTERN_BTREE_FAM_OID
+												 : TEXT_PATTERN_BTREE_FAM_OID,
+							   left, right, (int16) (strategy - KEY_BYTEWISE));
+}
+
+/* The planner will take this btree family for ours: see key_column_family(). */
+static void
+check_against_btree(Validation *validation, Form_pg_amop less_than)
+{
+	Oid btree = key_btree_family(less_than->amopopr);
+	Oid missing = OidIsValid(btree) ? key_missing_operator(validation->family, btree,
+														   less_than->amoplefttype)
+									: InvalidOid;
+
+	if (OidIsValid(missing))
+		fault(validation, "is missing operator %s of the matching btree family",
+			  format_operator(missing));
+}
+
+static void
+check_operator(Validation *validation, Form_pg_amop member)
+{
+	const char *name = format_operator(member->amopopr);
+	Oid left = member->amoplefttype;
+	Oid right = member->amoprighttype;
+	int strategy = member->amopstrategy;
+	bool supplied = has_function(validation, left);
+
+	if (strategy < 1 || strategy > (supplied ? BTMaxStrategyNumber : KEY_STRATEGIES) ||
+		strategy == BTEqualStrategyNumber + KEY_BYTEWISE)
+		fault(validation, "contains operator %s with invalid strategy number %d", name,
+			  strategy);
+	else if (member->amoppurpose != AMOP_SEARCH)
+		fault(validation, "contains invalid ORDER BY specification for operator %s",
+			  name);
+	else if (!check_amop_signature(member->amopopr, BOOLOID, left, right))
+		fault(validation, "contains operator %s with wrong signature", name);
+	else if (supplied ? !has_function(validation, right) : !key_type_is_builtin(left))
+		fault(validation, "lacks an encoding function for operator %s", name);
+	else if (!supplied && member->amopopr != builtin_operator(left, right, strategy))
+		fault(validation,
+			  "contains operator %s, which is not strategy %d of the built-in encoding",
+			  name, strategy);
+	else if (left == right && strategy % KEY_BYTEWISE == BTLessStrategyNumber)
+		check_against_btree(validation, member);
+}
+
+static char *
+family_name(Oid family)
+{
+	HeapTuple tuple = SearchSysCache1(OPFAMILYOID, ObjectIdGetDatum(family));
+	char *name;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for operator family %u", family);
+	name = pstrdup(NameStr(((Form_pg_opfamily) GETSTRUCT(tuple))->opfname));
+	ReleaseSysCache(tuple);
+	return name;
+}
+
+bool
+am_validate(Oid opclass)
+{
+	HeapTuple tuple = SearchSysCache1(CLAOID, ObjectIdGetDatum(opclass));
+	Form_pg_opclass class;
+	Validation validation;
+	CatCList *members;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for operator class %u", opclass);
+	class = (Form_pg_opclass) GETSTRUCT(tuple);
+	validation = (Validation){class->opcfamily, family_name(class->opcfamily),
+							  get_am_name(class->opcmethod), true};
+
+	members = SearchSysCacheList1(AMPROCNUM, ObjectIdGetDatum(validation.family));
+	for (int i = 0; i < members->n_members; i++)
+		check_function(&validation,
+					   (Form_pg_amproc) GETSTRUCT(&members->members[i]->tuple));
+	ReleaseCatCacheList(members);
+
+	members = SearchSysCacheList1(AMOPSTRATEGY, ObjectIdGetDatum(validation.family));
+	for (int i = 0; i < members->n_members; i++)
+		check_operator(&validation,
+					   (Form_pg_amop) GETSTRUCT(&members->members[i]->tuple));
+	ReleaseCatCacheList(members);
+
+	/* Unique indexes and upserts need this one, whatever else the class has. */
+	if (!OidIsValid(get_opfamily_member(validation.family, class->opcintype,
+										class->opcintype, BTEqualStrategyNumber)))
+		fault(&validation, "is missing the equality operator of class \"%s\"",
+			  NameStr(class->opcname));
+
+	ReleaseSysCache(tuple);
+	return validation.valid;
+}

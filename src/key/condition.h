@@ -1,0 +1,53 @@
+/*
+ * condition.h
+ *	  All that a scan's keys say about one column, in that column's bytes.
+ */
+#ifndef ART_KEY_CONDITION_H
+#define ART_KEY_CONDITION_H
+
+#include "access/skey.h"
+
+#include "key/codec.h"
+
+/* A scan key that the bytes can't decide.  A value must pass with some argument. */
+typedef struct KeyRecheck
+{
+	struct KeyRecheck *next;
+	FmgrInfo proc;
+	Oid collation;
+	int nargs;
+	Datum *args;
+} KeyRecheck;
+
+typedef struct KeyCondition
+{
+	bool restricts;
+	TreeRange range;
+
+	/* If not NULL, a value must be one of these, which are sorted. */
+	TreeKey *points;
+	uint32 npoints;
+
+	KeyRecheck *rechecks;
+} KeyCondition;
+
+/* These allocate in CurrentMemoryContext, and leave the caller to reset it. */
+
+static inline void
+key_condition_init(KeyCondition *condition)
+{
+	*condition = (KeyCondition){.range.high.after = true};
+}
+
+extern void key_condition_add(KeyCondition *condition, const KeyColumn *column,
+							  const ScanKeyData *key);
+
+/*
+ * After the last key.  False if no value can match.  Otherwise any points lie
+ * within the range, and it runs from the first of them to the last.
+ */
+extern bool key_condition_finish(KeyCondition *condition);
+
+extern bool key_recheck(KeyRecheck *rechecks, Datum value);
+
+#endif
