@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/varbit.h"
 
@@ -216,13 +217,24 @@ encode_external(const KeyColumn *column, Oid type, Datum value, KeyWriter *key)
 	MemoryContext scratch = AllocSetContextCreate(
 		CurrentMemoryContext, "art_index encoding function", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(scratch);
+	FmgrInfo *proc = column->encode_proc;
+	LOCAL_FCINFO(call, 1);
 	Datum bytes;
 
-	if (type == column->type)
-		bytes = FunctionCall1Coll(column->encode_proc, column->collation, value);
-	else
-		bytes = OidFunctionCall1Coll(key_encode_proc(column->family, type),
-									 column->collation, value);
+	if (type != column->type)
+	{
+		proc = palloc(sizeof(FmgrInfo));
+		fmgr_info(key_encode_proc(column->family, type), proc);
+	}
+	InitFunctionCallInfoData(*call, proc, 1, column->collation, NULL, NULL);
+	call->args[0] = (NullableDatum){value, false};
+	bytes = FunctionCallInvoke(call);
+	if (call->isnull)
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+			 errmsg("encoding function %s returned null", get_func_name(proc->fn_oid)),
+			 errhint("It must return bytes for every value that is not null.")));
 	encode_bytea(column, BYTEAOID, PointerGetDatum(PG_DETOAST_DATUM_PACKED(bytes)), key);
 
 	MemoryContextSwitchTo(caller);
