@@ -100,13 +100,18 @@ static void
 check_against_btree(Validation *validation, Form_pg_amop less_than)
 {
 	Oid btree = key_btree_family(less_than->amopopr);
-	Oid missing = OidIsValid(btree) ? key_missing_operator(validation->family, btree,
-														   less_than->amoplefttype)
-									: InvalidOid;
+	CatCList *members = SearchSysCacheList2(AMOPSTRATEGY, ObjectIdGetDatum(btree),
+											ObjectIdGetDatum(less_than->amoplefttype));
 
-	if (OidIsValid(missing))
-		fault(validation, "is missing operator %s of the matching btree family",
-			  format_operator(missing));
+	for (int i = 0; i < members->n_members; i++)
+	{
+		Form_pg_amop member = (Form_pg_amop) GETSTRUCT(&members->members[i]->tuple);
+
+		if (!op_in_opfamily(member->amopopr, validation->family))
+			fault(validation, "is missing operator %s of the matching btree family",
+				  format_operator(member->amopopr));
+	}
+	ReleaseCatCacheList(members);
 }
 
 static void

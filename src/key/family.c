@@ -46,24 +46,6 @@ key_btree_family(Oid less_than)
 	return family;
 }
 
-Oid
-key_missing_operator(Oid family, Oid btree, Oid type)
-{
-	CatCList *members = SearchSysCacheList2(AMOPSTRATEGY, ObjectIdGetDatum(btree),
-											ObjectIdGetDatum(type));
-	Oid missing = InvalidOid;
-
-	for (int i = 0; i < members->n_members && !OidIsValid(missing); i++)
-	{
-		Form_pg_amop member = (Form_pg_amop) GETSTRUCT(&members->members[i]->tuple);
-
-		if (!op_in_opfamily(member->amopopr, family))
-			missing = member->amopopr;
-	}
-	ReleaseCatCacheList(members);
-	return missing;
-}
-
 KeyFamily
 key_column_family(Relation index, int column)
 {
@@ -87,10 +69,6 @@ key_column_family(Relation index, int column)
 
 	if (OidIsValid(less_than))
 		result.btree = key_btree_family(less_than);
-
-	/* The executor would fail on any operator that only the planner knew of. */
-	if (!OidIsValid(result.btree) ||
-		OidIsValid(key_missing_operator(family, result.btree, type)))
-		return (KeyFamily){InvalidOid, false};
+	result.ordered &= OidIsValid(result.btree);
 	return result;
 }

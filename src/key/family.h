@@ -10,9 +10,9 @@
 typedef struct KeyFamily
 {
 	/*
-	 * A btree family with the column's equality.  The column's own family holds
-	 * each of its operators for the column's type.  InvalidOid if there is none,
-	 * which only another extension's operator class can cause.
+	 * A btree family with the column's equality.  Only with another extension's
+	 * operator class can this be InvalidOid, or hold an operator that the
+	 * column's own family lacks.
 	 */
 	Oid btree;
 
@@ -35,8 +35,5 @@ extern bool key_bytes_are_ordered(Oid type, Oid collation);
 
 /* The btree family in which an operator is "less than", or InvalidOid. */
 extern Oid key_btree_family(Oid less_than);
-
-/* An operator of "btree" on "type" that "family" lacks, or InvalidOid. */
-extern Oid key_missing_operator(Oid family, Oid btree, Oid type);
 
 #endif

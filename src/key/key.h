@@ -37,6 +37,12 @@ typedef struct KeySchema KeySchema;
  */
 extern KeySchema *key_schema_create(Relation index);
 
+/*
+ * The schema that an index of any method would have under one of ours, with the
+ * default operator classes, or ICU's where the collation needs them.
+ */
+extern KeySchema *key_schema_create_as(Relation index, Oid method);
+
 extern bool key_schema_has_payload(const KeySchema *schema);
 
 /*

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
+#include "commands/defrem.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
@@ -78,6 +79,13 @@ key_type_is_builtin(Oid type)
 	return key_builtin_codec(type) != NULL;
 }
 
+static bool
+is_nondeterministic(const KeyColumn *column)
+{
+	return OidIsValid(column->collation) &&
+		   !get_collation_isdeterministic(column->collation);
+}
+
 static void
 choose_builtin_codec(KeyColumn *column, Relation index)
 {
@@ -92,8 +100,7 @@ choose_builtin_codec(KeyColumn *column, Relation index)
 				 "Give the operator class support function %d, from the type to bytea.",
 				 KEY_ENCODE_PROC)));
 
-	if (OidIsValid(column->collation) &&
-		!get_collation_isdeterministic(column->collation))
+	if (is_nondeterministic(column))
 		ereport(
 			ERROR,
 			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
@@ -135,9 +142,32 @@ choose_supplied_codec(KeyColumn *column, Oid proc)
 	return 0;
 }
 
+/* Give a column of another method's index the class that it would get under "method". */
+static void
+borrow_class(KeyColumn *column, Oid method)
+{
+	Oid class = GetDefaultOpClass(column->type, method);
+
+	if (!OidIsValid(class))
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_UNDEFINED_OBJECT),
+			 errmsg("data type %s has no default operator class for access method \"%s\"",
+					format_type_be(column->type), get_am_name(method))));
+	column->family = get_opclass_family(class);
+	column->type = get_opclass_input_type(class);
+}
+
 KeySchema *
 key_schema_create(Relation index)
 {
+	return key_schema_create_as(index, index->rd_rel->relam);
+}
+
+KeySchema *
+key_schema_create_as(Relation index, Oid method)
+{
+	bool borrowed = method != index->rd_rel->relam;
 	int ncolumns = IndexRelationGetNumberOfAttributes(index);
 	KeySchema *schema =
 		palloc0(offsetof(KeySchema, columns) + ncolumns * sizeof(KeyColumn));
@@ -166,9 +196,13 @@ key_schema_create(Relation index)
 								? KEY_NULL_FIRST
 								: KEY_NULL_LAST;
 
+		if (borrowed)
+			borrow_class(column, method);
 		proc = key_encode_proc(column->family, column->type);
 		if (OidIsValid(proc))
 			fingerprint = choose_supplied_codec(column, proc);
+		else if (borrowed && is_nondeterministic(column))
+			fingerprint = key_icu_prepare(column);
 		else
 			choose_builtin_codec(column, index);
 		if (fingerprint != 0)
