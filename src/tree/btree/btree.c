@@ -1,0 +1,107 @@
+/*
+ * btree.c
+ *	  The B+-tree's table of operations, and the life of its memory.
+ */
+#include "tree/btree/btree.h"
+
+#include "tree/btree/sequence.h"
+
+static Tree *
+btree_create(Pool *pool)
+{
+	Btree *tree = pool_alloc(pool, sizeof(Btree));
+
+	if (tree == NULL)
+		return NULL;
+	*tree = (Btree){.base = {&olc_btree_ops, pool}, .root = pool_alloc(pool, NODE_SIZE)};
+	if (tree->root == NULL)
+	{
+		pool_free(pool, tree, sizeof(Btree));
+		return NULL;
+	}
+	btree_node_init(tree->root, 0, NULL);
+	return &tree->base;
+}
+
+/* Recurses no deeper than BTREE_MAX_HEIGHT. */
+static void
+free_subtree(Pool *pool, BtreeNode *node)
+{
+	for (uint32_t i = 0; i < node->count; i++)
+	{
+		LongString *outside = btree_node_outside(node, i);
+
+		if (outside != NULL)
+			pool_free(pool, outside, long_string_size(outside->length));
+	}
+	for (uint32_t i = 0; node->level > 0 && i <= node->count; i++)
+		free_subtree(pool, node_child(node, i));
+	pool_free(pool, node, NODE_SIZE);
+}
+
+static void
+btree_destroy(Tree *tree)
+{
+	free_subtree(tree->pool, btree_root(tree));
+	pool_free(tree->pool, tree, sizeof(Btree));
+}
+
+/* Move one string of a node, if it is long and the pool wants that. */
+static void
+relocate_string(Tree *tree, EpochSlot *slot, Step *step, uint32_t index)
+{
+	LongString *old;
+	Item copy = {0};
+
+	if (!slot_is_long(node_slot(step->node, index)) || !step_lock(step))
+		return;
+	old = btree_node_outside(step->node, index);
+	copy.key = probe_make(old->bytes, old->length, ORDER_EQUAL);
+	if (pool_wants_moved(tree->pool, old) && btree_item_prepare(&copy, tree->pool))
+	{
+		btree_node_set_outside(step->node, index, copy.outside);
+		step->hold = HOLD_CHANGED;
+		btree_retire_string(tree, slot, old);
+	}
+}
+
+/* Nodes are whole pages of the pool, so only long strings ever need to move. */
+static void
+btree_relocate(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+{
+	Probe probe = probe_make(entry, length, ORDER_EQUAL);
+	Path path;
+
+	path_init(&path);
+	if (btree_path_find(&path, btree_root(tree), &probe))
+		relocate_string(tree, slot, path_last(&path), path_last(&path)->position);
+	while (path.length > 1)
+	{
+		Step *step;
+
+		path_truncate(&path, path.length - 1);
+		step = path_last(&path);
+		if (step->position > 0)
+			relocate_string(tree, slot, step, step->position - 1);
+	}
+	path_release(&path);
+}
+
+const TreeOps olc_btree_ops = {
+	.name = "olc-btree",
+	.node_types = {[BTREE_LEAF] = "leaf",
+				   [BTREE_INNER] = "inner",
+				   [BTREE_LONG_STRING] = "long_string"},
+	.create = btree_create,
+	.destroy = btree_destroy,
+	.build_begin = btree_build_begin,
+	.build_add = btree_build_add,
+	.build_finish = btree_build_finish,
+	.insert = btree_insert,
+	.remove = btree_remove,
+	.relocate = btree_relocate,
+	.scan = btree_scan,
+	.lookup = btree_lookup,
+	.lookup_many = btree_lookup_many,
+	.inspect = btree_inspect,
+};

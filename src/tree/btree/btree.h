@@ -1,0 +1,80 @@
+/*
+ * btree.h
+ *	  The B+-tree with optimistic lock coupling: what its files share.
+ *
+ * Others use it through olc_btree_ops, and tree.h describes these functions.
+ * docs/olc_btree.md argues why each race is safe.
+ */
+#ifndef ART_TREE_BTREE_BTREE_H
+#define ART_TREE_BTREE_BTREE_H
+
+#include "tree/btree/path.h"
+
+/* Indexes of TreeStats.nodes. */
+typedef enum BtreeNodeType
+{
+	BTREE_LEAF,
+	BTREE_INNER,
+	BTREE_LONG_STRING
+} BtreeNodeType;
+
+typedef struct Btree
+{
+	Tree base;
+
+	/* Always the same node: it hands its contents down, and takes them back. */
+	BtreeNode *root;
+} Btree;
+
+BTREE_INLINE BtreeNode *
+btree_root(const Tree *tree)
+{
+	return ((const Btree *) tree)->root;
+}
+
+static inline bool
+btree_length_is_valid(uint32_t length)
+{
+	return length > 0 && length <= TREE_MAX_ENTRY;
+}
+
+static inline void
+btree_retire_string(Tree *tree, EpochSlot *slot, LongString *outside)
+{
+	if (outside != NULL)
+		epoch_retire(slot, tree->pool, outside, long_string_size(outside->length));
+}
+
+typedef enum Outcome
+{
+	OUTCOME_DONE,
+	OUTCOME_NO_MEMORY,
+	OUTCOME_RESTART
+} Outcome;
+
+/*
+ * Put a prepared item at the position of a step of the path, splitting nodes as
+ * needed.  Unless it is done, nothing has changed.  The caller releases the path.
+ */
+extern Outcome btree_place(Tree *tree, Path *path, Step *step, const Item *item);
+
+extern TreeStatus btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry,
+							   uint32_t length);
+extern TreeStatus btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry,
+							   uint32_t length);
+
+extern TreeBuilder *btree_build_begin(Tree *tree);
+extern TreeStatus btree_build_add(TreeBuilder *builder, const uint8_t *entry,
+								  uint32_t length);
+extern TreeStatus btree_build_finish(TreeBuilder *builder);
+
+extern bool btree_scan(Tree *tree, const TreeRange *range, bool backward,
+					   TreeBatch *batch);
+extern bool btree_lookup(Tree *tree, const uint8_t *prefix, uint32_t length,
+						 TreeBatch *batch);
+extern uint32_t btree_lookup_many(Tree *tree, const TreeKey *prefixes, uint32_t count,
+								  TreeBatch *batch);
+
+extern bool btree_inspect(Tree *tree, TreeInspection *inspection);
+
+#endif

@@ -1,0 +1,84 @@
+/*
+ * build.c
+ *	  Loading the B+-tree bottom-up from entries in order.
+ *
+ * The builder keeps the tree's right edge locked and appends to its leaf, with
+ * no search.  A full node stays behind as it is, but for a little slack, and
+ * passes a separator to the level above.  The tree is whole at every moment.
+ */
+#include "tree/btree/btree.h"
+
+typedef struct BtreeBuilder
+{
+	Tree *tree;
+	Path edge;
+} BtreeBuilder;
+
+static void
+lock_right_edge(BtreeBuilder *builder)
+{
+	Probe end = probe_make(NULL, 0, ORDER_GREATER);
+
+	builder->edge.restarts = BTREE_RESTART_LIMIT;
+	(void) path_descend(&builder->edge, btree_root(builder->tree), &end);
+}
+
+TreeBuilder *
+btree_build_begin(Tree *tree)
+{
+	BtreeBuilder *builder = pool_alloc(tree->pool, sizeof(BtreeBuilder));
+
+	if (builder == NULL)
+		return NULL;
+	builder->tree = tree;
+	lock_right_edge(builder);
+	return (TreeBuilder *) builder;
+}
+
+TreeStatus
+btree_build_add(TreeBuilder *opaque, const uint8_t *entry, uint32_t length)
+{
+	BtreeBuilder *builder = (BtreeBuilder *) opaque;
+	Tree *tree = builder->tree;
+	Step *leaf = path_last(&builder->edge);
+	NodeView view = step_view(leaf, true);
+	Item item = {0};
+
+	if (!btree_length_is_valid(length))
+		return TREE_BAD_ENTRY;
+	item.key = probe_make(entry, length, ORDER_EQUAL);
+	if (view.count > 0)
+	{
+		Order order = view_compare(&view, view.count - 1, &item.key);
+
+		if (order != ORDER_LESS)
+			return order == ORDER_EQUAL ? TREE_UNCHANGED : TREE_BAD_ENTRY;
+	}
+
+	leaf->position = view.count;
+	if (!btree_item_prepare(&item, tree->pool))
+		return TREE_NO_MEMORY;
+	if (btree_place(tree, &builder->edge, leaf, &item) != OUTCOME_DONE)
+	{
+		btree_item_discard(&item, tree->pool);
+		return TREE_NO_MEMORY;
+	}
+
+	/* Unless the leaf simply grew, it has split. */
+	if (leaf->node->count != view.count + 1 || leaf->node->level > 0)
+	{
+		path_release(&builder->edge);
+		lock_right_edge(builder);
+	}
+	return TREE_OK;
+}
+
+TreeStatus
+btree_build_finish(TreeBuilder *opaque)
+{
+	BtreeBuilder *builder = (BtreeBuilder *) opaque;
+
+	path_release(&builder->edge);
+	pool_free(builder->tree->pool, builder, sizeof(BtreeBuilder));
+	return TREE_OK;
+}

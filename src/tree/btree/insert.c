@@ -1,0 +1,235 @@
+/*
+ * insert.c
+ *	  Inserting into the B+-tree, and splitting its nodes.
+ *
+ * A split climbs the path, locking and allocating, until a node has room for
+ * the separator.  Nodes are changed only on the way back, when nothing can fail.
+ */
+#include "tree/btree/btree.h"
+
+#include "tree/btree/sequence.h"
+
+/* A run leaves this fraction of each node free, for entries that come late. */
+#define RUN_SLACK 32
+
+typedef struct Split
+{
+	Sequence left;
+	Sequence right;
+	BtreeNode *left_child; /* the first children, of inner nodes */
+	BtreeNode *right_child;
+	Item separator;
+	ItemBuffer separator_bytes;
+} Split;
+
+static BtreeNode *
+first_child(const BtreeNode *node)
+{
+	return node->level > 0 ? node_child(node, 0) : NULL;
+}
+
+/*
+ * How many strings should stay on the left, of a node's own and a new one?
+ * Half, unless inserts have been running one way: then cut at the head of the
+ * run, because what it has passed will get no more.
+ */
+static uint32_t
+preferred_cut(const BtreeNode *node, uint32_t position)
+{
+	uint32_t count = node->count;
+	int trend = btree_node_next_trend(node, position);
+	int long_run = (int) greater(count / 4, 2);
+
+	if (trend >= long_run && position > node->last_insert)
+		return lesser(position + 1, count - count / RUN_SLACK);
+	if (trend <= -long_run && position <= node->last_insert)
+		return greater(position, 1 + count / RUN_SLACK);
+	return (count + 1) / 2;
+}
+
+/* In an inner node, the string at the cut goes to the parent and to neither half. */
+static bool
+try_cut(const Sequence *whole, uint32_t cut, Split *split)
+{
+	uint32_t skip = whole->before.node->level > 0;
+
+	split->left = btree_sequence_slice(whole, 0, cut);
+	split->right = btree_sequence_slice(whole, cut + skip, sequence_count(whole));
+	return btree_sequence_plan(&split->left) && btree_sequence_plan(&split->right);
+}
+
+/* Divide a full node's strings and a new one, and find their separator. */
+static void
+plan_split(const Sequence *whole, const Step *step, Split *split)
+{
+	uint32_t cut = preferred_cut(step->node, step->position);
+
+	/*
+	 * Only the half with the new string can overflow, so close in on that.  A
+	 * cut on one side of it or the other always works: either it lacks the
+	 * node's prefix, and so is first or last and can go alone, or it fits
+	 * beside the smaller part.
+	 */
+	while (!try_cut(whole, cut, split))
+	{
+		if (cut > step->position)
+			cut = (cut + step->position) / 2;
+		else
+			cut = (cut + step->position) / 2 + 1;
+	}
+
+	split->separator = btree_sequence_item(whole, cut, &split->separator_bytes);
+	split->left_child = first_child(step->node);
+	split->right_child = split->separator.child;
+	if (step->node->level == 0)
+	{
+		/* The shortest string that is above the left half and not above the right. */
+		ItemBuffer buffer;
+		Item last = btree_sequence_item(whole, cut - 1, &buffer);
+		Probe first = split->separator.key;
+		uint32_t length = probe_common_length(&last.key, &first, TREE_MAX_ENTRY) + 1;
+
+		split->separator = (Item){.key = probe_make(first.bytes, length, ORDER_EQUAL)};
+	}
+}
+
+/* Let a run carry on in whichever new node received the new string. */
+static void
+inherit_trend(BtreeNode *node, const Sequence *sequence, int trend)
+{
+	if (sequence->middle == NULL)
+		return;
+	shared_store(&node->trend, (int16_t) trend);
+	shared_store(&node->last_insert,
+				 (uint16_t) (sequence->before.to - sequence->before.from));
+}
+
+/* Make the locked root the parent of two nodes. */
+static void
+raise_root(BtreeNode *root, BtreeNode *left, const Item *separator)
+{
+	BtreeNode scratch;
+
+	btree_node_init(&scratch, root->level + 1U, left);
+	(void) btree_node_insert(&scratch, 0, separator);
+	btree_node_copy(root, &scratch);
+}
+
+/* Write the left half, once the right one is written, and link the two. */
+static Outcome
+link_halves(Tree *tree, Path *path, Step *step, const Split *split, int trend)
+{
+	BtreeNode *left = step->node;
+
+	if (step == path->steps)
+	{
+		if (left->level + 1 == BTREE_MAX_HEIGHT)
+			return OUTCOME_NO_MEMORY;
+		left = pool_alloc(tree->pool, NODE_SIZE);
+		if (left == NULL)
+			return OUTCOME_NO_MEMORY;
+		btree_sequence_write(&split->left, split->left_child, left);
+		raise_root(step->node, left, &split->separator);
+	}
+	else
+	{
+		Outcome outcome = btree_place(tree, path, step - 1, &split->separator);
+
+		if (outcome != OUTCOME_DONE)
+			return outcome;
+		btree_sequence_rewrite(&split->left, split->left_child, left);
+	}
+	inherit_trend(left, &split->left, trend);
+	return OUTCOME_DONE;
+}
+
+static Outcome
+split_node(Tree *tree, Path *path, Step *step, const Sequence *whole, int trend)
+{
+	bool leaf = step->node->level == 0;
+	BtreeNode *right = pool_alloc(tree->pool, NODE_SIZE);
+	Outcome outcome = OUTCOME_NO_MEMORY;
+	Split split;
+
+	if (right == NULL)
+		return OUTCOME_NO_MEMORY;
+	plan_split(whole, step, &split);
+	btree_sequence_write(&split.right, split.right_child, right);
+	inherit_trend(right, &split.right, trend);
+
+	split.separator.child = right;
+	if (btree_item_prepare(&split.separator, tree->pool))
+		outcome = link_halves(tree, path, step, &split, trend);
+	if (outcome != OUTCOME_DONE)
+	{
+		/* A leaf's separator is a new string, but an inner node's is borrowed. */
+		if (leaf)
+			btree_item_discard(&split.separator, tree->pool);
+		pool_free(tree->pool, right, NODE_SIZE);
+	}
+	return outcome;
+}
+
+/* The item doesn't fit the node as it is: change the prefix, or else split. */
+static __attribute__((noinline)) Outcome
+make_room(Tree *tree, Path *path, Step *step, const Item *item)
+{
+	BtreeNode *node = step->node;
+	int trend = btree_node_next_trend(node, step->position);
+	Sequence whole = {.before = {node, 0, step->position},
+					  .middle = item,
+					  .after = {node, step->position, node->count}};
+
+	/* Halving the trend ends a series of lopsided splits that no run sustains. */
+	if (!btree_sequence_plan(&whole))
+		return split_node(tree, path, step, &whole, trend / 2);
+
+	btree_sequence_rewrite(&whole, first_child(node), node);
+	inherit_trend(node, &whole, trend);
+	return OUTCOME_DONE;
+}
+
+Outcome
+btree_place(Tree *tree, Path *path, Step *step, const Item *item)
+{
+	Outcome outcome = OUTCOME_DONE;
+
+	if (!step_lock(step))
+		return OUTCOME_RESTART;
+	if (!btree_node_insert(step->node, step->position, item))
+		outcome = make_room(tree, path, step, item);
+	if (outcome == OUTCOME_DONE)
+		step->hold = HOLD_CHANGED;
+	return outcome;
+}
+
+TreeStatus
+btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+{
+	TreeStatus status = TREE_UNCHANGED;
+	Item item = {0};
+	Path path;
+
+	(void) slot; /* an insert retires nothing */
+	if (!btree_length_is_valid(length))
+		return TREE_BAD_ENTRY;
+
+	item.key = probe_make(entry, length, ORDER_EQUAL);
+	for (path_init(&path); !btree_path_find(&path, btree_root(tree), &item.key);
+		 path_restart(&path))
+	{
+		Outcome outcome = OUTCOME_NO_MEMORY;
+
+		if (btree_item_prepare(&item, tree->pool))
+			outcome = btree_place(tree, &path, path_last(&path), &item);
+		if (outcome != OUTCOME_RESTART)
+		{
+			status = outcome == OUTCOME_DONE ? TREE_OK : TREE_NO_MEMORY;
+			break;
+		}
+	}
+	path_release(&path);
+	if (status != TREE_OK)
+		btree_item_discard(&item, tree->pool);
+	return status;
+}

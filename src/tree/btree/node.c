@@ -1,0 +1,209 @@
+/*
+ * node.c
+ *	  Changes within one B+-tree node.
+ *
+ * The holder of a node's lock reads it plainly, since all others only read.
+ */
+#include "tree/btree/search.h"
+
+/* An insert within this fraction of a node from the last one continues a run. */
+#define RUN_REACH 32
+
+static uint8_t *
+node_place(BtreeNode *node, uint32_t offset)
+{
+	return (uint8_t *) node + offset;
+}
+
+bool
+btree_item_prepare(Item *item, Pool *pool)
+{
+	if (item->key.length <= NODE_MAX_INLINE || item->outside != NULL)
+		return true;
+
+	item->outside = pool_alloc(pool, long_string_size(item->key.length));
+	if (item->outside == NULL)
+		return false;
+	item->outside->length = (uint16_t) item->key.length;
+	memcpy(item->outside->bytes, item->key.bytes, item->key.length);
+	return true;
+}
+
+void
+btree_item_discard(const Item *item, Pool *pool)
+{
+	if (item->outside != NULL)
+		pool_free(pool, item->outside, long_string_size(item->key.length));
+}
+
+LongString *
+btree_node_follow(const BtreeNode *node, uint64_t version, Tail tail)
+{
+	LongString *outside = bulk_read_pointer(tail.bytes);
+	uint64_t now;
+
+	if (version_validate(&node->version, version))
+		return outside;
+
+	/*
+	 * A holder that changes nothing puts the old version back, and our caller
+	 * would then trust a search that we had cut short.  So wait and see.
+	 */
+	return version_read(&node->version, &now) && now == version ? outside : NULL;
+}
+
+LongString *
+btree_node_outside(const BtreeNode *node, uint32_t index)
+{
+	uint64_t slot = node->slots[index + 1];
+
+	if (!slot_is_long(slot))
+		return NULL;
+	return bulk_read_pointer(node_tail(node, index, slot, node_child_size(node)).bytes);
+}
+
+void
+btree_node_set_outside(BtreeNode *node, uint32_t index, LongString *outside)
+{
+	uint32_t record = slot_offset(node->slots[index + 1]);
+
+	bulk_write_pointer(node_place(node, record + node_child_size(node)), outside);
+}
+
+Item
+btree_node_item(const BtreeNode *node, uint32_t index, ItemBuffer *buffer)
+{
+	uint64_t slot = node->slots[index + 1];
+	Item item = {.child = node->level > 0 ? node_child(node, index + 1) : NULL};
+
+	if (slot_is_long(slot))
+	{
+		item.outside = btree_node_outside(node, index);
+		item.key = probe_make(item.outside->bytes, item.outside->length, ORDER_EQUAL);
+	}
+	else
+	{
+		Tail tail = node_tail(node, index, slot, node_child_size(node));
+		uint32_t length = node->prefix_length + slot_head_length(slot) + tail.length;
+
+		node_assemble(buffer->bytes, node, node->prefix_length, slot, tail);
+		item.key = probe_make(buffer->bytes, length, ORDER_EQUAL);
+	}
+	return item;
+}
+
+uint64_t
+btree_node_write_record(BtreeNode *node, uint32_t end, const Item *item)
+{
+	const Probe *key = &item->key;
+	uint32_t length = tail_size(key->length, node->prefix_length);
+	uint32_t offset = end - length;
+	uint64_t head_length = lesser(key->length - node->prefix_length, SLOT_HEAD_SIZE);
+
+	if (item->outside != NULL)
+	{
+		head_length = SLOT_LONG;
+		bulk_write_pointer(node_place(node, offset), item->outside);
+	}
+	else if (length > 0)
+		bulk_write(node_place(node, offset), key->bytes + key->length - length, length);
+
+	if (item->child != NULL)
+	{
+		offset -= NODE_POINTER_SIZE;
+		bulk_write_pointer(node_place(node, offset), item->child);
+	}
+	return (probe_word(key, node->prefix_length) & SLOT_HEAD_MASK) |
+		   head_length << SLOT_OFFSET_BITS | offset;
+}
+
+void
+btree_node_set_hints(BtreeNode *node, uint32_t index)
+{
+	uint32_t used = node->count / NODE_HINT_STRIDE;
+
+	for (size_t i = index / NODE_HINT_STRIDE; i < used; i++)
+		shared_store(&node->hints[i], slot_hint(node->slots[(i + 1) * NODE_HINT_STRIDE]));
+
+	/* A removal frees at most one. */
+	shared_store(&node->hints[used], INT32_MAX);
+}
+
+int
+btree_node_next_trend(const BtreeNode *node, uint32_t position)
+{
+	int step = (int) position - node->last_insert;
+	int reach = node->count / RUN_REACH;
+	int trend = node->trend;
+
+	if (step < -reach || step > reach + 1)
+		return trend / 2;
+	if (step > 0)
+		return trend + (trend < (int) NODE_MAX_COUNT);
+	return trend - (trend > -(int) NODE_MAX_COUNT);
+}
+
+bool
+btree_node_insert(BtreeNode *node, uint32_t position, const Item *item)
+{
+	uint32_t count = node->count;
+	uint32_t records = node->records;
+	uint32_t size =
+		tail_size(item->key.length, node->prefix_length) + node_child_size(node);
+	uint32_t end = slot_offset(node->slots[position]);
+
+	if (count == NODE_MAX_COUNT || node_used(node) + SLOT_SIZE + size > NODE_CAPACITY ||
+		node_compare_prefix(node, node->prefix_length, &item->key) != ORDER_EQUAL)
+		return false;
+
+	shared_store(&node->trend, (int16_t) btree_node_next_trend(node, position));
+	shared_store(&node->last_insert, (uint16_t) position);
+	if (position < count)
+	{
+		bulk_shift_up(&node->slots[position + 1], count - position, size);
+		bulk_move(node_place(node, records - size), node_bytes(node, records),
+				  end - records);
+	}
+	shared_store(&node->slots[position + 1], btree_node_write_record(node, end, item));
+	shared_store(&node->records, (uint16_t) (records - size));
+	shared_store(&node->count, (uint16_t) (count + 1));
+	btree_node_set_hints(node, position);
+	return true;
+}
+
+void
+btree_node_remove(BtreeNode *node, uint32_t index)
+{
+	uint32_t count = node->count - 1U;
+	uint32_t records = node->records;
+	uint32_t start = slot_offset(node->slots[index + 1]);
+	uint32_t size = slot_offset(node->slots[index]) - start;
+
+	bulk_shift_down(&node->slots[index + 1], count - index, size);
+	bulk_move(node_place(node, records + size), node_bytes(node, records),
+			  start - records);
+	shared_store(&node->records, (uint16_t) (records + size));
+	shared_store(&node->count, (uint16_t) count);
+	btree_node_set_hints(node, index);
+
+	if (index < node->last_insert)
+		shared_store(&node->last_insert, (uint16_t) (node->last_insert - 1));
+}
+
+void
+btree_node_copy(BtreeNode *to, const BtreeNode *from)
+{
+	/* Readers rely on each of these being a value that some node has had. */
+	shared_store(&to->count, from->count);
+	shared_store(&to->level, from->level);
+	shared_store(&to->prefix_length, from->prefix_length);
+	shared_store(&to->records, from->records);
+	shared_store(&to->last_insert, from->last_insert);
+	shared_store(&to->trend, from->trend);
+	for (int i = 0; i < NODE_HINTS; i++)
+		shared_store(&to->hints[i], from->hints[i]);
+
+	bulk_write_words(to->slots, from->slots, from->count + 1U);
+	bulk_write(node_place(to, from->records), node_bytes(from, from->records),
+			   NODE_END - from->records);
+}

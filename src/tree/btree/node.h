@@ -1,0 +1,252 @@
+/*
+ * node.h
+ *	  The layout of a B+-tree node, and changes within one.
+ *
+ *		header | hints | slots ->   free   <- records | prefix | padding
+ *
+ * A node holds sorted strings: entries in a leaf, separators in an inner node.
+ * Each is cut in three.  The prefix that all share is stored once, the next six
+ * bytes (the head) are in the string's slot, and the rest (the tail) is in its
+ * record.  Records lie in the order of their slots, with no gaps, so one ends
+ * where the one before begins and no lengths are stored.
+ *
+ * An inner node's record starts with the child that holds the entries from that
+ * separator up to the next.  Slot 0 stands for no string: it marks where the
+ * records end, and in an inner node its record is the first child.
+ *
+ * The accessors here stay inside the node whatever its bytes are, so they may
+ * run beside a writer.  Their results mean nothing until the version validates.
+ */
+#ifndef ART_TREE_BTREE_NODE_H
+#define ART_TREE_BTREE_NODE_H
+
+#include "sync/version.h"
+#include "tree/btree/probe.h"
+#include "tree/tree.h"
+
+#ifdef ART_TINY_NODES
+#define NODE_SIZE 192
+#define NODE_MAX_INLINE 24
+#define NODE_HINT_STRIDE 2
+#define NODE_HINTS 4
+#define NODE_MAX_COUNT 5
+#else
+#ifndef NODE_SIZE
+#define NODE_SIZE 4096
+#endif
+#define NODE_MAX_INLINE (NODE_SIZE / 8)
+#define NODE_HINT_STRIDE (NODE_SIZE / SLOT_SIZE / NODE_HINTS)
+#define NODE_HINTS 16
+#define NODE_MAX_COUNT (NODE_CAPACITY / SLOT_SIZE)
+#endif
+
+/*
+ * A slot is the head, padded with zeroes; then 3 bits for the length of the
+ * head, or SLOT_LONG; then 13 bits for the offset of the record.
+ */
+#define SLOT_SIZE 8U
+#define SLOT_HEAD_SIZE 6U
+#define SLOT_HEAD_MASK (~UINT64_C(0xffff))
+#define SLOT_OFFSET_BITS 13
+#define SLOT_LONG 7U
+
+#define NODE_POINTER_SIZE ((uint32_t) sizeof(void *))
+#define NODE_HEADER_SIZE (24U + 4U * NODE_HINTS)
+#define NODE_END ((uint32_t) NODE_SIZE - BULK_OVERRUN)
+
+/* Room for the prefix, the records, and all slots but the first. */
+#define NODE_CAPACITY (NODE_END - NODE_HEADER_SIZE - SLOT_SIZE)
+
+/* This leaves every long string a whole head. */
+#define NODE_MAX_PREFIX (NODE_MAX_INLINE - SLOT_HEAD_SIZE)
+
+typedef struct BtreeNode
+{
+	VersionWord version;
+	uint16_t count;			/* of strings; an inner node has one child more */
+	uint16_t level;			/* 0 in a leaf */
+	uint16_t prefix_length; /* need not be all that the strings share */
+	uint16_t records;		/* the offset of the last record, which is the lowest */
+
+	/* Where inserts have been going, for choosing where to split. */
+	uint16_t last_insert;
+	int16_t trend; /* positive in an ascending run, negative in a descending one */
+
+	/* The start of each NODE_HINT_STRIDE'th head, and INT32_MAX past the last. */
+	_Alignas(uint64_t) int32_t hints[NODE_HINTS];
+	uint64_t slots[(NODE_SIZE - NODE_HEADER_SIZE) / SLOT_SIZE];
+} BtreeNode;
+
+_Static_assert(sizeof(BtreeNode) == NODE_SIZE, "NODE_HEADER_SIZE is wrong");
+_Static_assert(NODE_SIZE <= 1 << SLOT_OFFSET_BITS, "a slot cannot hold an offset");
+_Static_assert(NODE_MAX_COUNT < NODE_HINTS * NODE_HINT_STRIDE, "the last hint is used");
+
+/*
+ * A string longer than NODE_MAX_INLINE lives whole outside the node, and has a
+ * pointer for its tail.  It belongs to one slot, never changes, and is retired
+ * like a node.
+ */
+typedef struct LongString
+{
+	uint16_t length;
+	uint8_t bytes[];
+} LongString;
+
+/* A whole string, on its way into a node. */
+typedef struct Item
+{
+	Probe key;
+	LongString *outside; /* NULL unless it is long */
+	BtreeNode *child;	 /* NULL in a leaf */
+} Item;
+
+/* Holds the bytes of an Item that was taken from a node. */
+typedef struct ItemBuffer
+{
+	uint8_t bytes[NODE_MAX_INLINE + BULK_OVERRUN];
+} ItemBuffer;
+
+/* Where a string's tail is. */
+typedef struct Tail
+{
+	const uint8_t *bytes;
+	uint32_t length;
+} Tail;
+
+static inline size_t
+long_string_size(uint32_t length)
+{
+	return sizeof(LongString) + length;
+}
+
+BTREE_INLINE uint32_t
+slot_head_length(uint64_t slot)
+{
+	return (uint32_t) (slot >> SLOT_OFFSET_BITS) & 7;
+}
+
+BTREE_INLINE bool
+slot_is_long(uint64_t slot)
+{
+	return slot_head_length(slot) == SLOT_LONG;
+}
+
+/* A reader with a stale count may take any bytes for a slot, hence the limit. */
+BTREE_INLINE uint32_t
+slot_offset(uint64_t slot)
+{
+	return lesser((uint32_t) slot & ((1U << SLOT_OFFSET_BITS) - 1), NODE_END);
+}
+
+/* Hints are signed because SSE2 has no unsigned comparison. */
+BTREE_INLINE int32_t
+slot_hint(uint64_t slot)
+{
+	return (int32_t) ((int64_t) (slot >> 32) + INT32_MIN);
+}
+
+BTREE_INLINE const uint8_t *
+node_bytes(const BtreeNode *node, uint32_t offset)
+{
+	return (const uint8_t *) node + offset;
+}
+
+BTREE_INLINE uint32_t
+node_count(const BtreeNode *node)
+{
+	return shared_load(&node->count);
+}
+
+BTREE_INLINE bool
+node_is_leaf(const BtreeNode *node)
+{
+	return shared_load(&node->level) == 0;
+}
+
+/* The bytes that a record spends on its child. */
+BTREE_INLINE uint32_t
+node_child_size(const BtreeNode *node)
+{
+	return node_is_leaf(node) ? 0 : NODE_POINTER_SIZE;
+}
+
+/* How much of NODE_CAPACITY is in use. */
+static inline uint32_t
+node_used(const BtreeNode *node)
+{
+	return node_count(node) * SLOT_SIZE + NODE_END - shared_load(&node->records);
+}
+
+/* The slot of string "index", counting from 0. */
+BTREE_INLINE uint64_t
+node_slot(const BtreeNode *node, uint32_t index)
+{
+	return shared_load(&node->slots[index + 1]);
+}
+
+BTREE_INLINE Tail
+node_tail(const BtreeNode *node, uint32_t index, uint64_t slot, uint32_t child_size)
+{
+	uint32_t start = slot_offset(slot) + child_size;
+	uint32_t end = slot_offset(shared_load(&node->slots[index]));
+
+	return (Tail){node_bytes(node, start), greater(start, end) - start};
+}
+
+/* Child "position" lies between separators position - 1 and position. */
+BTREE_INLINE BtreeNode *
+node_child(const BtreeNode *node, uint32_t position)
+{
+	uint64_t slot = shared_load(&node->slots[position]);
+
+	return bulk_read_pointer(node_bytes(node, slot_offset(slot)));
+}
+
+/* The size of a string's tail in a node with this much prefix. */
+BTREE_INLINE uint32_t
+tail_size(uint32_t length, uint32_t prefix_length)
+{
+	uint32_t start = prefix_length + SLOT_HEAD_SIZE;
+
+	return length > NODE_MAX_INLINE ? NODE_POINTER_SIZE : greater(length, start) - start;
+}
+
+/* Copy the item's bytes out of line if it is long.  False if out of memory. */
+extern bool btree_item_prepare(Item *item, Pool *pool);
+
+/* Undo that, for an item that never reached a node. */
+extern void btree_item_discard(const Item *item, Pool *pool);
+
+/*
+ * The LongString behind a tail.  NULL if the node has changed since "version",
+ * and then no later validation of that version succeeds.
+ */
+extern LongString *btree_node_follow(const BtreeNode *node, uint64_t version, Tail tail);
+
+/* The rest need a node that cannot change: one that is locked, or private. */
+
+extern Item btree_node_item(const BtreeNode *node, uint32_t index, ItemBuffer *buffer);
+
+/* NULL unless the string is long. */
+extern LongString *btree_node_outside(const BtreeNode *node, uint32_t index);
+extern void btree_node_set_outside(BtreeNode *node, uint32_t index, LongString *outside);
+
+/* Write an item's record so that it ends at "end", and return its slot. */
+extern uint64_t btree_node_write_record(BtreeNode *node, uint32_t end, const Item *item);
+
+/* False, with nothing changed, if it lacks the node's prefix or doesn't fit. */
+extern bool btree_node_insert(BtreeNode *node, uint32_t position, const Item *item);
+
+/* A separator takes the child that follows it along. */
+extern void btree_node_remove(BtreeNode *node, uint32_t index);
+
+/* Renew the hints for the strings from "index" on. */
+extern void btree_node_set_hints(BtreeNode *node, uint32_t index);
+
+/* What the node's trend would be after an insert at this position. */
+extern int btree_node_next_trend(const BtreeNode *node, uint32_t position);
+
+/* Overwrite all but the version. */
+extern void btree_node_copy(BtreeNode *to, const BtreeNode *from);
+
+#endif

@@ -1,0 +1,78 @@
+/*
+ * path.c
+ *	  Moving about the B+-tree.
+ *
+ * Leaves have no links to their neighbours, which keeps a split or a merge
+ * among the children of one parent.  A scan steps sideways through its path.
+ */
+#include "tree/btree/path.h"
+
+/* Descend from the path's last node through one child, then along an edge. */
+static Advance
+descend_edge(Path *path, uint32_t position, bool rightmost)
+{
+	while (path_push(path, position))
+	{
+		const BtreeNode *node = path_last(path)->node;
+
+		if (node_is_leaf(node))
+			return ADVANCE_DONE;
+		position = rightmost ? node_count(node) : 0;
+	}
+	return ADVANCE_RESTART;
+}
+
+Advance
+btree_path_advance(Path *path, bool backward, const Probe *end)
+{
+	while (path->length > 1)
+	{
+		Step *step;
+		NodeView view;
+		uint32_t position;
+
+		path_truncate(path, path->length - 1);
+		step = path_last(path);
+		view = step_view(step, false);
+		position = step->position;
+
+		if (backward ? position > 0 : position < view.count)
+		{
+			bool before_end = view_compare(&view, position - backward, end) < end->stop;
+
+			if (before_end == backward)
+				return step_validate(step) ? ADVANCE_AT_END : ADVANCE_RESTART;
+			return descend_edge(path, backward ? position - 1 : position + 1, backward);
+		}
+
+		/* After a split, our child would seem to be the last when it is not. */
+		if (!step_validate(step))
+			return ADVANCE_RESTART;
+	}
+	return ADVANCE_AT_END;
+}
+
+bool
+btree_path_find(Path *path, BtreeNode *root, const Probe *entry)
+{
+	Probe probe = *entry;
+
+	probe.stop = ORDER_EXTENDS;
+	for (;; path_restart(path))
+	{
+		Step *leaf;
+		NodeView view;
+		uint32_t position;
+		bool found;
+
+		if (!path_descend(path, root, &probe))
+			continue;
+		leaf = path_last(path);
+		view = step_view(leaf, true);
+		position = view_search(&view, &probe);
+		found = position > 0 && view_compare(&view, position - 1, &probe) == ORDER_EQUAL;
+		leaf->position = position - found;
+		if (step_validate(leaf))
+			return found;
+	}
+}

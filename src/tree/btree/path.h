@@ -1,0 +1,215 @@
+/*
+ * path.h
+ *	  Optimistic lock coupling: the way from the root to a leaf, and its locks.
+ *
+ * An operation notes each node's version on the way down, and locks a node only
+ * if that version still stands.  It never waits while it holds such a lock.
+ *
+ * After BTREE_RESTART_LIMIT restarts it instead locks the whole path, from the
+ * root down, and waits as needed.  Only the holder of the root does that, so
+ * there is no deadlock.  The versions that it notes are those of the locked
+ * nodes, so the same code runs and every validation succeeds.
+ */
+#ifndef ART_TREE_BTREE_PATH_H
+#define ART_TREE_BTREE_PATH_H
+
+#include "tree/btree/search.h"
+
+#ifdef ART_TINY_NODES
+#define BTREE_RESTART_LIMIT 2
+#else
+#define BTREE_RESTART_LIMIT 32
+#endif
+
+/* The root refuses to split at this height, which no real tree comes near. */
+#define BTREE_MAX_HEIGHT 40
+
+typedef enum Hold
+{
+	HOLD_NONE,
+	HOLD_LOCKED,
+	HOLD_CHANGED,
+	HOLD_OBSOLETE
+} Hold;
+
+typedef struct Step
+{
+	BtreeNode *node;
+	uint64_t version;
+	uint32_t position; /* of the child that was taken, or of a place in the leaf */
+	Hold hold;
+} Step;
+
+typedef struct Path
+{
+	uint32_t length;
+	uint32_t restarts;
+	Step steps[BTREE_MAX_HEIGHT];
+} Path;
+
+BTREE_INLINE void
+path_init(Path *path)
+{
+	path->length = 0;
+	path->restarts = 0;
+}
+
+BTREE_INLINE bool
+path_is_locking(const Path *path)
+{
+	return path->restarts >= BTREE_RESTART_LIMIT;
+}
+
+BTREE_INLINE Step *
+path_last(Path *path)
+{
+	return &path->steps[path->length - 1];
+}
+
+BTREE_INLINE bool
+step_validate(const Step *step)
+{
+	return version_validate(&step->node->version, step->version);
+}
+
+BTREE_INLINE NodeView
+step_view(const Step *step, bool leaf)
+{
+	return node_view(step->node, step->version, leaf);
+}
+
+/* Note a node's version, or lock it.  False if it is obsolete. */
+BTREE_INLINE bool
+step_enter(Step *step, BtreeNode *node, bool locking)
+{
+	step->node = node;
+	step->hold = HOLD_NONE;
+	if (__builtin_expect(!locking, 1))
+		return version_read(&node->version, &step->version);
+
+	if (!version_lock(&node->version))
+		return false;
+	step->version = shared_load(&node->version.bits);
+	step->hold = HOLD_LOCKED;
+	return true;
+}
+
+/* Enter a child of the parent's node.  False means restart. */
+BTREE_INLINE bool
+step_enter_child(Step *step, const Step *parent, uint32_t position, bool locking)
+{
+	BtreeNode *child = node_child(parent->node, position);
+
+	node_prefetch(child);
+	step->hold = HOLD_NONE;
+
+	/* Until this, the pointer may be any bytes at all. */
+	if (!step_validate(parent))
+		return false;
+	if (!locking)
+		STOP_POINT("tree_before_child");
+
+	/* The child may have split before we saw its version: the parent will tell. */
+	return step_enter(step, child, locking) && step_validate(parent);
+}
+
+/* Lock a node as it was when entered.  False means restart. */
+BTREE_INLINE bool
+step_lock(Step *step)
+{
+	if (step->hold != HOLD_NONE)
+		return true;
+	if (!version_upgrade(&step->node->version, step->version))
+		return false;
+	step->version += VERSION_LOCKED;
+	step->hold = HOLD_LOCKED;
+	return true;
+}
+
+BTREE_INLINE void
+step_release(Step *step)
+{
+	if (step->hold == HOLD_NONE)
+		return;
+	if (step->hold == HOLD_CHANGED)
+		version_unlock(&step->node->version);
+	else if (step->hold == HOLD_LOCKED)
+	{
+		/* The step may lock it again, as if this had not happened. */
+		version_unlock_unchanged(&step->node->version);
+		step->version -= VERSION_LOCKED;
+	}
+	else
+		version_unlock_obsolete(&step->node->version);
+	step->hold = HOLD_NONE;
+}
+
+/* Leave, and unlock, all but the first "length" nodes. */
+BTREE_INLINE void
+path_truncate(Path *path, uint32_t length)
+{
+	while (path->length > length)
+		step_release(&path->steps[--path->length]);
+}
+
+BTREE_INLINE void
+path_release(Path *path)
+{
+	path_truncate(path, 0);
+}
+
+static inline void
+path_restart(Path *path)
+{
+	path_release(path);
+	path->restarts++;
+	SYNC_HOOK(SYNC_RESTART, path);
+}
+
+/* Extend the path to a child of its last node.  False means restart. */
+BTREE_INLINE bool
+path_push(Path *path, uint32_t position)
+{
+	Step *parent = path_last(path);
+
+	parent->position = position;
+	path->length++;
+	return step_enter_child(parent + 1, parent, position, path_is_locking(path));
+}
+
+/* Go to the leaf where the probe's stop lies.  False means restart. */
+BTREE_INLINE bool
+path_descend(Path *path, BtreeNode *root, const Probe *probe)
+{
+	Step *step = path->steps;
+
+	/* The root is never obsolete. */
+	(void) step_enter(step, root, path_is_locking(path));
+	path->length = 1;
+	for (; !node_is_leaf(step->node); step++)
+	{
+		NodeView view = step_view(step, false);
+
+		if (!path_push(path, view_search(&view, probe)))
+			return false;
+	}
+	return true;
+}
+
+typedef enum Advance
+{
+	ADVANCE_DONE,
+	ADVANCE_AT_END, /* no further leaf has anything before the end */
+	ADVANCE_RESTART
+} Advance;
+
+/* Move from a leaf to its neighbour, unless that lies beyond the stop of "end". */
+extern Advance btree_path_advance(Path *path, bool backward, const Probe *end);
+
+/*
+ * Go to the place of an entry, restarting as needed.  True if it is there.  The
+ * leaf's position is then that of the entry, and otherwise where it would go.
+ */
+extern bool btree_path_find(Path *path, BtreeNode *root, const Probe *entry);
+
+#endif

@@ -1,0 +1,128 @@
+/*
+ * probe.h
+ *	  A byte string in private memory, prepared for comparison a word at a time.
+ */
+#ifndef ART_TREE_BTREE_PROBE_H
+#define ART_TREE_BTREE_PROBE_H
+
+#include "tree/btree/bulk.h"
+
+/* How a stored string relates to a probe. */
+typedef enum Order
+{
+	ORDER_LESS,
+	ORDER_EQUAL,
+	ORDER_EXTENDS, /* it begins with the probe, and is longer */
+	ORDER_GREATER
+} Order;
+
+typedef struct Probe
+{
+	const uint8_t *bytes;
+	uint32_t length;
+	Order stop;	   /* a search finds the first string of this order or a later one */
+	uint64_t last; /* the last eight bytes, so that no load runs past the end */
+} Probe;
+
+BTREE_INLINE uint64_t
+probe_load(const uint8_t *bytes)
+{
+	uint64_t word;
+
+	memcpy(&word, bytes, sizeof(word));
+	return big_endian(word);
+}
+
+BTREE_INLINE Probe
+probe_make(const uint8_t *bytes, uint32_t length, Order stop)
+{
+	Probe probe = {bytes, length, stop, 0};
+
+	if (length >= sizeof(uint64_t))
+		probe.last = probe_load(bytes + length - sizeof(uint64_t));
+	else
+	{
+		for (uint32_t i = 0; i < length; i++)
+			probe.last = probe.last << 8 | bytes[i];
+	}
+	return probe;
+}
+
+/* Eight bytes from "offset", which is at most the length.  Zeroes fill the end. */
+BTREE_INLINE uint64_t
+probe_word(const Probe *probe, uint32_t offset)
+{
+	uint32_t rest = probe->length - offset;
+
+	if (rest >= sizeof(uint64_t))
+		return probe_load(probe->bytes + offset);
+
+	/* In two steps, because a shift by 64 is undefined. */
+	return probe->last << 8 << (56 - 8 * rest);
+}
+
+/* A mask for the first 0 to 7 bytes of a word. */
+BTREE_INLINE uint64_t
+leading_bytes(uint32_t count)
+{
+	return ~(UINT64_MAX >> (8 * count));
+}
+
+BTREE_INLINE uint32_t
+lesser(uint32_t a, uint32_t b)
+{
+	return a < b ? a : b;
+}
+
+BTREE_INLINE uint32_t
+greater(uint32_t a, uint32_t b)
+{
+	return a > b ? a : b;
+}
+
+/* The order of a string that agrees with a probe for as long as both last. */
+BTREE_INLINE Order
+order_of_lengths(uint32_t stored, uint32_t probed)
+{
+	return (Order) ((stored >= probed) + (stored > probed));
+}
+
+/*
+ * Compare bytes of a node with as many of the probe's, from "offset".  Never
+ * ORDER_EXTENDS.
+ */
+BTREE_INLINE Order
+probe_compare(const Probe *probe, uint32_t offset, const uint8_t *stored, uint32_t length)
+{
+	uint64_t theirs = bulk_read_word(stored);
+	uint64_t ours = probe_word(probe, offset);
+
+	while (length >= sizeof(uint64_t) && theirs == ours)
+	{
+		stored += sizeof(uint64_t);
+		offset += sizeof(uint64_t);
+		length -= sizeof(uint64_t);
+		theirs = bulk_read_word(stored);
+		ours = probe_word(probe, offset);
+	}
+	if (length < sizeof(uint64_t) && ((theirs ^ ours) & leading_bytes(length)) == 0)
+		return ORDER_EQUAL;
+	return theirs < ours ? ORDER_LESS : ORDER_GREATER;
+}
+
+/* How many bytes two probes begin with in common, up to a limit. */
+static inline uint32_t
+probe_common_length(const Probe *a, const Probe *b, uint32_t limit)
+{
+	limit = lesser(limit, lesser(a->length, b->length));
+	for (uint32_t at = 0; at < limit; at += sizeof(uint64_t))
+	{
+		uint64_t difference = probe_word(a, at) ^ probe_word(b, at);
+
+		if (difference != 0)
+			return lesser(limit, at + (uint32_t) __builtin_clzll(difference) / 8);
+	}
+	return limit;
+}
+
+#endif

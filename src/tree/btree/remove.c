@@ -1,0 +1,229 @@
+/*
+ * remove.c
+ *	  Removing from the B+-tree, and merging its nodes.
+ *
+ * A merge writes two nodes over the left one, so it needs no memory.  Each is a
+ * step of its own, after the removal: the tree is valid with or without it.
+ */
+#include "tree/btree/btree.h"
+
+#include "tree/btree/sequence.h"
+
+/*
+ * A node below the first fill looks for a sibling with which it would stay
+ * below the second.  The gap keeps churn from splitting and merging by turns.
+ */
+#define SPARSE_PERCENT 40
+#define MERGED_PERCENT 85
+
+/* Looking at siblings costs cache misses, so big leaves do it only this often. */
+#define MERGE_INTERVAL 4
+#define SMALL_LEAF 16
+
+/* The entry may retire a string; a merge retires a node and perhaps a string. */
+#define MAX_MERGES ((EPOCH_RETIRES_PER_CALL - 1) / 2)
+
+typedef enum Merge
+{
+	MERGE_DONE,
+	MERGE_NONE,
+	MERGE_RESTART
+} Merge;
+
+static bool
+fill_is_below(uint32_t count, uint32_t size, uint32_t percent)
+{
+	return count * 100 < NODE_MAX_COUNT * percent && size * 100 < NODE_CAPACITY * percent;
+}
+
+static bool
+node_is_sparse(const BtreeNode *node)
+{
+	return fill_is_below(node_count(node), node_used(node), SPARSE_PERCENT);
+}
+
+/* An empty leaf can join any sibling, however full. */
+static bool
+merge_is_free(const BtreeNode *a, const BtreeNode *b)
+{
+	return node_is_leaf(a) && (node_count(a) == 0 || node_count(b) == 0);
+}
+
+/* A guess that needs no lock, as it ignores the change of prefix. */
+static bool
+merge_is_likely(const BtreeNode *a, const BtreeNode *b)
+{
+	return merge_is_free(a, b) ||
+		   fill_is_below(node_count(a) + node_count(b), node_used(a) + node_used(b),
+						 MERGED_PERCENT);
+}
+
+static void
+retire_node(Tree *tree, EpochSlot *slot, Step *step)
+{
+	step->hold = HOLD_OBSOLETE;
+	epoch_retire(slot, tree->pool, step->node, NODE_SIZE);
+}
+
+/* Merge the children on either side of a separator.  All three are locked. */
+static Merge
+merge_locked(Tree *tree, EpochSlot *slot, Step *parent, uint32_t index, Step *left,
+			 Step *right)
+{
+	bool leaves = left->node->level == 0;
+	ItemBuffer buffer;
+	Item separator = btree_node_item(parent->node, index, &buffer);
+	Sequence both = {.before = {left->node, 0, left->node->count},
+					 .after = {right->node, 0, right->node->count}};
+
+	/* Between inner nodes the separator comes down; between leaves it ends. */
+	if (!leaves)
+	{
+		separator.child = node_child(right->node, 0);
+		both.middle = &separator;
+	}
+	if (!btree_sequence_plan(&both) ||
+		!(merge_is_free(left->node, right->node) ||
+		  fill_is_below(sequence_count(&both), both.size, MERGED_PERCENT)))
+		return MERGE_NONE;
+
+	btree_sequence_rewrite(&both, leaves ? NULL : node_child(left->node, 0), left->node);
+	left->hold = HOLD_CHANGED;
+	btree_node_remove(parent->node, index);
+	parent->hold = HOLD_CHANGED;
+	retire_node(tree, slot, right);
+	if (leaves)
+		btree_retire_string(tree, slot, separator.outside);
+	return MERGE_DONE;
+}
+
+/* Try to merge a node of the path with its parent's child at "position". */
+static Merge
+merge_with(Tree *tree, EpochSlot *slot, const Path *path, Step *step, uint32_t position)
+{
+	Step *parent = step - 1;
+	Step sibling;
+	Merge merge;
+
+	if (!step_enter_child(&sibling, parent, position, path_is_locking(path)))
+		return MERGE_RESTART;
+
+	if (!merge_is_likely(step->node, sibling.node))
+		merge = MERGE_NONE;
+	else if (!step_lock(parent) || !step_lock(step) || !step_lock(&sibling))
+		merge = MERGE_RESTART;
+	else if (position < parent->position)
+		merge = merge_locked(tree, slot, parent, position, &sibling, step);
+	else
+		merge = merge_locked(tree, slot, parent, parent->position, step, &sibling);
+
+	step_release(&sibling);
+
+	/* An optimistic caller may go on to wait for another sibling. */
+	if (merge == MERGE_NONE && !path_is_locking(path))
+	{
+		step_release(step);
+		step_release(parent);
+	}
+	return merge;
+}
+
+/* Replace the contents of the root with those of its only child. */
+static Merge
+collapse_root(Tree *tree, EpochSlot *slot, Step *root)
+{
+	Step *child = root + 1;
+
+	if (!step_lock(root) || !step_lock(child))
+		return MERGE_RESTART;
+	if (root->node->count > 0)
+		return MERGE_NONE;
+
+	btree_node_copy(root->node, child->node);
+	root->hold = HOLD_CHANGED;
+	retire_node(tree, slot, child);
+	return MERGE_DONE;
+}
+
+/* Make the lowest merge that the path allows. */
+static Merge
+merge_once(Tree *tree, EpochSlot *slot, Path *path)
+{
+	Merge merge = MERGE_NONE;
+
+	for (Step *step = path_last(path); step > path->steps && merge == MERGE_NONE; step--)
+	{
+		const Step *parent = step - 1;
+
+		if (!node_is_sparse(step->node))
+			continue;
+		if (parent->position > 0)
+			merge = merge_with(tree, slot, path, step, parent->position - 1);
+		if (merge == MERGE_NONE && parent->position < node_count(parent->node))
+			merge = merge_with(tree, slot, path, step, parent->position + 1);
+	}
+	if (merge == MERGE_NONE && path->length > 1 && node_count(path->steps->node) == 0)
+		merge = collapse_root(tree, slot, path->steps);
+	return merge;
+}
+
+/* Merge along the way to a removed entry, until nothing more there can merge. */
+static void
+merge_around(Tree *tree, EpochSlot *slot, const Probe *entry)
+{
+	Path path;
+
+	path_init(&path);
+	for (int merges = 0; merges < MAX_MERGES;)
+	{
+		Merge merge;
+
+		(void) btree_path_find(&path, btree_root(tree), entry);
+		merge = merge_once(tree, slot, &path);
+		if (merge == MERGE_RESTART)
+		{
+			path_restart(&path);
+			continue;
+		}
+		path_release(&path);
+		if (merge == MERGE_NONE)
+			break;
+		merges++;
+	}
+}
+
+TreeStatus
+btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+{
+	Probe probe;
+	Path path;
+
+	if (!btree_length_is_valid(length))
+		return TREE_BAD_ENTRY;
+
+	probe = probe_make(entry, length, ORDER_EQUAL);
+	for (path_init(&path); btree_path_find(&path, btree_root(tree), &probe);
+		 path_restart(&path))
+	{
+		Step *leaf = path_last(&path);
+		BtreeNode *node = leaf->node;
+		LongString *outside;
+		bool try_merge;
+
+		if (!step_lock(leaf))
+			continue;
+		outside = btree_node_outside(node, leaf->position);
+		btree_node_remove(node, leaf->position);
+		leaf->hold = HOLD_CHANGED;
+		try_merge = path.length > 1 && node_is_sparse(node) &&
+					(node->count < SMALL_LEAF || node->count % MERGE_INTERVAL == 0);
+		path_release(&path);
+
+		btree_retire_string(tree, slot, outside);
+		if (try_merge)
+			merge_around(tree, slot, &probe);
+		return TREE_OK;
+	}
+	path_release(&path);
+	return TREE_UNCHANGED;
+}

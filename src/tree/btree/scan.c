@@ -1,0 +1,335 @@
+/*
+ * scan.c
+ *	  Reading entries out of the B+-tree: scans and lookups.
+ *
+ * Entries are copied straight into the caller's batch, and taken back if the
+ * leaf's version then fails to validate.
+ */
+#include "tree/btree/btree.h"
+
+/* Lookups that descend side by side. */
+#define LOOKUP_LANES 16
+
+typedef enum LeafRead
+{
+	READ_COMPLETE,	 /* the range ends in this leaf */
+	READ_EXHAUSTED,	 /* it may go on in the next */
+	READ_BATCH_FULL, /* there was no room for an entry in it */
+	READ_RESTART
+} LeafRead;
+
+static bool
+copy_long_entry(const NodeView *view, Tail tail, TreeBatch *batch)
+{
+	const LongString *outside = btree_node_follow(view->node, view->version, tail);
+	uint8_t *to = outside == NULL ? NULL : tree_batch_append(batch, outside->length);
+
+	if (to != NULL)
+		memcpy(to, outside->bytes, outside->length);
+	return to != NULL;
+}
+
+/* False if there is no room, or if the leaf is bound to fail validation. */
+BTREE_INLINE bool
+copy_entry(const NodeView *view, uint32_t index, TreeBatch *batch)
+{
+	uint64_t slot = node_slot(view->node, index);
+	Tail tail = node_tail(view->node, index, slot, 0);
+	uint8_t *to;
+
+	if (__builtin_expect(slot_is_long(slot), 0))
+		return copy_long_entry(view, tail, batch);
+	to = tree_batch_append(batch,
+						   view->prefix_length + slot_head_length(slot) + tail.length);
+	if (to == NULL)
+		return false;
+	node_assemble(to, view->node, view->prefix_length, slot, tail);
+	return true;
+}
+
+static bool
+copy_entries(const NodeView *view, uint32_t from, uint32_t to, bool backward,
+			 TreeBatch *batch)
+{
+	uint32_t index = backward ? to - 1 : from;
+	uint32_t direction = backward ? UINT32_MAX : 1;
+
+	for (; from < to; from++, index += direction)
+	{
+		if (!copy_entry(view, index, batch))
+			return false;
+	}
+	return true;
+}
+
+/* Keep what was copied from a leaf only if the leaf has not changed. */
+BTREE_INLINE LeafRead
+finish_leaf(const Step *leaf, LeafRead read, TreeBatch *batch, uint32_t count_before)
+{
+	if (leaf->hold == HOLD_NONE)
+		STOP_POINT("tree_scan_in_node");
+	if (step_validate(leaf))
+		return read;
+	batch->count = count_before;
+	return READ_RESTART;
+}
+
+/* Start fetching the leaf after this one, if they have the same parent. */
+static void
+prefetch_next_leaf(Path *path, bool backward)
+{
+	const Step *parent;
+
+	if (path->length == 1)
+		return;
+	parent = path_last(path) - 1;
+	if (backward ? parent->position > 0 : parent->position < node_count(parent->node))
+		node_prefetch(node_child(parent->node,
+								 backward ? parent->position - 1 : parent->position + 1));
+}
+
+/* Copy from the path's leaf what lies between "start", if any, and "end". */
+static LeafRead
+scan_leaf(Path *path, const Probe *start, const Probe *end, bool backward,
+		  TreeBatch *batch)
+{
+	const Step *leaf = path_last(path);
+	NodeView view = step_view(leaf, true);
+	uint32_t count_before = batch->count;
+	uint32_t near_edge = backward ? view.count : 0;
+	uint32_t first = start != NULL ? view_search(&view, start) : near_edge;
+	uint32_t last = view_search(&view, end);
+	LeafRead read = last == view.count - near_edge ? READ_EXHAUSTED : READ_COMPLETE;
+
+	if (read == READ_EXHAUSTED)
+		prefetch_next_leaf(path, backward);
+	if (!copy_entries(&view, backward ? last : first, backward ? first : last, backward,
+					  batch))
+		read = READ_BATCH_FULL;
+	return finish_leaf(leaf, read, batch, count_before);
+}
+
+/* Scan from the root until the end, a full batch or a restart. */
+static LeafRead
+scan_once(Tree *tree, Path *path, const Probe *start, const Probe *end, bool backward,
+		  TreeBatch *batch)
+{
+	Probe guide = *start;
+	LeafRead read;
+
+	/* Nothing to the left of a separator is equal to it. */
+	if (!backward && guide.stop == ORDER_EQUAL)
+		guide.stop = ORDER_EXTENDS;
+	if (!path_descend(path, btree_root(tree), &guide))
+		return READ_RESTART;
+
+	while ((read = scan_leaf(path, start, end, backward, batch)) == READ_EXHAUSTED)
+	{
+		Advance advance = btree_path_advance(path, backward, end);
+
+		if (advance != ADVANCE_DONE)
+			return advance == ADVANCE_AT_END ? READ_COMPLETE : READ_RESTART;
+		start = NULL;
+	}
+	return read;
+}
+
+static Probe
+bound_probe(const TreeBound *bound)
+{
+	return probe_make(bound->bytes, bound->length,
+					  bound->after ? ORDER_GREATER : ORDER_EQUAL);
+}
+
+bool
+btree_scan(Tree *tree, const TreeRange *range, bool backward, TreeBatch *batch)
+{
+	Probe start = bound_probe(backward ? &range->high : &range->low);
+	Probe end = bound_probe(backward ? &range->low : &range->high);
+	uint32_t count_before = batch->count;
+	LeafRead read;
+	Path path;
+
+	path_init(&path);
+	while ((read = scan_once(tree, &path, &start, &end, backward, batch)) == READ_RESTART)
+	{
+		path_restart(&path);
+		if (batch->count > count_before)
+		{
+			/* A scan that gets somewhere is not starving.  Go on from there. */
+			TreeKey last = tree_batch_entry(batch, batch->count - 1);
+
+			start = probe_make(last.bytes, last.length,
+							   backward ? ORDER_EQUAL : ORDER_EXTENDS);
+			count_before = batch->count;
+			path.restarts = 0;
+		}
+	}
+	path_release(&path);
+	return read == READ_COMPLETE;
+}
+
+/* Copy from a leaf the entries that begin with a prefix. */
+BTREE_INLINE LeafRead
+lookup_leaf(const Step *leaf, const Probe *prefix, TreeBatch *batch)
+{
+	NodeView view = step_view(leaf, true);
+	uint32_t count_before = batch->count;
+	Order order = node_compare_prefix(view.node, view.prefix_length, prefix);
+	LeafRead read = READ_EXHAUSTED;
+
+	if (order == ORDER_EQUAL)
+	{
+		for (uint32_t index = view_search_suffix(&view, prefix);
+			 index < view.count && read == READ_EXHAUSTED; index++)
+		{
+			if (view_compare_suffix(&view, index, prefix) == ORDER_GREATER)
+				read = READ_COMPLETE;
+			else if (!copy_entry(&view, index, batch))
+				read = READ_BATCH_FULL;
+		}
+	}
+	else if (order == ORDER_EXTENDS && !copy_entries(&view, 0, view.count, false, batch))
+		read = READ_BATCH_FULL;
+	else if (order == ORDER_GREATER && view.count > 0)
+		read = READ_COMPLETE;
+	return finish_leaf(leaf, read, batch, count_before);
+}
+
+/* Finish, by a scan, a lookup that has copied all from "count_before" on. */
+static bool
+lookup_by_scan(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch,
+			   uint32_t count_before)
+{
+	TreeRange range = {{prefix, length, false}, {prefix, length, true}};
+
+	batch->count = count_before;
+	return btree_scan(tree, &range, false, batch);
+}
+
+bool
+btree_lookup(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch)
+{
+	Probe probe = probe_make(prefix, length, ORDER_EXTENDS);
+	uint32_t count_before = batch->count;
+	LeafRead read = READ_RESTART;
+	Path path;
+
+	path_init(&path);
+	if (path_descend(&path, btree_root(tree), &probe))
+	{
+		probe.stop = ORDER_EQUAL;
+		read = lookup_leaf(path_last(&path), &probe, batch);
+	}
+
+	if (read == READ_COMPLETE || read == READ_BATCH_FULL)
+		return read == READ_COMPLETE;
+	if (read == READ_EXHAUSTED)
+	{
+		Probe end = probe_make(prefix, length, ORDER_GREATER);
+
+		if (btree_path_advance(&path, false, &end) == ADVANCE_AT_END)
+			return true;
+	}
+	else
+		SYNC_HOOK(SYNC_RESTART, tree);
+	return lookup_by_scan(tree, prefix, length, batch, count_before);
+}
+
+/* One of several lookups that descend side by side. */
+typedef struct Lane
+{
+	Probe probe;
+	Step step;
+	bool lost; /* it met a writer, and will be done alone */
+} Lane;
+
+/*
+ * Take each lane one level down, in stages, so that the cache misses of a stage
+ * overlap.  False if all were in their leaves already.
+ */
+static bool
+lanes_descend(Lane *lanes, uint32_t count)
+{
+	bool moving[LOOKUP_LANES];
+	bool moved = false;
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		Step *step = &lanes[i].step;
+
+		moving[i] = !lanes[i].lost && !node_is_leaf(step->node);
+		if (moving[i])
+		{
+			NodeView view = step_view(step, false);
+
+			step->position = view_search(&view, &lanes[i].probe);
+			node_prefetch(node_child(step->node, step->position));
+		}
+	}
+	for (uint32_t i = 0; i < count; i++)
+	{
+		Lane *lane = &lanes[i];
+		Step parent = lane->step;
+		NodeView view;
+
+		if (!moving[i])
+			continue;
+		moved = true;
+		lane->lost = !step_enter_child(&lane->step, &parent, parent.position, false);
+		if (lane->lost)
+			continue;
+		view = step_view(&lane->step, true);
+		if (view.prefix_length <= lane->probe.length)
+			view_prefetch_stride(&view,
+								 view_stride(&view, view_head(&view, &lane->probe)));
+	}
+	return moved;
+}
+
+static bool
+lane_finish(Tree *tree, Lane *lane, TreeBatch *batch)
+{
+	uint32_t count_before = batch->count;
+	LeafRead read = READ_RESTART;
+
+	lane->probe.stop = ORDER_EQUAL;
+	if (!lane->lost)
+		read = lookup_leaf(&lane->step, &lane->probe, batch);
+	if (read == READ_COMPLETE || read == READ_BATCH_FULL)
+		return read == READ_COMPLETE;
+	if (read == READ_RESTART)
+		SYNC_HOOK(SYNC_RESTART, tree);
+	return lookup_by_scan(tree, lane->probe.bytes, lane->probe.length, batch,
+						  count_before);
+}
+
+uint32_t
+btree_lookup_many(Tree *tree, const TreeKey *prefixes, uint32_t count, TreeBatch *batch)
+{
+	uint32_t done = 0;
+
+	while (done < count)
+	{
+		uint32_t width = lesser(count - done, LOOKUP_LANES);
+		Lane lanes[LOOKUP_LANES];
+		Step root = {0};
+
+		(void) step_enter(&root, btree_root(tree), false);
+		for (uint32_t i = 0; i < width; i++)
+		{
+			const TreeKey *key = &prefixes[done + i];
+
+			lanes[i] =
+				(Lane){probe_make(key->bytes, key->length, ORDER_EXTENDS), root, false};
+		}
+		while (lanes_descend(lanes, width))
+			continue;
+		for (uint32_t i = 0; i < width; i++, done++)
+		{
+			if (!lane_finish(tree, &lanes[i], batch))
+				return done;
+		}
+	}
+	return done;
+}
