@@ -380,6 +380,38 @@ art_pass_prefix(ArtRef ref, const uint8_t *key, uint32_t length, uint32_t *depth
 	return true;
 }
 
+/*
+ * Start to fetch the cache lines that a search for "key" will read in a child
+ * at "depth".  In a large node that includes the header only on request.
+ */
+ART_INLINE void
+art_prefetch_step(ArtRef ref, uint32_t depth, TreeKey key, bool header)
+{
+	ArtKind kind = art_kind(ref);
+	ArtNode *node = art_node(ref);
+	bool byte_known = !(ref & ART_REF_PREFIXED) && depth < key.length;
+
+	if (kind < ART_LEAF)
+		return;
+	if (header || kind < ART_NODE48 || !byte_known)
+		__builtin_prefetch(node);
+
+	if (kind == ART_NODE16)
+	{
+		__builtin_prefetch(&((ArtNode16 *) node)->children[7]);
+		__builtin_prefetch(&((ArtNode16 *) node)->children[15]);
+	}
+	else if (kind == ART_NODE256 && byte_known)
+		__builtin_prefetch(&((ArtNode256 *) node)->children[key.bytes[depth]]);
+	else if (kind >= ART_NODE48 && byte_known)
+	{
+		ArtIndexedNode *indexed = (ArtIndexedNode *) node;
+
+		__builtin_prefetch(&indexed->index[key.bytes[depth]]);
+		__builtin_prefetch(&indexed->children[art_home_slot(kind, key.bytes[depth])]);
+	}
+}
+
 ART_INLINE void
 art_gather_all(ArtNode *node, ArtChildren *children)
 {

@@ -164,36 +164,6 @@ lookup_prefix(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *bat
 	return collect(cursor, key, batch);
 }
 
-/* Start to fetch the cache lines that a search's next step will read. */
-ART_INLINE void
-prefetch_step(Cursor cursor, TreeKey key)
-{
-	ArtKind kind = art_kind(cursor.ref);
-	ArtNode *node = art_node(cursor.ref);
-	bool byte_known = !(cursor.ref & ART_REF_PREFIXED) && cursor.depth < key.length;
-
-	if (kind < ART_LEAF)
-		return;
-	if (kind < ART_NODE48 || !byte_known || ART_READERS_CHECK)
-		__builtin_prefetch(node);
-
-	if (kind == ART_NODE16)
-	{
-		__builtin_prefetch(&((ArtNode16 *) node)->children[7]);
-		__builtin_prefetch(&((ArtNode16 *) node)->children[15]);
-	}
-	else if (kind == ART_NODE256 && byte_known)
-		__builtin_prefetch(&((ArtNode256 *) node)->children[key.bytes[cursor.depth]]);
-	else if (kind >= ART_NODE48 && byte_known)
-	{
-		ArtIndexedNode *indexed = (ArtIndexedNode *) node;
-		uint8_t byte = key.bytes[cursor.depth];
-
-		__builtin_prefetch(&indexed->index[byte]);
-		__builtin_prefetch(&indexed->children[art_home_slot(kind, byte)]);
-	}
-}
-
 /*
  * Take a search through one node, holding nothing before or after, as a scan
  * does.  False if it has ended.
@@ -218,7 +188,7 @@ search_step(ArtTree *tree, TreeKey key, Cursor *cursor)
 	guard_leave(&guard);
 
 	*cursor = consistent ? next : search_again(tree, key);
-	prefetch_step(*cursor, key);
+	art_prefetch_step(cursor->ref, cursor->depth, key, ART_READERS_CHECK);
 	return art_is_node(cursor->ref);
 }
 

@@ -90,22 +90,67 @@ side_of(const TreeBound *bound, uint32_t depth, TreeKey edge, bool is_node)
 	return is_node ? SIDE_ACROSS : SIDE_BEFORE;
 }
 
+static inline TreeBound *
+start_bound(Walk *walk)
+{
+	return walk->backward ? &walk->range.high : &walk->range.low;
+}
+
 static inline Frame *
 top_frame(Walk *walk)
 {
 	return &walk->frames[(walk->height - 1) % RING_FRAMES];
 }
 
-/* Copy a frame's next children, and start to fetch what they point to. */
-static void
-refill(Walk *walk, Frame *frame)
+/* How many more entries the caller has room for. */
+static inline uint32_t
+entries_wanted(const Walk *walk)
 {
-	uint32_t limit = FRAME_CHILDREN;
+	return walk->batch != NULL ? walk->batch->limit - walk->batch->count : walk->budget;
+}
 
-	/* One child more than the batch can take shows whether any is left. */
-	if (walk->batch != NULL && walk->batch->limit - walk->batch->count < limit)
-		limit = walk->batch->limit - walk->batch->count + 1;
+ART_INLINE void
+prefetch_child(ArtRef ref)
+{
+	/* A prefetch of an inline leaf's bits would cost a walk of the page tables. */
+	__builtin_prefetch(art_kind(ref) >= ART_LEAF ? (void *) art_node(ref)
+												 : (void *) &ref);
+}
 
+/*
+ * Random keys leave many a Node4 among the leaves.  Reaching through them now
+ * overlaps misses that would otherwise come one at a time.  The slots are read
+ * unguarded, but only as hints.
+ */
+ART_INLINE void
+prefetch_grandchildren(const Frame *frame)
+{
+	for (uint32_t i = 0; i < frame->count; i++)
+	{
+		if (art_kind(frame->refs[i]) != ART_NODE4)
+			continue;
+		for (int slot = 0; slot < 4; slot++)
+			prefetch_child(
+				shared_load(&((ArtNode4 *) art_node(frame->refs[i]))->children[slot]));
+	}
+}
+
+/* Start to fetch the whole of the node that a frame will come to next. */
+ART_INLINE void
+prefetch_next_node(const Frame *frame)
+{
+	ArtRef ref = frame->next < frame->count ? frame->refs[frame->next] : ART_REF_UNUSED;
+
+	if (art_kind(ref) <= ART_NODE4)
+		return;
+	for (size_t at = 0; at < art_prefix_offset(art_kind(ref)); at += SHARED_LINE_SIZE)
+		__builtin_prefetch((char *) art_node(ref) + at);
+}
+
+/* Copy up to "limit" more of a frame's children, and start to fetch them. */
+static void
+refill(Walk *walk, Frame *frame, uint32_t limit)
+{
 	frame->next = 0;
 	frame->count =
 		walk->gather(frame->node, frame->span, limit, frame->bytes, frame->refs);
@@ -114,10 +159,16 @@ refill(Walk *walk, Frame *frame)
 		frame->span.first = frame->bytes[limit - 1] + frame->span.step;
 
 	for (uint32_t i = 0; i < frame->count; i++)
-	{
-		if (art_kind(frame->refs[i]) >= ART_LEAF)
-			__builtin_prefetch(art_node(frame->refs[i]));
-	}
+		prefetch_child(frame->refs[i]);
+	if (frame->count > 4)
+		prefetch_grandchildren(frame);
+}
+
+/* One child more than the caller can take shows whether any is left. */
+static inline uint32_t
+refill_size(const Walk *walk)
+{
+	return art_min(entries_wanted(walk), FRAME_CHILDREN - 1) + 1;
 }
 
 /* False if the node is faulty. */
@@ -158,6 +209,8 @@ inspect_entry(Walk *walk, uint32_t depth, TreeKey edge)
 static inline void
 push_frame(Walk *walk, ArtNode *node, bool across_low, bool across_high)
 {
+	const TreeBound *start = start_bound(walk);
+	bool across_start = walk->backward ? across_high : across_low;
 	Frame *frame;
 	int low;
 	int high;
@@ -173,7 +226,12 @@ push_frame(Walk *walk, ArtNode *node, bool across_low, bool across_high)
 	low = across_low ? frame->low_byte : 0;
 	high = across_high ? frame->high_byte : ART_FANOUT - 1;
 	frame->span = walk->backward ? (ArtSpan){high, low, -1} : (ArtSpan){low, high, 1};
-	refill(walk, frame);
+
+	/* On the way down to the first entry, a child's neighbours may never be needed. */
+	refill(walk, frame, across_start ? 1 : refill_size(walk));
+	if (across_start && frame->count > 0)
+		art_prefetch_step(frame->refs[0], frame->level + 1,
+						  (TreeKey){start->bytes, start->length}, true);
 
 	if (walk->height > 1 || frame->count == 0 || !art_is_node(frame->refs[0]))
 		STOP_POINT("tree_scan_in_node");
@@ -264,10 +322,8 @@ append_leaves(const Walk *walk, Frame *frame)
 static void
 resume_after(Walk *walk, const Frame *frame)
 {
-	TreeBound *start = walk->backward ? &walk->range.high : &walk->range.low;
-
 	memcpy(walk->resume, walk->path, frame->level);
-	*start = (TreeBound){walk->resume, frame->level, !walk->backward};
+	*start_bound(walk) = (TreeBound){walk->resume, frame->level, !walk->backward};
 }
 
 /* Walk until no frame is left.  False if the walk must stop. */
@@ -284,14 +340,17 @@ drain_frames(Walk *walk)
 		if (frame->next < frame->count)
 		{
 			uint8_t byte = frame->bytes[frame->next];
+			ArtRef child = frame->refs[frame->next++];
 
+			if (entries_wanted(walk) > FRAME_CHILDREN)
+				prefetch_next_node(frame);
 			walk->path[frame->level] = byte;
-			if (!visit(walk, frame->refs[frame->next++], frame->level + 1,
-					   byte == frame->low_byte, byte == frame->high_byte))
+			if (!visit(walk, child, frame->level + 1, byte == frame->low_byte,
+					   byte == frame->high_byte))
 				return false;
 		}
 		else if (frame->more)
-			refill(walk, frame);
+			refill(walk, frame, refill_size(walk));
 		else if (--walk->height == walk->forgotten && walk->height > 0)
 			resume_after(walk, frame);
 	}

@@ -78,6 +78,8 @@ descend(Writer *writer, bool locking, bool relocating)
 	{
 		ArtNode *node = art_node(last.child);
 
+		/* A ROWEX writer would not touch the header until it wants the lock. */
+		__builtin_prefetch(node);
 		guard_leave(&parent.guard);
 		parent = last;
 		if (!locking)
