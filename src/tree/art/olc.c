@@ -8,7 +8,7 @@
 #define ART_READERS_CHECK true
 #define ART_READERS_LINGER true
 
-#include "tree/art/protocol.h"
+#include "tree/art/write_lock.h"
 
 ART_INLINE bool
 protocol_begin_read(ArtNode *node, uint64_t *version)
@@ -26,18 +26,6 @@ ART_INLINE bool
 protocol_upgrade(ArtNode *node, uint64_t version)
 {
 	return version_upgrade(&node->version, version);
-}
-
-ART_INLINE bool
-protocol_lock(ArtNode *node)
-{
-	return version_lock(&node->version);
-}
-
-ART_INLINE void
-protocol_release(ArtNode *node, ArtHold hold)
-{
-	art_release_version(node, hold);
 }
 
 #define ART_OPS art_olc_ops

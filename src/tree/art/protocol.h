@@ -52,18 +52,6 @@ ART_INLINE bool protocol_lock(ArtNode *node);
 /* Give up any kind of hold, even ART_HOLD_NOTHING. */
 ART_INLINE void protocol_release(ArtNode *node, ArtHold hold);
 
-/* protocol_release(), for protocols that lock the version word in the usual way. */
-ART_INLINE void
-art_release_version(ArtNode *node, ArtHold hold)
-{
-	if (hold == ART_HOLD_LOCKED)
-		version_unlock_unchanged(&node->version);
-	else if (hold == ART_HOLD_CHANGED)
-		version_unlock(&node->version);
-	else if (hold == ART_HOLD_UNLINKED)
-		version_unlock_obsolete(&node->version);
-}
-
 /* What an operation holds of one node. */
 typedef struct ArtGuard
 {

@@ -35,10 +35,9 @@ may_retire(const Writer *writer)
 ART_INLINE void
 clear_child(const Writer *writer, Step *step)
 {
-	ArtNode *node = step->guard.node;
-
-	if (ART_READERS_CHECK && step->depth > 0 && node->kind != ART_NODE256)
-		art_node_release_slot(node, writer->entry[node->level], step->slot);
+	if (ART_READERS_CHECK && step->depth > 0 && step->guard.node->kind != ART_NODE256)
+		art_node_release_slot(step->guard.node, writer->entry[step->depth - 1],
+							  step->slot);
 	else
 		art_slot_store(step->slot, ART_REF_VACATED);
 	adjust_count(&step->guard, -1);

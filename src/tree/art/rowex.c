@@ -12,7 +12,7 @@
 #define ART_READERS_CHECK false
 #define ART_READERS_LINGER true
 
-#include "tree/art/protocol.h"
+#include "tree/art/write_lock.h"
 
 ART_INLINE bool
 protocol_begin_read(ArtNode *node, uint64_t *version)
@@ -29,19 +29,7 @@ protocol_check(const ArtNode *node, uint64_t version)
 ART_INLINE bool
 protocol_upgrade(ArtNode *node, uint64_t version)
 {
-	return version_lock(&node->version);
-}
-
-ART_INLINE bool
-protocol_lock(ArtNode *node)
-{
-	return version_lock(&node->version);
-}
-
-ART_INLINE void
-protocol_release(ArtNode *node, ArtHold hold)
-{
-	art_release_version(node, hold);
+	return protocol_lock(node);
 }
 
 #define ART_OPS art_rowex_ops

@@ -413,7 +413,8 @@ art_tree_inspect(ArtTree *tree, ArtGather gather, ArtCheck check,
 				 TreeInspection *inspection)
 {
 	uint32_t done = inspection->resume_length;
-	TreeRange rest = {{inspection->resume, done, done > 0}, {NULL, 0, true}};
+	TreeRange rest = {{inspection->resume, done, done > 0},
+					  {inspection->resume, 0, true}};
 	Walk walk;
 
 	inspection->fault = check(tree, &tree->anchor);
