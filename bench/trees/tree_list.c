@@ -4,13 +4,11 @@
  */
 #include "tree_list.h"
 
+#include "blink/blink.h"
+#include "bwtree/bwtree.h"
+
 extern const TreeOps art_unsync_ops;
 extern const TreeOps art_coupling_ops;
-extern const TreeOps blink_ops;
-extern const TreeOps blink_coarse_ops;
-extern const TreeOps blink_fine_ops;
-extern const TreeOps blink_helper_ops;
-extern const TreeOps bwtree_ops;
 
 /* A tree that is not linked has NULL ops, and is left out. */
 #pragma weak art_rowex_ops
@@ -18,11 +16,6 @@ extern const TreeOps bwtree_ops;
 #pragma weak olc_btree_ops
 #pragma weak art_unsync_ops
 #pragma weak art_coupling_ops
-#pragma weak blink_ops
-#pragma weak blink_coarse_ops
-#pragma weak blink_fine_ops
-#pragma weak blink_helper_ops
-#pragma weak bwtree_ops
 
 #define BASELINE (TRAIT_CONCURRENT | TRAIT_SCHEDULABLE)
 #define SHIPPED (TRAIT_SHIPPED | BASELINE)
@@ -36,7 +29,8 @@ const TreeKind tree_list[] = {
 	{"blink", &blink_ops, BASELINE},
 	{"blink-coarse", &blink_coarse_ops, BASELINE},
 	{"blink-fine", &blink_fine_ops, BASELINE},
-	{"blink-helper", &blink_helper_ops, TRAIT_CONCURRENT},
+	{"blink-cursor", &blink_cursor_ops, BASELINE},
+	{"blink-helper", &blink_helper_ops, BASELINE},
 	{"bwtree", &bwtree_ops, BASELINE},
 	{NULL, NULL, 0},
 };

@@ -2,7 +2,7 @@
 ifndef TREES_SOURCES
 
 TREES_SOURCES := $(wildcard src/sync/*.c src/tree/*.c src/tree/*/*.c bench/trees/*.c \
-	bench/trees/blink/*.c bench/trees/bwtree/*.c)
+	bench/trees/common/*.c bench/trees/blink/*.c bench/trees/bwtree/*.c)
 TREES_ARENA_SOURCES := $(wildcard src/memory/*.c)
 
 TREES_CFLAGS := -std=gnu11 -D_GNU_SOURCE -pthread -fno-strict-aliasing -fwrapv \
