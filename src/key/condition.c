@@ -242,6 +242,7 @@ key_condition_add(KeyCondition *condition, const KeyColumn *column,
 {
 	int strategy = key->sk_strategy;
 	bool ordered = column->ordered;
+	bool searchable;
 	Arguments args;
 
 	condition->restricts = true;
@@ -274,13 +275,13 @@ key_condition_add(KeyCondition *condition, const KeyColumn *column,
 	}
 
 	args = get_arguments(column, key);
+	searchable = key_can_search(column, args.type);
 	if (args.count == 0)
 		restrict_to_nothing(condition);
-	else if (!key_can_search(column, args.type))
-		add_recheck(condition, key, &args);
-	else if (strategy == BTEqualStrategyNumber)
+	else if (searchable && strategy == BTEqualStrategyNumber)
 		add_equality(condition, column, &args);
-	else if (!ordered || !add_inequality(condition, column, strategy, &args))
+	else if (!searchable || !ordered ||
+			 !add_inequality(condition, column, strategy, &args))
 		add_recheck(condition, key, &args);
 }
 
