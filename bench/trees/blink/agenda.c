@@ -63,14 +63,14 @@ help(BlinkTree *tree, EpochSlot *slot)
 }
 
 bool
-blink_help(Tree *tree, EpochSlot *slot)
+blink_help(Tree *base, EpochSlot *slot)
 {
 	bool progress;
 
 	if (!epoch_prepare_write(slot))
 		return false;
 	epoch_enter(slot);
-	progress = help((BlinkTree *) tree, slot);
+	progress = help((BlinkTree *) base, slot);
 	epoch_exit(slot);
 	return progress;
 }

@@ -65,7 +65,7 @@ extern const TreeOps blink_helper_ops;
  * Run the queued SMOs that are ready; false if none was.  Call it outside an
  * epoch.  Writers do this work themselves if the queue grows long.
  */
-extern bool blink_help(Tree *tree, EpochSlot *slot);
+extern bool blink_help(Tree *base, EpochSlot *slot);
 
 #define BLINK_MAX_HEIGHT 40
 
@@ -80,11 +80,11 @@ typedef struct BlinkCursor
 } BlinkCursor;
 
 /* As in TreeOps, on a B-link tree of any kind.  The cursor may be NULL. */
-extern TreeStatus blink_insert(Tree *tree, EpochSlot *slot, BlinkCursor *cursor,
+extern TreeStatus blink_insert(Tree *base, EpochSlot *slot, BlinkCursor *cursor,
 							   TreeKey entry);
-extern TreeStatus blink_remove(Tree *tree, EpochSlot *slot, BlinkCursor *cursor,
+extern TreeStatus blink_remove(Tree *base, EpochSlot *slot, BlinkCursor *cursor,
 							   TreeKey entry);
-extern bool blink_scan(Tree *tree, BlinkCursor *cursor, const TreeRange *range,
+extern bool blink_scan(Tree *base, BlinkCursor *cursor, const TreeRange *range,
 					   bool backward, TreeBatch *batch);
 
 #endif

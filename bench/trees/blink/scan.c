@@ -93,7 +93,7 @@ scan_backward(BlinkTree *tree, BlinkCursor *cursor, const Cut *low, Cut high,
 }
 
 bool
-blink_scan(Tree *tree, BlinkCursor *cursor, const TreeRange *range, bool backward,
+blink_scan(Tree *base, BlinkCursor *cursor, const TreeRange *range, bool backward,
 		   TreeBatch *batch)
 {
 	Cut low;
@@ -102,8 +102,8 @@ blink_scan(Tree *tree, BlinkCursor *cursor, const TreeRange *range, bool backwar
 	if (!cuts_of_range(range, &low, &high))
 		return true;
 	if (backward)
-		return scan_backward((BlinkTree *) tree, cursor, &low, high, batch);
-	return scan_forward((BlinkTree *) tree, cursor, &low, &high, batch);
+		return scan_backward((BlinkTree *) base, cursor, &low, high, batch);
+	return scan_forward((BlinkTree *) base, cursor, &low, &high, batch);
 }
 
 bool

@@ -1,0 +1,150 @@
+/*
+ * bwtree_test.c
+ *	  What the common tests cannot see of the Bw-Tree: that its deltas, merges and
+ *	  help-along really happen.  Runs in the scheduler's build.
+ */
+#include "bwtree/internal.h"
+#include "scheduler/scheduler.h"
+#include "support/stress.h"
+#include "support/test_pool.h"
+
+#define TIDE_RUNS 40
+
+static const TreeKind bwtree = {.name = "bwtree", .ops = &bwtree_ops};
+
+static Model
+open_full(uint32_t count)
+{
+	Model model = model_generate(&bwtree, test_pool_create(), count, SHAPE_SPARSE);
+
+	model_each(&model, model_insert);
+	return model;
+}
+
+static const BwTree *
+tree_of(const Model *model)
+{
+	return (const BwTree *) model->fixture.tree;
+}
+
+static void
+test_chains_are_consolidated(const TreeKind *kind, uint64_t seed)
+{
+	Model model = open_full(1);
+
+	CHECK_EQUAL(model_verify(&model).nodes[2], 1);
+	for (int i = 0; i < 50; i++)
+	{
+		model_remove(&model, 0);
+		model_insert(&model, 0);
+		CHECK(model_verify(&model).nodes[2] <= BW_MAX_DEPTH(0));
+	}
+	CHECK(tree_of(&model)->counts.consolidations >= 100 / BW_MAX_DEPTH(0));
+	model_close(&model);
+}
+
+/* Draining merges most nodes away, and filling again takes their IDs back. */
+static void
+test_merges_return_ids(const TreeKind *kind, uint64_t seed)
+{
+	Model model = open_full(400);
+	TreeStats full = model_verify(&model);
+	BwId ids = tree_of(&model)->mapping.unused;
+
+	for (int i = 0; i < 10; i++)
+	{
+		TreeStats empty;
+
+		model_each(&model, model_remove);
+		empty = model_verify(&model);
+		CHECK(empty.nodes[0] < full.nodes[0] / 3 && empty.nodes[1] < full.nodes[1]);
+		model_each(&model, model_insert);
+	}
+	CHECK(tree_of(&model)->counts.splits > (uint64_t) 5 * ids);
+	CHECK(tree_of(&model)->mapping.unused < 2 * ids);
+	CHECK_EQUAL(tree_of(&model)->counts.erasures, 0);
+	model_close(&model);
+}
+
+/* With no room to retire a chain, inserts stall and removals erase in place. */
+static void
+test_full_epoch_ring(const TreeKind *kind, uint64_t seed)
+{
+	Model model = open_full(100);
+	Tree *tree = model.fixture.tree;
+	EpochSlot *slot = &model.fixture.epochs->slots[0];
+	const TreeKey *entries = model.fixture.universe.entries;
+
+	epoch_enter(slot);
+	while (epoch_room(slot) > 0)
+		epoch_retire(slot, tree->pool, NULL, 0);
+	for (uint32_t i = 0; i < model.size; i++)
+	{
+		CHECK_EQUAL(bwtree_ops.remove(tree, slot, entries[i].bytes, entries[i].length),
+					TREE_OK);
+		model.present[i] = false;
+	}
+	model.entries = 0;
+	CHECK(tree_of(&model)->counts.erasures > 0);
+	for (uint32_t i = 0; i < model.size; i++)
+	{
+		TreeStatus status =
+			bwtree_ops.insert(tree, slot, entries[i].bytes, entries[i].length);
+
+		CHECK(status == TREE_OK || status == TREE_STALLED);
+		model.present[i] = status == TREE_OK;
+		model.entries += model.present[i];
+	}
+	epoch_exit(slot);
+	CHECK(model_verify(&model).entries < model.size);
+	model_each(&model, model_insert);
+	model_close(&model);
+}
+
+static void
+work(void *stress, int thread)
+{
+	stress_work(stress, thread);
+}
+
+/* Four threads fill and drain small trees, and finish each other's SMOs. */
+static void
+test_help_along(const TreeKind *kind, uint64_t seed)
+{
+	BwCounts total = {0};
+
+	for (uint64_t run = seed * TIDE_RUNS; run < (seed + 1) * TIDE_RUNS; run++)
+	{
+		Pool *pool = test_pool_create();
+		Schedule schedule = {STRATEGY_WALK, STRESS_WORKERS, 1, pool, NULL, work, NULL};
+		Model model;
+
+		test_pool_keep_freed(pool);
+		model = model_generate(&bwtree, pool, 48, run * SHAPE_COUNT + run % SHAPE_HUGE);
+		schedule.random = &model.random;
+		schedule.context = stress_start(&model, 320);
+		scheduler_run(&schedule);
+		stress_finish(schedule.context);
+
+		total.splits_helped += tree_of(&model)->counts.splits_helped;
+		total.merges += tree_of(&model)->counts.merges;
+		total.merges_helped += tree_of(&model)->counts.merges_helped;
+		total.merges_withdrawn += tree_of(&model)->counts.merges_withdrawn;
+		model_close(&model);
+	}
+	CHECK(total.splits_helped > 0 && total.merges_withdrawn > 0);
+	CHECK(total.merges_helped > 0 && total.merges_helped < total.merges);
+}
+
+int
+main(int argc, char **argv)
+{
+	static const Test tests[] = {
+		{"bwtree-chains-are-consolidated", test_chains_are_consolidated, 1, NO_TREE},
+		{"bwtree-merges-return-ids", test_merges_return_ids, 1, NO_TREE},
+		{"bwtree-full-epoch-ring", test_full_epoch_ring, 1, NO_TREE},
+		{"bwtree-help-along", test_help_along, 3, NO_TREE},
+	};
+
+	return tap_main(argc, argv, tests, lengthof(tests));
+}
