@@ -15,8 +15,11 @@ static const TreeKind bwtree = {.name = "bwtree", .ops = &bwtree_ops};
 static Model
 open_full(uint32_t count)
 {
-	Model model = model_generate(&bwtree, test_pool_create(), count, SHAPE_SPARSE);
+	Pool *pool = test_pool_create();
+	Model model;
 
+	test_pool_keep_freed(pool);
+	model = model_generate(&bwtree, pool, count, SHAPE_SPARSE);
 	model_each(&model, model_insert);
 	return model;
 }
@@ -63,6 +66,26 @@ test_merges_return_ids(const TreeKind *kind, uint64_t seed)
 	CHECK(tree_of(&model)->counts.splits > (uint64_t) 5 * ids);
 	CHECK(tree_of(&model)->mapping.unused < 2 * ids);
 	CHECK_EQUAL(tree_of(&model)->counts.erasures, 0);
+	model_close(&model);
+}
+
+static void
+test_ids_outlive_readers(const TreeKind *kind, uint64_t seed)
+{
+	Model model = open_full(60);
+	const BwTree *tree = tree_of(&model);
+	bool released[BW_PAGE_WORDS] = {0};
+	BwNode node;
+
+	epoch_enter(&model.fixture.epochs->slots[1]);
+	model_each(&model, model_remove);
+	CHECK(tree->counts.merges > 0);
+	for (BwId id = BW_NO_ID + 1; id < tree->mapping.unused; id++)
+		released[id] = !bw_load(tree, id, &node);
+	model_each(&model, model_insert);
+	for (BwId id = BW_NO_ID + 1; id < tree->mapping.unused; id++)
+		CHECK(!released[id] || !bw_load(tree, id, &node));
+	epoch_exit(&model.fixture.epochs->slots[1]);
 	model_close(&model);
 }
 
@@ -136,14 +159,51 @@ test_help_along(const TreeKind *kind, uint64_t seed)
 	CHECK(total.merges_helped > 0 && total.merges_helped < total.merges);
 }
 
+/* Each thread removes every fourth entry, while memory comes and goes. */
+static void
+remove_share(void *context, int thread)
+{
+	Model *model = context;
+	const Fixture *fixture = &model->fixture;
+
+	for (uint32_t i = 0; i < model->size; i++)
+	{
+		uint32_t index = model->size - 1 - i;
+
+		if (index % SCHEDULER_THREADS != (uint32_t) thread)
+			continue;
+		test_pool_fail_after(fixture->pool, 0,
+							 random_one_in(&model->random, 2) ? FOR_EVER : 0);
+		CHECK_EQUAL(fixture_write(fixture, thread, WRITE_REMOVE,
+								  fixture->universe.entries[index]),
+					TREE_OK);
+		model->present[index] = false;
+		model->entries--;
+	}
+}
+
+/* No copy of a leaf, and no merge into it, may bring an erased entry back. */
+static void
+test_erasures_beside_merges(const TreeKind *kind, uint64_t seed)
+{
+	Model model = open_full(40);
+
+	model.random = random_start(seed, 1);
+	scheduler_run(&(Schedule){STRATEGY_WALK, SCHEDULER_THREADS, 1, model.fixture.pool,
+							  &model.random, remove_share, &model});
+	model_close(&model);
+}
+
 int
 main(int argc, char **argv)
 {
 	static const Test tests[] = {
 		{"bwtree-chains-are-consolidated", test_chains_are_consolidated, 1, NO_TREE},
 		{"bwtree-merges-return-ids", test_merges_return_ids, 1, NO_TREE},
+		{"bwtree-ids-outlive-readers", test_ids_outlive_readers, 1, NO_TREE},
 		{"bwtree-full-epoch-ring", test_full_epoch_ring, 1, NO_TREE},
 		{"bwtree-help-along", test_help_along, 3, NO_TREE},
+		{"bwtree-erasures-beside-merges", test_erasures_beside_merges, 1000, NO_TREE},
 	};
 
 	return tap_main(argc, argv, tests, lengthof(tests));

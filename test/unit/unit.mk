@@ -23,7 +23,8 @@ UNIT_BUILDS := asan tiny tsan sched debug
 UNIT_PROGRAMS := $(basename $(notdir $(wildcard test/unit/*.c)))
 UNIT_SUPPORT := $(wildcard test/unit/support/*.c)
 
-UNIT_QUICK := asan-cases asan-oracle asan-threads tsan-threads sched-schedules
+UNIT_QUICK := asan-cases asan-oracle asan-threads tsan-threads sched-schedules \
+	sched-blink_test sched-bwtree_test
 
 define unit_build
 $(call trees_compile_rule,$(UNIT_DIR)/$(1),$$(UNIT_CC_$(1)))
