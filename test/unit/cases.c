@@ -293,6 +293,7 @@ test_build_out_of_order(const TreeKind *kind, uint64_t seed)
 	model_close(&model);
 }
 
+#ifndef ART_TINY_NODES
 static void
 test_memory_falls(const TreeKind *kind, uint64_t seed)
 {
@@ -311,6 +312,7 @@ test_memory_falls(const TreeKind *kind, uint64_t seed)
 			 fixture_settle(&model.fixture));
 	model_close(&model);
 }
+#endif
 
 int
 main(int argc, char **argv)
@@ -324,7 +326,9 @@ main(int argc, char **argv)
 		{"longest-entries", test_longest_entries, 2, ANY_TREE},
 		{"bad-entries", test_bad_entries, SHAPE_COUNT, ANY_TREE},
 		{"build-out-of-order", test_build_out_of_order, SHAPE_COUNT, ANY_TREE},
+#ifndef ART_TINY_NODES
 		{"memory-falls", test_memory_falls, 3, TRAIT_SHIPPED},
+#endif
 	};
 
 	return tap_main(argc, argv, tests, lengthof(tests));

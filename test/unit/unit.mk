@@ -17,31 +17,61 @@ UNIT_CC_tsan = $(CC) -O1 -g1 -DART_TESTING -DART_TINY_NODES -fsanitize=thread \
 	$(if $(findstring clang,$(CC)),,-Wno-tsan)
 UNIT_CC_sched = $(CC) -O1 -g1 -DART_TESTING -DART_TINY_NODES -DART_SYNC_HOOKS \
 	-DART_SCHEDULER
+UNIT_CC_release = $(CC) -O2 -g1
 UNIT_CC_debug = $(CC) -O0 -g -DART_TESTING
-UNIT_BUILDS := asan tiny tsan sched debug
+
+# This checks NEON and unsigned char, but not memory ordering: that stays the host's.
+UNIT_CC_aarch64 = aarch64-linux-gnu-gcc -O2 -static -DART_TESTING
+
+UNIT_RUN_tsan := TSAN_OPTIONS=halt_on_error=1
+UNIT_RUN_aarch64 := qemu-aarch64
+
+UNIT_BUILDS := asan tiny tsan sched release debug aarch64
 
 UNIT_PROGRAMS := $(basename $(notdir $(wildcard test/unit/*.c)))
-UNIT_SUPPORT := $(wildcard test/unit/support/*.c)
+UNIT_ON_ARENA := arena processes
+UNIT_TEST_POOL := test/unit/support/test_pool.c
+UNIT_SUPPORT := $(filter-out $(UNIT_TEST_POOL),$(wildcard test/unit/support/*.c))
 
-UNIT_QUICK := asan-cases asan-oracle asan-threads tsan-threads sched-schedules \
-	sched-blink_test sched-bwtree_test
+UNIT_QUICK := asan-art_nodes asan-epochs asan-arena asan-cases asan-oracle asan-threads \
+	asan-processes tsan-arena tsan-threads sched-schedules sched-blink_test sched-bwtree_test
+
+# Long runs repeat those with ten times the seeds, and add these.
+UNIT_LONG := tiny-cases tiny-oracle tiny-threads tsan-epochs \
+	release-epochs release-oracle release-threads release-processes \
+	aarch64-art_nodes aarch64-cases aarch64-oracle aarch64-threads
+
+# $(call unit_paths,BUILD,PROGRAMS) and $(call unit_objects,BUILD,SOURCES)
+unit_paths = $(addprefix $(UNIT_DIR)/$(1)/,$(2))
+unit_objects = $(call trees_objects,$(UNIT_DIR)/$(1),$(2))
 
 define unit_build
 $(call trees_compile_rule,$(UNIT_DIR)/$(1),$$(UNIT_CC_$(1)))
 
-$(UNIT_PROGRAMS:%=$(UNIT_DIR)/$(1)/%): $(UNIT_DIR)/$(1)/%: $(UNIT_DIR)/$(1)/test/unit/%.o \
-		$(call trees_objects,$(UNIT_DIR)/$(1),$(TREES_SOURCES) $(UNIT_SUPPORT))
+$(call unit_paths,$(1),$(UNIT_PROGRAMS)): $(UNIT_DIR)/$(1)/%: \
+		$(call unit_objects,$(1),test/unit/%.c $(TREES_SOURCES) $(UNIT_SUPPORT))
 	@$$(UNIT_CC_$(1)) -pthread -o $$@ $$^
+$(call unit_paths,$(1),$(UNIT_ON_ARENA)): $(call unit_objects,$(1),$(TREES_ARENA_SOURCES))
+$(call unit_paths,$(1),$(filter-out $(UNIT_ON_ARENA),$(UNIT_PROGRAMS))): \
+	$(call unit_objects,$(1),$(UNIT_TEST_POOL))
 
 $(UNIT_PROGRAMS:%=unit-$(1)-%): unit-$(1)-%: $(UNIT_DIR)/$(1)/%
-	@TSAN_OPTIONS=halt_on_error=1 $$< $$(ARGS)
+	@echo '# $$<'
+	@$(UNIT_RUN_$(1)) $$< $$(UNIT_SCALE) $$(ARGS)
 endef
 $(foreach build,$(UNIT_BUILDS),$(eval $(call unit_build,$(build))))
 
-$(UNIT_PROGRAMS:%=$(UNIT_DIR)/sched/%): \
-	$(call trees_objects,$(UNIT_DIR)/sched,$(wildcard test/unit/scheduler/*.c))
+$(call unit_paths,sched,$(UNIT_PROGRAMS)): \
+	$(call unit_objects,sched,$(wildcard test/unit/scheduler/*.c))
 
-.PHONY: test-unit test-unit-long
+.PHONY: test-unit test-unit-long test-mutations
 test-unit: $(UNIT_QUICK:%=unit-%)
-test-unit-long: ARGS = --scale 10
-test-unit-long: $(UNIT_QUICK:%=unit-%) unit-tiny-cases unit-tiny-oracle unit-tiny-threads
+
+test-unit-long: $(UNIT_QUICK:%=unit-%) $(UNIT_LONG:%=unit-%)
+ifneq ($(filter test-unit-long,$(MAKECMDGOALS)),)
+$(UNIT_QUICK:%=unit-%): UNIT_SCALE := --scale 10
+unit-sched-schedules: UNIT_SCALE := --scale 40
+endif
+
+test-mutations:
+	@python3 test/unit/mutate.py $(ARGS)

@@ -17,13 +17,14 @@ Fixture
 fixture_open(const TreeKind *kind, Pool *pool, Universe universe)
 {
 	void *memory = spare_epochs;
-	Fixture fixture = {kind, kind->ops, universe, pool, NULL, NULL};
+	Fixture fixture = {kind, kind->ops, universe, pool, 0, NULL, NULL};
 
 	spare_epochs = NULL;
 	if (memory == NULL)
 		memory = test_alloc_shared(epoch_domain_size(FIXTURE_SLOTS));
 	fixture.epochs = epoch_domain_init(memory, FIXTURE_SLOTS, pool_release);
 	CHECK(pool != NULL);
+	fixture.bare_bytes = pool_live(pool);
 	fixture.tree = kind->ops->create(pool);
 	CHECK(fixture.tree != NULL);
 	CHECK(fixture.tree->ops == kind->ops && fixture.tree->pool == pool);
@@ -42,7 +43,7 @@ fixture_close(Fixture *fixture)
 {
 	fixture_settle(fixture);
 	fixture->ops->destroy(fixture->tree);
-	CHECK_EQUAL(fixture_settle(fixture), 0);
+	CHECK_EQUAL(fixture_settle(fixture), fixture->bare_bytes);
 	pool_destroy(fixture->pool);
 	universe_free(&fixture->universe);
 	if (spare_epochs != NULL)

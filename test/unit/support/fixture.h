@@ -18,6 +18,7 @@ typedef struct Fixture
 	const TreeOps *ops;
 	Universe universe;
 	Pool *pool;
+	size_t bare_bytes; /* pool_live() before there was a tree */
 	Tree *tree;
 	EpochDomain *epochs; /* in memory that child processes share */
 } Fixture;

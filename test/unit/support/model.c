@@ -103,6 +103,36 @@ model_each(Model *model, void (*action)(Model *, uint32_t))
 	free(order);
 }
 
+void
+model_churn_until_stalled(Model *model)
+{
+	const Fixture *fixture = &model->fixture;
+	const EpochSlot *slot = &fixture->epochs->slots[0];
+	size_t live = 0;
+
+	for (uint32_t i = 0; i < 2 * EPOCH_RING_SIZE * model->size; i++)
+	{
+		uint32_t index = i % model->size;
+		bool insert = !model->present[index];
+		TreeStatus status =
+			fixture_try_write(fixture, 0, insert ? WRITE_INSERT : WRITE_REMOVE,
+							  fixture->universe.entries[index]);
+
+		if (status == TREE_STALLED)
+		{
+			CHECK(epoch_room(slot) < EPOCH_RING_SIZE / 2);
+			model_verify(model);
+			return;
+		}
+		record(model, index, insert, status);
+		if (model->entries == model->size && live == 0)
+			live = pool_live(fixture->pool);
+	}
+
+	/* Never stalling is right only for a tree that has stopped retiring. */
+	CHECK(pool_live(fixture->pool) <= 2 * live);
+}
+
 TreeStatus
 model_build(Model *model, uint32_t percent)
 {

@@ -36,6 +36,12 @@ extern void model_relocate(Model *model, uint32_t index);
 /* Call one of the three above on every entry, in random order. */
 extern void model_each(Model *model, void (*action)(Model *, uint32_t));
 
+/*
+ * Fill and empty the tree while another slot stays in an epoch.  Writes must be
+ * refused before retired memory passes its bound, and reads must go on.
+ */
+extern void model_churn_until_stalled(Model *model);
+
 /* Bulk load about "percent" of the universe into the empty tree. */
 extern TreeStatus model_build(Model *model, uint32_t percent);
 

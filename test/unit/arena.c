@@ -1,0 +1,367 @@
+/*
+ * arena.c
+ *	  The arena and its pools: sizes, the limit, and giving memory back.
+ */
+#include <pthread.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "memory/arena.h"
+#include "support/random.h"
+#include "support/tap.h"
+
+#define MEGABYTE ((size_t) 1 << 20)
+#define RESERVE (256 * MEGABYTE)
+#define PAGE ((size_t) 4096)
+#define MAX_BLOCKS 40000
+#define THREADS 4
+
+typedef struct Block
+{
+	uint8_t *memory; /* NULL once freed */
+	size_t size;
+	uint8_t fill;
+} Block;
+
+/* Allocations, each filled with a byte that shows if another overlaps it. */
+typedef struct Blocks
+{
+	Pool *pool;
+	Random random;
+	uint32_t count;
+	Block items[MAX_BLOCKS];
+} Blocks;
+
+static Arena *
+open_arena(size_t limit, uint64_t seed)
+{
+	Arena *arena = arena_create(RESERVE, limit, seed % 2 == 0);
+
+	CHECK(arena != NULL);
+	return arena;
+}
+
+static Blocks *
+blocks_open(Pool *pool, uint64_t seed)
+{
+	Blocks *blocks = test_alloc(sizeof(Blocks));
+
+	CHECK(pool != NULL);
+	blocks->pool = pool;
+	blocks->random = random_start(seed, 0);
+	return blocks;
+}
+
+static bool
+block_take(Blocks *blocks, Block *block, size_t size)
+{
+	size_t alignment = size % 64 == 0	? 64
+					   : size % 32 == 0 ? 32
+					   : size % 16 == 0 ? 16
+										: 8;
+
+	*block = (Block){pool_alloc(blocks->pool, size), size,
+					 (uint8_t) random_next(&blocks->random)};
+	if (block->memory == NULL)
+		return false;
+	CHECK_EQUAL((uintptr_t) block->memory % alignment, 0);
+	memset(block->memory, block->fill, size);
+	return true;
+}
+
+static bool
+blocks_add(Blocks *blocks, size_t size)
+{
+	CHECK(blocks->count < MAX_BLOCKS);
+	if (!block_take(blocks, &blocks->items[blocks->count], size))
+		return false;
+	blocks->count++;
+	return true;
+}
+
+static void
+block_give(Blocks *blocks, Block *block)
+{
+	if (block->memory == NULL)
+		return;
+	CHECK(block->memory[0] == block->fill &&
+		  memcmp(block->memory, block->memory + 1, block->size - 1) == 0);
+	pool_free(blocks->pool, block->memory, block->size);
+	block->memory = NULL;
+}
+
+static void
+blocks_close(Blocks *blocks)
+{
+	for (uint32_t i = 0; i < blocks->count; i++)
+		block_give(blocks, &blocks->items[i]);
+	free(blocks);
+}
+
+/* An emptied pool holds just its header, and a destroyed one nothing. */
+static void
+close_all(Arena *arena, Blocks *blocks)
+{
+	Pool *pool = blocks->pool;
+
+	blocks_close(blocks);
+	CHECK_EQUAL(pool_held(pool), PAGE);
+	CHECK_EQUAL(pool_live(pool), PAGE);
+	pool_destroy(pool);
+	CHECK_EQUAL(arena_used(arena), 0);
+	arena_destroy(arena);
+}
+
+/* The rule in pool.h. */
+static size_t
+rounded(size_t size)
+{
+	size_t unit = size <= 128	 ? 8
+				  : size <= 256	 ? 32
+				  : size <= 1024 ? 64
+				  : size <= PAGE ? 256
+								 : PAGE;
+
+	if (size > 2048 && size <= 2112)
+		return 2112;
+	return size < 16 ? 16 : (size + unit - 1) / unit * unit;
+}
+
+static void
+test_sizes(const TreeKind *kind, uint64_t seed)
+{
+	Arena *arena = open_arena(RESERVE, seed);
+	Blocks *blocks = blocks_open(pool_create(arena), seed);
+
+	for (size_t size = 1; size <= POOL_MAX_ALLOC; size += size < PAGE + 8 ? 1 : 1023)
+	{
+		size_t before = pool_live(blocks->pool);
+
+		CHECK(blocks_add(blocks, size));
+		CHECK_EQUAL(pool_live(blocks->pool) - before, rounded(size));
+	}
+	CHECK(blocks_add(blocks, POOL_MAX_ALLOC));
+	CHECK_EQUAL(arena_used(arena), pool_held(blocks->pool));
+	close_all(arena, blocks);
+}
+
+static size_t
+random_size(Random *random)
+{
+	return 1 + random_below(random, random_one_in(random, 50)
+										? POOL_MAX_ALLOC
+										: 16U << random_below(random, 9));
+}
+
+static void *
+churn(void *argument)
+{
+	Blocks *blocks = argument;
+
+	blocks->count = 2000;
+	for (int i = 0; i < 20000; i++)
+	{
+		Block *block = &blocks->items[random_below(&blocks->random, blocks->count)];
+
+		block_give(blocks, block);
+		if (i % 10000 < 7000)
+			block_take(blocks, block, random_size(&blocks->random));
+	}
+	return NULL;
+}
+
+/* Threads share a pool, near its limit, while it is compacted and trimmed. */
+static void
+test_churn(const TreeKind *kind, uint64_t seed)
+{
+	size_t limit = seed % 3 == 0 ? 3 * MEGABYTE : RESERVE;
+	Arena *arena = open_arena(limit, seed);
+	Pool *pool = pool_create(arena);
+	Blocks *blocks[THREADS];
+	pthread_t threads[THREADS];
+
+	for (int i = 0; i < THREADS; i++)
+	{
+		blocks[i] = blocks_open(pool, seed * THREADS + i);
+		CHECK(pthread_create(&threads[i], NULL, churn, blocks[i]) == 0);
+	}
+	for (int i = 0; i < THREADS; i++)
+	{
+		while (pthread_tryjoin_np(threads[i], NULL) != 0)
+		{
+			pool_begin_compaction(pool);
+			pool_trim(pool);
+			arena_trim(arena);
+			sched_yield();
+			pool_end_compaction(pool);
+			CHECK(arena_used(arena) <= limit);
+		}
+	}
+	for (int i = 1; i < THREADS; i++)
+		blocks_close(blocks[i]);
+	close_all(arena, blocks[0]);
+}
+
+static void
+fill_to_limit(const Arena *arena, Blocks *blocks, size_t size)
+{
+	while (blocks_add(blocks, size))
+		CHECK(arena_used(arena) <= arena_limit(arena));
+	CHECK(arena_used(arena) + POOL_MAX_ALLOC > arena_limit(arena));
+}
+
+static void
+test_limit(const TreeKind *kind, uint64_t seed)
+{
+	size_t size = seed % 2 ? 300 : 2 * PAGE;
+	Arena *arena = open_arena(MEGABYTE, seed);
+	Blocks *blocks = blocks_open(pool_create(arena), seed);
+	uint32_t count;
+
+	fill_to_limit(arena, blocks, size);
+	count = blocks->count;
+	block_give(blocks, &blocks->items[count / 2]);
+	CHECK(blocks_add(blocks, size));
+
+	arena_set_limit(arena, 5 * MEGABYTE);
+	fill_to_limit(arena, blocks, size);
+	CHECK(blocks->count > 4 * count);
+
+	/* Below what is in use, nothing is taken away, and nothing more is given. */
+	arena_set_limit(arena, MEGABYTE);
+	CHECK(!blocks_add(blocks, PAGE));
+	CHECK(pool_create(arena) == NULL);
+	CHECK(arena_alloc_permanent(arena) != NULL);
+	close_all(arena, blocks);
+}
+
+static void
+test_small_pools(const TreeKind *kind, uint64_t seed)
+{
+	Arena *arena = open_arena(RESERVE, seed);
+	Pool *pools[2000];
+	const uint8_t *permanent;
+
+	for (size_t i = 0; i < lengthof(pools); i++)
+	{
+		pools[i] = pool_create(arena);
+		CHECK(pools[i] != NULL);
+		memset(pool_alloc(pools[i], 64), 0xff, 64);
+	}
+	CHECK(arena_used(arena) <= lengthof(pools) * 2 * PAGE);
+	for (size_t i = 0; i < lengthof(pools); i++)
+		pool_destroy(pools[i]);
+	CHECK_EQUAL(arena_used(arena), 0);
+
+	/* This reuses their pages. */
+	permanent = arena_alloc_permanent(arena);
+	for (size_t i = 0; i < ARENA_PERMANENT_SIZE; i++)
+		CHECK_EQUAL(permanent[i], 0);
+	arena_destroy(arena);
+}
+
+static uint32_t
+count_resident(uint8_t *const *addresses, uint32_t count)
+{
+	size_t page = (size_t) sysconf(_SC_PAGESIZE);
+	uint32_t resident = 0;
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		unsigned char state;
+
+		CHECK(mincore(addresses[i] - (uintptr_t) addresses[i] % page, page, &state) == 0);
+		resident += state & 1;
+	}
+	return resident;
+}
+
+/* The system gets its pages back, from frees and a trim or from destroying the pool. */
+static void
+test_gives_back(const TreeKind *kind, uint64_t seed)
+{
+	Arena *arena = open_arena(RESERVE, seed);
+	Blocks *blocks = blocks_open(pool_create(arena), seed);
+	Pool *pool = blocks->pool;
+	uint8_t *addresses[3000];
+
+	for (uint32_t i = 0; i < lengthof(addresses); i++)
+	{
+		CHECK(blocks_add(blocks, PAGE));
+		addresses[i] = blocks->items[i].memory;
+	}
+	CHECK_EQUAL(count_resident(addresses, lengthof(addresses)), lengthof(addresses));
+
+	if (seed % 4 < 2)
+	{
+		/* A few stay, so that no extent is empty. */
+		for (uint32_t i = 0; i < blocks->count; i++)
+		{
+			if (i % 200 != 0)
+				block_give(blocks, &blocks->items[i]);
+		}
+		pool_trim(pool);
+	}
+	else
+	{
+		pool_destroy(pool);
+		blocks->count = 0;
+		blocks->pool = pool_create(arena);
+	}
+	arena_trim(arena);
+	CHECK(count_resident(addresses, lengthof(addresses)) < lengthof(addresses) / 8);
+	close_all(arena, blocks);
+}
+
+static void
+test_compaction(const TreeKind *kind, uint64_t seed)
+{
+	size_t size = seed % 2 ? 64 : 320;
+	Arena *arena = open_arena(RESERVE, seed);
+	Blocks *blocks = blocks_open(pool_create(arena), seed);
+	Pool *pool = blocks->pool;
+	Block *end = blocks->items + MAX_BLOCKS;
+	size_t full;
+
+	while (blocks->count < MAX_BLOCKS)
+		CHECK(blocks_add(blocks, size));
+	full = pool_held(pool);
+	for (Block *block = blocks->items; block < end; block++)
+	{
+		CHECK(!pool_wants_moved(pool, block->memory));
+		if (!random_one_in(&blocks->random, 10))
+			block_give(blocks, block);
+	}
+	CHECK(pool_held(pool) > full / 2);
+
+	pool_begin_compaction(pool);
+	for (Block *block = blocks->items; block < end; block++)
+	{
+		Block old = *block;
+
+		if (old.memory == NULL || !pool_wants_moved(pool, old.memory))
+			continue;
+		CHECK(block_take(blocks, block, size));
+		CHECK(!pool_wants_moved(pool, block->memory));
+		block_give(blocks, &old);
+	}
+	pool_end_compaction(pool);
+	CHECK(pool_held(pool) < full / 7);
+	close_all(arena, blocks);
+}
+
+int
+main(int argc, char **argv)
+{
+	static const Test tests[] = {
+		{"sizes", test_sizes, 1, NO_TREE},
+		{"churn", test_churn, 3, NO_TREE},
+		{"limit", test_limit, 2, NO_TREE},
+		{"small-pools", test_small_pools, 1, NO_TREE},
+		{"gives-back", test_gives_back, 4, NO_TREE},
+		{"compaction", test_compaction, 2, NO_TREE},
+	};
+
+	return tap_main(argc, argv, tests, lengthof(tests));
+}
