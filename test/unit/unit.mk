@@ -31,6 +31,7 @@ UNIT_BUILDS := asan tiny tsan sched release debug aarch64
 UNIT_PROGRAMS := $(basename $(notdir $(wildcard test/unit/*.c)))
 UNIT_ON_ARENA := arena processes
 UNIT_TEST_POOL := test/unit/support/test_pool.c
+UNIT_SCHEDULER := $(wildcard test/unit/scheduler/*.c)
 UNIT_SUPPORT := $(filter-out $(UNIT_TEST_POOL),$(wildcard test/unit/support/*.c))
 
 UNIT_QUICK := asan-art_nodes asan-epochs asan-arena asan-cases asan-oracle asan-threads \
@@ -61,8 +62,7 @@ $(UNIT_PROGRAMS:%=unit-$(1)-%): unit-$(1)-%: $(UNIT_DIR)/$(1)/%
 endef
 $(foreach build,$(UNIT_BUILDS),$(eval $(call unit_build,$(build))))
 
-$(call unit_paths,sched,$(UNIT_PROGRAMS)): \
-	$(call unit_objects,sched,$(wildcard test/unit/scheduler/*.c))
+$(call unit_paths,sched,$(UNIT_PROGRAMS)): $(call unit_objects,sched,$(UNIT_SCHEDULER))
 
 .PHONY: test-unit test-unit-long test-mutations
 test-unit: $(UNIT_QUICK:%=unit-%)
@@ -75,3 +75,14 @@ endif
 
 test-mutations:
 	@python3 test/unit/mutate.py $(ARGS)
+
+# For mutate.py: a program with MUTANT_SOURCES compiled afresh, where the files under
+# MUTANT_DIR stand in for those under src.
+ifdef MUTANT_DIR
+MUTANT_OF := $(call unit_objects,$(MUTANT_BUILD),$(filter-out $(MUTANT_SOURCES), \
+	test/unit/$(MUTANT_PROGRAM).c $(TREES_SOURCES) $(UNIT_SUPPORT) $(UNIT_TEST_POOL) \
+	$(if $(filter sched,$(MUTANT_BUILD)),$(UNIT_SCHEDULER))))
+$(MUTANT_DIR)/mutant: $(MUTANT_OF)
+	@$(UNIT_CC_$(MUTANT_BUILD)) -I$(MUTANT_DIR) $(TREES_CFLAGS) -w -o $@ $^ \
+		$(foreach file,$(MUTANT_SOURCES),$(or $(wildcard $(file:src/%=$(MUTANT_DIR)/%)),$(file)))
+endif

@@ -1,0 +1,127 @@
+#!/usr/bin/env python3
+"""Remove each guard listed in mutations.toml in turn, and expect a test to fail.
+
+Run from the top of the repository.  The sources are left alone: the changed
+file goes in a directory that the compiler searches first.  Prints TAP.
+"""
+
+import argparse
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+LIST = Path("test/unit/mutations.toml")
+
+# What is compiled afresh for a tree, besides a changed .c file.
+TREE_SOURCES = {
+    "art-rowex": "src/tree/art/rowex.c",
+    "art-olc": "src/tree/art/olc.c",
+    "olc-btree": "src/tree/btree/*.c",
+}
+
+
+@dataclass(frozen=True)
+class Mutation:
+    """One guard, and where its absence should show."""
+
+    name: str
+    file: str
+    old: str
+    new: str
+    trees: tuple[str, ...] = ()
+    run: str = "sched-schedules"
+    also_compile: tuple[str, ...] = ()
+
+
+class MutationError(Exception):
+    """The mutation was not caught, or could not be tried."""
+
+
+def mutated_text(mutation: Mutation) -> str:
+    """The file with its one match of the old text replaced.  Spacing is ignored."""
+    pattern = r"\s+".join(re.escape(word) for word in mutation.old.split())
+    text, matches = re.subn(
+        pattern, lambda _: mutation.new, Path(mutation.file).read_text(encoding="utf-8")
+    )
+    if matches != 1:
+        raise MutationError(f"{mutation.file} has {matches} matches of: {mutation.old}")
+    return text
+
+
+def build(mutation: Mutation, tree: str | None, directory: Path) -> Path:
+    """Build the mutation's test program, and return its path."""
+    changed = directory / Path(mutation.file).relative_to("src")
+    changed.parent.mkdir(parents=True, exist_ok=True)
+    changed.write_text(mutated_text(mutation), encoding="utf-8")
+
+    sources = set(mutation.also_compile)
+    if mutation.file.endswith(".c"):
+        sources.add(mutation.file)
+    elif tree is not None:
+        sources.update(str(path) for path in Path().glob(TREE_SOURCES[tree]))
+
+    flavour, program = mutation.run.split("-")
+    command = [
+        "make", "-s", "-f", "test/unit/unit.mk", str(directory / "mutant"),
+        f"MUTANT_DIR={directory}", f"MUTANT_BUILD={flavour}",
+        f"MUTANT_PROGRAM={program}", f"MUTANT_SOURCES={' '.join(sorted(sources))}",
+    ]  # fmt: skip
+    made = subprocess.run(command, capture_output=True, text=True, check=False)
+    if made.returncode != 0:
+        raise MutationError(f"it does not compile:\n{made.stderr}")
+    return directory / "mutant"
+
+
+def catcher(program: Path, tree: str | None, scale: int) -> str:
+    """Run a mutant, and say which test failed, at which seed, and how."""
+    command = [str(program), "--bail", "--scale", str(scale)]
+    ran = subprocess.run(
+        command + (["--tree", tree] if tree else []),
+        env={**os.environ, "TSAN_OPTIONS": "halt_on_error=1"},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    failure = re.search(r"--only (\S+) --seed (\d+)", ran.stdout)
+    if failure is None:
+        raise MutationError("every test passed without it")
+    how = re.search(r"SUMMARY: (\w+: [a-z -]+[a-z])", ran.stderr) or re.search(
+        r"^# (?:\S+:\d+: )?(.*)\nnot ok", ran.stdout, re.MULTILINE
+    )
+    return f"{failure[1]}, seed {failure[2]}: {how[1] if how else 'a crash'}"
+
+
+def main() -> int:
+    """Try the chosen mutations."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="only names that hold one of these")
+    parser.add_argument("--scale", type=int, default=1, help="multiply the seeds")
+    options = parser.parse_args()
+
+    listed = tomllib.loads(LIST.read_text(encoding="utf-8"))["mutation"]
+    count = failed = 0
+    for mutation in (Mutation(**fields) for fields in listed):
+        for tree in mutation.trees or (None,):
+            name = f"{tree or 'epochs'} without {mutation.name}"
+            if options.words and not any(word in name for word in options.words):
+                continue
+            count += 1
+            try:
+                with tempfile.TemporaryDirectory() as directory:
+                    program = build(mutation, tree, Path(directory))
+                    caught = catcher(program, tree, options.scale)
+                print(f"ok {count} - {name}\n# {caught}", flush=True)
+            except MutationError as error:
+                failed += 1
+                print(f"not ok {count} - {name}\n# {error}", flush=True)
+    print(f"1..{count}")
+    return 1 if failed or count == 0 else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
