@@ -10,29 +10,21 @@
 extern const TreeOps art_unsync_ops;
 extern const TreeOps art_coupling_ops;
 
-/* A tree that is not linked has NULL ops, and is left out. */
-#pragma weak art_rowex_ops
-#pragma weak art_olc_ops
-#pragma weak olc_btree_ops
-#pragma weak art_unsync_ops
-#pragma weak art_coupling_ops
-
-#define BASELINE (TRAIT_CONCURRENT | TRAIT_SCHEDULABLE)
-#define SHIPPED (TRAIT_SHIPPED | BASELINE)
+#define SHIPPED (TRAIT_SHIPPED | TRAIT_CONCURRENT)
 
 const TreeKind tree_list[] = {
-	{"art-rowex", &art_rowex_ops, SHIPPED | TRAIT_READS_NEVER_WAIT},
-	{"art-olc", &art_olc_ops, SHIPPED},
-	{"olc-btree", &olc_btree_ops, SHIPPED},
-	{"art-unsync", &art_unsync_ops, 0},
-	{"art-coupling", &art_coupling_ops, BASELINE},
-	{"blink", &blink_ops, BASELINE},
-	{"blink-coarse", &blink_coarse_ops, BASELINE},
-	{"blink-fine", &blink_fine_ops, BASELINE},
-	{"blink-cursor", &blink_cursor_ops, BASELINE},
-	{"blink-helper", &blink_helper_ops, BASELINE},
-	{"bwtree", &bwtree_ops, BASELINE},
-	{NULL, NULL, 0},
+	{"art-rowex", &art_rowex_ops, SHIPPED | TRAIT_READS_NEVER_WAIT, NULL},
+	{"art-olc", &art_olc_ops, SHIPPED, NULL},
+	{"olc-btree", &olc_btree_ops, SHIPPED, NULL},
+	{"art-unsync", &art_unsync_ops, 0, NULL},
+	{"art-coupling", &art_coupling_ops, TRAIT_CONCURRENT, NULL},
+	{"blink", &blink_ops, TRAIT_CONCURRENT, NULL},
+	{"blink-coarse", &blink_coarse_ops, TRAIT_CONCURRENT, NULL},
+	{"blink-fine", &blink_fine_ops, TRAIT_CONCURRENT, NULL},
+	{"blink-cursor", &blink_cursor_ops, TRAIT_CONCURRENT, NULL},
+	{"blink-helper", &blink_helper_ops, TRAIT_CONCURRENT, blink_help},
+	{"bwtree", &bwtree_ops, TRAIT_CONCURRENT, NULL},
+	{NULL, NULL, 0, NULL},
 };
 
 bool

@@ -11,8 +11,7 @@ typedef enum TreeTrait
 {
 	TRAIT_SHIPPED = 1 << 0,			 /* part of the extension, not a baseline */
 	TRAIT_CONCURRENT = 1 << 1,		 /* several threads may use it at once */
-	TRAIT_SCHEDULABLE = 1 << 2,		 /* concurrent, and starts no thread of its own */
-	TRAIT_READS_NEVER_WAIT = 1 << 3, /* nor restart, nor write shared memory */
+	TRAIT_READS_NEVER_WAIT = 1 << 2, /* nor restart, nor write shared memory */
 } TreeTrait;
 
 typedef struct TreeKind
@@ -20,6 +19,9 @@ typedef struct TreeKind
 	const char *name;
 	const TreeOps *ops;
 	unsigned traits;
+
+	/* Work for a background thread, outside an epoch; false if idle.  Usually NULL. */
+	bool (*help)(Tree *tree, EpochSlot *slot);
 } TreeKind;
 
 /* Ends with a NULL name. */

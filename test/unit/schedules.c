@@ -380,9 +380,9 @@ main(int argc, char **argv)
 {
 	static const Test tests[] = {
 		{"history-checker", test_history_checker, 1, NO_TREE},
-		{"histories", test_histories, 2000, TRAIT_SCHEDULABLE},
+		{"histories", test_histories, 2000, TRAIT_CONCURRENT},
 		{"histories-without-memory", test_histories_without_memory, 500,
-		 TRAIT_SCHEDULABLE},
+		 TRAIT_CONCURRENT},
 		{"no-starvation", test_no_starvation, 300, TRAIT_SHIPPED},
 	};
 

@@ -4,6 +4,7 @@
  */
 #include <pthread.h>
 
+#include "helper.h"
 #include "support/stress.h"
 #include "support/test_pool.h"
 
@@ -30,7 +31,10 @@ run_threads(const TreeKind *kind, uint64_t seed, uint32_t entries, uint32_t oper
 	Stress *stress = stress_start(
 		&model, seed % SHAPE_COUNT == SHAPE_HUGE ? operations / 8 : operations);
 	Thread threads[STRESS_WORKERS];
+	Helper helper;
 
+	helper_start(&helper, kind, model.fixture.tree,
+				 &model.fixture.epochs->slots[STRESS_WORKERS]);
 	for (int i = 0; i < STRESS_WORKERS; i++)
 	{
 		threads[i] = (Thread){.stress = stress, .worker = i};
@@ -38,6 +42,7 @@ run_threads(const TreeKind *kind, uint64_t seed, uint32_t entries, uint32_t oper
 	}
 	for (int i = 0; i < STRESS_WORKERS; i++)
 		CHECK(pthread_join(threads[i].handle, NULL) == 0);
+	helper_stop(&helper);
 	stress_finish(stress);
 	model_close(&model);
 }

@@ -263,7 +263,7 @@ measure(const KeySet *keys, int threads)
 	{
 		for (const TreeKind *kind = tree_list; kind->name != NULL; kind++)
 		{
-			if (kind->ops != NULL && name_is_listed(kind->name, options.trees))
+			if (name_is_listed(kind->name, options.trees))
 				take_turn(kind, keys, plans);
 		}
 	}

@@ -11,6 +11,8 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "helper.h"
+
 #define BATCH_ENTRIES 128
 #define BATCH_BYTES (BATCH_ENTRIES * MAX_ENTRY)
 #define LOOKUPS_AT_ONCE 64
@@ -370,7 +372,9 @@ subject_run(Subject *subject, Plan *plan, Outcome *foreground, Outcome *backgrou
 	Race race = {together ? threads : 1, false};
 	Runner *untimed = runner_create(subject, 0, &plan->setup, &race);
 	Runner *runners[MAX_THREADS] = {NULL};
+	Helper helper;
 
+	helper_start(&helper, subject->kind, subject->tree, &subject->epochs->slots[threads]);
 	run_script(untimed);
 	for (int i = 0; i < threads; i++)
 	{
@@ -382,6 +386,7 @@ subject_run(Subject *subject, Plan *plan, Outcome *foreground, Outcome *backgrou
 	}
 	for (int i = 0; i < threads && together; i++)
 		pthread_join(runners[i]->thread, NULL);
+	helper_stop(&helper);
 	*foreground = total(runners, threads, false);
 	*background = total(runners, threads, true);
 	for (int i = 0; i < threads; i++)
@@ -400,12 +405,13 @@ subject_run(Subject *subject, Plan *plan, Outcome *foreground, Outcome *backgrou
 Subject
 subject_create(const TreeKind *kind, const KeySet *keys, int threads)
 {
-	void *memory = aligned_alloc(SHARED_LINE_SIZE, epoch_domain_size(threads));
+	int slots = threads + 1; /* the last is for a helper */
+	void *memory = aligned_alloc(SHARED_LINE_SIZE, epoch_domain_size(slots));
 	Tree *tree = kind->ops->create(bench_pool_create());
 
 	if (memory == NULL || tree == NULL)
 		bench_fail("out of memory");
-	return (Subject){kind, keys, tree, epoch_domain_init(memory, threads, pool_release)};
+	return (Subject){kind, keys, tree, epoch_domain_init(memory, slots, pool_release)};
 }
 
 void

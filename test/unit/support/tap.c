@@ -16,6 +16,8 @@
 /* One seed that takes this long has hung. */
 #define HANG_SECONDS 100
 
+#define BASELINE_SHARES 4
+
 static const char *program;
 static const char *chosen_trees;
 static const char *chosen_tests;
@@ -84,6 +86,14 @@ run_seeds(const Test *test, const TreeKind *kind)
 {
 	uint64_t first = tap_replaying() ? chosen_seed : 1;
 	uint64_t count = tap_replaying() ? 1 : test->seeds * scale;
+
+	/* A baseline gets a share of the seeds, and each baseline a different share. */
+	if (kind != NULL && !(kind->traits & TRAIT_SHIPPED) && !tap_replaying())
+	{
+		count = (count + BASELINE_SHARES - 1) / BASELINE_SHARES;
+		first += (uint64_t) (kind - tree_list) % BASELINE_SHARES * count %
+				 (test->seeds * scale);
+	}
 
 	for (uint64_t i = 0; i < count; i++)
 	{
@@ -173,7 +183,7 @@ parse_options(int argc, char **argv)
 static bool
 applies(const Test *test, const TreeKind *kind)
 {
-	return kind->ops != NULL && (kind->traits & test->traits) == test->traits &&
+	return (kind->traits & test->traits) == test->traits &&
 		   name_is_listed(kind->name, chosen_trees);
 }
 
