@@ -81,8 +81,12 @@ art_copy(uint8_t *to, const uint8_t *from, uint32_t length)
 ART_INLINE bool
 art_equal(const uint8_t *a, const uint8_t *b, uint32_t length)
 {
+	if (length < 4)
+		return length == 0 || ((a[0] ^ b[0]) | (a[length / 2] ^ b[length / 2]) |
+							   (a[length - 1] ^ b[length - 1])) == 0;
 	if (length <= 8)
-		return art_load_short(a, length) == art_load_short(b, length);
+		return art_load(a, 4) == art_load(b, 4) &&
+			   art_load(a + length - 4, 4) == art_load(b + length - 4, 4);
 	for (uint32_t at = 0; at < length - 8; at += 8)
 	{
 		if (art_load(a + at, 8) != art_load(b + at, 8))

@@ -182,24 +182,40 @@ gather_linear(ArtNode *node, ArtSpan span, uint32_t limit, uint8_t *bytes, ArtRe
 	return count;
 }
 
-/* Whether a byte is present cannot be predicted, so these two do not branch on it. */
+/*
+ * Whether a byte is present cannot be predicted, so nothing branches on it.
+ * The index is read in a pass of its own, which need not wait for the slots.
+ */
 static uint32_t
 gather_indexed(const ArtIndexedNode *node, ArtSpan span, uint32_t limit, uint8_t *bytes,
 			   ArtRef *refs)
 {
+	int end = span.last + span.step;
+	int byte = span.first;
 	uint32_t count = 0;
 
-	for (int byte = span.first; byte != span.last + span.step && count < limit;
-		 byte += span.step)
+	/* This repeats only to make up for vacated slots. */
+	while (byte != end && count < limit)
 	{
-		/* Pairs with art_node_append(). */
-		uint32_t position = shared_load_acquire(&node->index[byte]);
-		uint32_t present = position != 0;
-		ArtRef child = art_slot_load(&node->children[position - present]);
+		uint16_t items[ART_FANOUT]; /* index value, then byte */
+		uint32_t wanted = limit - count;
+		uint32_t found = 0;
 
-		bytes[count] = (uint8_t) byte;
-		refs[count] = child;
-		count += present & (art_kind(child) != ART_NONE);
+		for (; byte != end && found < wanted; byte += span.step)
+		{
+			/* Pairs with art_node_append(). */
+			uint32_t position = shared_load_acquire(&node->index[byte]);
+
+			items[found] = (uint16_t) (position << 8 | byte);
+			found += position != 0;
+		}
+		for (uint32_t i = 0; i < found; i++)
+		{
+			bytes[count] = (uint8_t) items[i];
+			refs[count] = art_slot_load(&node->children[(items[i] >> 8) - 1]);
+			if (art_kind(refs[count]) != ART_NONE)
+				count++;
+		}
 	}
 	return count;
 }
