@@ -16,7 +16,8 @@
 
 #define RACE_ROUNDS 300000
 #define RACE_NODES (2 * EPOCH_RING_SIZE)
-#define RACE_DECOYS 16
+#define RACE_DECOYS 40
+#define RACE_GLANCES 1000
 
 /* In these tests a node is a count of the times that it has been freed. */
 static void
@@ -151,7 +152,7 @@ read_until_over(void *argument)
 		write_decoys(race);
 		epoch_enter(&race->domain->slots[READER]);
 		node = shared_load_acquire(&race->current);
-		for (int i = 0; i < 200; i++)
+		for (int i = 0; i < RACE_GLANCES; i++)
 			CHECK(*node == 0);
 		epoch_exit(&race->domain->slots[READER]);
 	}

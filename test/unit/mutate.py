@@ -36,29 +36,28 @@ class Mutation:
     trees: tuple[str, ...] = ()
     run: str = "sched-schedules"
     also_compile: tuple[str, ...] = ()
+    together_with: str | None = None
 
 
 class MutationError(Exception):
     """The mutation was not caught, or could not be tried."""
 
 
-def mutated_text(mutation: Mutation) -> str:
-    """The file with its one match of the old text replaced.  Spacing is ignored."""
+def write_changed(mutation: Mutation, directory: Path) -> None:
+    """Write the file with its one match of the old text replaced.  Spacing is ignored."""
     pattern = r"\s+".join(re.escape(word) for word in mutation.old.split())
     text, matches = re.subn(
         pattern, lambda _: mutation.new, Path(mutation.file).read_text(encoding="utf-8")
     )
     if matches != 1:
         raise MutationError(f"{mutation.file} has {matches} matches of: {mutation.old}")
-    return text
+    changed = directory / Path(mutation.file).relative_to("src")
+    changed.parent.mkdir(parents=True, exist_ok=True)
+    changed.write_text(text, encoding="utf-8")
 
 
 def build(mutation: Mutation, tree: str | None, directory: Path) -> Path:
-    """Build the mutation's test program, and return its path."""
-    changed = directory / Path(mutation.file).relative_to("src")
-    changed.parent.mkdir(parents=True, exist_ok=True)
-    changed.write_text(mutated_text(mutation), encoding="utf-8")
-
+    """Build the mutation's test program over the changed files, and return its path."""
     sources = set(mutation.also_compile)
     if mutation.file.endswith(".c"):
         sources.add(mutation.file)
@@ -104,8 +103,9 @@ def main() -> int:
     options = parser.parse_args()
 
     listed = tomllib.loads(LIST.read_text(encoding="utf-8"))["mutation"]
+    mutations = [Mutation(**fields) for fields in listed]
     count = failed = 0
-    for mutation in (Mutation(**fields) for fields in listed):
+    for mutation in mutations:
         for tree in mutation.trees or (None,):
             name = f"{tree or 'epochs'} without {mutation.name}"
             if options.words and not any(word in name for word in options.words):
@@ -113,6 +113,9 @@ def main() -> int:
             count += 1
             try:
                 with tempfile.TemporaryDirectory() as directory:
+                    for change in mutations:
+                        if change is mutation or change.name == mutation.together_with:
+                            write_changed(change, Path(directory))
                     program = build(mutation, tree, Path(directory))
                     caught = catcher(program, tree, options.scale)
                 print(f"ok {count} - {name}\n# {caught}", flush=True)

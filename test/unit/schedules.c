@@ -14,7 +14,7 @@
 
 #define MAX_ENTRIES 96
 #define ROUNDS 12
-#define MAX_CALLS 8
+#define MAX_CALLS 12
 
 /* Far above any restart limit, and far below what starvation would reach. */
 #define STARVED_RESTARTS 200
@@ -37,6 +37,9 @@ typedef struct Round
 	Model *model;
 	uint32_t first; /* the entries in play */
 	uint32_t width;
+	uint32_t latest;		 /* the entry of the latest call */
+	bool begun[MAX_ENTRIES]; /* what the writes begun so far will leave present */
+	Strategy strategy;
 	bool short_of_memory;
 	bool victim_is_done;
 	Role roles[SCHEDULER_THREADS];
@@ -95,15 +98,18 @@ choose_read(Model *model, uint32_t index)
 {
 	const Universe *universe = &model->fixture.universe;
 	Random *random = &model->random;
-	Read read = read_near(universe, index, 12, 1 + random_below(random, 16), random);
+	uint32_t width = random_one_in(random, 2) ? 8 : MAX_ENTRIES;
+	Read read =
+		read_near(universe, index, width, 1 + random_below(random, width), random);
 
-	/* Half of all lookups are of just one entry, as most are in the server. */
-	if (read.kind == READ_LOOKUP && random_one_in(random, 2))
+	/* Most lookups are of just one entry, as they are in the server. */
+	if (read.kind >= READ_LOOKUP && !random_one_in(random, 4))
 	{
 		TreeKey entry = universe->entries[index];
 
 		bound_free(&read.range.low);
 		read.range.low = bound_copy(entry.bytes, entry.length, false);
+		read_disentangle(&read);
 	}
 	return read;
 }
@@ -144,21 +150,40 @@ call_vacuum(Round *round, int thread, uint32_t index)
 	}
 }
 
+/* Often the entry of another thread's call; otherwise, if it can, one in this state. */
+static uint32_t
+choose_entry(Round *round, bool present)
+{
+	Random *random = &round->model->random;
+
+	if (random_one_in(random, 4))
+		return round->latest;
+	for (int tries = 0; tries < 4; tries++)
+	{
+		round->latest = round->first + random_below(random, round->width);
+		if (round->begun[round->latest] == present)
+			break;
+	}
+	return round->latest;
+}
+
 static void
 make_call(Round *round, int thread, Role role)
 {
 	Random *random = &round->model->random;
-	uint32_t index = round->first + random_below(random, round->width);
 
 	if (role == ROLE_VACUUM && random_one_in(random, 2))
-		call_vacuum(round, thread, index);
+		call_vacuum(round, thread, choose_entry(round, true));
 	else if (role == ROLE_READER || (role >= ROLE_MIXED && random_one_in(random, 3)))
-		call_read(round, thread, index);
+		call_read(round, thread, choose_entry(round, true));
 	else
 	{
-		call_write(round, thread, index,
-				   role == ROLE_INSERTER ||
-					   (role != ROLE_REMOVER && random_one_in(random, 2)));
+		bool insert =
+			role == ROLE_INSERTER || (role != ROLE_REMOVER && random_one_in(random, 2));
+		uint32_t index = choose_entry(round, !insert);
+
+		round->begun[index] = insert;
+		call_write(round, thread, index, insert);
 
 		/* Free nodes at the first moment that the epochs allow. */
 		if (random_one_in(random, 2))
@@ -172,7 +197,12 @@ play_role(void *context, int thread)
 	Round *round = context;
 
 	for (uint32_t i = 0; i < round->calls[thread]; i++)
+	{
 		make_call(round, thread, round->roles[thread]);
+		if (round->strategy == STRATEGY_HOSTILE && thread > 0 &&
+			!random_one_in(&round->model->random, 3))
+			scheduler_yield();
+	}
 }
 
 /* Check each entry's history, with a last look at the tree, and update the model. */
@@ -217,7 +247,7 @@ plant(const TreeKind *kind, uint64_t seed)
 	Pool *pool = test_pool_create();
 	uint32_t count =
 		3 + random_below(&random, (MAX_ENTRIES - 3) >> random_below(&random, 4));
-	Shape shape = (Shape) (seed % SHAPE_HUGE);
+	Shape shape = seed % 2 ? SHAPE_BUSHY : (Shape) (seed / 2 % SHAPE_HUGE);
 	uint32_t filled = random_below(&random, 100);
 	uint32_t thinned = random_one_in(&random, 2) ? 0 : random_below(&random, 80);
 	Model model;
@@ -234,16 +264,18 @@ plant(const TreeKind *kind, uint64_t seed)
 }
 
 static void
-choose_entries(Round *round, uint32_t widest)
+set_stage(Round *round, uint32_t widest)
 {
 	Model *model = round->model;
 
 	round->width =
 		1 + random_below(&model->random, widest < model->size ? widest : model->size);
 	round->first = random_below(&model->random, model->size - round->width + 1);
+	round->latest = round->first;
+	memcpy(round->begun, model->present, model->size * sizeof(bool));
 }
 
-/* Returns the number of calls in all. */
+/* Thread 1 always writes, and does the most.  Returns the number of calls in all. */
 static uint32_t
 cast_roles(Round *round, int threads)
 {
@@ -253,13 +285,34 @@ cast_roles(Round *round, int threads)
 
 	for (int i = 0; i < threads; i++)
 	{
-		round->roles[i] = i == 0 || random_one_in(random, 4)
-							  ? tide
-							  : (Role) random_below(random, ROLE_VACUUM + 1);
-		round->calls[i] = 1 + random_below(random, i == 0 ? MAX_CALLS : MAX_CALLS / 2);
+		if (i == 1 || random_one_in(random, 4))
+			round->roles[i] = tide;
+		else if (random_one_in(random, 3))
+			round->roles[i] = ROLE_READER;
+		else
+			round->roles[i] = (Role) random_below(random, ROLE_VACUUM + 1);
+		round->calls[i] = 1 + random_below(random, i == 1 ? MAX_CALLS : MAX_CALLS / 3);
 		calls += round->calls[i];
 	}
 	return calls;
+}
+
+static void
+choose_schedule(Schedule *schedule, const Fixture *fixture, uint32_t steps_per_call)
+{
+	Random *random = schedule->random;
+	uint32_t lot = random_below(random, 4);
+
+	schedule->strategy = lot < STRATEGY_HOSTILE ? (Strategy) lot : STRATEGY_HOSTILE;
+	schedule->threads = random_one_in(random, 2)
+							? 2
+							: 3 + (int) random_below(random, SCHEDULER_THREADS - 2);
+	schedule->longest_burst = 2 + (2 * steps_per_call >> random_below(random, 5));
+
+	/* The epochs make many accesses.  Mostly, keep the switches for the tree's. */
+	schedule->quiet = fixture->epochs;
+	schedule->quiet_size =
+		random_one_in(random, 4) ? 0 : epoch_domain_size(FIXTURE_SLOTS);
 }
 
 static void
@@ -280,11 +333,11 @@ play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory)
 	{
 		uint32_t calls;
 
-		schedule.strategy = random_one_in(random, 2) ? STRATEGY_WALK : STRATEGY_PRIORITY;
-		schedule.threads = 2 + (int) random_below(random, SCHEDULER_THREADS - 1);
-		choose_entries(&round, 4U << random_below(random, 3));
+		choose_schedule(&schedule, &model.fixture, steps_per_call);
+		round.strategy = schedule.strategy;
+		set_stage(&round, 4U << random_below(random, 4));
 		calls = cast_roles(&round, schedule.threads);
-		schedule.expected_steps = calls * steps_per_call;
+		schedule.expected_steps = 1 + calls * steps_per_call;
 		if (short_of_memory)
 			test_pool_fail_after(model.fixture.pool, i % 6, i < 6 ? 1 : FOR_EVER);
 		if (tap_replaying())
@@ -337,14 +390,20 @@ test_no_starvation(const TreeKind *kind, uint64_t seed)
 {
 	static Round round;
 	Model model = plant(kind, seed);
-	Schedule schedule = {STRATEGY_HOSTILE, 2,	   1,	  model.fixture.pool,
-						 &model.random,	   harass, &round};
+	Schedule schedule = {.strategy = STRATEGY_HOSTILE,
+						 .threads = 2,
+						 .longest_burst = 3,
+						 .pool = model.fixture.pool,
+						 .random = &model.random,
+						 .body = harass,
+						 .context = &round};
 
 	if (model.size > 1)
 	{
 		round.model = &model;
 		round.victim_is_done = false;
 		round.first = random_below(&model.random, model.size - 1);
+		round.latest = round.first;
 		round.width = 1;
 		model_remove(&model, round.first + 1);
 		scheduler_run(&schedule);
@@ -380,7 +439,7 @@ main(int argc, char **argv)
 {
 	static const Test tests[] = {
 		{"history-checker", test_history_checker, 1, NO_TREE},
-		{"histories", test_histories, 2000, TRAIT_CONCURRENT},
+		{"histories", test_histories, 3000, TRAIT_CONCURRENT},
 		{"histories-without-memory", test_histories_without_memory, 500,
 		 TRAIT_CONCURRENT},
 		{"no-starvation", test_no_starvation, 300, TRAIT_SHIPPED},

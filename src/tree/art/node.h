@@ -205,7 +205,8 @@ ART_INLINE uint32_t
 art_capacity(ArtKind kind)
 {
 #ifdef ART_TINY_NODES
-	static const uint16_t capacities[] = {2, 3, 4, 5, ART_FANOUT};
+	/* With gaps, or every node would be born full and none appended to. */
+	static const uint16_t capacities[] = {3, 6, 8, 10, ART_FANOUT};
 #else
 	static const uint16_t capacities[] = {4, 16, 48, 92, ART_FANOUT};
 #endif

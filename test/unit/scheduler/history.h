@@ -12,7 +12,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define HISTORY_EVENTS 40
+#define HISTORY_EVENTS 64
 
 /* At some moment of a call the entry was as "before" says, then as "after" does. */
 typedef struct Event

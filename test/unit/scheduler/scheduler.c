@@ -11,10 +11,9 @@
 
 #define STACK_SIZE (512 * 1024)
 #define MAX_DEMOTIONS 4
-#define LONGEST_HOSTILE_BURST 3
 
 #define DEADLOCK_WAITS 2000
-#define LIVELOCK_STEPS 5000000
+#define LIVELOCK_ACCESSES 5000000
 
 /* A thread that restarts this often is waiting for one that is not running. */
 #define RESTARTS_PER_TURN 16
@@ -35,7 +34,8 @@ static struct State
 {
 	const Schedule *schedule;
 	Thread *running; /* NULL outside scheduler_run() */
-	uint32_t steps;
+	uint32_t accesses;
+	uint32_t steps; /* accesses at which it might have switched */
 	uint32_t clock;
 	uint32_t waits_since_write;
 	uint32_t read_odds;
@@ -72,7 +72,7 @@ scheduler_yield(void)
 	Thread *next = choose_other();
 
 	self->priority = --state.lowest_priority;
-	state.burst = 1 + random_below(state.schedule->random, LONGEST_HOSTILE_BURST);
+	state.burst = 1 + random_below(state.schedule->random, state.schedule->longest_burst);
 	if (next == NULL)
 		return;
 	state.running = next;
@@ -80,8 +80,11 @@ scheduler_yield(void)
 }
 
 static bool
-should_switch(SyncEvent event)
+should_switch(SyncEvent event, uintptr_t address)
 {
+	if (address - (uintptr_t) state.schedule->quiet < state.schedule->quiet_size)
+		return false;
+	state.steps++;
 	if (state.schedule->strategy == STRATEGY_WALK)
 		return random_one_in(state.schedule->random,
 							 event == SYNC_WRITE ? state.write_odds : state.read_odds);
@@ -102,8 +105,8 @@ sync_hook(SyncEvent event, const volatile void *address)
 
 	if (self == NULL)
 		return;
-	if (++state.steps > LIVELOCK_STEPS)
-		FAIL("livelock: the threads are unfinished after %d steps", LIVELOCK_STEPS);
+	if (++state.accesses > LIVELOCK_ACCESSES)
+		FAIL("livelock: the threads are unfinished after %d accesses", LIVELOCK_ACCESSES);
 
 	if (event == SYNC_RESTART)
 	{
@@ -119,7 +122,7 @@ sync_hook(SyncEvent event, const volatile void *address)
 	}
 	else
 	{
-		if (should_switch(event))
+		if (should_switch(event, (uintptr_t) address))
 			scheduler_yield();
 		if (test_pool_is_freed(state.schedule->pool, address))
 			FAIL("thread %d %s freed memory", (int) (self - threads),
@@ -174,7 +177,8 @@ scheduler_run(const Schedule *schedule)
 	uint32_t priorities[SCHEDULER_THREADS];
 
 	CHECK(schedule->threads > 0 && schedule->threads <= SCHEDULER_THREADS);
-	state = (struct State){.schedule = schedule, .burst = 1};
+	state = (struct State){.schedule = schedule,
+						   .burst = 1 + random_below(random, schedule->longest_burst)};
 	state.read_odds = 4U << random_below(random, 6);
 	state.write_odds = 2U << random_below(random, 4);
 	for (uint32_t i = 1 + random_below(random, MAX_DEMOTIONS); i > 0; i--)

@@ -27,7 +27,10 @@ typedef enum Strategy
 	 */
 	STRATEGY_PRIORITY,
 
-	/* Give thread 0 a few steps, then the others a turn, until scheduler_yield(). */
+	/*
+	 * Give thread 0 a few steps, then another its turn, until scheduler_yield().
+	 * This finds the races in which a whole call must fit between two accesses.
+	 */
 	STRATEGY_HOSTILE
 } Strategy;
 
@@ -36,7 +39,10 @@ typedef struct Schedule
 	Strategy strategy;
 	int threads;
 	uint32_t expected_steps; /* STRATEGY_PRIORITY demotes within these */
+	uint32_t longest_burst;	 /* the most steps that STRATEGY_HOSTILE gives thread 0 */
 	const Pool *pool;		 /* a test pool that keeps what is freed */
+	const void *quiet;		 /* no switch comes before an access to these bytes */
+	size_t quiet_size;
 	Random *random;
 	void (*body)(void *context, int thread);
 	void *context;

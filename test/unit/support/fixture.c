@@ -115,14 +115,16 @@ batch_free(TreeBatch *batch)
 	free(batch->offsets);
 }
 
-/* Do the two prefixes of a lookup_many() cover a common entry? */
-static bool
-prefixes_overlap(const TreeRange *range)
+void
+read_disentangle(Read *read)
 {
-	uint32_t common =
-		range->low.length < range->high.length ? range->low.length : range->high.length;
+	const TreeBound *low = &read->range.low;
+	const TreeBound *high = &read->range.high;
+	uint32_t common = low->length < high->length ? low->length : high->length;
 
-	return common == 0 || memcmp(range->low.bytes, range->high.bytes, common) == 0;
+	if (read->kind == READ_LOOKUP_MANY &&
+		(common == 0 || memcmp(low->bytes, high->bytes, common) == 0))
+		read->kind = READ_LOOKUP;
 }
 
 Read
@@ -133,10 +135,7 @@ read_near(const Universe *universe, uint32_t index, uint32_t width, uint32_t lim
 
 	read.range = universe_range_near(universe, index, width, random);
 	read.batch = batch_create(limit, TREE_MAX_ENTRY);
-
-	/* Beside writers, one could not tell which of them had found an entry. */
-	if (read.kind == READ_LOOKUP_MANY && prefixes_overlap(&read.range))
-		read.kind = READ_LOOKUP;
+	read_disentangle(&read);
 	return read;
 }
 

@@ -76,6 +76,13 @@ typedef struct Read
 extern Read read_near(const Universe *universe, uint32_t index, uint32_t width,
 					  uint32_t limit, Random *random);
 extern void read_free(Read *read);
+
+/*
+ * Look up only the first of two prefixes that overlap.  Beside writers, one could
+ * not tell which of them had found an entry.
+ */
+extern void read_disentangle(Read *read);
+
 extern void fixture_read(const Fixture *fixture, int slot, Read *read);
 
 /*

@@ -160,6 +160,14 @@ make_entry(const Universe *universe, Shape shape, uint64_t salt, uint8_t *entry,
 			entry[length] = (uint8_t) random_next(random);
 			entry[length + 1 + (salt >> 8) % 11] = awkward_byte(random);
 			return length + 12;
+		case SHAPE_BUSHY:
+			length = salt % 3 * 5;
+			memset(entry, 0x80, length + 32);
+			entry[0] = (uint8_t) random_below(random, 1 + (salt >> 8) % 5);
+			entry[length + 1] =
+				(uint8_t) (0x7a + random_below(random, 4 + (salt >> 16) % 10));
+			entry[length + 2] = (uint8_t) random_below(random, 1 + (salt >> 24) % 4);
+			return length + 3 + (entry[length + 1] % 4 == 0 ? (salt >> 32) % 30 : 0);
 		case SHAPE_PATHS:
 			return make_fork(universe, entry, 20 + salt % 300, random);
 		default:

@@ -28,6 +28,7 @@ typedef enum Shape
 	SHAPE_DUPLICATES, /* three keys and many TIDs */
 	SHAPE_WORDS,	  /* strings over a few bytes, with a terminator */
 	SHAPE_FANOUT,	  /* a few wide nodes under short prefixes */
+	SHAPE_BUSHY,	  /* two levels of a few children, some with long ends */
 	SHAPE_PATHS,	  /* long shared prefixes that fork anywhere */
 	SHAPE_HUGE,		  /* likewise, up to TREE_MAX_ENTRY */
 	SHAPE_COUNT
