@@ -49,13 +49,14 @@ scan_forward(BlinkTree *tree, BlinkCursor *cursor, const Cut *low, const Cut *hi
 	{
 		BlinkNode *next = leaf->next;
 
+		if (!last && batch->count + to <= batch->limit + from)
+			baseline_prefetch(next, BLINK_NODE_SIZE);
 		while (from < to && key_emit(batch, blink_node_key(leaf, from)))
 			from++;
 		if (last || from < to)
 			break;
 
 		blink_unlock(tree, leaf, BLINK_SHARED);
-		baseline_prefetch(next, BLINK_NODE_SIZE);
 		leaf = blink_lock_live(tree, next, BLINK_SHARED);
 		if (cursor != NULL)
 			cursor->path[0] = leaf;

@@ -4,8 +4,8 @@
  */
 #include "blink/internal.h"
 
-/* The header and slots of a leaf of short entries that is two-thirds full. */
-#define PREFETCH_BYTES (BLINK_NODE_SIZE / 4)
+/* Of a leaf, cells too: which one is wanted is not known until the slots arrive. */
+#define PREFETCH_BYTES(level) ((level) == 0 ? BLINK_NODE_SIZE : BLINK_NODE_SIZE / 4)
 
 ALWAYS_INLINE bool
 owns(const BlinkNode *node, const Cut *cut)
@@ -95,7 +95,7 @@ search(BlinkTree *tree, uint32_t level, const Cut *cut, BlinkCursor *cursor)
 				cursor->path[at] = node;
 			next = blink_node_cell(node, blink_node_route(node, cut))->child;
 			if (--at <= 1)
-				baseline_prefetch(next, PREFETCH_BYTES);
+				baseline_prefetch(next, PREFETCH_BYTES(at));
 		}
 		else if (node->state == BLINK_DEROOTED)
 		{

@@ -31,6 +31,17 @@ maintain(BwCall *call, BwNode *parent, BwNode *node)
 	return ARRIVED;
 }
 
+/* Pre-allocation lays a leaf's deltas, its base and the slots end to end (4.1). */
+ALWAYS_INLINE void
+prefetch_chain(const BwRecord *head)
+{
+	const char *start = (const char *) head + BW_PREFETCH_BYTES;
+	const char *end = (const char *) (bw_base_slots(head->base) + head->size);
+
+	if (head->kind <= BW_DELETE && head->level == 0 && start < end)
+		baseline_prefetch(start, (size_t) (end - start));
+}
+
 /* Find the owner of a cut, at or to the right of a node. */
 ALWAYS_INLINE Outcome
 visit(BwCall *call, const Cut *cut, BwNode *parent, BwId id, BwNode *node)
@@ -38,7 +49,6 @@ visit(BwCall *call, const Cut *cut, BwNode *parent, BwId id, BwNode *node)
 	for (;;)
 	{
 		Outcome outcome = ARRIVED;
-		const BwBase *base;
 		bool reaches;
 
 		if (!bw_load(call->tree, id, node))
@@ -46,13 +56,7 @@ visit(BwCall *call, const Cut *cut, BwNode *parent, BwId id, BwNode *node)
 		if (node->head->kind == BW_REMOVE)
 			return bw_help_merge(call, node->head) ? RESTART : BLOCKED;
 
-		base = node->head->base;
-		if (node->head->level == 0)
-			baseline_prefetch(node->head, (size_t) ((const char *) (base + 1) -
-													(const char *) node->head) *
-												  (node->head->kind <= BW_DELETE) +
-											  node->head->size * sizeof(uint64_t));
-
+		prefetch_chain(node->head);
 		reaches = bw_reaches(node->head, cut);
 		if ((!reaches || node->head->kind == BW_SPLIT) &&
 			bw_post_separator(call, parent, node))

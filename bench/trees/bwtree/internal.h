@@ -8,6 +8,9 @@
 #include "bwtree/bwtree.h"
 #include "bwtree/chain.h"
 
+/* Asked for at a chain's head, before its length is known. */
+#define BW_PREFETCH_BYTES 768
+
 /* Counted under ART_TESTING. */
 typedef struct BwCounts
 {
@@ -47,7 +50,7 @@ bw_load(const BwTree *tree, BwId id, BwNode *node)
 
 	if (word & BW_WORD_VACANT)
 		return false;
-	baseline_prefetch(head, (size_t) 8 * SHARED_LINE_SIZE);
+	baseline_prefetch(head, BW_PREFETCH_BYTES);
 	*node = (BwNode){id, word, head->kind == BW_ABORT ? head->next : head};
 	return true;
 }

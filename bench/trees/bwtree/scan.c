@@ -4,6 +4,28 @@
  */
 #include "bwtree/internal.h"
 
+/* A base's keys lie end to end.  Copy as many as fit, and return where that got to. */
+static inline uint32_t
+emit_segment(const BwPiece *piece, TreeBatch *batch)
+{
+	const uint64_t *slots = bw_base_slots(piece->base) + piece->from;
+	uint32_t *offsets = batch->offsets + batch->count;
+	uint32_t shift = offsets[0] - slot_offset(slots[0]);
+	uint32_t count = piece->to - piece->from;
+
+	if (count > batch->limit - batch->count)
+		count = batch->limit - batch->count;
+	while (slot_offset(slots[count]) + shift > batch->capacity)
+		count--;
+	for (uint32_t i = 1; i <= count; i++)
+		offsets[i] = slot_offset(slots[i]) + shift;
+	key_copy(batch->bytes + offsets[0],
+			 (TreeKey){bw_base_key(piece->base, piece->from).bytes,
+					   offsets[count] - offsets[0]});
+	batch->count += count;
+	return piece->from + count;
+}
+
 /* These two are false if the batch fills. */
 static inline bool
 emit_forward(const BwView *view, TreeBatch *batch)
@@ -12,11 +34,9 @@ emit_forward(const BwView *view, TreeBatch *batch)
 	{
 		const BwPiece *piece = &view->pieces[p];
 
-		for (uint32_t i = piece->from; i < piece->to; i++)
-		{
-			if (!key_emit(batch, bw_piece_key(piece, i)))
-				return false;
-		}
+		if (piece->base != NULL ? emit_segment(piece, batch) < piece->to
+								: !key_emit(batch, piece->item.key))
+			return false;
 	}
 	return true;
 }
@@ -49,6 +69,8 @@ scan_forward(BwCall *call, Cut low, const Cut *high, TreeBatch *batch)
 
 		bw_descend(call, &low, 0, &leaf);
 		last = bw_reaches(leaf.head, high);
+		if (!last)
+			baseline_prefetch(leaf.head->base, leaf.head->base->extent);
 		bw_view_collect(&view, &leaf, &low, last ? high : NULL);
 		if (!emit_forward(&view, batch))
 			return false;

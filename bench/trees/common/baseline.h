@@ -58,7 +58,8 @@ baseline_will_write(const void *start, size_t size)
 #endif
 }
 
-static inline void
+/* Inlined by force, or GCC finds that the function has no effect and drops the call. */
+ALWAYS_INLINE void
 baseline_prefetch(const void *start, size_t size)
 {
 	for (size_t at = 0; at < size; at += SHARED_LINE_SIZE)

@@ -277,7 +277,8 @@ slots_search(SlotSearch search, uint32_t from, uint32_t to)
 
 	/* Heads alone, with no branch to mispredict. */
 	for (uint32_t count = to - from; count > 1; count -= count / 2)
-		from += search.slots[from + count / 2 - 1] < search.head ? count / 2 : 0;
+		from +=
+			count / 2 & -(uint32_t) (search.slots[from + count / 2 - 1] < search.head);
 	if (from < to)
 		from += search.slots[from] < search.head;
 
