@@ -96,4 +96,82 @@ pg_strnxfrm(char *dest, size_t size, const char *source, size_t length,
 
 /* Storage and processes */
 
+#include "access/amapi.h"
+#include "access/xact.h"
+#include "storage/bufmgr.h"
+#include "storage/lmgr.h"
+#include "storage/proc.h"
+#include "utils/guc.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#if PG_VERSION_NUM < 160000
+#define RelFileLocator RelFileNode
+#define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
+#define rd_locator rd_node
+#define compat_record_locator(record) ((record)->rnode)
+#define compat_dropped_locators(parsed) ((parsed)->xnodes)
+#define compat_locator_database(locator) ((locator).dbNode)
+#define object_ownercheck(class, relation, role) pg_class_ownercheck(relation, role)
+#else
+#define compat_record_locator(record) ((record)->rlocator)
+#define compat_dropped_locators(parsed) ((parsed)->xlocators)
+#define compat_locator_database(locator) ((locator).dbOid)
+#endif
+
+#if PG_VERSION_NUM < 170000
+#define MyProcNumber (MyProc->pgprocno)
+#define INVALID_PROC_NUMBER InvalidBackendId
+#define RestrictSearchPath() ((void) 0)
+#endif
+
+#if PG_VERSION_NUM >= 180000
+#define compat_relpath(locator, owner) \
+	pstrdup(relpathbackend(locator, owner, MAIN_FORKNUM).str)
+#define COMPAT_PARALLEL_SCAN_PARAMETERS Relation index, int nkeys, int norderbys
+#define compat_parallel_scan_area(scan) ((char *) (scan) + (scan)->ps_offset_am)
+#else
+#define compat_relpath(locator, owner) relpathbackend(locator, owner, MAIN_FORKNUM)
+#define compat_parallel_scan_area(scan) ((char *) (scan) + (scan)->ps_offset)
+#if PG_VERSION_NUM >= 170000
+#define COMPAT_PARALLEL_SCAN_PARAMETERS int nkeys, int norderbys
+#else
+#define COMPAT_PARALLEL_SCAN_PARAMETERS void
+#endif
+#define vacuum_delay_point(is_analyze) vacuum_delay_point()
+#endif
+
+/* Add a zeroed page to a relation, and return it locked exclusively. */
+static inline Buffer
+compat_extend(Relation relation, ForkNumber fork, BufferAccessStrategy strategy)
+{
+#if PG_VERSION_NUM >= 160000
+	return ExtendBufferedRel(BMR_REL(relation), fork, strategy, EB_LOCK_FIRST);
+#else
+	bool shared = !RELATION_IS_LOCAL(relation);
+	Buffer buffer;
+
+	if (shared)
+		LockRelationForExtension(relation, ExclusiveLock);
+	buffer = ReadBufferExtended(relation, fork, P_NEW, RBM_ZERO_AND_LOCK, strategy);
+	if (shared)
+		UnlockRelationForExtension(relation, ExclusiveLock);
+	return buffer;
+#endif
+}
+
+/*
+ * Under old_snapshot_threshold, VACUUM may remove what an old snapshot sees.  A
+ * tree has no page LSN to show that it did not, so every such snapshot fails.
+ */
+static inline void
+compat_test_for_old_snapshot(Snapshot snapshot, Relation index)
+{
+#if PG_VERSION_NUM < 170000
+	if (unlikely(old_snapshot_threshold >= 0) && snapshot != NULL &&
+		snapshot->snapshot_type == SNAPSHOT_MVCC && !XLogRecPtrIsInvalid(snapshot->lsn))
+		TestForOldSnapshot_impl(snapshot, index);
+#endif
+}
+
 #endif

@@ -1,0 +1,151 @@
+/*
+ * page.c
+ *	  The format of an index file.
+ *
+ * Pages carry their own checksum because most clusters run without
+ * PostgreSQL's, and a changed byte in an entry would be a wrong row.
+ */
+#include "postgres.h"
+
+#include "key/entry.h"
+#include "store/page.h"
+
+static pg_crc32c
+checksum(const void *bytes, size_t length)
+{
+	pg_crc32c crc;
+
+	INIT_CRC32C(crc);
+	COMP_CRC32C(crc, bytes, length);
+	return crc;
+}
+
+void
+page_init(Page page)
+{
+	PageInit(page, BLCKSZ, sizeof(StoreSpecial));
+	page_special(page)->page_id = STORE_PAGE_ID;
+	page_seal(page, PAGE_ENTRIES_START, PAGE_ENTRIES_START);
+}
+
+void
+page_init_meta(Page page, const StoreMeta *meta)
+{
+	StoreMeta *copy;
+
+	page_init(page);
+	copy = (StoreMeta *) PageGetContents(page);
+	*copy = *meta;
+	copy->magic = STORE_MAGIC;
+	copy->version = STORE_VERSION;
+	copy->crc = checksum(copy, offsetof(StoreMeta, crc));
+	((PageHeader) page)->pd_lower = (char *) (copy + 1) - page;
+}
+
+void
+page_seal(Page page, uint16 sorted_end, uint16 end)
+{
+	StoreSpecial *special = page_special(page);
+
+	((PageHeader) page)->pd_lower = end;
+	special->sorted_end = sorted_end;
+	special->crc = checksum(page + PAGE_ENTRIES_START, end - PAGE_ENTRIES_START);
+}
+
+void
+page_append(Page page, TreeKey entry)
+{
+	char *at = page + page_entries_end(page);
+	uint32 size = entry_run_put(at, entry);
+
+	COMP_CRC32C(page_special(page)->crc, at, size);
+	((PageHeader) page)->pd_lower += size;
+}
+
+EntryRun
+page_entries(Page page, PagePart part)
+{
+	uint16 sorted_end = page_special(page)->sorted_end;
+
+	if (PageIsNew(page))
+		return (EntryRun){page, page};
+	return (EntryRun){page + (part == PAGE_APPENDED ? sorted_end : PAGE_ENTRIES_START),
+					  page + (part == PAGE_SORTED ? sorted_end : page_entries_end(page))};
+}
+
+const char *
+page_header_fault(Page page)
+{
+	PageHeader header = (PageHeader) page;
+	const StoreSpecial *special = page_special(page);
+
+	if (header->pd_special != PAGE_ENTRIES_LIMIT || special->page_id != STORE_PAGE_ID)
+		return "It is not a page of this kind of index.";
+	if (header->pd_upper != PAGE_ENTRIES_LIMIT || header->pd_lower > header->pd_upper ||
+		special->sorted_end < PAGE_ENTRIES_START ||
+		special->sorted_end > header->pd_lower)
+		return "Its header is inconsistent.";
+	return NULL;
+}
+
+static bool
+run_is_sound(EntryRun run, bool has_payload)
+{
+	TreeKey entry;
+
+	while (entry_run_next(&run, &entry))
+	{
+		ItemPointerData tid;
+		int key_length = entry_key_length(entry.bytes, entry.length, has_payload);
+
+		if (key_length < 1)
+			return false;
+		entry_read_tid(entry.bytes + key_length, &tid);
+		if (!OffsetNumberIsValid(tid.ip_posid) ||
+			ItemPointerGetBlockNumberNoCheck(&tid) == InvalidBlockNumber)
+			return false;
+	}
+	return run.next == run.end;
+}
+
+static bool
+page_is_zeroed(Page page)
+{
+	return page[0] == 0 && memcmp(page, page + 1, BLCKSZ - 1) == 0;
+}
+
+const char *
+page_fault(Page page, bool has_payload)
+{
+	const char *fault;
+
+	/* A crash can leave a page that was added but never written. */
+	if (PageIsNew(page) && page_is_zeroed(page))
+		return NULL;
+
+	fault = page_header_fault(page);
+	if (fault != NULL)
+		return fault;
+	if (page_special(page)->crc !=
+		checksum(page + PAGE_ENTRIES_START, page_entries_end(page) - PAGE_ENTRIES_START))
+		return "Its entries do not match their checksum.";
+	if (!run_is_sound(page_entries(page, PAGE_SORTED), has_payload) ||
+		!run_is_sound(page_entries(page, PAGE_APPENDED), has_payload))
+		return "It holds a malformed entry.";
+	return NULL;
+}
+
+/* The magic number and version are checked first: they alone will never move. */
+const char *
+page_meta_fault(Page page, StoreMeta *meta)
+{
+	memcpy(meta, PageGetContents(page), sizeof(StoreMeta));
+	if (meta->magic != STORE_MAGIC)
+		return "It is not a metapage of this kind of index.";
+	if (meta->version != STORE_VERSION)
+		return "Its format version is unknown.";
+	if (meta->crc != checksum(meta, offsetof(StoreMeta, crc)) ||
+		meta->tree_kind < STORE_ART_ROWEX || meta->tree_kind > STORE_OLC_BTREE)
+		return "Its contents do not match their checksum.";
+	return page_header_fault(page);
+}

@@ -1,0 +1,127 @@
+/*
+ * read.c
+ *	  Reading and checking the pages of an index file.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "store/store.h"
+
+void
+store_report_damage(Relation index, BlockNumber block, const char *fault)
+{
+	ereport(ERROR, (errcode(ERRCODE_INDEX_CORRUPTED),
+					errmsg("index \"%s\" has a damaged page at block %u",
+						   RelationGetRelationName(index), block),
+					errdetail_internal("%s", fault), errhint("Please REINDEX it.")));
+}
+
+/* The buffer manager's own complaint about a page does not say what to do. */
+static void
+suggest_reindex(void *index)
+{
+	if (geterrcode() == ERRCODE_DATA_CORRUPTED)
+		errhint("Please REINDEX index \"%s\".",
+				RelationGetRelationName((Relation) index));
+}
+
+static Buffer
+lock_block(Relation index, BlockNumber block, int mode, BufferAccessStrategy strategy)
+{
+	ErrorContextCallback context = {error_context_stack, suggest_reindex, index};
+	Buffer buffer;
+
+	error_context_stack = &context;
+	buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+	error_context_stack = context.previous;
+	LockBuffer(buffer, mode);
+	return buffer;
+}
+
+void
+store_read_meta(Relation index, StoreMeta *meta)
+{
+	Buffer buffer;
+	const char *fault;
+
+	if (RelationGetNumberOfBlocks(index) == 0)
+		store_report_damage(index, STORE_META_BLOCK, "The file is empty.");
+
+	buffer = lock_block(index, STORE_META_BLOCK, BUFFER_LOCK_SHARE, NULL);
+	fault = page_meta_fault(BufferGetPage(buffer), meta);
+	UnlockReleaseBuffer(buffer);
+
+	if (meta->magic == STORE_MAGIC && meta->version != STORE_VERSION)
+		ereport(ERROR,
+				(errcode(ERRCODE_INDEX_CORRUPTED),
+				 errmsg("index \"%s\" has unknown format version %u",
+						RelationGetRelationName(index), meta->version),
+				 errdetail("This release of art_index reads version %d.", STORE_VERSION),
+				 errhint("Please REINDEX it, or install the release that wrote it.")));
+	if (fault != NULL)
+		store_report_damage(index, STORE_META_BLOCK, fault);
+}
+
+BlockNumber
+store_length(Relation index, const StoreMeta *meta)
+{
+	BlockNumber length = RelationGetNumberOfBlocks(index);
+
+	if (length < meta->built_pages)
+		store_report_damage(index, length, "The file ends before it.");
+	return length;
+}
+
+Buffer
+store_lock_page(Relation index, const StoreMeta *meta, BlockNumber block, int mode,
+				BufferAccessStrategy strategy)
+{
+	Buffer buffer = lock_block(index, block, mode, strategy);
+	Page page = BufferGetPage(buffer);
+	const char *fault = page_fault(page, meta->has_payload);
+
+	if (fault == NULL && PageIsNew(page) && block < meta->built_pages)
+		fault = "It has been zeroed.";
+	if (fault != NULL)
+		store_report_damage(index, block, fault);
+	return buffer;
+}
+
+void
+store_begin_read(StoreReader *reader, Relation index, const StoreMeta *meta,
+				 PagePart part, BlockNumber first_block)
+{
+	BlockNumber length = store_length(index, meta);
+
+	reader->index = index;
+	reader->meta = meta;
+	reader->strategy = GetAccessStrategy(BAS_BULKREAD);
+	reader->part = part;
+	reader->next_block = first_block;
+	reader->end_block = part == PAGE_SORTED ? meta->built_pages : length;
+	reader->run = (EntryRun){reader->page.data, reader->page.data};
+}
+
+bool
+store_read_page(StoreReader *reader)
+{
+	Buffer buffer;
+
+	if (reader->next_block >= reader->end_block)
+		return false;
+
+	CHECK_FOR_INTERRUPTS();
+	buffer = store_lock_page(reader->index, reader->meta, reader->next_block++,
+							 BUFFER_LOCK_SHARE, reader->strategy);
+	memcpy(reader->page.data, BufferGetPage(buffer), BLCKSZ);
+	UnlockReleaseBuffer(buffer);
+	reader->run = page_entries(reader->page.data, reader->part);
+	return true;
+}
+
+void
+store_end_read(StoreReader *reader)
+{
+	FreeAccessStrategy(reader->strategy);
+}
