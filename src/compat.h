@@ -122,6 +122,7 @@ pg_strnxfrm(char *dest, size_t size, const char *source, size_t length,
 #if PG_VERSION_NUM < 170000
 #define MyProcNumber (MyProc->pgprocno)
 #define INVALID_PROC_NUMBER InvalidBackendId
+#define ProcNumberForTempRelations() BackendIdForTempRelations()
 #define RestrictSearchPath() ((void) 0)
 #endif
 

@@ -11,7 +11,7 @@
 #include "nodes/pathnodes.h"
 #include "utils/rel.h"
 
-#include "tree/tree.h"
+#include "store/page.h"
 
 /* handler.c */
 
@@ -19,10 +19,48 @@
 extern bool am_owns_index(Relation index);
 
 /* The kind of tree that building the index now would give. */
+extern StoreTreeKind am_tree_kind(Relation index);
 extern const TreeOps *am_tree_ops(Relation index);
 
 /* False while the index has no tree and cannot get one.  Never waits for a load. */
 extern bool am_can_plan(Relation index);
+
+/* build.c */
+extern IndexBuildResult *am_build(Relation heap, Relation index, IndexInfo *info);
+extern void am_build_empty(Relation index);
+extern char *am_build_phase_name(int64 phase);
+
+/* insert.c */
+extern bool am_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid,
+					  Relation heap, IndexUniqueCheck check, bool unchanged,
+					  IndexInfo *info);
+
+/* scan.c */
+extern IndexScanDesc am_begin_scan(Relation index, int nkeys, int norderbys);
+extern void am_rescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys,
+					  int norderbys);
+extern bool am_get_tuple(IndexScanDesc scan, ScanDirection direction);
+extern int64 am_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap);
+extern void am_mark(IndexScanDesc scan);
+extern void am_restore(IndexScanDesc scan);
+extern void am_end_scan(IndexScanDesc scan);
+extern bool am_can_return(Relation index, int attno);
+
+/* vacuum.c */
+extern IndexBulkDeleteResult *am_bulk_delete(IndexVacuumInfo *info,
+											 IndexBulkDeleteResult *stats,
+											 IndexBulkDeleteCallback is_dead,
+											 void *argument);
+extern IndexBulkDeleteResult *am_vacuum_cleanup(IndexVacuumInfo *info,
+												IndexBulkDeleteResult *stats);
+
+/* functions.c */
+
+/* Does the user own this relation, or have the right to monitor all of them? */
+extern bool am_may_inspect(Oid relation);
+
+/* Lock the table and then the index to share, after checking kind and privilege. */
+extern Relation am_open_for_user(Oid index_oid);
 
 /* validate.c */
 extern bool am_validate(Oid opclass);

@@ -1,0 +1,256 @@
+/*
+ * build.c
+ *	  CREATE INDEX: sort the entries, then write the file and the tree together.
+ */
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "access/tableam.h"
+#include "catalog/index.h"
+#include "commands/progress.h"
+#include "common/pg_prng.h"
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "storage/ipc.h"
+
+#include "am/am.h"
+#include "am/state.h"
+#include "server/claim.h"
+#include "server/lifecycle.h"
+#include "store/sort.h"
+
+/* These follow PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE. */
+#define PHASE_SCAN 2
+#define PHASE_SORT 3
+#define PHASE_WRITE 4
+
+#define PROGRESS_INTERVAL 4096
+
+/* The tag of an entry that no other such entry may share a key with. */
+#define TAG_EXCLUSIVE 1
+
+typedef struct Build
+{
+	Relation heap;
+	Relation index;
+	IndexInfo *info;
+	const KeySchema *schema;
+	StoreMeta meta;
+	Spool *spool;
+	int64 entries;
+
+	Claim claim;
+	TreeBuilder *builder; /* NULL if no tree is being made */
+
+	/* The latest entry formed; then, while writing, the latest exclusive one. */
+	KeyEntry latest;
+} Build;
+
+char *
+am_build_phase_name(int64 phase)
+{
+	switch (phase)
+	{
+		case PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE:
+			return "initializing";
+		case PHASE_SCAN:
+			return "scanning table";
+		case PHASE_SORT:
+			return "sorting entries";
+		case PHASE_WRITE:
+			return "loading entries in tree";
+		default:
+			return NULL;
+	}
+}
+
+static StoreMeta
+describe_index(Relation index, const KeySchema *schema)
+{
+	StoreMeta meta = {.fingerprint = key_schema_fingerprint(schema),
+					  .tree_kind = am_tree_kind(index),
+					  .has_payload = key_schema_has_payload(schema)};
+
+	while (meta.build_id == 0)
+		meta.build_id = pg_prng_uint64(&pg_global_prng_state);
+	return meta;
+}
+
+static void
+collect_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool alive,
+			void *argument)
+{
+	Build *build = argument;
+	KeyEntry *entry = &build->latest;
+	bool exclusive;
+
+	key_form_entry(build->schema, index, values, isnull, tid, entry);
+	exclusive = build->info->ii_Unique && alive &&
+				(!entry->has_null || build->info->ii_NullsNotDistinct);
+	spool_add(build->spool, (TreeKey){entry->bytes, entry->length},
+			  exclusive ? TAG_EXCLUSIVE : 0);
+	build->entries++;
+}
+
+static void
+report_duplicate(Build *build, TreeKey entry)
+{
+	const char *name = RelationGetRelationName(build->index);
+	KeyDecoder *decoder = key_decoder_create(build->schema, build->index);
+	Datum values[INDEX_MAX_KEYS];
+	bool isnull[INDEX_MAX_KEYS];
+	char *key;
+
+	index_deform_tuple(key_decode_entry(decoder, entry.bytes, entry.length),
+					   RelationGetDescr(build->index), values, isnull);
+	key = BuildIndexValueDescription(build->index, values, isnull);
+	ereport(ERROR, (errcode(ERRCODE_UNIQUE_VIOLATION),
+					errmsg("could not create unique index \"%s\"", name),
+					key != NULL ? errdetail("Key %s is duplicated.", key)
+								: errdetail("Duplicate keys exist."),
+					errtableconstraint(build->heap, name)));
+}
+
+static inline void
+check_exclusive(Build *build, TreeKey entry)
+{
+	KeyEntry *latest = &build->latest;
+	uint32 length = entry_key_length(entry.bytes, entry.length, build->meta.has_payload);
+
+	if (length == latest->key_length && memcmp(entry.bytes, latest->bytes, length) == 0)
+		report_duplicate(build, entry);
+	memcpy(latest->bytes, entry.bytes, length);
+	latest->key_length = length;
+}
+
+/* Emptying a table must work at the limit: its tree can come at the first use. */
+static void
+run_out_of_memory(Build *build)
+{
+	if (build->entries > 0 || !ReindexIsProcessingIndex(RelationGetRelid(build->index)))
+		server_report_full(build->index);
+	claim_abandon(&build->claim, false);
+	build->builder = NULL;
+}
+
+static void
+begin_tree(Build *build)
+{
+	if (server_arena == NULL ||
+		!claim_begin(&build->claim, build->index, build->meta.build_id))
+		return;
+	if (claim_create_tree(&build->claim, build->meta.tree_kind))
+		build->builder =
+			build->claim.handle.tree->ops->build_begin(build->claim.handle.tree);
+	if (build->builder == NULL)
+		run_out_of_memory(build);
+}
+
+static inline void
+check_tree_status(Build *build, TreeStatus status)
+{
+	if (unlikely(status == TREE_NO_MEMORY))
+		run_out_of_memory(build);
+	else if (unlikely(status != TREE_OK))
+		elog(ERROR, "entries of index \"%s\" are not distinct and in order",
+			 RelationGetRelationName(build->index));
+}
+
+static void
+write_index(Build *build)
+{
+	const TreeOps *ops = claim_tree_ops(build->meta.tree_kind);
+	StoreWriter writer;
+	const uint8 *record;
+	int64 done = 0;
+
+	store_begin_write(&writer, build->index);
+	begin_tree(build);
+
+	build->latest.key_length = 0;
+	while ((record = spool_next(build->spool)) != NULL)
+	{
+		TreeKey entry = sort_record_entry(record);
+
+		if (sort_record_tag(record) == TAG_EXCLUSIVE)
+			check_exclusive(build, entry);
+		store_write_entry(&writer, entry);
+		if (build->builder != NULL)
+			check_tree_status(build,
+							  ops->build_add(build->builder, entry.bytes, entry.length));
+		if (++done % PROGRESS_INTERVAL == 0)
+			pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, done);
+	}
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, done);
+	STOP_POINT("build_before_finish");
+
+	if (build->builder != NULL)
+		check_tree_status(build, ops->build_finish(build->builder));
+	store_end_write(&writer, &build->meta);
+
+	/* Nobody can have written to the index yet, so there is nothing to catch up on. */
+	if (build->builder != NULL)
+		resident_touch(&build->claim.handle);
+	claim_finish(&build->claim);
+}
+
+static void
+check_prerequisites(Relation heap, Relation index)
+{
+	/* Scans rely on how the heap prunes its pages and reuses its TIDs. */
+	if (heap->rd_tableam != GetHeapamTableAmRoutine())
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("cannot build index \"%s\" on a table that is not a heap",
+							   RelationGetRelationName(index)),
+						errhint("Use a btree index.")));
+
+	/* TRUNCATE, VACUUM FULL and pg_upgrade must work on any server. */
+	if (!IsBinaryUpgrade && !ReindexIsProcessingIndex(RelationGetRelid(index)))
+		server_require_preload();
+}
+
+IndexBuildResult *
+am_build(Relation heap, Relation index, IndexInfo *info)
+{
+	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
+	Build *build = palloc0(sizeof(Build));
+
+	check_prerequisites(heap, index);
+	build->heap = heap;
+	build->index = index;
+	build->info = info;
+	build->schema = state_begin_build(index);
+	build->meta = describe_index(index, build->schema);
+	upsert_warn_of_limits(heap, index);
+	if (server_arena != NULL)
+		lifecycle_note_build(index);
+
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SCAN);
+	build->spool = spool_create((Size) maintenance_work_mem * 1024);
+	result->heap_tuples =
+		table_index_build_scan(heap, index, info, true, true, collect_row, build, NULL);
+	result->index_tuples = (double) build->entries;
+
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, build->entries);
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SORT);
+	spool_sort(build->spool);
+
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_WRITE);
+	PG_ENSURE_ERROR_CLEANUP(claim_cleanup, PointerGetDatum(&build->claim));
+	write_index(build);
+	PG_END_ENSURE_ERROR_CLEANUP(claim_cleanup, PointerGetDatum(&build->claim));
+
+	if (server_arena != NULL)
+		server_watch_memory();
+	spool_free(build->spool);
+	pfree(build);
+	return result;
+}
+
+void
+am_build_empty(Relation index)
+{
+	StoreMeta meta = describe_index(index, state_begin_build(index));
+
+	store_write_init_fork(index, &meta);
+}

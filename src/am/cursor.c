@@ -1,0 +1,291 @@
+/*
+ * cursor.c
+ *	  Reading an index's matching entries in order, a batch at a time.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "am/cursor.h"
+
+/* Batches start small, for LIMIT, and are small again after a long skip. */
+#define GROWTH_FACTOR 4
+#define ENTRIES_AFTER_SKIP 4
+
+/* Each batch from the file costs a pass over all of it, so those are large. */
+#define STORE_BATCH_ENTRIES 65536
+#define STORE_BATCH_BYTES (4 * 1024 * 1024)
+
+static int
+compare_bounds(const TreeBound *a, const TreeBound *b)
+{
+	uint32 common = Min(a->length, b->length);
+	int order = common == 0 ? 0 : memcmp(a->bytes, b->bytes, common);
+
+	if (order != 0)
+		return order;
+	if (a->length == b->length)
+		return (int) a->after - (int) b->after;
+	if (a->length < b->length)
+		return a->after ? 1 : -1;
+	return b->after ? -1 : 1;
+}
+
+/* Does the cursor come to "a" before "b"? */
+static inline bool
+comes_before(const Cursor *cursor, const TreeBound *a, const TreeBound *b)
+{
+	int order = compare_bounds(a, b);
+
+	return cursor->backward ? order > 0 : order < 0;
+}
+
+static inline TreeBound
+current_start(const Cursor *cursor)
+{
+	const CursorPlace *place = &cursor->place;
+	const TreeRange *range = &cursor->plan->ranges[place->range];
+
+	if (place->bounded)
+		return (TreeBound){place->bytes, place->length, place->after};
+	return cursor->backward ? range->high : range->low;
+}
+
+static void
+seek(Cursor *cursor, TreeBound bound)
+{
+	const KeyPlan *plan = cursor->plan;
+	CursorPlace *place = &cursor->place;
+	uint32 low = 0;
+	uint32 high = plan->nranges;
+	TreeBound start;
+
+	/* Count, from the end where the cursor starts, the ranges that it has passed. */
+	while (low < high)
+	{
+		uint32 middle = low + (high - low) / 2;
+		const TreeBound *end = cursor->backward
+								   ? &plan->ranges[plan->nranges - 1 - middle].low
+								   : &plan->ranges[middle].high;
+
+		if (comes_before(cursor, &bound, end))
+			high = middle;
+		else
+			low = middle + 1;
+	}
+
+	place->finished = low == plan->nranges;
+	if (place->finished)
+		return;
+	place->range = cursor->backward ? plan->nranges - 1 - low : low;
+	place->bounded = false;
+	start = current_start(cursor);
+	if (!comes_before(cursor, &start, &bound))
+		return;
+
+	/* No entry can tell apart two bounds that differ only beyond this length. */
+	place->bounded = true;
+	place->after = bound.after;
+	place->length = Min(bound.length, sizeof(place->bytes));
+	memcpy(place->bytes, bound.bytes, place->length);
+}
+
+static void
+seek_beyond_batch(Cursor *cursor)
+{
+	TreeKey last = tree_batch_entry(&cursor->batch, cursor->batch.count - 1);
+
+	seek(cursor, (TreeBound){last.bytes, last.length, !cursor->backward});
+}
+
+static inline void
+pass_ranges(Cursor *cursor, uint32 count)
+{
+	CursorPlace *place = &cursor->place;
+
+	/* Going backward, it wraps around. */
+	place->range += cursor->backward ? -count : count;
+	place->finished = place->range >= cursor->plan->nranges;
+	place->bounded = false;
+}
+
+void
+cursor_resume_at(Cursor *cursor, TreeKey entry, Stamp stamp, bool backward)
+{
+	cursor->batch.count = 0;
+	memmove(tree_batch_append(&cursor->batch, entry.length), entry.bytes, entry.length);
+	cursor->stamp = stamp;
+	cursor->backward = backward;
+	cursor->next_limit = CURSOR_FIRST_ENTRIES;
+	seek_beyond_batch(cursor);
+}
+
+/* Runs inside an epoch. */
+static inline void
+read_tree(Cursor *cursor, Tree *tree)
+{
+	const KeyPlan *plan = cursor->plan;
+	TreeBatch *batch = &cursor->batch;
+	uint32 first = cursor->place.range;
+	uint32 asked = 1;
+	uint32 finished;
+
+	if (plan->prefixes != NULL && !cursor->backward && !cursor->place.bounded)
+	{
+		const TreeKey *prefix = &plan->prefixes[first];
+
+		asked = Min(plan->nranges - first, batch->limit);
+		finished = asked == 1
+					   ? tree->ops->lookup(tree, prefix->bytes, prefix->length, batch)
+					   : tree->ops->lookup_many(tree, prefix, asked, batch);
+	}
+	else
+	{
+		TreeRange range = plan->ranges[first];
+
+		*(cursor->backward ? &range.high : &range.low) = current_start(cursor);
+		finished = tree->ops->scan(tree, &range, cursor->backward, batch);
+	}
+
+	if (likely(finished == asked) || batch->count == 0)
+		pass_ranges(cursor, finished);
+	else
+		seek_beyond_batch(cursor);
+}
+
+static void
+read_store(Cursor *cursor)
+{
+	TreeBatch *batch = &cursor->batch;
+	TreeBound start = current_start(cursor);
+
+	if (batch->bytes == cursor->bytes)
+	{
+		uint32 *offsets = MemoryContextAlloc(cursor->context,
+											 (STORE_BATCH_ENTRIES + 1) * sizeof(uint32));
+
+		offsets[0] = 0;
+		*batch = (TreeBatch){
+			MemoryContextAlloc(cursor->context, STORE_BATCH_BYTES + TREE_BATCH_SLACK),
+			offsets, STORE_BATCH_BYTES, 0, 0};
+	}
+
+	batch->limit = STORE_BATCH_ENTRIES;
+	cursor->stamp = (Stamp){NULL, 0};
+	if (store_search(cursor->index, &cursor->state->meta, cursor->plan->ranges,
+					 cursor->plan->nranges, &start, cursor->backward, batch))
+		cursor->place.finished = true;
+	else
+		seek_beyond_batch(cursor);
+}
+
+static inline void
+read_batch(Cursor *cursor)
+{
+	IndexState *state = cursor->state;
+
+	cursor->batch.count = 0;
+	cursor->batch.limit = cursor->next_limit;
+	cursor->next_limit = Min(cursor->next_limit * GROWTH_FACTOR, CURSOR_MAX_ENTRIES);
+
+	do
+	{
+		cursor->stamp = resident_stamp(&state->tree);
+		if (likely(resident_enter(&state->tree)))
+		{
+			read_tree(cursor, state->tree.tree);
+			resident_leave();
+			return;
+		}
+	} while (state_await_tree(state, cursor->index));
+
+	read_store(cursor);
+}
+
+/* Keep the entries that match, and skip ahead if the last of the others says to. */
+static void
+filter_batch(Cursor *cursor)
+{
+	TreeBatch *batch = &cursor->batch;
+	TreeBatch read = *batch;
+	TreeBound skip_to;
+	uint32 skipped = 0;
+
+	batch->count = 0;
+	for (uint32 i = 0; i < read.count; i++)
+	{
+		TreeKey entry = tree_batch_entry(&read, i);
+
+		if (skipped > 0 &&
+			tree_entry_follows(entry.bytes, entry.length, &skip_to) == cursor->backward)
+			skipped++;
+		else if (!key_filter_match(cursor->filter, entry.bytes, entry.length,
+								   cursor->backward, &skip_to))
+			skipped = 1;
+		else
+		{
+			skipped = 0;
+			memmove(tree_batch_append(batch, entry.length), entry.bytes, entry.length);
+		}
+	}
+
+	if (skipped > 0 && !cursor->place.finished)
+	{
+		TreeBound start = current_start(cursor);
+
+		if (comes_before(cursor, &start, &skip_to))
+			seek(cursor, skip_to);
+		if (skipped > read.count / 2)
+			cursor->next_limit = ENTRIES_AFTER_SKIP;
+	}
+}
+
+bool
+cursor_fill(Cursor *cursor)
+{
+	cursor->batch.count = 0;
+	while (!cursor->place.finished)
+	{
+		CHECK_FOR_INTERRUPTS();
+		read_batch(cursor);
+		if (!cursor->plan->exact)
+			filter_batch(cursor);
+		if (cursor->batch.count > 0)
+			return true;
+	}
+	return false;
+}
+
+bool
+cursor_confirm(Cursor *cursor, TreeKey entry)
+{
+	IndexState *state = cursor->state;
+
+	if (stamp_holds(cursor->stamp))
+		return true;
+
+	while (state_await_tree(state, cursor->index))
+	{
+		bool found = resident_contains(&state->tree, entry);
+
+		if (resident_is_current(&state->tree))
+			return found;
+	}
+	return store_contains(cursor->index, &state->meta, entry);
+}
+
+void
+cursor_kill(Cursor *cursor, TreeKey entry)
+{
+	resident_kill(&cursor->state->tree, cursor->stamp, entry);
+}
+
+void
+cursor_free(Cursor *cursor)
+{
+	if (cursor->batch.bytes != cursor->bytes)
+	{
+		pfree(cursor->batch.bytes);
+		pfree(cursor->batch.offsets);
+	}
+}

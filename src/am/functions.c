@@ -1,0 +1,240 @@
+/*
+ * functions.c
+ *	  The SQL functions that load an index and report on memory.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/relation.h"
+#include "catalog/index.h"
+#include "catalog/pg_authid.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "utils/acl.h"
+#include "utils/builtins.h"
+#include "utils/jsonb.h"
+#include "utils/lsyscache.h"
+
+#include "am/am.h"
+#include "am/state.h"
+
+PG_FUNCTION_INFO_V1(art_index_memory);
+PG_FUNCTION_INFO_V1(art_index_load);
+PG_FUNCTION_INFO_V1(art_index_status);
+PG_FUNCTION_INFO_V1(art_index_shape);
+
+bool
+am_may_inspect(Oid relation)
+{
+	return has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS) ||
+		   object_ownercheck(RelationRelationId, relation, GetUserId());
+}
+
+static void
+require_our_index(Relation index)
+{
+	const char *name = RelationGetRelationName(index);
+
+	if (!am_owns_index(index))
+		ereport(ERROR, (errcode(ERRCODE_WRONG_OBJECT_TYPE),
+						errmsg("\"%s\" is not an art or olc_btree index", name),
+						errhint("The view art_index_stats lists those that are.")));
+	if (index->rd_rel->relkind == RELKIND_PARTITIONED_INDEX)
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_WRONG_OBJECT_TYPE),
+			 errmsg("\"%s\" is a partitioned index", name),
+			 errhint(
+				 "Name the indexes of its partitions, which pg_partition_tree() lists.")));
+	if (RELATION_IS_OTHER_TEMP(index))
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("cannot access temporary indexes of other sessions"),
+						errhint("Use the session that created \"%s\".", name)));
+	if (index->rd_rel->relpersistence == RELPERSISTENCE_UNLOGGED && RecoveryInProgress())
+		ereport(ERROR,
+				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				 errmsg("cannot access unlogged index \"%s\" during recovery", name),
+				 errhint("Use the primary server.")));
+	if (!index->rd_index->indisvalid)
+		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+						errmsg("index \"%s\" is not valid", name),
+						errhint("Wait for its build to end, or REINDEX or drop it.")));
+}
+
+Relation
+am_open_for_user(Oid index_oid)
+{
+	Oid heap_oid = IndexGetRelation(index_oid, true);
+	Relation index;
+
+	/* Before any lock, which a stranger could use to hold others up. */
+	if (!am_may_inspect(index_oid))
+		ereport(ERROR,
+				(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				 errmsg("permission denied for index %s", get_rel_name(index_oid)),
+				 errhint("Only its owner and members of pg_monitor may do this.")));
+
+	if (OidIsValid(heap_oid))
+		LockRelationOid(heap_oid, AccessShareLock);
+	index = try_relation_open(index_oid, AccessShareLock);
+	if (index == NULL)
+		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_TABLE),
+						errmsg("relation with OID %u does not exist", index_oid),
+						errhint("The view art_index_stats lists the indexes.")));
+	require_our_index(index);
+	return index;
+}
+
+static Datum
+make_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull)
+{
+	TupleDesc descriptor;
+
+	if (get_call_result_type(fcinfo, NULL, &descriptor) != TYPEFUNC_COMPOSITE)
+		elog(ERROR, "return type must be a row type");
+	return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(descriptor), values, isnull));
+}
+
+Datum
+art_index_memory(PG_FUNCTION_ARGS)
+{
+	Datum values[] = {Int64GetDatum(0), Int64GetDatum((int64) server_memory_limit())};
+	bool isnull[lengthof(values)] = {false};
+
+	if (server_arena != NULL)
+	{
+		registry_free_dropped(false);
+		epoch_reclaim_all(server_epochs);
+		values[0] = Int64GetDatum((int64) arena_used(server_arena));
+	}
+	return make_row(fcinfo, values, isnull);
+}
+
+Datum
+art_index_load(PG_FUNCTION_ARGS)
+{
+	Relation index = am_open_for_user(PG_GETARG_OID(0));
+	IndexState *state;
+
+	server_require_preload();
+	state = state_of(index);
+
+	/* Whoever asks outright gets a fresh attempt. */
+	if (state_find_tree(state, index) == RESIDENT_TOO_LARGE)
+		registry_drop_file(&state->file);
+	if (!state_await_tree(state, index))
+		server_report_full(index);
+
+	relation_close(index, AccessShareLock);
+	PG_RETURN_VOID();
+}
+
+typedef struct Status
+{
+	ResidentState state;
+	TreeHandle tree; /* if it is ready */
+	Size memory;
+	double load_ms;
+} Status;
+
+/* The file is not read, so that this works for an index that is damaged or half built. */
+static bool
+get_status(Oid index_oid, Status *status)
+{
+	Relation index;
+	Resident *resident;
+	TreeFile file;
+	bool ours;
+
+	if (get_rel_relkind(index_oid) != RELKIND_INDEX || !am_may_inspect(index_oid))
+		return false;
+	index = try_relation_open(index_oid, AccessShareLock);
+	if (index == NULL)
+		return false;
+	ours = am_owns_index(index);
+	file = tree_file_of(index);
+	relation_close(index, AccessShareLock);
+
+	*status = (Status){RESIDENT_ABSENT, {0}, 0, 0};
+	if (!ours || server_arena == NULL)
+		return ours;
+
+	LWLockAcquire(registry_lock, LW_SHARED);
+	resident = registry_find(&file);
+	if (resident != NULL)
+	{
+		status->state = resident->state;
+		status->memory = resident->pool != NULL ? pool_held(resident->pool) : 0;
+		status->load_ms = resident->load_ms;
+		if (resident->state == RESIDENT_READY)
+			status->tree = resident_handle(resident);
+	}
+	LWLockRelease(registry_lock);
+	return true;
+}
+
+static const char *
+state_name(ResidentState state)
+{
+	static const char *const names[] = {[RESIDENT_ABSENT] = "unloaded",
+										[RESIDENT_BUILDING] = "loading",
+										[RESIDENT_CATCHING_UP] = "loading",
+										[RESIDENT_READY] = "ready",
+										[RESIDENT_TOO_LARGE] = "too_large"};
+
+	return server_arena != NULL ? names[state] : "not_preloaded";
+}
+
+Datum
+art_index_status(PG_FUNCTION_ARGS)
+{
+	Status status;
+	Datum values[3];
+	bool isnull[lengthof(values)] = {false};
+
+	if (!get_status(PG_GETARG_OID(0), &status))
+		PG_RETURN_NULL();
+
+	values[0] = CStringGetTextDatum(state_name(status.state));
+	values[1] = Int64GetDatum((int64) status.memory);
+	values[2] = Float8GetDatum(status.load_ms);
+	isnull[2] = status.state != RESIDENT_READY;
+	return make_row(fcinfo, values, isnull);
+}
+
+static Datum
+nodes_as_json(const TreeOps *ops, const TreeStats *stats)
+{
+	StringInfoData text;
+
+	initStringInfo(&text);
+	appendStringInfoChar(&text, '{');
+	for (int i = 0; i < TREE_NODE_TYPES && ops->node_types[i] != NULL; i++)
+		appendStringInfo(&text, "%s\"%s\": " UINT64_FORMAT, i > 0 ? ", " : "",
+						 ops->node_types[i], stats->nodes[i]);
+	appendStringInfoChar(&text, '}');
+	return DirectFunctionCall1(jsonb_in, CStringGetDatum(text.data));
+}
+
+Datum
+art_index_shape(PG_FUNCTION_ARGS)
+{
+	TreeInspection inspection;
+	const TreeOps *ops;
+	Status status;
+	Datum values[4];
+	bool isnull[lengthof(values)] = {false};
+
+	if (!get_status(PG_GETARG_OID(0), &status) || !resident_enter(&status.tree))
+		PG_RETURN_NULL();
+	ops = status.tree.tree->ops;
+	resident_leave();
+	if (!resident_inspect(&status.tree, &inspection))
+		PG_RETURN_NULL();
+
+	values[0] = CStringGetTextDatum(ops->name);
+	values[1] = Int64GetDatum((int64) inspection.stats.entries);
+	values[2] = Int32GetDatum((int32) inspection.stats.height);
+	values[3] = nodes_as_json(ops, &inspection.stats);
+	return make_row(fcinfo, values, isnull);
+}

@@ -1,0 +1,298 @@
+/*
+ * scan.c
+ *	  Index, index-only and bitmap scans.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "pgstat.h"
+
+#include "am/am.h"
+#include "am/guard.h"
+#include "am/parallel.h"
+#include "am/serializable.h"
+
+typedef enum ScanStage
+{
+	SCAN_FRESH,	  /* no row has been asked for since the keys were set */
+	SCAN_OUTSIDE, /* on no entry: the next row is at an end */
+	SCAN_INSIDE,  /* on the batch's entry before "next" */
+	SCAN_ENDED	  /* past the last entry in the cursor's direction */
+} ScanStage;
+
+/* The entry is copied, since its batch may be gone by the time of the restore. */
+typedef struct Mark
+{
+	ScanStage stage;
+	bool backward;
+	uint64 batch_number;
+	uint32 next;
+	Stamp stamp;
+	uint32 length;
+	uint8 entry[TREE_MAX_ENTRY];
+} Mark;
+
+typedef struct TreeScan
+{
+	ScanStage stage;
+	uint32 next;
+	uint64 batch_number;
+	const KeyPlan *plan;
+	KeyDecoder *decoder;
+	Guard guard;
+	Cursor cursor;
+	Mark mark;
+} TreeScan;
+
+bool
+am_can_return(Relation index, int attno)
+{
+	return true;
+}
+
+IndexScanDesc
+am_begin_scan(Relation index, int nkeys, int norderbys)
+{
+	IndexState *state = state_for_keys(index);
+	IndexScanDesc scan = RelationGetIndexScan(index, nkeys, norderbys);
+	TreeScan *self = palloc(sizeof(TreeScan));
+
+	self->stage = SCAN_FRESH;
+	self->batch_number = 0;
+	self->plan = NULL;
+	self->decoder = NULL;
+	self->mark.stage = SCAN_OUTSIDE;
+	guard_init(&self->guard);
+	cursor_init(&self->cursor, index, state, key_filter_create(state->schema, index));
+
+	scan->opaque = self;
+	scan->xs_itupdesc = RelationGetDescr(index);
+	scan->xs_recheck = false;
+	return scan;
+}
+
+void
+am_rescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys, int norderbys)
+{
+	TreeScan *self = scan->opaque;
+
+	/* A caller may later rescan with no keys, to mean the same ones. */
+	if (keys != NULL)
+	{
+		for (int i = 0; i < scan->numberOfKeys; i++)
+			scan->keyData[i] = keys[i];
+	}
+
+	self->plan = key_filter_set(self->cursor.filter, scan->keyData, scan->numberOfKeys);
+	self->stage = SCAN_FRESH;
+	self->mark.stage = SCAN_OUTSIDE;
+	guard_unpin_row(&self->guard);
+}
+
+static inline void
+start_scan(IndexScanDesc scan, TreeScan *self)
+{
+	if (unlikely(self->plan == NULL))
+		am_rescan(scan, NULL, 0, NULL, 0);
+	pgstat_count_index_scan(scan->indexRelation);
+	if (IsolationIsSerializable())
+		serializable_lock_plan(scan->indexRelation, self->plan, scan->xs_snapshot);
+}
+
+static inline void
+note_new_batch(TreeScan *self, uint32 next)
+{
+	self->next = next;
+	self->batch_number++;
+	guard_new_batch(&self->guard);
+}
+
+static inline bool
+next_batch(IndexScanDesc scan, TreeScan *self)
+{
+	bool filled;
+
+	note_new_batch(self, 0);
+	filled = scan->parallel_scan != NULL ? parallel_fill(scan, &self->cursor)
+										 : cursor_fill(&self->cursor);
+	compat_test_for_old_snapshot(scan->xs_snapshot, scan->indexRelation);
+	STOP_POINT("scan_after_batch");
+	return filled;
+}
+
+static inline TreeKey
+current_entry(const TreeScan *self)
+{
+	return tree_batch_entry(&self->cursor.batch, self->next - 1);
+}
+
+/* Get ready to return rows in a direction.  False if there can be none. */
+static inline bool
+face(IndexScanDesc scan, TreeScan *self, bool backward)
+{
+	Cursor *cursor = &self->cursor;
+
+	if (self->stage == SCAN_INSIDE)
+	{
+		cursor_resume_at(cursor, current_entry(self), cursor->stamp, backward);
+		note_new_batch(self, 1);
+		return true;
+	}
+	if (self->stage == SCAN_ENDED && cursor->backward == backward)
+		return false;
+	if (self->stage == SCAN_FRESH)
+		start_scan(scan, self);
+
+	cursor_rewind(cursor, self->plan, backward);
+	cursor->batch.count = self->next = 0;
+	self->stage = SCAN_INSIDE;
+	return true;
+}
+
+static pg_noinline void
+create_decoder(IndexScanDesc scan, TreeScan *self)
+{
+	MemoryContext caller = MemoryContextSwitchTo(self->cursor.context);
+
+	self->decoder = key_decoder_create(self->cursor.state->schema, scan->indexRelation);
+	MemoryContextSwitchTo(caller);
+}
+
+/* Set the scan's result to an entry, unless its TID cannot be trusted. */
+static inline bool
+offer_entry(IndexScanDesc scan, TreeScan *self, TreeKey entry)
+{
+	cursor_entry_tid(&self->cursor, entry, &scan->xs_heaptid);
+
+	if (unlikely(!IsMVCCSnapshot(scan->xs_snapshot)))
+	{
+		if (!guard_pin_row(&self->guard, scan, &self->cursor, entry))
+			return false;
+	}
+	else if (scan->xs_want_itup &&
+			 !guard_index_only(&self->guard, scan, &self->cursor, entry))
+		return false;
+
+	if (scan->xs_want_itup)
+	{
+		if (unlikely(self->decoder == NULL))
+			create_decoder(scan, self);
+		scan->xs_itup = key_decode_entry(self->decoder, entry.bytes, entry.length);
+	}
+	STOP_POINT("scan_before_return");
+	return true;
+}
+
+bool
+am_get_tuple(IndexScanDesc scan, ScanDirection direction)
+{
+	TreeScan *self = scan->opaque;
+	bool backward = ScanDirectionIsBackward(direction);
+
+	if (unlikely(scan->kill_prior_tuple) && self->stage == SCAN_INSIDE)
+	{
+		STOP_POINT("scan_before_kill");
+		cursor_kill(&self->cursor, current_entry(self));
+	}
+
+	if ((self->stage != SCAN_INSIDE || self->cursor.backward != backward) &&
+		!face(scan, self, backward))
+		return false;
+
+	while (self->next < self->cursor.batch.count || next_batch(scan, self))
+	{
+		self->next++;
+		if (likely(offer_entry(scan, self, current_entry(self))))
+			return true;
+	}
+
+	self->stage = SCAN_ENDED;
+	guard_unpin_row(&self->guard);
+	return false;
+}
+
+int64
+am_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
+{
+	TreeScan *self = scan->opaque;
+	const TreeBatch *batch = &self->cursor.batch;
+	int64 total = 0;
+
+	start_scan(scan, self);
+	cursor_rewind(&self->cursor, self->plan, false);
+	while (next_batch(scan, self))
+	{
+		while (self->next < batch->count)
+		{
+			ItemPointerData tids[CURSOR_MAX_ENTRIES];
+			int count = 0;
+
+			while (self->next < batch->count && count < CURSOR_MAX_ENTRIES)
+				cursor_entry_tid(&self->cursor, tree_batch_entry(batch, self->next++),
+								 &tids[count++]);
+			tbm_add_tuples(bitmap, tids, count, false);
+			total += count;
+		}
+	}
+	self->stage = SCAN_ENDED;
+	return total;
+}
+
+void
+am_mark(IndexScanDesc scan)
+{
+	TreeScan *self = scan->opaque;
+	Mark *mark = &self->mark;
+	TreeKey entry;
+
+	mark->stage = self->stage == SCAN_FRESH ? SCAN_OUTSIDE : self->stage;
+	mark->backward = self->cursor.backward;
+	if (self->stage != SCAN_INSIDE)
+		return;
+
+	entry = current_entry(self);
+	mark->batch_number = self->batch_number;
+	mark->next = self->next;
+	mark->stamp = self->cursor.stamp;
+	mark->length = entry.length;
+	memcpy(mark->entry, entry.bytes, entry.length);
+}
+
+void
+am_restore(IndexScanDesc scan)
+{
+	TreeScan *self = scan->opaque;
+	const Mark *mark = &self->mark;
+
+	if (self->stage == SCAN_FRESH)
+		return;
+
+	self->stage = mark->stage;
+	if (mark->stage != SCAN_INSIDE)
+		self->cursor.backward = mark->backward;
+	else if (mark->batch_number == self->batch_number)
+		self->next = mark->next;
+	else
+	{
+		cursor_resume_at(&self->cursor, (TreeKey){mark->entry, mark->length}, mark->stamp,
+						 mark->backward);
+		note_new_batch(self, 1);
+	}
+}
+
+void
+am_end_scan(IndexScanDesc scan)
+{
+	TreeScan *self = scan->opaque;
+	const TreeHandle *tree = &self->cursor.state->tree;
+
+	if (self->batch_number > 0 && resident_is_current(tree))
+		resident_touch(tree);
+
+	if (self->decoder != NULL)
+		key_decoder_free(self->decoder);
+	key_filter_free(self->cursor.filter);
+	guard_free(&self->guard);
+	cursor_free(&self->cursor);
+	pfree(self);
+}

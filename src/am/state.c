@@ -1,0 +1,126 @@
+/*
+ * state.c
+ *	  What a backend remembers about an index that it has open.
+ *
+ * Any invalidation frees rd_amcache, even in the middle of a scan.  So that holds
+ * only a pointer, whose loss tells us to read the metapage again.  The state
+ * itself lasts as long as the relation's own memory context.
+ */
+#include "postgres.h"
+
+#include "utils/hsearch.h"
+
+#include "am/state.h"
+#include "server/loader.h"
+
+static HTAB *states;
+
+static void
+forget_state(void *state)
+{
+	hash_search(states, &((IndexState *) state)->owner, HASH_REMOVE, NULL);
+}
+
+static IndexState *
+find_state(Relation index)
+{
+	IndexState *state;
+	bool found;
+
+	if (states == NULL)
+	{
+		HASHCTL control = {.keysize = sizeof(MemoryContext),
+						   .entrysize = sizeof(IndexState)};
+
+		states = hash_create("art_index states", 16, &control, HASH_ELEM | HASH_BLOBS);
+	}
+
+	state = hash_search(states, &index->rd_indexcxt, HASH_ENTER, &found);
+	if (!found)
+	{
+		*state = (IndexState){.owner = index->rd_indexcxt,
+							  .forget = {.func = forget_state, .arg = state}};
+		MemoryContextRegisterResetCallback(state->owner, &state->forget);
+	}
+	return state;
+}
+
+IndexState *
+state_refresh(Relation index)
+{
+	IndexState *state = find_state(index);
+	TreeFile file = tree_file_of(index);
+	StoreMeta meta;
+
+	store_read_meta(index, &meta);
+	if (meta.build_id != state->meta.build_id ||
+		!RelFileLocatorEquals(file.locator, state->file.locator))
+	{
+		state->meta = meta;
+		state->file = file;
+		state->tree = (TreeHandle){0};
+		state->target = (StoreTarget){0};
+		state->keys_checked = false;
+	}
+
+	index->rd_amcache = MemoryContextAlloc(state->owner, sizeof(IndexState *));
+	*(IndexState **) index->rd_amcache = state;
+	return state;
+}
+
+static const KeySchema *
+get_schema(IndexState *state, Relation index)
+{
+	if (state->schema == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(state->owner);
+
+		state->schema = key_schema_create(index);
+		MemoryContextSwitchTo(caller);
+	}
+	return state->schema;
+}
+
+void
+state_check_keys(IndexState *state, Relation index)
+{
+	const KeySchema *schema = get_schema(state, index);
+
+	if (key_schema_fingerprint(schema) != state->meta.fingerprint)
+		ereport(ERROR,
+				(errcode(ERRCODE_INDEX_CORRUPTED),
+				 errmsg("index \"%s\" was built with another version of its collation",
+						RelationGetRelationName(index)),
+				 errhint("Please REINDEX it.")));
+	if (key_schema_has_payload(schema) != state->meta.has_payload)
+		store_report_damage(index, STORE_META_BLOCK,
+							"It describes an index of other columns.");
+	state->keys_checked = true;
+}
+
+const KeySchema *
+state_begin_build(Relation index)
+{
+	/* A file that is rebuilt in place sends no invalidation. */
+	if (index->rd_amcache != NULL)
+		pfree(index->rd_amcache);
+	index->rd_amcache = NULL;
+	return get_schema(find_state(index), index);
+}
+
+bool
+state_await_tree(IndexState *state, Relation index)
+{
+	return resident_is_current(&state->tree) ||
+		   loader_attach(index, &state->meta, &state->tree);
+}
+
+ResidentState
+state_find_tree(IndexState *state, Relation index)
+{
+	if (resident_is_current(&state->tree))
+		return RESIDENT_READY;
+	if (server_arena == NULL)
+		return RESIDENT_ABSENT;
+	return resident_probe(index, state->meta.build_id, &state->tree);
+}

@@ -1,0 +1,54 @@
+/*
+ * state.h
+ *	  What a backend remembers about an index that it has open.
+ */
+#ifndef ART_AM_STATE_H
+#define ART_AM_STATE_H
+
+#include "key/key.h"
+#include "server/resident.h"
+#include "store/store.h"
+
+/* It stays at one address for as long as the index is open. */
+typedef struct IndexState
+{
+	MemoryContext owner; /* the index's rd_indexcxt, and our hash key */
+	TreeHandle tree;	 /* perhaps none, perhaps gone */
+	KeySchema *schema;	 /* NULL until state_for_keys() */
+	bool keys_checked;
+	StoreMeta meta;
+	TreeFile file;
+	StoreTarget target;
+	MemoryContextCallback forget;
+} IndexState;
+
+extern IndexState *state_refresh(Relation index);
+extern void state_check_keys(IndexState *state, Relation index);
+
+/* Raises an error if the metapage is damaged. */
+static inline IndexState *
+state_of(Relation index)
+{
+	return likely(index->rd_amcache != NULL) ? *(IndexState **) index->rd_amcache
+											 : state_refresh(index);
+}
+
+/* The same with a schema, which must encode keys as the build did. */
+static inline IndexState *
+state_for_keys(Relation index)
+{
+	IndexState *state = state_of(index);
+
+	if (unlikely(!state->keys_checked))
+		state_check_keys(state, index);
+	return state;
+}
+
+/* The schema alone, for an index whose file is about to be built. */
+extern const KeySchema *state_begin_build(Relation index);
+
+/* Make state->tree current.  The first waits for a load; the second never does. */
+extern bool state_await_tree(IndexState *state, Relation index);
+extern ResidentState state_find_tree(IndexState *state, Relation index);
+
+#endif

@@ -1,0 +1,132 @@
+/*
+ * vacuum.c
+ *	  Removing dead entries: from the tree first, then from the file.
+ *
+ * The file is read in physical order.  That is safe beside inserts because an
+ * entry never changes page, and none that is added from now on can be dead to
+ * this VACUUM.  No tree is needed, and none is loaded.
+ */
+#include "postgres.h"
+
+#include "commands/progress.h"
+#include "commands/vacuum.h"
+#include "pgstat.h"
+#include "storage/freespace.h"
+
+#include "am/am.h"
+#include "am/state.h"
+
+typedef struct Sweep
+{
+	IndexVacuumInfo *info;
+	IndexState *state;
+	IndexBulkDeleteResult *stats;
+	IndexBulkDeleteCallback is_dead;
+	void *argument;
+	bool offered;
+} Sweep;
+
+/* Copy the dead entries of a page into "space". */
+static EntryRun
+find_dead(Sweep *sweep, Page page, char *space)
+{
+	EntryRun run = page_entries(page, PAGE_ALL);
+	char *end = space;
+	TreeKey entry;
+
+	while (entry_run_next(&run, &entry))
+	{
+		ItemPointerData tid;
+
+		entry_read_tid(entry.bytes + entry_key_length(entry.bytes, entry.length,
+													  sweep->state->meta.has_payload),
+					   &tid);
+		if (sweep->is_dead(&tid, sweep->argument))
+		{
+			end += entry_run_put(end, entry);
+			sweep->stats->tuples_removed++;
+		}
+		else
+			sweep->stats->num_index_tuples++;
+	}
+	return (EntryRun){space, end};
+}
+
+/* The exclusive lock spans both removals, so that no loader comes between them. */
+static void
+sweep_page(Sweep *sweep, BlockNumber block)
+{
+	Relation index = sweep->info->index;
+	Buffer buffer = store_lock_page(index, &sweep->state->meta, block,
+									BUFFER_LOCK_EXCLUSIVE, sweep->info->strategy);
+	Page page = BufferGetPage(buffer);
+	char space[BLCKSZ];
+	EntryRun dead = find_dead(sweep, page, space);
+	uint32 room;
+
+	if (dead.next < dead.end)
+	{
+		resident_follow_removal(&sweep->state->file, dead);
+		STOP_POINT("vacuum_before_store");
+		store_remove(index, buffer, dead);
+	}
+
+	room = PageIsNew(page) ? PAGE_ENTRIES_LIMIT - PAGE_ENTRIES_START : page_room(page);
+	UnlockReleaseBuffer(buffer);
+
+	if (room == PAGE_ENTRIES_LIMIT - PAGE_ENTRIES_START)
+	{
+		sweep->stats->pages_deleted++;
+		sweep->stats->pages_free++;
+		sweep->stats->pages_newly_deleted += dead.next < dead.end;
+	}
+	sweep->offered |= store_offer_page(index, block, room);
+}
+
+IndexBulkDeleteResult *
+am_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
+			   IndexBulkDeleteCallback is_dead, void *argument)
+{
+	Sweep sweep = {info, state_of(info->index), stats, is_dead, argument, false};
+	BlockNumber length = store_length(info->index, &sweep.state->meta);
+
+	if (sweep.stats == NULL)
+		sweep.stats = palloc0(sizeof(IndexBulkDeleteResult));
+
+	/* These describe the whole index, so each pass counts them anew. */
+	sweep.stats->num_pages = length;
+	sweep.stats->num_index_tuples = 0;
+	sweep.stats->pages_deleted = sweep.stats->pages_free = 0;
+
+	if (info->report_progress)
+		pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_TOTAL, length);
+	for (BlockNumber block = STORE_META_BLOCK + 1; block < length; block++)
+	{
+		vacuum_delay_point(false);
+		sweep_page(&sweep, block);
+		if (info->report_progress)
+			pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_DONE, block + 1);
+	}
+
+	if (sweep.offered)
+		FreeSpaceMapVacuum(info->index);
+	return sweep.stats;
+}
+
+IndexBulkDeleteResult *
+am_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
+{
+	IndexState *state;
+
+	if (info->analyze_only || stats == NULL)
+		return stats;
+
+	state = state_of(info->index);
+	if (state_find_tree(state, info->index) == RESIDENT_READY)
+		resident_tidy(&state->tree);
+
+	/* The count includes rows that were inserted meanwhile, or are not yet dead. */
+	if (!info->estimated_count)
+		stats->num_index_tuples = Min(stats->num_index_tuples, info->num_heap_tuples);
+	return stats;
+}

@@ -1,0 +1,172 @@
+/*
+ * claim.c
+ *	  Making the tree for a file.
+ */
+#include "postgres.h"
+
+#include "utils/timestamp.h"
+
+#include "server/claim.h"
+#include "server/lifecycle.h"
+
+/* Loads that fail for want of memory get no more than this share of the time. */
+#define RETRY_DELAY_FACTOR 10
+
+const TreeOps *
+claim_tree_ops(StoreTreeKind kind)
+{
+	switch (kind)
+	{
+		case STORE_ART_ROWEX:
+			return &art_rowex_ops;
+		case STORE_ART_OLC:
+			return &art_olc_ops;
+		case STORE_OLC_BTREE:
+			return &olc_btree_ops;
+	}
+	pg_unreachable();
+}
+
+bool
+claim_begin(Claim *claim, Relation index, uint64 build_id)
+{
+	TreeFile file = tree_file_of(index);
+	uint64 born = file.owner != INVALID_PROC_NUMBER ? lifecycle_note_temporary() : 0;
+	Resident *resident;
+
+	*claim = (Claim){.started = GetCurrentTimestamp()};
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	resident = registry_find(&file);
+	if (resident != NULL)
+	{
+		if (resident->build_id == build_id && resident->state != RESIDENT_ABSENT &&
+			resident->state != RESIDENT_TOO_LARGE)
+		{
+			LWLockRelease(registry_lock);
+			return false;
+		}
+		registry_drop(resident);
+	}
+
+	resident = registry_add(&file);
+	if (resident != NULL)
+	{
+		resident->index_oid = RelationGetRelid(index);
+		resident->build_id = build_id;
+		resident->born = born;
+		resident->state = RESIDENT_BUILDING;
+		resident->claimed = true;
+		claim->handle = resident_handle(resident);
+	}
+	LWLockRelease(registry_lock);
+
+	if (resident == NULL)
+		server_report_full(index);
+	registry_free_dropped(true);
+	return true;
+}
+
+bool
+claim_create_tree(Claim *claim, StoreTreeKind kind)
+{
+	Pool *pool = pool_create(server_arena);
+
+	claim->handle.tree = pool != NULL ? claim_tree_ops(kind)->create(pool) : NULL;
+
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	claim->handle.resident->pool = pool;
+	claim->handle.resident->tree = claim->handle.tree;
+	LWLockRelease(registry_lock);
+	return claim->handle.tree != NULL;
+}
+
+bool
+claim_open_to_writers(Claim *claim, bool *missed_append)
+{
+	Resident *resident = claim->handle.resident;
+	bool usable;
+
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	usable = !resident->dropped && !resident->missed_removal;
+	if (usable)
+		resident->state = RESIDENT_CATCHING_UP;
+	*missed_append = resident->missed_append;
+	LWLockRelease(registry_lock);
+	return usable;
+}
+
+void
+claim_finish(Claim *claim)
+{
+	Resident *resident = claim->handle.resident;
+	TimestampTz now = GetCurrentTimestamp();
+
+	if (resident == NULL)
+		return;
+
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	resident->claimed = false;
+	resident->state = RESIDENT_READY;
+	resident->load_ms = (double) (now - claim->started) / 1000;
+	if (resident->dropped)
+		registry_drop(resident);
+	LWLockRelease(registry_lock);
+	claim->handle = (TreeHandle){0};
+}
+
+/* Drop a record, and put one in its place that says the tree does not fit. */
+static void
+replace_as_too_large(Resident *resident, int64 microseconds_spent)
+{
+	Size room = server_memory_room() + (resident->pool ? pool_held(resident->pool) : 0);
+	Resident *marker;
+
+	registry_drop(resident);
+	marker = registry_add(&resident->file);
+	if (marker == NULL)
+		return;
+	marker->index_oid = resident->index_oid;
+	marker->build_id = resident->build_id;
+	marker->born = resident->born;
+	marker->state = RESIDENT_TOO_LARGE;
+	marker->failed_room = room;
+	marker->failed_limit = server_memory_limit();
+	marker->retry_after = GetCurrentTimestamp() + RETRY_DELAY_FACTOR * microseconds_spent;
+}
+
+void
+claim_abandon(Claim *claim, bool too_large)
+{
+	Resident *resident = claim->handle.resident;
+
+	if (resident == NULL)
+		return;
+
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	resident->claimed = false;
+	if (too_large && !resident->dropped)
+		replace_as_too_large(resident, GetCurrentTimestamp() - claim->started);
+	else
+		registry_drop(resident);
+	LWLockRelease(registry_lock);
+	claim->handle = (TreeHandle){0};
+	registry_free_dropped(true);
+}
+
+void
+claim_cleanup(int code, Datum claim)
+{
+	claim_abandon((Claim *) DatumGetPointer(claim), false);
+}
+
+void
+claim_evict(const TreeFile *file)
+{
+	Resident *resident;
+
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	resident = registry_find(file);
+	if (resident != NULL)
+		replace_as_too_large(resident, (int64) (resident->load_ms * 1000));
+	LWLockRelease(registry_lock);
+}

@@ -1,0 +1,23 @@
+/*
+ * key_lock.h
+ *	  Locks hashed on a key, which put rival inserts of it in a line.
+ *
+ * A backend holds one at a time, and never while it waits for a transaction.
+ * Unlike an LWLock, the wait can be cancelled; like one, an abort releases it.
+ */
+#ifndef ART_SERVER_KEY_LOCK_H
+#define ART_SERVER_KEY_LOCK_H
+
+#include "utils/relcache.h"
+
+#include "tree/tree.h"
+
+extern void key_lock_request_memory(void);
+extern void key_lock_start(void);
+
+extern void key_lock_acquire(Relation index, TreeKey key);
+
+/* Does nothing if none is held. */
+extern void key_lock_release(void);
+
+#endif

@@ -1,0 +1,186 @@
+/*
+ * launcher.c
+ *	  The background worker that has trees loaded and tidies up after others.
+ *
+ * It is connected to no database, so it blocks nothing.  It runs one loader at a
+ * time, and leaves the other worker slots to queries.
+ */
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "access/tableam.h"
+#include "catalog/pg_database.h"
+#include "miscadmin.h"
+#include "postmaster/interrupt.h"
+#include "storage/ipc.h"
+#include "utils/memutils.h"
+#include "utils/timestamp.h"
+
+#include "server/launcher.h"
+#include "server/lifecycle.h"
+#include "server/recent.h"
+#include "server/registry.h"
+#include "server/server.h"
+#include "server/worker.h"
+
+#define NAP_MS 1000
+#define HOUSEKEEPING_MS 30000
+#define RESTART_SECONDS 5
+
+PGDLLEXPORT void art_index_launcher_main(Datum argument);
+
+void
+launcher_register(void)
+{
+	BackgroundWorker worker =
+		worker_template("art_index launcher", "art_index_launcher_main");
+
+	/* pg_upgrade replaces the files beneath the server. */
+	if (IsBinaryUpgrade)
+		return;
+	worker.bgw_restart_time = RESTART_SECONDS;
+	RegisterBackgroundWorker(&worker);
+}
+
+static void
+run_loader(Oid database, const Oid *indexes, int count)
+{
+	BackgroundWorkerHandle *worker =
+		ShutdownRequestPending ? NULL : worker_start(database, indexes, count);
+
+	while (!ShutdownRequestPending && worker_is_running(worker))
+		server_nap(NAP_MS);
+}
+
+static List *
+list_databases(void)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	List *databases = NIL;
+	Relation catalog;
+	TableScanDesc scan;
+	HeapTuple tuple;
+
+	StartTransactionCommand();
+	(void) GetTransactionSnapshot();
+	MemoryContextSwitchTo(caller);
+	catalog = table_open(DatabaseRelationId, AccessShareLock);
+	scan = table_beginscan_catalog(catalog, 0, NULL);
+	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
+	{
+		Form_pg_database database = (Form_pg_database) GETSTRUCT(tuple);
+
+		if (database->datallowconn && database->datconnlimit >= -1)
+			databases = lappend_oid(databases, database->oid);
+	}
+	table_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	CommitTransactionCommand();
+	MemoryContextSwitchTo(caller);
+	return databases;
+}
+
+static void
+load_everything(void)
+{
+	List *databases = list_databases();
+	int total;
+	RecentUse *uses = recent_read(&total);
+	ListCell *cell;
+
+	for (int first = 0, count; first < total; first += count)
+	{
+		Oid indexes[WORKER_MAX_INDEXES];
+
+		for (count = 0; count < WORKER_MAX_INDEXES && first + count < total &&
+						uses[first + count].database == uses[first].database;
+			 count++)
+			indexes[count] = uses[first + count].index;
+		if (list_member_oid(databases, uses[first].database))
+			run_loader(uses[first].database, indexes, count);
+		recent_restore(uses + first, count);
+	}
+
+	foreach(cell, databases)
+		run_loader(lfirst_oid(cell), NULL, 0);
+}
+
+/*
+ * A database with a wanted tree whose turn has come, or InvalidOid.  An index
+ * that replay has built can be loaded only once it is committed, so the turns
+ * come at growing intervals, and one that never commits costs little.
+ */
+static Oid
+next_wanted_database(void)
+{
+	TimestampTz now = GetCurrentTimestamp();
+	Oid chosen = InvalidOid;
+
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	for (Resident *resident = registry_next(NULL); resident != NULL;
+		 resident = registry_next(resident))
+	{
+		Oid database = compat_locator_database(resident->file.locator);
+
+		if (resident->wanted_since == 0 || now < resident->retry_after ||
+			(OidIsValid(chosen) && database != chosen))
+			continue;
+		chosen = database;
+		resident->retry_after = now + (now - resident->wanted_since) / 2;
+	}
+	LWLockRelease(registry_lock);
+	return chosen;
+}
+
+void
+art_index_launcher_main(Datum argument)
+{
+	MemoryContext scratch = AllocSetContextCreate(TopMemoryContext, "art_index launcher",
+												  ALLOCSET_SMALL_SIZES);
+	TimestampTz last_housekeeping = GetCurrentTimestamp();
+
+	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
+	pqsignal(SIGHUP, SignalHandlerForConfigReload);
+	BackgroundWorkerUnblockSignals();
+	BackgroundWorkerInitializeConnection(NULL, NULL, 0);
+	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET,
+					PGC_S_OVERRIDE);
+
+	MemoryContextSwitchTo(scratch);
+	load_everything();
+
+	/* The order of what has not loaded yet must not be overwritten. */
+	if (ShutdownRequestPending)
+		proc_exit(1);
+
+	while (!ShutdownRequestPending)
+	{
+		Oid database;
+
+		MemoryContextReset(scratch);
+		server_nap(NAP_MS);
+		if (ConfigReloadPending)
+		{
+			ConfigReloadPending = false;
+			ProcessConfigFile(PGC_SIGHUP);
+		}
+
+		registry_free_dropped(false);
+		epoch_reclaim_all(server_epochs);
+		database = registry_is_empty() ? InvalidOid : next_wanted_database();
+		if (OidIsValid(database))
+			run_loader(database, NULL, 0);
+
+		if (TimestampDifferenceExceeds(last_housekeeping, GetCurrentTimestamp(),
+									   HOUSEKEEPING_MS))
+		{
+			lifecycle_sweep(false);
+			recent_write();
+			last_housekeeping = GetCurrentTimestamp();
+		}
+	}
+
+	/* A status of 0 would keep the postmaster from starting us again. */
+	recent_write();
+	proc_exit(1);
+}

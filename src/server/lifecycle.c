@@ -1,0 +1,346 @@
+/*
+ * lifecycle.c
+ *	  Freeing a tree once its file is gone, whatever removed it.
+ *
+ * PostgreSQL has no hook for the removal of a file.  The storage manager's list
+ * of pending deletions covers commits and aborts, but not temporary files, and a
+ * prepared transaction ends in another backend.  Those are handled apart, and
+ * the launcher sweeps up anything that remains.  replay.c does all this for a
+ * standby.
+ */
+#include "postgres.h"
+
+#include <sys/stat.h>
+
+#include "catalog/objectaccess.h"
+#include "catalog/pg_database.h"
+#include "catalog/storage.h"
+#include "commands/dbcommands.h"
+#include "miscadmin.h"
+#include "storage/ipc.h"
+#include "tcop/utility.h"
+
+#include "server/key_lock.h"
+#include "server/lifecycle.h"
+#include "server/registry.h"
+#include "server/server.h"
+
+static ProcessUtility_hook_type next_utility_hook;
+static object_access_hook_type next_object_access_hook;
+
+/* The database that the current statement moves or drops. */
+static Oid uprooting;
+
+/* Whom this backend's temporary files belong to, once one has had a record. */
+static int32 temporary_owner = INVALID_PROC_NUMBER;
+static uint64 transaction_number = 1;
+static uint64 latest_birth;
+
+/* Orders subtransactions, across transactions.  A child comes after its parent. */
+static uint64
+moment(SubTransactionId subtransaction)
+{
+	return transaction_number << 32 | subtransaction;
+}
+
+static bool
+is_own_since(const Resident *resident, const void *since)
+{
+	return resident->file.owner == temporary_owner &&
+		   resident->born >= *(const uint64 *) since;
+}
+
+static void
+drop_temporary_since(uint64 since)
+{
+	if (latest_birth == 0 || latest_birth < since)
+		return;
+	registry_drop_where(is_own_since, &since);
+	registry_free_dropped(true);
+}
+
+static void
+drop_temporary_at_exit(int code, Datum argument)
+{
+	drop_temporary_since(0);
+}
+
+uint64
+lifecycle_note_temporary(void)
+{
+	uint64 born = moment(GetCurrentSubTransactionId());
+
+	/* Not before_shmem_exit(), whose latest entry PG_ENSURE_ERROR_CLEANUP owns. */
+	if (latest_birth == 0)
+		on_shmem_exit(drop_temporary_at_exit, 0);
+	temporary_owner = ProcNumberForTempRelations();
+	latest_birth = Max(latest_birth, born);
+	return born;
+}
+
+static bool
+is_of_index(const Resident *resident, const void *index_oid)
+{
+	return resident->index_oid == *(const Oid *) index_oid &&
+		   compat_locator_database(resident->file.locator) == MyDatabaseId;
+}
+
+static bool
+is_of_own_index(const Resident *resident, const void *index_oid)
+{
+	return resident->file.owner == temporary_owner && is_of_index(resident, index_oid);
+}
+
+void
+lifecycle_note_build(Relation index)
+{
+	TreeFile file = tree_file_of(index);
+	Oid index_oid = RelationGetRelid(index);
+
+	/* The file may be one that was emptied in place. */
+	registry_drop_file(&file);
+
+	/*
+	 * The tree of the old file normally waits for the commit, to spare a
+	 * rollback the reload.  But a rebuild must be possible near the limit.
+	 */
+	if (RelationUsesLocalBuffers(index) ||
+		server_memory_room() < server_memory_limit() / 4 * 3)
+		registry_drop_where(is_of_index, &index_oid);
+	registry_free_dropped(true);
+}
+
+static void
+on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub_id,
+				 void *argument)
+{
+	if (next_object_access_hook != NULL)
+		next_object_access_hook(access, class_oid, object_oid, sub_id, argument);
+
+	/* A move has got this far only if it has the database to itself. */
+	if (access == OAT_POST_ALTER && class_oid == DatabaseRelationId &&
+		object_oid == uprooting)
+		lifecycle_drop_database(object_oid);
+
+	if (access == OAT_DROP && class_oid == RelationRelationId && latest_birth != 0)
+	{
+		registry_drop_where(is_of_own_index, &object_oid);
+		registry_free_dropped(true);
+	}
+}
+
+void
+lifecycle_drop_files(const RelFileLocator *locators, int count)
+{
+	for (int i = 0; i < count; i++)
+	{
+		TreeFile file = {locators[i], INVALID_PROC_NUMBER};
+
+		registry_drop_file(&file);
+	}
+}
+
+static void
+drop_pending_files(bool commit)
+{
+	RelFileLocator *locators;
+	int count = smgrGetPendingDeletes(commit, &locators);
+
+	if (count == 0)
+		return;
+	lifecycle_drop_files(locators, count);
+	registry_free_dropped(true);
+	pfree(locators);
+}
+
+static void
+mark_pending_files(bool commit)
+{
+	RelFileLocator *locators;
+	int count = smgrGetPendingDeletes(commit, &locators);
+
+	for (int i = 0; i < count; i++)
+	{
+		TreeFile file = {locators[i], INVALID_PROC_NUMBER};
+		Resident *resident;
+
+		LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+		resident = registry_find(&file);
+		if (resident != NULL)
+			resident->prepared = true;
+		LWLockRelease(registry_lock);
+	}
+}
+
+static void
+clean_up_abort(SubTransactionId subtransaction)
+{
+	key_lock_release();
+	drop_pending_files(false);
+	drop_temporary_since(moment(subtransaction));
+}
+
+static void
+on_transaction(XactEvent event, void *argument)
+{
+	switch (event)
+	{
+		case XACT_EVENT_COMMIT:
+			drop_pending_files(true);
+			transaction_number++;
+			break;
+		case XACT_EVENT_ABORT:
+		case XACT_EVENT_PARALLEL_ABORT:
+			clean_up_abort(InvalidSubTransactionId);
+			transaction_number++;
+			break;
+		case XACT_EVENT_PRE_PREPARE:
+			mark_pending_files(true);
+			mark_pending_files(false);
+			break;
+		default:
+			break;
+	}
+}
+
+static void
+on_subtransaction(SubXactEvent event, SubTransactionId own, SubTransactionId parent,
+				  void *argument)
+{
+	if (event == SUBXACT_EVENT_ABORT_SUB)
+		clean_up_abort(own);
+}
+
+/* A dropped file is first emptied, and unlinked only after a checkpoint. */
+static bool
+file_is_gone(const TreeFile *file)
+{
+	char *path = compat_relpath(file->locator, file->owner);
+	struct stat status;
+	bool gone = stat(path, &status) == 0 ? status.st_size == 0 : errno == ENOENT;
+
+	pfree(path);
+	return gone;
+}
+
+/* Copy out as many of the files as fit, and return how many there are. */
+static int
+list_files(bool only_prepared, TreeFile *files, int capacity)
+{
+	int count = 0;
+
+	LWLockAcquire(registry_lock, LW_SHARED);
+	for (Resident *resident = registry_next(NULL); resident != NULL;
+		 resident = registry_next(resident))
+	{
+		if (only_prepared && !resident->prepared)
+			continue;
+		if (count < capacity)
+			files[count] = resident->file;
+		count++;
+	}
+	LWLockRelease(registry_lock);
+	return count;
+}
+
+void
+lifecycle_sweep(bool only_prepared)
+{
+	int capacity = registry_is_empty() ? 0 : list_files(only_prepared, NULL, 0);
+	TreeFile *files;
+	int count;
+
+	if (capacity == 0)
+		return;
+	files = palloc(capacity * sizeof(TreeFile));
+	count = list_files(only_prepared, files, capacity);
+	for (int i = 0; i < Min(count, capacity); i++)
+	{
+		if (file_is_gone(&files[i]))
+			registry_drop_file(&files[i]);
+	}
+	pfree(files);
+	registry_free_dropped(true);
+}
+
+static bool
+is_in_database(const Resident *resident, const void *database)
+{
+	return compat_locator_database(resident->file.locator) == *(const Oid *) database;
+}
+
+void
+lifecycle_drop_database(Oid database)
+{
+	registry_drop_where(is_in_database, &database);
+}
+
+/* The database whose files a statement would remove, if any. */
+static Oid
+uprooted_database(const Node *statement)
+{
+	ListCell *cell;
+
+	if (IsA(statement, DropdbStmt))
+		return get_database_oid(((const DropdbStmt *) statement)->dbname, true);
+	if (!IsA(statement, AlterDatabaseStmt))
+		return InvalidOid;
+
+	foreach(cell, ((const AlterDatabaseStmt *) statement)->options)
+	{
+		if (strcmp(lfirst_node(DefElem, cell)->defname, "tablespace") == 0)
+			return get_database_oid(((const AlterDatabaseStmt *) statement)->dbname,
+									true);
+	}
+	return InvalidOid;
+}
+
+static bool
+ends_prepared_transaction(const Node *statement)
+{
+	const TransactionStmt *transaction = (const TransactionStmt *) statement;
+
+	return IsA(statement, TransactionStmt) &&
+		   (transaction->kind == TRANS_STMT_COMMIT_PREPARED ||
+			transaction->kind == TRANS_STMT_ROLLBACK_PREPARED);
+}
+
+/*
+ * A database that moves away and back, or is dropped and copied anew under its
+ * old OID, has files of the same names and build IDs, but other contents.  So
+ * its trees must go while the statement still has it locked.  DROP DATABASE
+ * does when it returns to us, but a move does not: see on_object_access().
+ */
+static void
+on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
+		   ProcessUtilityContext context, ParamListInfo parameters,
+		   QueryEnvironment *environment, DestReceiver *destination,
+		   QueryCompletion *completion)
+{
+	bool ends_prepared = ends_prepared_transaction(plan->utilityStmt);
+	bool drops_database = IsA(plan->utilityStmt, DropdbStmt);
+	Oid database = uprooted_database(plan->utilityStmt);
+
+	uprooting = database;
+	(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
+		plan, query, read_only_tree, context, parameters, environment, destination,
+		completion);
+
+	if (ends_prepared)
+		lifecycle_sweep(true);
+	if (drops_database && OidIsValid(database))
+		lifecycle_drop_database(database);
+	if (OidIsValid(database))
+		registry_free_dropped(true);
+}
+
+void
+lifecycle_install_hooks(void)
+{
+	next_utility_hook = ProcessUtility_hook;
+	ProcessUtility_hook = on_utility;
+	next_object_access_hook = object_access_hook;
+	object_access_hook = on_object_access;
+	RegisterXactCallback(on_transaction, NULL);
+	RegisterSubXactCallback(on_subtransaction, NULL);
+}

@@ -1,0 +1,332 @@
+/*
+ * loader.c
+ *	  Getting an index's tree into memory.
+ *
+ * The quick way builds in private: bottom-up from the entries that the build
+ * wrote in order, then by sorted inserts of the rest.  It then opens the tree to
+ * writers, and rereads the pages that gained entries meanwhile.
+ *
+ * A removal meanwhile may have left a stale entry in the private tree.  Then we
+ * start again the careful way: open an empty tree to writers first, and insert
+ * each page's entries under its share lock.  A removal from that page then comes
+ * wholly before we read it, or finds our entries in the tree.
+ */
+#include "postgres.h"
+
+#include "access/xlog.h"
+#include "access/xlogrecovery.h"
+#include "miscadmin.h"
+#include "storage/ipc.h"
+#include "utils/timestamp.h"
+
+#include "server/claim.h"
+#include "server/loader.h"
+#include "server/worker.h"
+#include "store/sort.h"
+#include "store/store.h"
+
+/* A file this short loads in less time than a worker takes to start. */
+#define WORKER_MIN_PAGES 128
+
+#define YIELD_INTERVAL_PAGES 64
+#define REQUEST_INTERVAL_MS 200
+#define POLL_MS 2
+
+typedef enum LoadResult
+{
+	LOAD_OK,
+	LOAD_NO_MEMORY,
+	LOAD_STALE,
+	LOAD_STOPPED
+} LoadResult;
+
+typedef struct Load
+{
+	Relation index;
+	const StoreMeta *meta;
+	LoadYield yield;
+	Claim claim;
+	BlockNumber first_appended; /* no earlier page has an appended entry */
+} Load;
+
+static bool
+should_stop(Load *load, BlockNumber block)
+{
+	return !resident_is_current(&load->claim.handle) ||
+		   (load->yield != NULL && block % YIELD_INTERVAL_PAGES == 0 &&
+			load->yield(load->index));
+}
+
+static LoadResult
+insert_entry(Load *load, TreeKey entry, BlockNumber block)
+{
+	switch (resident_insert(&load->claim.handle, entry))
+	{
+		case CHANGE_DONE:
+			return LOAD_OK;
+		case CHANGE_NO_MEMORY:
+			return LOAD_NO_MEMORY;
+		case CHANGE_BAD_ENTRY:
+			store_report_damage(load->index, block,
+								"It, or an earlier page, holds a malformed entry.");
+		default:
+			return LOAD_STOPPED;
+	}
+}
+
+static LoadResult
+load_sorted(Load *load)
+{
+	const TreeOps *ops = load->claim.handle.tree->ops;
+	TreeBuilder *builder = ops->build_begin(load->claim.handle.tree);
+	StoreReader reader;
+	LoadResult result = LOAD_OK;
+
+	if (builder == NULL)
+		return LOAD_NO_MEMORY;
+
+	load->first_appended = load->meta->built_pages;
+	store_begin_read(&reader, load->index, load->meta, PAGE_SORTED, STORE_META_BLOCK + 1);
+	while (result == LOAD_OK && store_read_page(&reader))
+	{
+		BlockNumber block = reader.next_block - 1;
+		TreeKey entry;
+
+		if (reader.run.end != page_entries(reader.page.data, PAGE_ALL).end)
+			load->first_appended = Min(load->first_appended, block);
+		if (should_stop(load, block))
+			result = LOAD_STOPPED;
+
+		while (result == LOAD_OK && entry_run_next(&reader.run, &entry))
+		{
+			TreeStatus status = ops->build_add(builder, entry.bytes, entry.length);
+
+			if (status == TREE_BAD_ENTRY)
+				store_report_damage(load->index, block, "Its entries are out of order.");
+			if (status == TREE_NO_MEMORY)
+				result = LOAD_NO_MEMORY;
+		}
+	}
+	store_end_read(&reader);
+
+	/* A builder that is left unfinished goes with its pool. */
+	if (result == LOAD_OK && ops->build_finish(builder) == TREE_NO_MEMORY)
+		result = LOAD_NO_MEMORY;
+	return result;
+}
+
+/* In order, neighbouring inserts find their path in the processor's cache. */
+static LoadResult
+drain_sorter(Load *load, Sorter *sorter, BlockNumber block)
+{
+	LoadResult result = LOAD_OK;
+	const uint8 *record;
+
+	sorter_sort(sorter);
+	while (result == LOAD_OK && (record = sorter_next(sorter)) != NULL)
+	{
+		CHECK_FOR_INTERRUPTS();
+		result = insert_entry(load, sort_record_entry(record), block);
+	}
+	return result;
+}
+
+static LoadResult
+load_appended(Load *load)
+{
+	Sorter *sorter = sorter_create((Size) maintenance_work_mem * 1024);
+	StoreReader reader;
+	LoadResult result = LOAD_OK;
+
+	store_begin_read(&reader, load->index, load->meta, PAGE_APPENDED,
+					 load->first_appended);
+	while (result == LOAD_OK && store_read_page(&reader))
+	{
+		BlockNumber block = reader.next_block - 1;
+		TreeKey entry;
+
+		if (should_stop(load, block))
+			result = LOAD_STOPPED;
+		while (result == LOAD_OK && entry_run_next(&reader.run, &entry))
+		{
+			while (result == LOAD_OK && !sorter_add(sorter, entry, 0))
+				result = drain_sorter(load, sorter, block);
+		}
+	}
+	if (result == LOAD_OK)
+		result = drain_sorter(load, sorter, reader.next_block - 1);
+	store_end_read(&reader);
+	sorter_free(sorter);
+	return result;
+}
+
+/* Insert the entries of each page that has changed since then, or of every page. */
+static LoadResult
+catch_up(Load *load, XLogRecPtr since)
+{
+	BlockNumber length = store_length(load->index, load->meta);
+	BufferAccessStrategy strategy = GetAccessStrategy(BAS_BULKREAD);
+	LoadResult result = LOAD_OK;
+
+	for (BlockNumber block = STORE_META_BLOCK + 1; block < length && result == LOAD_OK;
+		 block++)
+	{
+		Buffer buffer;
+		EntryRun run;
+		TreeKey entry;
+
+		CHECK_FOR_INTERRUPTS();
+		if (should_stop(load, block))
+		{
+			result = LOAD_STOPPED;
+			break;
+		}
+
+		buffer =
+			store_lock_page(load->index, load->meta, block, BUFFER_LOCK_SHARE, strategy);
+		run = page_entries(BufferGetPage(buffer), PAGE_ALL);
+		if (XLogRecPtrIsInvalid(since) || BufferGetLSNAtomic(buffer) > since)
+		{
+			while (result == LOAD_OK && entry_run_next(&run, &entry))
+				result = insert_entry(load, entry, block);
+		}
+		UnlockReleaseBuffer(buffer);
+	}
+	FreeAccessStrategy(strategy);
+	return result;
+}
+
+/* A page that changes after this call gets a later LSN, if it gets any. */
+static XLogRecPtr
+current_position(Relation index)
+{
+	if (!RelationNeedsWAL(index))
+		return InvalidXLogRecPtr;
+	return RecoveryInProgress() ? GetXLogReplayRecPtr(NULL) : GetXLogInsertRecPtr();
+}
+
+static LoadResult
+fill_tree(Load *load, bool careful)
+{
+	XLogRecPtr since = careful ? InvalidXLogRecPtr : current_position(load->index);
+	bool missed_append;
+
+	if (!claim_create_tree(&load->claim, load->meta->tree_kind))
+		return LOAD_NO_MEMORY;
+
+	if (!careful)
+	{
+		LoadResult result = load_sorted(load);
+
+		if (result == LOAD_OK)
+			result = load_appended(load);
+		if (result != LOAD_OK)
+			return result;
+		STOP_POINT("load_after_read");
+	}
+
+	if (!claim_open_to_writers(&load->claim, &missed_append))
+		return LOAD_STALE;
+	STOP_POINT("load_before_catch_up");
+	return careful || missed_append ? catch_up(load, since) : LOAD_OK;
+}
+
+static LoadResult
+claim_and_fill(Load *load, bool careful)
+{
+	volatile LoadResult result = LOAD_STOPPED;
+
+	if (!claim_begin(&load->claim, load->index, load->meta->build_id))
+		return LOAD_STOPPED;
+
+	PG_ENSURE_ERROR_CLEANUP(claim_cleanup, PointerGetDatum(&load->claim));
+	result = fill_tree(load, careful);
+	PG_END_ENSURE_ERROR_CLEANUP(claim_cleanup, PointerGetDatum(&load->claim));
+
+	if (result == LOAD_OK)
+		claim_finish(&load->claim);
+	else
+		claim_abandon(&load->claim, result == LOAD_NO_MEMORY);
+	return result;
+}
+
+void
+loader_load(Relation index, const StoreMeta *meta, LoadYield yield)
+{
+	Load load = {.index = index, .meta = meta, .yield = yield};
+	LoadResult result = claim_and_fill(&load, false);
+
+	while (result == LOAD_STALE)
+		result = claim_and_fill(&load, true);
+
+	if (result == LOAD_OK)
+		server_watch_memory();
+	else if (result == LOAD_NO_MEMORY)
+		ereport(
+			LOG,
+			(errcode(ERRCODE_OUT_OF_MEMORY),
+			 errmsg("index \"%s\" does not fit in art_index.memory_limit",
+					RelationGetRelationName(index)),
+			 errdetail("New plans will not use it."),
+			 errhint(
+				 "Raise art_index.memory_limit and reload the configuration, or drop an index.")));
+}
+
+/* True for only one of the backends that find the tree absent at about one time. */
+static bool
+take_turn_to_request(Relation index)
+{
+	TreeFile file = tree_file_of(index);
+	TimestampTz now = GetCurrentTimestamp();
+	Resident *resident;
+	bool ours;
+
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	resident = registry_find(&file);
+	if (resident == NULL)
+		resident = registry_add(&file);
+	ours = resident == NULL || now < resident->requested ||
+		   TimestampDifferenceExceeds(resident->requested, now, REQUEST_INTERVAL_MS);
+	if (ours && resident != NULL)
+		resident->requested = now;
+	LWLockRelease(registry_lock);
+	return ours;
+}
+
+bool
+loader_attach(Relation index, const StoreMeta *meta, TreeHandle *handle)
+{
+	BackgroundWorkerHandle *worker = NULL;
+	bool asked = false;
+	ResidentState state;
+
+	if (server_arena == NULL)
+		return false;
+
+	while ((state = resident_probe(index, meta->build_id, handle)) != RESIDENT_READY &&
+		   state != RESIDENT_TOO_LARGE)
+	{
+		if (state == RESIDENT_ABSENT && !worker_is_running(worker))
+		{
+			/* A worker that left the tree absent has given way, or met an error. */
+			if (asked || RelationUsesLocalBuffers(index) ||
+				RelationGetNumberOfBlocks(index) < WORKER_MIN_PAGES)
+			{
+				loader_load(index, meta, NULL);
+				continue;
+			}
+			if (take_turn_to_request(index))
+			{
+				Oid index_oid = RelationGetRelid(index);
+
+				worker = worker_start(MyDatabaseId, &index_oid, 1);
+				asked = true;
+			}
+		}
+		server_nap(POLL_MS);
+	}
+
+	if (worker != NULL)
+		pfree(worker);
+	return state == RESIDENT_READY;
+}

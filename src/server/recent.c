@@ -1,0 +1,116 @@
+/*
+ * recent.c
+ *	  When each tree was last used, kept across restarts.
+ */
+#include "postgres.h"
+
+#include <unistd.h>
+
+#include "storage/fd.h"
+
+#include "server/recent.h"
+#include "server/registry.h"
+
+#define RECENT_FILE "art_index.recent"
+#define RECENT_NEW_FILE RECENT_FILE ".tmp"
+
+/* Trees beyond this many load in no particular order. */
+#define MAX_RECENT 16384
+
+static int
+compare_uses(const void *a, const void *b)
+{
+	TimestampTz first = ((const RecentUse *) a)->when;
+	TimestampTz second = ((const RecentUse *) b)->when;
+
+	return (first < second) - (first > second);
+}
+
+RecentUse *
+recent_read(int *count)
+{
+	RecentUse *uses = palloc(MAX_RECENT * sizeof(RecentUse));
+	FILE *file = AllocateFile(RECENT_FILE, PG_BINARY_R);
+
+	*count = 0;
+	if (file != NULL)
+	{
+		*count = (int) fread(uses, sizeof(RecentUse), MAX_RECENT, file);
+		FreeFile(file);
+	}
+	qsort(uses, *count, sizeof(RecentUse), compare_uses);
+	return uses;
+}
+
+void
+recent_restore(const RecentUse *uses, int count)
+{
+	LWLockAcquire(registry_lock, LW_SHARED);
+	for (Resident *resident = registry_next(NULL); resident != NULL;
+		 resident = registry_next(resident))
+	{
+		for (const RecentUse *use = uses; use < uses + count; use++)
+		{
+			TimestampTz never = 0;
+
+			if (use->index == shared_load(&resident->index_oid) &&
+				use->database == compat_locator_database(resident->file.locator))
+				shared_compare_exchange(&resident->last_used, &never, use->when);
+		}
+	}
+	LWLockRelease(registry_lock);
+}
+
+static int
+collect_uses(RecentUse *uses)
+{
+	int count = 0;
+
+	LWLockAcquire(registry_lock, LW_SHARED);
+	for (Resident *resident = registry_next(NULL); resident != NULL && count < MAX_RECENT;
+		 resident = registry_next(resident))
+	{
+		TimestampTz when = shared_load(&resident->last_used);
+
+		if (when != 0 && resident->file.owner == INVALID_PROC_NUMBER)
+			uses[count++] =
+				(RecentUse){when, compat_locator_database(resident->file.locator),
+							shared_load(&resident->index_oid)};
+	}
+	LWLockRelease(registry_lock);
+	return count;
+}
+
+static bool
+replace_file(const RecentUse *uses, int count)
+{
+	FILE *file = AllocateFile(RECENT_NEW_FILE, PG_BINARY_W);
+	bool written;
+
+	if (file == NULL)
+		return false;
+	written = fwrite(uses, sizeof(RecentUse), count, file) == (size_t) count;
+	return FreeFile(file) == 0 && written && rename(RECENT_NEW_FILE, RECENT_FILE) == 0;
+}
+
+void
+recent_write(void)
+{
+	static TimestampTz latest_written;
+	RecentUse *uses = palloc(MAX_RECENT * sizeof(RecentUse));
+	int count = collect_uses(uses);
+
+	qsort(uses, count, sizeof(RecentUse), compare_uses);
+	if (count > 0 && uses[0].when != latest_written)
+	{
+		if (replace_file(uses, count))
+			latest_written = uses[0].when;
+		else
+		{
+			ereport(LOG, (errcode_for_file_access(),
+						  errmsg("could not write file \"%s\": %m", RECENT_FILE)));
+			unlink(RECENT_NEW_FILE);
+		}
+	}
+	pfree(uses);
+}

@@ -1,0 +1,29 @@
+/*
+ * recent.h
+ *	  When each tree was last used, kept across restarts.
+ *
+ * The file decides only the order of loading, so it is not synced, and one that
+ * is missing, stale or damaged does no harm.
+ */
+#ifndef ART_SERVER_RECENT_H
+#define ART_SERVER_RECENT_H
+
+#include "datatype/timestamp.h"
+
+typedef struct RecentUse
+{
+	TimestampTz when;
+	Oid database;
+	Oid index;
+} RecentUse;
+
+/* The most recent first. */
+extern RecentUse *recent_read(int *count);
+
+/* Let trees that have not been used since they were loaded keep their place. */
+extern void recent_restore(const RecentUse *uses, int count);
+
+/* Does nothing if no tree has been used since the last time. */
+extern void recent_write(void);
+
+#endif

@@ -1,0 +1,222 @@
+/*
+ * registry.c
+ *	  Which index files have a tree.
+ *
+ * Records come from the arena, so there is no fixed number of them.  Nothing
+ * raises an error under the lock: error cleanup takes it.
+ */
+#include "postgres.h"
+
+#include "common/hashfn.h"
+#include "storage/ipc.h"
+#include "storage/shmem.h"
+
+#include "server/registry.h"
+#include "server/server.h"
+
+#define BUCKETS 2048
+
+/* With backoff_wait(), about a tenth of a second. */
+#define ROUNDS_TO_WAIT_FOR_READERS 180
+
+typedef struct Registry
+{
+	uint32 count;
+	Resident *dropped; /* waiting for their readers to leave */
+	Resident *unused;
+	Resident *buckets[BUCKETS];
+} Registry;
+
+LWLock *registry_lock;
+static Registry *registry;
+
+void
+registry_request_memory(void)
+{
+	RequestAddinShmemSpace(sizeof(Registry));
+	RequestNamedLWLockTranche("art_index", 1);
+}
+
+void
+registry_start(void)
+{
+	bool found;
+
+	registry = ShmemInitStruct("art_index registry", sizeof(Registry), &found);
+	memset(registry, 0, sizeof(Registry));
+	registry_lock = &GetNamedLWLockTranche("art_index")->lock;
+}
+
+bool
+registry_is_empty(void)
+{
+	return shared_load(&registry->count) == 0;
+}
+
+static Resident **
+bucket_of(const TreeFile *file)
+{
+	return &registry->buckets[hash_bytes((const unsigned char *) file, sizeof(TreeFile)) %
+							  BUCKETS];
+}
+
+Resident *
+registry_find(const TreeFile *file)
+{
+	Resident *resident = *bucket_of(file);
+
+	while (resident != NULL && memcmp(&resident->file, file, sizeof(TreeFile)) != 0)
+		resident = resident->next;
+	return resident;
+}
+
+Resident *
+registry_next(const Resident *resident)
+{
+	Resident **bucket = registry->buckets;
+
+	if (resident != NULL)
+	{
+		if (resident->next != NULL)
+			return resident->next;
+		bucket = bucket_of(&resident->file) + 1;
+	}
+	while (bucket < registry->buckets + BUCKETS && *bucket == NULL)
+		bucket++;
+	return bucket < registry->buckets + BUCKETS ? *bucket : NULL;
+}
+
+static void
+push(Resident **list, Resident *resident)
+{
+	resident->next = *list;
+	*list = resident;
+}
+
+Resident *
+registry_add(const TreeFile *file)
+{
+	const size_t kept = offsetof(Resident, last_used);
+	Resident *resident;
+
+	if (registry->unused == NULL)
+	{
+		Resident *more = arena_alloc_permanent(server_arena);
+
+		if (more == NULL)
+			return NULL;
+		for (size_t i = 0; i < ARENA_PERMANENT_SIZE / sizeof(Resident); i++)
+			push(&registry->unused, &more[i]);
+	}
+
+	resident = registry->unused;
+	registry->unused = resident->next;
+	memset((char *) resident + kept, 0, sizeof(Resident) - kept);
+	resident->file = *file;
+	push(bucket_of(file), resident);
+	shared_store(&registry->count, registry->count + 1);
+	return resident;
+}
+
+void
+registry_drop(Resident *resident)
+{
+	if (!resident->dropped)
+	{
+		Resident **link = bucket_of(&resident->file);
+
+		while (*link != resident)
+			link = &(*link)->next;
+		*link = resident->next;
+		shared_store(&registry->count, registry->count - 1);
+
+		resident->dropped = true;
+		shared_fetch_add(&resident->generation, 1);
+		shared_fetch_add(&resident->stamp, 1);
+	}
+
+	if (!resident->claimed)
+	{
+		resident->dropped_epoch = epoch_advance(server_epochs);
+		push(&registry->dropped, resident);
+	}
+}
+
+void
+registry_drop_file(const TreeFile *file)
+{
+	Resident *resident;
+
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	resident = registry_find(file);
+	if (resident != NULL)
+		registry_drop(resident);
+	LWLockRelease(registry_lock);
+}
+
+void
+registry_drop_where(ResidentTest test, const void *argument)
+{
+	Resident *next;
+
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	for (Resident *resident = registry_next(NULL); resident != NULL; resident = next)
+	{
+		next = registry_next(resident);
+		if (test(resident, argument))
+			registry_drop(resident);
+	}
+	LWLockRelease(registry_lock);
+}
+
+/* Take a dropped record that nobody is inside, and return its pool. */
+static bool
+recycle_one(Pool **pool)
+{
+	Resident **link = &registry->dropped;
+	Resident *resident;
+	uint64 oldest;
+
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	oldest = epoch_oldest(server_epochs);
+	while (*link != NULL && (*link)->dropped_epoch >= oldest)
+		link = &(*link)->next;
+	resident = *link;
+	if (resident != NULL)
+	{
+		*link = resident->next;
+		*pool = resident->pool;
+		push(&registry->unused, resident);
+	}
+	LWLockRelease(registry_lock);
+	return resident != NULL;
+}
+
+void
+registry_free_dropped(bool wait)
+{
+	int rounds = wait ? ROUNDS_TO_WAIT_FOR_READERS : 0;
+	Backoff backoff = {0};
+	bool freed = false;
+
+	while (shared_load(&registry->dropped) != NULL)
+	{
+		Pool *pool;
+
+		if (!recycle_one(&pool))
+		{
+			/* The launcher will come back for it. */
+			if (rounds-- == 0)
+				break;
+			backoff_wait(&backoff);
+		}
+		else if (pool != NULL)
+		{
+			epoch_forget(server_epochs, pool);
+			pool_destroy(pool);
+			freed = true;
+		}
+	}
+	if (freed)
+		arena_trim(server_arena);
+}

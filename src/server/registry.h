@@ -1,0 +1,114 @@
+/*
+ * registry.h
+ *	  Which index files have a tree, or are getting one.
+ *
+ * A tree belongs to a file, not to an OID.  Dropping one is always safe, even
+ * while it is in use: each tree call checks its handle from inside its epoch,
+ * and the memory is freed only when all who may have passed that check have left.
+ */
+#ifndef ART_SERVER_REGISTRY_H
+#define ART_SERVER_REGISTRY_H
+
+#include "datatype/timestamp.h"
+#include "storage/lwlock.h"
+
+#include "compat.h"
+#include "tree/tree.h"
+
+typedef struct TreeFile
+{
+	RelFileLocator locator;
+	int32 owner; /* of a temporary index; else INVALID_PROC_NUMBER */
+} TreeFile;
+
+static inline TreeFile
+tree_file_of(Relation index)
+{
+	return (TreeFile){index->rd_locator, index->rd_backend};
+}
+
+typedef enum ResidentState
+{
+	RESIDENT_ABSENT,	  /* no tree, and nobody is making one */
+	RESIDENT_BUILDING,	  /* its claimant alone may use the tree */
+	RESIDENT_CATCHING_UP, /* writers keep it current, but it is incomplete */
+	RESIDENT_READY,
+	RESIDENT_TOO_LARGE /* it did not fit */
+} ResidentState;
+
+/*
+ * One file's record.  Its memory is reused only for other records, and the two
+ * counters never go back, so a stale pointer can always be asked if it is stale.
+ */
+typedef struct Resident
+{
+	/* Advances when the record is dropped. */
+	_Alignas(SHARED_LINE_SIZE) uint64 generation;
+
+	/* Advances then too, and for each removal from the file.  See resident.h. */
+	uint64 stamp;
+
+	_Alignas(SHARED_LINE_SIZE) Mutex stamping;
+	TimestampTz last_used;
+
+	/* Set under the shared lock, and read under the exclusive one. */
+	bool missed_append;
+	bool missed_removal;
+
+	/* The rest is under the registry's lock. */
+	struct Resident *next;
+	TreeFile file;
+	Oid index_oid;	 /* a hint; a file can change hands */
+	uint64 build_id; /* 0 until known */
+	ResidentState state;
+	Pool *pool;
+	Tree *tree;
+	double load_ms;
+
+	bool claimed; /* a process is making the tree */
+	bool dropped;
+	bool prepared;			  /* a prepared transaction may remove the file */
+	uint64 born;			  /* lifecycle_note_temporary() */
+	TimestampTz wanted_since; /* nonzero if replay would like it loaded */
+	TimestampTz requested;	  /* when a worker was last asked for */
+
+	/* How things stood when it did not fit. */
+	Size failed_room;
+	Size failed_limit;
+	TimestampTz retry_after;
+
+	uint64 dropped_epoch;
+} Resident;
+
+extern LWLock *registry_lock;
+
+extern void registry_request_memory(void);
+extern void registry_start(void);
+
+/* Without the lock, so only a hint unless the caller alone could add a record. */
+extern bool registry_is_empty(void);
+
+/* The caller holds the lock for these, exclusively to add or drop. */
+
+extern Resident *registry_find(const TreeFile *file);
+
+/* The first record if given NULL, or the next. */
+extern Resident *registry_next(const Resident *resident);
+
+/* A record in RESIDENT_ABSENT, or NULL if the system has no memory. */
+extern Resident *registry_add(const TreeFile *file);
+
+/* A claimed record must be dropped by its claimant too, once it has let go. */
+extern void registry_drop(Resident *resident);
+
+/* These take the lock themselves. */
+
+extern void registry_drop_file(const TreeFile *file);
+
+typedef bool (*ResidentTest)(const Resident *resident, const void *argument);
+extern void registry_drop_where(ResidentTest test, const void *argument);
+
+/* Free the dropped trees.  Waits a moment, if asked, for readers to leave them. */
+extern void registry_free_dropped(bool wait);
+
+#endif

@@ -1,0 +1,169 @@
+/*
+ * replay.c
+ *	  Keeping a standby's trees current.
+ *
+ * We wrap the redo functions of four resource managers.  RmgrTable is exported
+ * and writable, but it is no documented hook, so all use of it is here.  Stock
+ * redo always runs first.  A wrapper never raises an error and never waits for a
+ * query: if it cannot follow a change, it drops the tree.
+ */
+#include "postgres.h"
+
+#include "access/xlog_internal.h"
+#include "access/xlogutils.h"
+#include "catalog/storage_xlog.h"
+#include "commands/dbcommands_xlog.h"
+#include "utils/timestamp.h"
+
+#include "server/claim.h"
+#include "server/lifecycle.h"
+#include "store/wal.h"
+
+typedef void (*Redo)(XLogReaderState *record);
+
+static Redo stock_generic_redo;
+static Redo stock_smgr_redo;
+static Redo stock_xact_redo;
+static Redo stock_dbase_redo;
+
+/* Drop any tree of the file, and ask the launcher for a new one. */
+static void
+want_tree(const TreeFile *file)
+{
+	Resident *resident;
+
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	resident = registry_find(file);
+	if (resident != NULL)
+		registry_drop(resident);
+	resident = registry_add(file);
+	if (resident != NULL)
+		resident->wanted_since = GetCurrentTimestamp();
+	LWLockRelease(registry_lock);
+}
+
+static void
+follow_generic(XLogReaderState *record)
+{
+	TreeFile file = {.owner = INVALID_PROC_NUMBER};
+	ChangeResult result = CHANGE_GAVE_UP;
+	EntryRun entries;
+	TreeKey entry;
+
+	XLogRecGetBlockTag(record, 0, &file.locator, NULL, NULL);
+	switch (wal_decode(record, &entries))
+	{
+		case WAL_APPEND:
+			result = entry_run_next(&entries, &entry)
+						 ? resident_follow_append(&file, entry)
+						 : CHANGE_BAD_ENTRY;
+			break;
+		case WAL_REMOVAL:
+			result = resident_follow_removal(&file, entries);
+			break;
+		case WAL_META:
+			break;
+		case WAL_UNKNOWN:
+			result = CHANGE_BAD_ENTRY;
+			break;
+	}
+
+	if (result == CHANGE_DONE)
+		return;
+	if (result == CHANGE_GAVE_UP)
+		want_tree(&file);
+	else if (result == CHANGE_NO_MEMORY)
+	{
+		claim_evict(&file);
+		ereport(
+			LOG,
+			(errcode(ERRCODE_OUT_OF_MEMORY),
+			 errmsg("an index has outgrown art_index.memory_limit during replay"),
+			 errdetail("New plans will not use it."),
+			 errhint(
+				 "Find it in art_index_stats.  Raise art_index.memory_limit and reload the configuration.")));
+	}
+	else
+		registry_drop_file(&file); /* most likely another extension's, with no tree */
+	registry_free_dropped(false);
+}
+
+static void
+redo_generic(XLogReaderState *record)
+{
+	stock_generic_redo(record);
+
+	/* Otherwise no query can have loaded a tree, or will until recovery ends. */
+	if (standbyState != STANDBY_DISABLED && XLogRecHasBlockRef(record, 0))
+		follow_generic(record);
+}
+
+/* A file is created or truncated only under a lock that keeps loaders out. */
+static void
+redo_smgr(XLogReaderState *record)
+{
+	uint8 kind = XLogRecGetInfo(record) & ~XLR_INFO_MASK;
+	const char *data = XLogRecGetData(record);
+
+	stock_smgr_redo(record);
+
+	if (kind == XLOG_SMGR_TRUNCATE)
+		lifecycle_drop_files(&compat_record_locator((const xl_smgr_truncate *) data), 1);
+	else if (kind == XLOG_SMGR_CREATE &&
+			 ((const xl_smgr_create *) data)->forkNum == MAIN_FORKNUM)
+		lifecycle_drop_files(&compat_record_locator((const xl_smgr_create *) data), 1);
+	registry_free_dropped(false);
+}
+
+static void
+redo_xact(XLogReaderState *record)
+{
+	uint8 info = XLogRecGetInfo(record);
+	uint8 kind = info & XLOG_XACT_OPMASK;
+
+	stock_xact_redo(record);
+
+	if (kind == XLOG_XACT_COMMIT || kind == XLOG_XACT_COMMIT_PREPARED)
+	{
+		xl_xact_parsed_commit parsed;
+
+		ParseCommitRecord(info, (xl_xact_commit *) XLogRecGetData(record), &parsed);
+		lifecycle_drop_files(compat_dropped_locators(&parsed), parsed.nrels);
+	}
+	else if (kind == XLOG_XACT_ABORT || kind == XLOG_XACT_ABORT_PREPARED)
+	{
+		xl_xact_parsed_abort parsed;
+
+		ParseAbortRecord(info, (xl_xact_abort *) XLogRecGetData(record), &parsed);
+		lifecycle_drop_files(compat_dropped_locators(&parsed), parsed.nrels);
+	}
+	registry_free_dropped(false);
+}
+
+/* Every kind of record, to create or to drop, begins with the database. */
+static void
+redo_dbase(XLogReaderState *record)
+{
+	stock_dbase_redo(record);
+
+	lifecycle_drop_database(((const xl_dbase_drop_rec *) XLogRecGetData(record))->db_id);
+	registry_free_dropped(false);
+}
+
+static Redo
+wrap(RmgrId manager, Redo wrapper)
+{
+	Redo stock = RmgrTable[manager].rm_redo;
+
+	RmgrTable[manager].rm_redo = wrapper;
+	return stock;
+}
+
+void
+replay_install_hooks(void)
+{
+	stock_generic_redo = wrap(RM_GENERIC_ID, redo_generic);
+	stock_smgr_redo = wrap(RM_SMGR_ID, redo_smgr);
+	stock_xact_redo = wrap(RM_XACT_ID, redo_xact);
+	stock_dbase_redo = wrap(RM_DBASE_ID, redo_dbase);
+}

@@ -1,0 +1,127 @@
+/*
+ * resident.h
+ *	  Using a tree that may be dropped at any moment.
+ *
+ * The stamp tells whether a TID that was copied from a tree still means the same
+ * row.  VACUUM advances it after it deletes from the tree, and before it deletes
+ * from the file, and so before the heap can reuse the TID.  Read the stamp, then
+ * the entries: while the stamp is unchanged, none of their TIDs has been reused.
+ */
+#ifndef ART_SERVER_RESIDENT_H
+#define ART_SERVER_RESIDENT_H
+
+#include "server/registry.h"
+#include "server/server.h"
+#include "store/page.h"
+
+/* A claim to nothing: it only detects that the tree has gone.  Zeroes are no tree. */
+typedef struct TreeHandle
+{
+	Resident *resident;
+	uint64 generation;
+	Tree *tree;
+} TreeHandle;
+
+static inline TreeHandle
+resident_handle(Resident *resident)
+{
+	return (TreeHandle){resident, resident->generation, resident->tree};
+}
+
+static inline bool
+resident_is_current(const TreeHandle *handle)
+{
+	return handle->tree != NULL &&
+		   shared_load(&handle->resident->generation) == handle->generation;
+}
+
+/*
+ * Enter an epoch in which the tree stays whole.  False, and not entered, if it
+ * has gone.  Nothing may raise an error before resident_leave().
+ */
+static inline bool
+resident_enter(const TreeHandle *handle)
+{
+	if (unlikely(handle->tree == NULL))
+		return false;
+	epoch_enter(server_slot());
+	if (likely(resident_is_current(handle)))
+		return true;
+	epoch_exit(server_slot_cache);
+	return false;
+}
+
+static inline void
+resident_leave(void)
+{
+	epoch_exit(server_slot_cache);
+}
+
+typedef struct Stamp
+{
+	Resident *resident; /* NULL, for entries that came from no tree, never holds */
+	uint64 value;
+} Stamp;
+
+/* Before resident_enter(), so that it cannot be the stamp of a later tree. */
+static inline Stamp
+resident_stamp(const TreeHandle *handle)
+{
+	if (unlikely(handle->tree == NULL))
+		return (Stamp){NULL, 0};
+
+	/* The tree is read after this.  Pairs with resident_advance_stamp(). */
+	return (Stamp){handle->resident, shared_load_acquire(&handle->resident->stamp)};
+}
+
+/* Has it held through all that the caller has read so far? */
+static inline bool
+stamp_holds(Stamp stamp)
+{
+	/* Pairs with resident_advance_stamp(), through the heap's buffer locks. */
+	shared_fence_acquire();
+	return stamp.resident != NULL && shared_load(&stamp.resident->stamp) == stamp.value;
+}
+
+/* What state the index is in, and a handle if that is RESIDENT_READY. */
+extern ResidentState resident_probe(Relation index, uint64 build_id, TreeHandle *handle);
+
+/* Remember that a statement has used the tree, for the order of the next start. */
+extern void resident_touch(const TreeHandle *handle);
+
+typedef enum ChangeResult
+{
+	CHANGE_DONE,
+	CHANGE_NO_MEMORY,
+	CHANGE_BAD_ENTRY,
+	CHANGE_TREE_GONE,
+	CHANGE_GAVE_UP /* only in the startup process, which will not wait for long */
+} ChangeResult;
+
+extern ChangeResult resident_insert(const TreeHandle *handle, TreeKey entry);
+
+/*
+ * Follow a change to a file in its tree, whatever state that is in.  An append
+ * is followed after it is made.  A removal is followed under the page's lock, or
+ * after its replay.  Neither returns CHANGE_TREE_GONE.
+ */
+extern ChangeResult resident_follow_append(const TreeFile *file, TreeKey entry);
+extern ChangeResult resident_follow_removal(const TreeFile *file, EntryRun entries);
+
+/* Remove an entry whose row is dead from the tree alone, if the stamp holds. */
+extern void resident_kill(const TreeHandle *handle, Stamp stamp, TreeKey entry);
+
+/* Give back the memory that removals have freed, moving nodes if that helps. */
+extern void resident_tidy(const TreeHandle *handle);
+
+/* Walk the whole tree.  False if it went before the walk had ended. */
+extern bool resident_inspect(const TreeHandle *handle, TreeInspection *inspection);
+
+/* Call a function, outside any epoch, for each entry in order.  False likewise. */
+typedef void (*EntryVisitor)(TreeKey entry, void *argument);
+extern bool resident_visit(const TreeHandle *handle, EntryVisitor visit, void *argument);
+
+/* False if the tree has gone, too. */
+extern bool resident_contains(const TreeHandle *handle, TreeKey entry);
+
+#endif

@@ -1,0 +1,217 @@
+/*
+ * worker.c
+ *	  Short-lived background workers that load the trees of one database.
+ *
+ * A worker never waits for a lock, since the backend that holds it may be
+ * waiting for the worker, unseen by the deadlock detector.  It gives way to
+ * anyone who wants its index or its database.  Whoever still needs the tree then
+ * loads it.
+ */
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "access/relation.h"
+#include "access/tableam.h"
+#include "access/xlog.h"
+#include "catalog/pg_database.h"
+#include "commands/defrem.h"
+#include "commands/extension.h"
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "tcop/tcopprot.h"
+#include "utils/memutils.h"
+
+#include "server/loader.h"
+#include "server/worker.h"
+#include "store/store.h"
+
+typedef struct WorkerTask
+{
+	Oid database;
+	int count;
+	Oid indexes[WORKER_MAX_INDEXES];
+} WorkerTask;
+
+StaticAssertDecl(sizeof(WorkerTask) <= BGW_EXTRALEN, "a task must fit bgw_extra");
+
+PGDLLEXPORT void art_index_loader_main(Datum argument);
+
+BackgroundWorker
+worker_template(const char *name, const char *function)
+{
+	BackgroundWorker worker = {.bgw_flags = BGWORKER_SHMEM_ACCESS |
+											BGWORKER_BACKEND_DATABASE_CONNECTION,
+							   .bgw_start_time = BgWorkerStart_ConsistentState,
+							   .bgw_restart_time = BGW_NEVER_RESTART};
+
+	strlcpy(worker.bgw_name, name, sizeof(worker.bgw_name));
+	strlcpy(worker.bgw_type, name, sizeof(worker.bgw_type));
+	strlcpy(worker.bgw_library_name, "art_index", sizeof(worker.bgw_library_name));
+	strlcpy(worker.bgw_function_name, function, sizeof(worker.bgw_function_name));
+	return worker;
+}
+
+BackgroundWorkerHandle *
+worker_start(Oid database, const Oid *indexes, int count)
+{
+	BackgroundWorker worker =
+		worker_template("art_index loader", "art_index_loader_main");
+	WorkerTask task = {database, count, {InvalidOid}};
+	BackgroundWorkerHandle *handle;
+
+	for (int i = 0; i < count; i++)
+		task.indexes[i] = indexes[i];
+	memcpy(worker.bgw_extra, &task, sizeof(task));
+	worker.bgw_notify_pid = MyProcPid;
+	return RegisterDynamicBackgroundWorker(&worker, &handle) ? handle : NULL;
+}
+
+bool
+worker_is_running(BackgroundWorkerHandle *worker)
+{
+	pid_t pid;
+
+	return worker != NULL && GetBackgroundWorkerPid(worker, &pid) != BGWH_STOPPED;
+}
+
+/* Whatever needs a database to be empty locks it first, against this mode. */
+static bool
+database_is_wanted(void)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, MyDatabaseId, 0);
+	if (LockAcquire(&tag, RowExclusiveLock, false, true) == LOCKACQUIRE_NOT_AVAIL)
+		return true;
+	LockRelease(&tag, RowExclusiveLock, false);
+	return false;
+}
+
+static bool
+should_give_way(Relation index)
+{
+	return database_is_wanted() || LockHasWaitersRelation(index, AccessShareLock);
+}
+
+static bool
+is_loadable(Form_pg_class relation, const Oid methods[2])
+{
+	return relation->relkind == RELKIND_INDEX &&
+		   (relation->relam == methods[0] || relation->relam == methods[1]) &&
+		   relation->relpersistence != RELPERSISTENCE_TEMP &&
+		   (relation->relpersistence != RELPERSISTENCE_UNLOGGED || !RecoveryInProgress());
+}
+
+static List *
+list_indexes(const Oid methods[2])
+{
+	Relation catalog = table_open(RelationRelationId, AccessShareLock);
+	TableScanDesc scan = table_beginscan_catalog(catalog, 0, NULL);
+	List *indexes = NIL;
+	HeapTuple tuple;
+
+	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
+	{
+		Form_pg_class relation = (Form_pg_class) GETSTRUCT(tuple);
+
+		if (is_loadable(relation, methods))
+			indexes = lappend_oid(indexes, relation->oid);
+	}
+	table_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return indexes;
+}
+
+static void
+load_index(Oid index_oid, const Oid methods[2])
+{
+	Relation index;
+
+	if (!ConditionalLockRelationOid(index_oid, AccessShareLock))
+		return;
+	index = try_relation_open(index_oid, NoLock);
+	if (index == NULL)
+		return;
+
+	/* The file of an index that is not yet ready may be half built. */
+	if (is_loadable(index->rd_rel, methods) && index->rd_index->indisready)
+	{
+		StoreMeta meta;
+		TreeHandle handle;
+
+		pgstat_report_activity(STATE_RUNNING, psprintf("loading index \"%s\"",
+													   RelationGetRelationName(index)));
+
+		/* Hold back neither VACUUM nor replay while the load lasts. */
+		InvalidateCatalogSnapshot();
+		store_read_meta(index, &meta);
+		if (resident_probe(index, meta.build_id, &handle) == RESIDENT_ABSENT)
+			loader_load(index, &meta, should_give_way);
+	}
+	relation_close(index, NoLock);
+}
+
+/* One damaged index must not keep the others from loading.  False to stop. */
+static bool
+load_in_transaction(Oid index_oid, const Oid methods[2])
+{
+	volatile bool go_on = true;
+
+	StartTransactionCommand();
+	PG_TRY();
+	{
+		go_on = !database_is_wanted();
+		if (go_on)
+			load_index(index_oid, methods);
+		CommitTransactionCommand();
+	}
+	PG_CATCH();
+	{
+		HOLD_INTERRUPTS();
+		EmitErrorReport();
+		AbortOutOfAnyTransaction();
+		FlushErrorState();
+		RESUME_INTERRUPTS();
+	}
+	PG_END_TRY();
+	return go_on;
+}
+
+void
+art_index_loader_main(Datum argument)
+{
+	WorkerTask task;
+	Oid methods[2];
+	List *indexes = NIL;
+	ListCell *cell;
+
+	/* The default handler would exit at once, perhaps from inside a tree. */
+	pqsignal(SIGTERM, die);
+	BackgroundWorkerUnblockSignals();
+
+	memcpy(&task, MyBgworkerEntry->bgw_extra, sizeof(task));
+	BackgroundWorkerInitializeConnectionByOid(task.database, InvalidOid, 0);
+	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET,
+					PGC_S_OVERRIDE);
+
+	StartTransactionCommand();
+	(void) GetTransactionSnapshot();
+	methods[0] = get_am_oid("art", true);
+	methods[1] = get_am_oid("olc_btree", true);
+	if (OidIsValid(get_extension_oid("art_index", true)))
+	{
+		MemoryContextSwitchTo(TopMemoryContext);
+		if (task.count == 0)
+			indexes = list_indexes(methods);
+		for (int i = 0; i < task.count; i++)
+			indexes = lappend_oid(indexes, task.indexes[i]);
+	}
+	CommitTransactionCommand();
+
+	foreach(cell, indexes)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (!load_in_transaction(lfirst_oid(cell), methods))
+			break;
+	}
+}
