@@ -47,6 +47,14 @@ make_delta(char *delta, Page page, uint16 offset, uint16 special_length)
 	return (int) (at - delta);
 }
 
+static inline void
+insert_record(Page page)
+{
+	XLogRecPtr lsn = XLogInsert(RM_GENERIC_ID, 0);
+
+	PageSetLSN(page, lsn);
+}
+
 void
 wal_log_append(Buffer buffer, uint16 offset, bool first)
 {
@@ -59,7 +67,7 @@ wal_log_append(Buffer buffer, uint16 offset, bool first)
 	XLogRegisterBuffer(
 		0, buffer, REGBUF_STANDARD | REGBUF_KEEP_DATA | (first ? REGBUF_FORCE_IMAGE : 0));
 	XLogRegisterBufData(0, delta, make_delta(delta, page, offset, sizeof(pg_crc32c)));
-	PageSetLSN(page, XLogInsert(RM_GENERIC_ID, 0));
+	insert_record(page);
 }
 
 void
@@ -74,7 +82,7 @@ wal_log_removal(Buffer buffer, uint16 offset, EntryRun removed)
 	XLogRegisterBuffer(0, buffer, REGBUF_STANDARD);
 	XLogRegisterBufData(0, delta, make_delta(delta, page, offset, sizeof(StoreSpecial)));
 	XLogRegisterData(list, (int) (list_end - list));
-	PageSetLSN(page, XLogInsert(RM_GENERIC_ID, 0));
+	insert_record(page);
 }
 
 void
@@ -87,7 +95,7 @@ wal_log_meta(Buffer buffer)
 	XLogBeginInsert();
 	XLogRegisterBuffer(0, buffer, REGBUF_STANDARD | REGBUF_FORCE_IMAGE);
 	XLogRegisterData(mark, sizeof(mark));
-	PageSetLSN(BufferGetPage(buffer), XLogInsert(RM_GENERIC_ID, 0));
+	insert_record(BufferGetPage(buffer));
 }
 
 static bool
