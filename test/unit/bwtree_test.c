@@ -125,6 +125,18 @@ test_full_epoch_ring(const TreeKind *kind, uint64_t seed)
 }
 
 static void
+run_threads(Model *model, void (*body)(void *context, int thread), void *context)
+{
+	scheduler_run(&(Schedule){.body = body,
+							  .context = context,
+							  .threads = SCHEDULER_THREADS,
+							  .strategy = STRATEGY_WALK,
+							  .expected_steps = 1,
+							  .random = &model->random,
+							  .pool = model->fixture.pool});
+}
+
+static void
 work(void *stress, int thread)
 {
 	stress_work(stress, thread);
@@ -139,15 +151,14 @@ test_help_along(const TreeKind *kind, uint64_t seed)
 	for (uint64_t run = seed * TIDE_RUNS; run < (seed + 1) * TIDE_RUNS; run++)
 	{
 		Pool *pool = test_pool_create();
-		Schedule schedule = {STRATEGY_WALK, STRESS_WORKERS, 1, pool, NULL, work, NULL};
+		Stress *stress;
 		Model model;
 
 		test_pool_keep_freed(pool);
 		model = model_generate(&bwtree, pool, 48, run * SHAPE_COUNT + run % SHAPE_HUGE);
-		schedule.random = &model.random;
-		schedule.context = stress_start(&model, 320);
-		scheduler_run(&schedule);
-		stress_finish(schedule.context);
+		stress = stress_start(&model, 320);
+		run_threads(&model, work, stress);
+		stress_finish(stress);
 
 		total.splits_helped += tree_of(&model)->counts.splits_helped;
 		total.merges += tree_of(&model)->counts.merges;
@@ -189,8 +200,7 @@ test_erasures_beside_merges(const TreeKind *kind, uint64_t seed)
 	Model model = open_full(40);
 
 	model.random = random_start(seed, 1);
-	scheduler_run(&(Schedule){STRATEGY_WALK, SCHEDULER_THREADS, 1, model.fixture.pool,
-							  &model.random, remove_share, &model});
+	run_threads(&model, remove_share, &model);
 	model_close(&model);
 }
 
