@@ -16,6 +16,7 @@ from .workloads import WORKLOADS, Workload
 SETTINGS = {
     "shared_preload_libraries": "art_index",
     "client_min_messages": "error",
+    "restart_after_crash": "off",
     "maintenance_work_mem": "1GB",
     "work_mem": "256MB",
     # Nothing runs beside a measurement, and none measures the disk's flush.
