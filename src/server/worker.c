@@ -87,10 +87,36 @@ database_is_wanted(void)
 	return false;
 }
 
+/*
+ * Is anybody waiting for our lock on the index?  LockHasWaiters() must not be
+ * asked about a lock as weak as ours, which may have been taken by the fast
+ * path and so have no entry in the shared table.
+ */
+static bool
+index_is_wanted(Relation index)
+{
+	LOCKTAG tag;
+	LockData *status;
+	bool wanted = false;
+
+	SET_LOCKTAG_RELATION(tag, MyDatabaseId, RelationGetRelid(index));
+	if (LockWaiterCount(&tag) == 0)
+		return false;
+
+	/* That count includes holders. */
+	status = GetLockStatusData();
+	for (int i = 0; i < status->nelements && !wanted; i++)
+		wanted = status->locks[i].waitLockMode == AccessExclusiveLock &&
+				 memcmp(&status->locks[i].locktag, &tag, sizeof(tag)) == 0;
+	pfree(status->locks);
+	pfree(status);
+	return wanted;
+}
+
 static bool
 should_give_way(Relation index)
 {
-	return database_is_wanted() || LockHasWaitersRelation(index, AccessShareLock);
+	return database_is_wanted() || index_is_wanted(index);
 }
 
 static bool
