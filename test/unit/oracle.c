@@ -11,8 +11,15 @@
 /* What an emptied tree may keep, beyond what a new one has. */
 #define EMPTY_TREE_SLACK 8192
 
-/* What relocate() may leave where it is: the tree's own struct, and its root. */
+/*
+ * What relocate() may leave where it is: the tree's own struct, and its root.
+ * Nodes that are whole pages never move, and nor do their tiny stand-ins.
+ */
+#ifdef ART_TINY_NODES
+#define FIXED_ALLOCATIONS 1000
+#else
 #define FIXED_ALLOCATIONS 2
+#endif
 
 /* Mostly insert or mostly remove, at random places or in runs, reading as we go. */
 static void

@@ -85,11 +85,13 @@ test_killed_neighbour(const TreeKind *kind, uint64_t seed)
 
 	if (fork_child() == 0)
 	{
-		for (uint32_t i = 0; i < 2 * server.model.size; i++)
-			CHECK_EQUAL(fixture_write(fixture, NEIGHBOUR,
-									  i < server.model.size ? WRITE_INSERT : WRITE_REMOVE,
-									  fixture->universe.entries[i % server.model.size]),
-						TREE_OK);
+		for (Write write = WRITE_INSERT; write <= WRITE_REMOVE; write++)
+		{
+			for (uint32_t i = 0; i < server.model.size; i++)
+				CHECK_EQUAL(fixture_write(fixture, NEIGHBOUR, write,
+										  fixture->universe.entries[i]),
+							TREE_OK);
+		}
 		epoch_enter(slot);
 		epoch_retire(slot, fixture->pool, pool_alloc(fixture->pool, 64), 64);
 		raise(SIGKILL);

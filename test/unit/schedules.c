@@ -337,6 +337,7 @@ play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory)
 		round.strategy = schedule.strategy;
 		set_stage(&round, 4U << random_below(random, 4));
 		calls = cast_roles(&round, schedule.threads);
+		CHECK(calls > 0);
 		schedule.expected_steps = 1 + calls * steps_per_call;
 		if (short_of_memory)
 			test_pool_fail_after(model.fixture.pool, i % 6, i < 6 ? 1 : FOR_EVER);

@@ -8,6 +8,13 @@
 #include "support/stress.h"
 #include "support/test_pool.h"
 
+/* ThreadSanitizer is slow, but sees a race that did not quite happen. */
+#ifdef SHARED_BYTEWISE
+#define OPERATIONS 400
+#else
+#define OPERATIONS 1000
+#endif
+
 typedef struct Thread
 {
 	pthread_t handle;
@@ -51,13 +58,13 @@ run_threads(const TreeKind *kind, uint64_t seed, uint32_t entries, uint32_t oper
 static void
 test_crowded(const TreeKind *kind, uint64_t seed)
 {
-	run_threads(kind, seed, 60, 1000);
+	run_threads(kind, seed, 60, OPERATIONS);
 }
 
 static void
 test_spread(const TreeKind *kind, uint64_t seed)
 {
-	run_threads(kind, seed, 1000, 3000);
+	run_threads(kind, seed, OPERATIONS, 3 * OPERATIONS);
 }
 
 int

@@ -11,11 +11,11 @@ include bench/trees/trees.mk
 UNIT_DIR := build/unit
 
 UNIT_SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
-UNIT_CC_asan = $(CC) -O1 -g1 -DART_TESTING $(UNIT_SANITIZE)
+UNIT_CC_asan = $(CC) -Og -g1 -DART_TESTING $(UNIT_SANITIZE)
 UNIT_CC_tiny = $(UNIT_CC_asan) -DART_TINY_NODES
-UNIT_CC_tsan = $(CC) -O1 -g1 -DART_TESTING -DART_TINY_NODES -fsanitize=thread \
+UNIT_CC_tsan = $(CC) -Og -g1 -DART_TESTING -DART_TINY_NODES -fsanitize=thread \
 	$(if $(findstring clang,$(CC)),,-Wno-tsan)
-UNIT_CC_sched = $(CC) -O1 -g1 -DART_TESTING -DART_TINY_NODES -DART_SYNC_HOOKS \
+UNIT_CC_sched = $(CC) -Og -g1 -DART_TESTING -DART_TINY_NODES -DART_SYNC_HOOKS \
 	-DART_SCHEDULER
 UNIT_CC_release = $(CC) -O2 -g1
 UNIT_CC_debug = $(CC) -O0 -g -DART_TESTING
@@ -23,6 +23,9 @@ UNIT_CC_debug = $(CC) -O0 -g -DART_TESTING
 # This checks NEON and unsigned char, but not memory ordering: that stays the host's.
 UNIT_CC_aarch64 = aarch64-linux-gnu-gcc -O2 -static -DART_TESTING
 
+# A small quarantine keeps page faults from taking half of the time.
+UNIT_RUN_asan := ASAN_OPTIONS=quarantine_size_mb=8
+UNIT_RUN_tiny := $(UNIT_RUN_asan)
 UNIT_RUN_tsan := TSAN_OPTIONS=halt_on_error=1
 UNIT_RUN_aarch64 := qemu-aarch64
 

@@ -174,21 +174,19 @@ extern void bench_pool_destroy(Pool *pool);
 /* The memory behind the pool's allocations, with the allocator's rounding. */
 extern size_t bench_pool_bytes(const Pool *pool);
 
-/* counts.c, in the counting build only */
+/* counts.c, to be called only if COUNTING */
 
 #ifdef ART_SYNC_HOOKS
 #define COUNTING true
+#else
+#define COUNTING false
+#endif
+
 extern void counts_begin_thread(Counts *counts, const EpochSlot *slot);
 extern void counts_begin_operation(void);
 
 /* Writes to memory that this operation allocated disturb nobody. */
 extern void counts_note_allocation(void *memory, size_t size);
-#else
-#define COUNTING false
-#define counts_begin_thread(counts, slot) ((void) 0)
-#define counts_begin_operation() ((void) 0)
-#define counts_note_allocation(memory, size) ((void) 0)
-#endif
 
 /* report.c */
 

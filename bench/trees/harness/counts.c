@@ -24,12 +24,6 @@ static _Thread_local Span own_slot;
 static _Thread_local Span seen[REMEMBERED];
 static _Thread_local unsigned seen_count;
 
-static bool
-span_holds(Span span, uintptr_t address)
-{
-	return address - span.start < span.size;
-}
-
 void
 counts_begin_thread(Counts *counts, const EpochSlot *slot)
 {
@@ -55,6 +49,13 @@ void
 counts_note_allocation(void *memory, size_t size)
 {
 	remember((Span){(uintptr_t) memory, size});
+}
+
+#ifdef ART_SYNC_HOOKS
+static bool
+span_holds(Span span, uintptr_t address)
+{
+	return address - span.start < span.size;
 }
 
 static void
@@ -83,3 +84,4 @@ sync_hook(SyncEvent event, const volatile void *address)
 	else if (((const volatile Backoff *) address)->rounds == 0)
 		thread_counts->waits++;
 }
+#endif

@@ -198,7 +198,6 @@ report_outcome(const char *tree, const char *workload, const Outcome *outcome,
 		{"restarts/1000 ops", "writer restarts/1000"},
 		{"waits/1000 ops", "writer waits/1000"},
 	};
-	const Counts *counts = &outcome->counts;
 	double operations = (double) outcome->operations;
 
 	if (outcome->operations == 0)
@@ -210,11 +209,11 @@ report_outcome(const char *tree, const char *workload, const Outcome *outcome,
 		return;
 	}
 	report_add(tree, workload, metrics[1][writer],
-			   (double) counts->lines_written / operations);
+			   (double) outcome->counts.lines_written / operations);
 	report_add(tree, workload, metrics[2][writer],
-			   1000 * (double) counts->restarts / operations);
+			   1000 * (double) outcome->counts.restarts / operations);
 	report_add(tree, workload, metrics[3][writer],
-			   1000 * (double) counts->waits / operations);
+			   1000 * (double) outcome->counts.waits / operations);
 }
 
 static void

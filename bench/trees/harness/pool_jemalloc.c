@@ -64,7 +64,8 @@ pool_alloc(Pool *pool, size_t size)
 {
 	void *memory = malloc(size);
 
-	counts_note_allocation(memory, size);
+	if (COUNTING)
+		counts_note_allocation(memory, size);
 	return memory;
 }
 

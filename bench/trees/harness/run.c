@@ -228,7 +228,8 @@ run_script(Runner *runner)
 	for (Op *op = (Op *) runner->script->bytes; op != end && !must_stop(runner);
 		 op = op_after(op))
 	{
-		counts_begin_operation();
+		if (COUNTING)
+			counts_begin_operation();
 		switch ((Opcode) op->code)
 		{
 			case OP_INSERT_NOW:
@@ -267,7 +268,8 @@ runner_main(void *argument)
 {
 	Runner *runner = argument;
 
-	counts_begin_thread(&runner->outcome.counts, runner->slot);
+	if (COUNTING)
+		counts_begin_thread(&runner->outcome.counts, runner->slot);
 
 	/* Spin rather than sleep, so that the threads start at once, on different cores. */
 	atomic_fetch_sub(&runner->race->starting, 1);
