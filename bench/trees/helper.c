@@ -6,12 +6,15 @@
 
 #include <stdlib.h>
 
+#include "pin.h"
+
 static void *
 helper_main(void *argument)
 {
 	Helper *helper = argument;
 	Backoff backoff = {0};
 
+	pin_to_core((int) (helper->slot - helper->slot->domain->slots));
 	for (;;)
 	{
 		if (helper->kind->help(helper->tree, helper->slot))

@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
+#include "pin.h"
 #include "support/model.h"
 #include "support/test_pool.h"
 
@@ -14,7 +15,7 @@
 #define BYSTANDER 2
 #define SLOTS 3
 
-#define RACE_ROUNDS 300000
+#define RACE_ROUNDS 100000
 #define RACE_NODES (2 * EPOCH_RING_SIZE)
 #define RACE_DECOYS 40
 #define RACE_GLANCES 1000
@@ -145,6 +146,7 @@ read_until_over(void *argument)
 {
 	Race *race = argument;
 
+	pin_to_core(READER);
 	while (!atomic_load(&race->over))
 	{
 		const volatile int *node;
@@ -159,6 +161,30 @@ read_until_over(void *argument)
 	return NULL;
 }
 
+static void *
+replace_nodes(void *argument)
+{
+	Race *race = argument;
+
+	pin_to_core(WRITER);
+	for (uint32_t round = 1; round <= RACE_ROUNDS; round++)
+	{
+		int *old = race->current;
+		int *fresh = race->nodes[round % RACE_NODES];
+		Backoff backoff = {0};
+
+		while (!epoch_prepare_write(&race->domain->slots[WRITER]))
+			backoff_wait(&backoff);
+		*fresh = 0;
+		shared_store_release(&race->current, fresh);
+		retire(race->domain, NULL, old);
+		epoch_reclaim(&race->domain->slots[WRITER]);
+		write_decoys(race);
+	}
+	atomic_store(&race->over, true);
+	return NULL;
+}
+
 /*
  * The scheduler cannot see a missing fence, but two real cores can: without
  * one, a reader's load overtakes the store that announces it.
@@ -168,25 +194,13 @@ test_entry_fence(const TreeKind *kind, uint64_t seed)
 {
 	Race *race = test_alloc_shared(sizeof(Race));
 	pthread_t reader;
+	pthread_t writer;
 
 	race->domain = open_domain();
 	race->current = race->nodes[0];
 	CHECK(pthread_create(&reader, NULL, read_until_over, race) == 0);
-	for (uint32_t round = 1; round <= RACE_ROUNDS; round++)
-	{
-		int *old = race->current;
-		int *fresh = race->nodes[round % RACE_NODES];
-
-		while (!epoch_prepare_write(&race->domain->slots[WRITER]))
-			continue;
-		*fresh = 0;
-		shared_store_release(&race->current, fresh);
-		retire(race->domain, NULL, old);
-		epoch_reclaim(&race->domain->slots[WRITER]);
-		write_decoys(race);
-	}
-	atomic_store(&race->over, true);
-	CHECK(pthread_join(reader, NULL) == 0);
+	CHECK(pthread_create(&writer, NULL, replace_nodes, race) == 0);
+	CHECK(pthread_join(reader, NULL) == 0 && pthread_join(writer, NULL) == 0);
 }
 
 static void

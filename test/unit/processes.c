@@ -7,6 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "pin.h"
 #include "support/stress.h"
 
 #define MEGABYTE ((size_t) 1 << 20)
@@ -59,6 +60,7 @@ test_processes(const TreeKind *kind, uint64_t seed)
 	{
 		if (fork_child() == 0)
 		{
+			pin_to_core(i);
 			stress_work(stress, i);
 			_exit(0);
 		}

@@ -5,6 +5,7 @@
 #include <pthread.h>
 
 #include "helper.h"
+#include "pin.h"
 #include "support/stress.h"
 #include "support/test_pool.h"
 
@@ -27,6 +28,7 @@ thread_main(void *argument)
 {
 	Thread *thread = argument;
 
+	pin_to_core(thread->worker);
 	stress_work(thread->stress, thread->worker);
 	return NULL;
 }

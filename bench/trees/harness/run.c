@@ -12,6 +12,7 @@
 #include <time.h>
 
 #include "helper.h"
+#include "pin.h"
 
 #define BATCH_ENTRIES 128
 #define BATCH_BYTES (BATCH_ENTRIES * MAX_ENTRY)
@@ -268,13 +269,14 @@ runner_main(void *argument)
 {
 	Runner *runner = argument;
 
+	pin_to_core(runner->number);
 	if (COUNTING)
 		counts_begin_thread(&runner->outcome.counts, runner->slot);
 
-	/* Spin rather than sleep, so that the threads start at once, on different cores. */
+	/* Spin rather than sleep, so that the threads start at once. */
 	atomic_fetch_sub(&runner->race->starting, 1);
 	while (atomic_load(&runner->race->starting) > 0)
-		continue;
+		sched_yield();
 
 	runner->started = nanoseconds();
 	do
