@@ -71,7 +71,7 @@ sweep_page(Sweep *sweep, BlockNumber block)
 		store_remove(index, buffer, dead);
 	}
 
-	room = PageIsNew(page) ? PAGE_ENTRIES_LIMIT - PAGE_ENTRIES_START : page_room(page);
+	room = page_room(page);
 	UnlockReleaseBuffer(buffer);
 
 	if (room == PAGE_ENTRIES_LIMIT - PAGE_ENTRIES_START)
@@ -88,7 +88,7 @@ am_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 			   IndexBulkDeleteCallback is_dead, void *argument)
 {
 	Sweep sweep = {info, state_of(info->index), stats, is_dead, argument, false};
-	BlockNumber length = store_length(info->index, &sweep.state->meta);
+	BlockNumber length = store_length(info->index);
 
 	if (sweep.stats == NULL)
 		sweep.stats = palloc0(sizeof(IndexBulkDeleteResult));

@@ -164,7 +164,7 @@ load_appended(Load *load)
 static LoadResult
 catch_up(Load *load, XLogRecPtr since)
 {
-	BlockNumber length = store_length(load->index, load->meta);
+	BlockNumber length = store_length(load->index);
 	BufferAccessStrategy strategy = GetAccessStrategy(BAS_BULKREAD);
 	LoadResult result = LOAD_OK;
 

@@ -61,6 +61,8 @@ follow_generic(XLogReaderState *record)
 		case WAL_REMOVAL:
 			result = resident_follow_removal(&file, entries);
 			break;
+		case WAL_GROWTH:
+			return;
 		case WAL_META:
 			break;
 		case WAL_UNKNOWN:

@@ -67,8 +67,6 @@ page_entries(Page page, PagePart part)
 {
 	uint16 sorted_end = page_special(page)->sorted_end;
 
-	if (PageIsNew(page))
-		return (EntryRun){page, page};
 	return (EntryRun){page + (part == PAGE_APPENDED ? sorted_end : PAGE_ENTRIES_START),
 					  page + (part == PAGE_SORTED ? sorted_end : page_entries_end(page))};
 }
@@ -79,6 +77,8 @@ page_header_fault(Page page)
 	PageHeader header = (PageHeader) page;
 	const StoreSpecial *special = page_special(page);
 
+	if (PageIsNew(page))
+		return "It has been zeroed.";
 	if (header->pd_special != PAGE_ENTRIES_LIMIT || special->page_id != STORE_PAGE_ID)
 		return "It is not a page of this kind of index.";
 	if (header->pd_upper != PAGE_ENTRIES_LIMIT || header->pd_lower > header->pd_upper ||
@@ -108,22 +108,11 @@ run_is_sound(EntryRun run, bool has_payload)
 	return run.next == run.end;
 }
 
-static bool
-page_is_zeroed(Page page)
-{
-	return page[0] == 0 && memcmp(page, page + 1, BLCKSZ - 1) == 0;
-}
-
 const char *
 page_fault(Page page, bool has_payload)
 {
-	const char *fault;
+	const char *fault = page_header_fault(page);
 
-	/* A crash can leave a page that was added but never written. */
-	if (PageIsNew(page) && page_is_zeroed(page))
-		return NULL;
-
-	fault = page_header_fault(page);
 	if (fault != NULL)
 		return fault;
 	if (page_special(page)->crc !=

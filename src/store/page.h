@@ -2,10 +2,14 @@
  * page.h
  *	  The format of an index file.
  *
- * Block 0 is the metapage.  Every other block is either all zeroes or a
- * standard page whose space below pd_lower holds entries, each behind a 2-byte
- * length, with no alignment.  Those that the build wrote come first and ascend
- * through the file; later ones follow in no order.  An entry never changes page.
+ * Block 0 is the metapage.  Every other block in use is a standard page whose
+ * space below pd_lower holds entries, each behind a 2-byte length, with no
+ * alignment.  Those that the build wrote come first and ascend through the file;
+ * later ones follow in no order.  An entry never changes page.
+ *
+ * Nothing links to a page, so the metapage counts those in use: otherwise one
+ * that was zeroed or cut off would not be missed.  A crash can leave unused,
+ * zeroed blocks after them.
  *
  * Nothing here raises an error or trusts the bytes that it is given.
  */
@@ -30,13 +34,14 @@ typedef enum StoreTreeKind
 	STORE_OLC_BTREE = 3
 } StoreTreeKind;
 
-/* The metapage's contents.  They do not change once the build has ended. */
+/* The metapage's contents.  Only "pages" changes once the build has ended. */
 typedef struct StoreMeta
 {
 	uint32 magic;
 	uint32 version;
 	uint64 build_id;		 /* random: tells one use of a file from the next */
 	BlockNumber built_pages; /* the length of the file as built */
+	BlockNumber pages;		 /* in use; stale in a copy, so ask store_length() */
 	uint32 fingerprint;		 /* key_schema_fingerprint() */
 	uint16 tree_kind;
 	uint16 has_payload;

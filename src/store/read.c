@@ -39,19 +39,18 @@ lock_block(Relation index, BlockNumber block, int mode, BufferAccessStrategy str
 	return buffer;
 }
 
-void
-store_read_meta(Relation index, StoreMeta *meta)
+Buffer
+store_lock_meta(Relation index, int mode, StoreMeta *meta)
 {
+	BlockNumber length = RelationGetNumberOfBlocks(index);
 	Buffer buffer;
 	const char *fault;
 
-	if (RelationGetNumberOfBlocks(index) == 0)
+	if (length == 0)
 		store_report_damage(index, STORE_META_BLOCK, "The file is empty.");
 
-	buffer = lock_block(index, STORE_META_BLOCK, BUFFER_LOCK_SHARE, NULL);
+	buffer = lock_block(index, STORE_META_BLOCK, mode, NULL);
 	fault = page_meta_fault(BufferGetPage(buffer), meta);
-	UnlockReleaseBuffer(buffer);
-
 	if (meta->magic == STORE_MAGIC && meta->version != STORE_VERSION)
 		ereport(ERROR,
 				(errcode(ERRCODE_INDEX_CORRUPTED),
@@ -61,16 +60,28 @@ store_read_meta(Relation index, StoreMeta *meta)
 				 errhint("Please REINDEX it, or install the release that wrote it.")));
 	if (fault != NULL)
 		store_report_damage(index, STORE_META_BLOCK, fault);
+
+	/* The file may have grown before we had the lock. */
+	if (length < meta->pages)
+		length = RelationGetNumberOfBlocks(index);
+	if (length < meta->pages)
+		store_report_damage(index, length, "The file ends before it.");
+	return buffer;
+}
+
+void
+store_read_meta(Relation index, StoreMeta *meta)
+{
+	UnlockReleaseBuffer(store_lock_meta(index, BUFFER_LOCK_SHARE, meta));
 }
 
 BlockNumber
-store_length(Relation index, const StoreMeta *meta)
+store_length(Relation index)
 {
-	BlockNumber length = RelationGetNumberOfBlocks(index);
+	StoreMeta meta;
 
-	if (length < meta->built_pages)
-		store_report_damage(index, length, "The file ends before it.");
-	return length;
+	store_read_meta(index, &meta);
+	return meta.pages;
 }
 
 Buffer
@@ -78,11 +89,8 @@ store_lock_page(Relation index, const StoreMeta *meta, BlockNumber block, int mo
 				BufferAccessStrategy strategy)
 {
 	Buffer buffer = lock_block(index, block, mode, strategy);
-	Page page = BufferGetPage(buffer);
-	const char *fault = page_fault(page, meta->has_payload);
+	const char *fault = page_fault(BufferGetPage(buffer), meta->has_payload);
 
-	if (fault == NULL && PageIsNew(page) && block < meta->built_pages)
-		fault = "It has been zeroed.";
 	if (fault != NULL)
 		store_report_damage(index, block, fault);
 	return buffer;
@@ -92,14 +100,12 @@ void
 store_begin_read(StoreReader *reader, Relation index, const StoreMeta *meta,
 				 PagePart part, BlockNumber first_block)
 {
-	BlockNumber length = store_length(index, meta);
-
 	reader->index = index;
 	reader->meta = meta;
 	reader->strategy = GetAccessStrategy(BAS_BULKREAD);
 	reader->part = part;
 	reader->next_block = first_block;
-	reader->end_block = part == PAGE_SORTED ? meta->built_pages : length;
+	reader->end_block = part == PAGE_SORTED ? meta->built_pages : store_length(index);
 	reader->run = (EntryRun){reader->page.data, reader->page.data};
 }
 

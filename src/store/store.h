@@ -19,8 +19,11 @@ extern void store_read_meta(Relation index, StoreMeta *meta);
 extern _Noreturn void store_report_damage(Relation index, BlockNumber block,
 										  const char *fault);
 
-/* The length of the file, which is never less than it was built with. */
-extern BlockNumber store_length(Relation index, const StoreMeta *meta);
+/* The metapage, pinned, locked in "mode", checked, and copied to "meta". */
+extern Buffer store_lock_meta(Relation index, int mode, StoreMeta *meta);
+
+/* The number of pages in use, the metapage included. */
+extern BlockNumber store_length(Relation index);
 
 /* A data page, pinned, locked in "mode", and checked. */
 extern Buffer store_lock_page(Relation index, const StoreMeta *meta, BlockNumber block,
@@ -104,7 +107,7 @@ typedef struct StoreWriter
 extern void store_begin_write(StoreWriter *writer, Relation index);
 extern void store_write_entry(StoreWriter *writer, TreeKey entry);
 
-/* Sets meta->built_pages, and writes the metapage. */
+/* Sets the lengths in "meta", and writes the metapage. */
 extern void store_end_write(StoreWriter *writer, StoreMeta *meta);
 
 /* The empty index that an unlogged one becomes after a crash. */

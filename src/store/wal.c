@@ -12,6 +12,8 @@
  *	removal		block data: the moved entries, pd_lower, the special space.  Main
  *				data, which redo ignores: the removed entries, framed as a
  *				fragment because that is how pg_waldump prints main data.
+ *	growth		images of the metapage and of an empty page: rare enough to be left
+ *				to GenericXLogFinish().
  *	metapage	an image; main data: the magic number, likewise framed.
  */
 #include "postgres.h"
@@ -56,16 +58,13 @@ insert_record(Page page)
 }
 
 void
-wal_log_append(Buffer buffer, uint16 offset, bool first)
+wal_log_append(Buffer buffer, uint16 offset)
 {
 	Page page = BufferGetPage(buffer);
 	char delta[DELTA_SIZE];
 
 	XLogBeginInsert();
-
-	/* Generic redo cannot initialise a page. */
-	XLogRegisterBuffer(
-		0, buffer, REGBUF_STANDARD | REGBUF_KEEP_DATA | (first ? REGBUF_FORCE_IMAGE : 0));
+	XLogRegisterBuffer(0, buffer, REGBUF_STANDARD | REGBUF_KEEP_DATA);
 	XLogRegisterBufData(0, delta, make_delta(delta, page, offset, sizeof(pg_crc32c)));
 	insert_record(page);
 }
@@ -117,6 +116,8 @@ wal_decode(XLogReaderState *record, EntryRun *entries)
 {
 	const uint32 magic = STORE_MAGIC;
 
+	if (XLogRecMaxBlockId(record) > 0)
+		return WAL_GROWTH;
 	if (XLogRecGetDataLen(record) == 0)
 	{
 		Size size = 0;

@@ -15,8 +15,8 @@
 
 #include "store/page.h"
 
-/* The page has gained the entry at "offset"; if "first", it was new until then. */
-extern void wal_log_append(Buffer buffer, uint16 offset, bool first);
+/* The page has gained the entry at "offset". */
+extern void wal_log_append(Buffer buffer, uint16 offset);
 
 /* The page has lost these entries, and is unchanged before "offset". */
 extern void wal_log_removal(Buffer buffer, uint16 offset, EntryRun removed);
@@ -29,6 +29,7 @@ typedef enum WalChange
 	WAL_UNKNOWN,
 	WAL_APPEND,
 	WAL_REMOVAL,
+	WAL_GROWTH,
 	WAL_META
 } WalChange;
 

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/generic_xlog.h"
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 #include "storage/freespace.h"
@@ -24,6 +25,44 @@ pin_target(Relation index, const StoreTarget *target)
 	return ReadBuffer(index, target->block);
 }
 
+/* Put one more page in use, and return it locked. */
+static Buffer
+add_page(Relation index)
+{
+	StoreMeta meta;
+	Buffer meta_buffer = store_lock_meta(index, BUFFER_LOCK_EXCLUSIVE, &meta);
+	GenericXLogState *record;
+	Buffer buffer;
+
+	if (meta.pages < RelationGetNumberOfBlocks(index))
+		buffer =
+			ReadBufferExtended(index, MAIN_FORKNUM, meta.pages, RBM_ZERO_AND_LOCK, NULL);
+	else
+		buffer = compat_extend(index, MAIN_FORKNUM, NULL);
+	meta.pages++;
+
+	record = GenericXLogStart(index);
+	page_init_meta(
+		GenericXLogRegisterBuffer(record, meta_buffer, GENERIC_XLOG_FULL_IMAGE), &meta);
+	page_init(GenericXLogRegisterBuffer(record, buffer, GENERIC_XLOG_FULL_IMAGE));
+	GenericXLogFinish(record);
+
+	UnlockReleaseBuffer(meta_buffer);
+	return buffer;
+}
+
+/* The map is not logged, so after a crash it may name a page that is not in use. */
+static BlockNumber
+exchange_page(Relation index, BlockNumber full, uint32 room, uint32 size)
+{
+	BlockNumber block = RecordAndGetPageWithFreeSpace(
+		index, full, room >= WORTHWHILE_ROOM ? room : 0, size);
+
+	while (block != InvalidBlockNumber && block >= store_length(index))
+		block = RecordAndGetPageWithFreeSpace(index, block, 0, size);
+	return block;
+}
+
 /*
  * Find a page with room, and lock it.  A backend fills pages of its own, but
  * starts on the last one, or each short connection would leave one behind.
@@ -32,7 +71,7 @@ static Buffer
 lock_page_with_room(Relation index, StoreTarget *target, uint32 size)
 {
 	if (target->block == STORE_META_BLOCK)
-		target->block = Max(RelationGetNumberOfBlocks(index), 1) - 1;
+		target->block = store_length(index) - 1;
 
 	for (;;)
 	{
@@ -43,7 +82,7 @@ lock_page_with_room(Relation index, StoreTarget *target, uint32 size)
 
 		if (target->block == STORE_META_BLOCK || target->block == InvalidBlockNumber)
 		{
-			buffer = compat_extend(index, MAIN_FORKNUM, NULL);
+			buffer = add_page(index);
 			target->block = BufferGetBlockNumber(buffer);
 		}
 		else
@@ -54,8 +93,6 @@ lock_page_with_room(Relation index, StoreTarget *target, uint32 size)
 		target->recent = buffer;
 
 		page = BufferGetPage(buffer);
-		if (PageIsNew(page))
-			return buffer;
 		fault = page_header_fault(page);
 		if (fault != NULL)
 			store_report_damage(index, target->block, fault);
@@ -65,10 +102,8 @@ lock_page_with_room(Relation index, StoreTarget *target, uint32 size)
 
 		UnlockReleaseBuffer(buffer);
 		CHECK_FOR_INTERRUPTS();
-		*target = (StoreTarget){
-			RecordAndGetPageWithFreeSpace(index, target->block,
-										  room >= WORTHWHILE_ROOM ? room : 0, size),
-			InvalidBuffer};
+		*target =
+			(StoreTarget){exchange_page(index, target->block, room, size), InvalidBuffer};
 	}
 }
 
@@ -77,17 +112,13 @@ store_append(Relation index, StoreTarget *target, TreeKey entry)
 {
 	Buffer buffer = lock_page_with_room(index, target, PAGE_ENTRY_HEADER + entry.length);
 	Page page = BufferGetPage(buffer);
-	bool first = PageIsNew(page);
-	uint16 offset;
+	uint16 offset = page_entries_end(page);
 
 	START_CRIT_SECTION();
-	if (first)
-		page_init(page);
-	offset = page_entries_end(page);
 	page_append(page, entry);
 	MarkBufferDirty(buffer);
 	if (RelationNeedsWAL(index))
-		wal_log_append(buffer, offset, first);
+		wal_log_append(buffer, offset);
 	END_CRIT_SECTION();
 
 	UnlockReleaseBuffer(buffer);
@@ -205,7 +236,7 @@ store_end_write(StoreWriter *writer, StoreMeta *meta)
 	if (writer->end > PAGE_ENTRIES_START)
 		flush_page(writer);
 	FreeAccessStrategy(writer->strategy);
-	meta->built_pages = writer->pages;
+	meta->pages = meta->built_pages = writer->pages;
 
 	buffer = ReadBuffer(writer->index, STORE_META_BLOCK);
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
@@ -223,7 +254,7 @@ store_write_init_fork(Relation index, StoreMeta *meta)
 {
 	Buffer buffer = compat_extend(index, INIT_FORKNUM, NULL);
 
-	meta->built_pages = 1;
+	meta->pages = meta->built_pages = 1;
 	START_CRIT_SECTION();
 	page_init_meta(BufferGetPage(buffer), meta);
 	MarkBufferDirty(buffer);
