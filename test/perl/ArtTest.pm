@@ -47,6 +47,9 @@ sub new_cluster
 	my $node = ArtTest::Cluster->new($name);
 
 	$node->init(%params);
+
+	# init() would leave it minimal, under which builds log nothing.
+	$node->append_conf('postgresql.conf', 'wal_level = replica') if !$params{allows_streaming};
 	$node->append_conf('postgresql.conf', <<~"END");
 		shared_preload_libraries = 'art_index'
 		autovacuum = off

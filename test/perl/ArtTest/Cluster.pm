@@ -9,7 +9,7 @@ use parent 'PostgreSQL::Test::Cluster';
 
 use Carp;
 use IPC::Run;
-use PostgreSQL::Test::Utils;
+use PostgreSQL::Test::Utils qw(append_to_file slurp_file);
 use Test::More;
 use Time::HiRes qw(sleep time);
 
@@ -137,8 +137,11 @@ sub used_bytes
 sub force_scan
 {
 	my ($self, $kind) = @_;
+	my %off = map { $_ => 1 } @{ $SCANS{$kind}{off} };
 
-	return join ' ', map { "SET enable_$_ = off;" } @{ $SCANS{$kind}{off} };
+	return join ' ',
+	  map { "SET enable_$_ = " . ($off{$_} ? 'off;' : 'on;') }
+	  qw(seqscan indexscan indexonlyscan bitmapscan sort);
 }
 
 # One test: the query gives the same rows by each kind of scan in "scans" (by

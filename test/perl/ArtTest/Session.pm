@@ -7,7 +7,7 @@ use warnings FATAL => 'all';
 
 use Carp;
 use IPC::Run;
-use PostgreSQL::Test::Utils;
+use PostgreSQL::Test::Utils ();
 
 my $END_MARK = '-- end of statement --';
 
