@@ -1,0 +1,148 @@
+# Mixed load on a primary and a standby, with VACUUM, concurrent reindexing, cancels,
+# terminations and kill -9.  No acknowledged row is lost, no answer is wrong, and memory
+# levels off.  ART_SOAK_SECONDS sets its length, and ART_SEED the choice of mishaps.
+use strict;
+use warnings FATAL => 'all';
+
+use List::Util qw(max);
+use Test::More;
+
+use ArtTest;
+use ArtTest::Replication;
+
+my $seconds = $ENV{ART_SOAK_SECONDS} // 600;
+my $seed = srand($ENV{ART_SEED} // time);
+my $keys = 20_000;
+my @tables = map { $_->{name} } index_methods();
+note "seed $seed";
+
+my $primary = new_primary('primary', <<'END');
+wal_consistency_checking = ''
+autovacuum = on
+autovacuum_naptime = 2s
+restart_after_crash = on
+END
+create_tables($primary, $keys);
+
+# A stable function runs its queries in one snapshot.
+$primary->sql(<<'END');
+CREATE FUNCTION by_index(t regclass, low int8) RETURNS text STABLE LANGUAGE plpgsql
+SET enable_seqscan = off SET enable_bitmapscan = off AS $$
+DECLARE keys text;
+BEGIN
+	EXECUTE format('SELECT array_agg(k) FROM (SELECT k FROM %s WHERE k BETWEEN $1 AND $1 + 700
+		ORDER BY k DESC) s', t) INTO keys USING low;
+	RETURN keys;
+END $$;
+CREATE FUNCTION verify(t regclass, low int8) RETURNS void STABLE LANGUAGE plpgsql AS $$
+DECLARE keys text;
+BEGIN
+	EXECUTE format('SELECT array_agg(k ORDER BY k + 0 DESC) FROM %s
+		WHERE k + 0 BETWEEN $1 AND $1 + 700', t) INTO keys USING low;
+	IF keys IS DISTINCT FROM by_index(t, low) THEN
+		RAISE 'wrong answer from % at %', t, low;
+	END IF;
+END $$;
+END
+my $standby = new_standby('standby', $primary, 'hot_standby_feedback = on');
+
+my $pick = "\\set a random(1, $keys)\n\\set b random(1, $keys)\n";
+my $upsert = q{VALUES (:a, md5(random()::text)) ON CONFLICT (k) DO UPDATE SET s = excluded.s};
+my $reads = $pick . for_each_table(q{SELECT verify('@T@', :a)});
+my $writes = $pick . for_each_table("INSERT INTO \@T\@ $upsert; DELETE FROM \@T\@ WHERE k = :b");
+my $rollbacks = "${pick}BEGIN;\n" . for_each_table("INSERT INTO \@T\@ $upsert") . ";\nROLLBACK";
+
+sub pick { return $_[ rand @_ ] }
+
+sub signal_a_client
+{
+	my ($function) = @_;
+
+	return pick($primary, $standby)->sql(
+		"SELECT $function(pid) FROM (SELECT pid FROM pg_stat_activity
+		 WHERE application_name = 'pgbench' OR backend_type LIKE 'art_index%'
+		 ORDER BY random() LIMIT 1) victim");
+}
+
+
+my @mishaps = (
+	sub { $primary->messages('VACUUM ' . pick(@tables)) },
+	sub { $primary->messages('REINDEX INDEX CONCURRENTLY ' . pick(@tables) . '_s') },
+	sub { $primary->sql('CHECKPOINT') },
+	sub { signal_a_client('pg_cancel_backend') },
+	sub { signal_a_client('pg_terminate_backend') });
+
+# Negative keys are ours alone: each is committed in every table, and must stay.
+my $acknowledged = 0;
+
+sub acknowledge_rows
+{
+	my $session = $primary->session;
+
+	for (1 .. 20)
+	{
+		$acknowledged++;
+		$session->sql(for_each_table("INSERT INTO \@T\@ VALUES (-$acknowledged, 'kept')"));
+	}
+	return $session->quit;
+}
+
+sub rows_are_kept
+{
+	my ($node, $round) = @_;
+
+	return is(
+		$node->sql($node->force_scan('only') . for_each_table('SELECT count(*) FROM @T@ WHERE k < 0')),
+		join("\n", ($acknowledged) x @tables),
+		"round $round: acknowledged rows on the " . $node->name);
+}
+
+my $deadline = time + $seconds;
+my %memory;
+for (my $round = 1; time < $deadline; $round++)
+{
+	my @loads = (
+		$primary->start_pgbench(
+			'--client=6 --time=60 --max-tries=10',
+			'writes@20' => $writes,
+			'rollbacks@3' => $rollbacks,
+			'reads@1' => $reads),
+		$standby->start_pgbench('--client=2 --time=60', reads => $reads));
+	my $round_ends = time + 2 + rand 6;
+
+	while (time < $round_ends)
+	{
+		acknowledge_rows();
+		pick(@mishaps)->();
+	}
+	push @{ $memory{ $_->name } }, $_->used_bytes for $primary, $standby;
+	acknowledge_rows();
+	pick($primary, $standby)->crash if rand() < 0.7;
+
+	unlike(
+		join('', map { ($_->(1))[1] } @loads),
+		qr/wrong answer|duplicate key|damaged|corrupt|out of memory/,
+		"round $round: the clients' answers");
+	$primary->wait_until(
+		"SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'pgbench'");
+	$primary->sql("DROP INDEX $_")
+	  for split /\n/, $primary->sql('SELECT indexrelid::regclass FROM pg_index WHERE NOT indisvalid');
+	catch_up($primary, $standby);
+	for my $node ($primary, $standby)
+	{
+		rows_are_kept($node, $round);
+		tables_agree($node, "round $round on the " . $node->name);
+	}
+}
+
+# The number of rows is steady, so the second half needs no more than the first.
+for my $name (sort keys %memory)
+{
+	my @samples = @{ $memory{$name} };
+	my $early = max splice @samples, 0, @samples / 2;
+
+	cmp_ok(max(@samples), '<', 2 * $early, "memory levels off on the $name");
+}
+
+$_->finish for $standby, $primary;
+done_testing();
