@@ -59,6 +59,9 @@ extern IndexBulkDeleteResult *am_vacuum_cleanup(IndexVacuumInfo *info,
 /* Does the user own this relation, or have the right to monitor all of them? */
 extern bool am_may_inspect(Oid relation);
 
+/* Raises 42501 if not.  Call it before taking a lock that could hold others up. */
+extern void am_require_inspection(Oid index_oid);
+
 /* Lock the table and then the index to share, after checking kind and privilege. */
 extern Relation am_open_for_user(Oid index_oid);
 

@@ -16,26 +16,11 @@
 #define STORE_BATCH_ENTRIES 65536
 #define STORE_BATCH_BYTES (4 * 1024 * 1024)
 
-static int
-compare_bounds(const TreeBound *a, const TreeBound *b)
-{
-	uint32 common = Min(a->length, b->length);
-	int order = common == 0 ? 0 : memcmp(a->bytes, b->bytes, common);
-
-	if (order != 0)
-		return order;
-	if (a->length == b->length)
-		return (int) a->after - (int) b->after;
-	if (a->length < b->length)
-		return a->after ? 1 : -1;
-	return b->after ? -1 : 1;
-}
-
 /* Does the cursor come to "a" before "b"? */
 static inline bool
 comes_before(const Cursor *cursor, const TreeBound *a, const TreeBound *b)
 {
-	int order = compare_bounds(a, b);
+	int order = tree_compare_bounds(a, b);
 
 	return cursor->backward ? order > 0 : order < 0;
 }

@@ -12,17 +12,16 @@
 
 #include "access/nbtree.h"
 #include "catalog/pg_am.h"
-#include "catalog/pg_authid.h"
 #include "commands/defrem.h"
 #include "common/hashfn.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
-#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
+#include "am/am.h"
 #include "compat.h"
 #include "key/key.h"
 #include "key/points.h"
@@ -246,12 +245,12 @@ take_sample(Sample *sample)
 static Relation
 open_btree(Oid oid)
 {
-	Relation index = index_open(oid, AccessShareLock);
-	const char *name = RelationGetRelationName(index);
+	Relation index;
+	const char *name;
 
-	if (!has_privs_of_role(GetUserId(), index->rd_rel->relowner) &&
-		!has_privs_of_role(GetUserId(), ROLE_PG_STAT_SCAN_TABLES))
-		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX, name);
+	am_require_inspection(oid);
+	index = index_open(oid, AccessShareLock);
+	name = RelationGetRelationName(index);
 
 	if (index->rd_rel->relam != BTREE_AM_OID)
 		ereport(

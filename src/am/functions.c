@@ -61,19 +61,23 @@ require_our_index(Relation index)
 						errhint("Wait for its build to end, or REINDEX or drop it.")));
 }
 
+void
+am_require_inspection(Oid index_oid)
+{
+	if (!am_may_inspect(index_oid))
+		ereport(ERROR,
+				(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				 errmsg("permission denied for index %s", get_rel_name(index_oid)),
+				 errhint("Only its owner and members of pg_monitor may do this.")));
+}
+
 Relation
 am_open_for_user(Oid index_oid)
 {
 	Oid heap_oid = IndexGetRelation(index_oid, true);
 	Relation index;
 
-	/* Before any lock, which a stranger could use to hold others up. */
-	if (!am_may_inspect(index_oid))
-		ereport(ERROR,
-				(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-				 errmsg("permission denied for index %s", get_rel_name(index_oid)),
-				 errhint("Only its owner and members of pg_monitor may do this.")));
-
+	am_require_inspection(index_oid);
 	if (OidIsValid(heap_oid))
 		LockRelationOid(heap_oid, AccessShareLock);
 	index = try_relation_open(index_oid, AccessShareLock);

@@ -35,27 +35,12 @@ static const uint8 flag_bytes[] = {KEY_NULL_FIRST, KEY_PRESENT, KEY_NULL_LAST};
 static const TreeRange not_null = {{&flag_bytes[KEY_PRESENT], 1, false},
 								   {&flag_bytes[KEY_PRESENT], 1, true}};
 
-static int
-compare_bounds(const TreeBound *a, const TreeBound *b)
-{
-	uint32 common = Min(a->length, b->length);
-	int order = common == 0 ? 0 : memcmp(a->bytes, b->bytes, common);
-
-	if (order != 0)
-		return order;
-	if (a->length == b->length)
-		return (int) a->after - (int) b->after;
-	if (a->length < b->length)
-		return a->after ? 1 : -1;
-	return b->after ? -1 : 1;
-}
-
 static void
 restrict_range(KeyCondition *condition, const TreeRange *range)
 {
-	if (compare_bounds(&range->low, &condition->range.low) > 0)
+	if (tree_compare_bounds(&range->low, &condition->range.low) > 0)
 		condition->range.low = range->low;
-	if (compare_bounds(&range->high, &condition->range.high) < 0)
+	if (tree_compare_bounds(&range->high, &condition->range.high) < 0)
 		condition->range.high = range->high;
 }
 
@@ -229,7 +214,7 @@ add_inequality(KeyCondition *condition, const KeyColumn *column, int strategy,
 			(TreeBound){point.bytes, point.length,
 						(place.side == 0 ? after_equal : place.side > 0) != descending};
 
-		if (i == 0 || (compare_bounds(&bound, end) > 0) == (end == &range.high))
+		if (i == 0 || (tree_compare_bounds(&bound, end) > 0) == (end == &range.high))
 			*end = bound;
 	}
 	restrict_range(condition, &range);
@@ -292,7 +277,7 @@ key_condition_finish(KeyCondition *condition)
 	TreeKey *first = condition->points;
 	TreeKey *last;
 
-	if (compare_bounds(&range->low, &range->high) >= 0)
+	if (tree_compare_bounds(&range->low, &range->high) >= 0)
 		return false;
 	if (first == NULL)
 		return true;

@@ -183,6 +183,21 @@ tree_entry_follows(const uint8_t *entry, uint32_t length, const TreeBound *bound
 	return length >= bound->length && !bound->after;
 }
 
+static inline int
+tree_compare_bounds(const TreeBound *a, const TreeBound *b)
+{
+	uint32_t common = a->length < b->length ? a->length : b->length;
+	int order = common == 0 ? 0 : memcmp(a->bytes, b->bytes, common);
+
+	if (order != 0)
+		return order;
+	if (a->length == b->length)
+		return (int) a->after - (int) b->after;
+	if (a->length < b->length)
+		return a->after ? 1 : -1;
+	return b->after ? -1 : 1;
+}
+
 static inline TreeKey
 tree_batch_entry(const TreeBatch *batch, uint32_t i)
 {

@@ -7,15 +7,19 @@ FUZZ_CC ?= clang
 FUZZ_SECONDS ?= 60
 
 out := build/fuzz
-targets := decoder
+targets := decoder page
 
 sources_decoder := $(addprefix src/key/,schema.c encode.c decode.c) $(wildcard src/key/codec_*.c)
+sources_page := src/store/page.c
 
 # Not position-independent, so that a server function without a stub can stay unresolved.
 flags := -std=gnu11 -g -O1 -Wall -Wextra -Wno-unused-parameter -Werror -D_GNU_SOURCE \
 	-fwrapv -fno-strict-aliasing -Isrc -isystem $(shell $(PG_CONFIG) --includedir-server) \
 	-fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
 	-fno-pie -no-pie -Wl,--unresolved-symbols=ignore-all
+
+# For CRC-32C.
+libraries := -L$(shell $(PG_CONFIG) --pkglibdir) -L$(shell $(PG_CONFIG) --libdir) -lpgport
 
 .PHONY: test-fuzz
 test-fuzz: $(targets:%=$(out)/%)
@@ -33,4 +37,4 @@ test-fuzz: $(targets:%=$(out)/%)
 $(targets:%=$(out)/%): $(out)/%: test/fuzz/%.c test/fuzz/stubs.c $$(sources_%) \
 		$(wildcard src/*.h src/*/*.h test/fuzz/*.h)
 	@mkdir -p $(@D)
-	$(FUZZ_CC) $(flags) -o $@ $(filter %.c,$^)
+	$(FUZZ_CC) $(flags) -o $@ $(filter %.c,$^) $(libraries)
