@@ -12,7 +12,6 @@
  */
 #include "postgres.h"
 
-#include "access/transam.h"
 #include "optimizer/paths.h"
 #include "optimizer/plancat.h"
 #include "utils/lsyscache.h"
@@ -107,8 +106,7 @@ can_serve_clause(const IndexClause *clause, Relation index)
 		else
 			continue;
 
-		if (opno >= FirstNormalObjectId &&
-			!op_in_opfamily(opno, index->rd_opfamily[clause->indexcol]))
+		if (!op_in_opfamily(opno, index->rd_opfamily[clause->indexcol]))
 			return false;
 	}
 	return true;
