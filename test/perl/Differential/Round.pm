@@ -1,0 +1,313 @@
+# Writes one round of the differential test as SQL: a table, an index, and changes and
+# queries in turn.  The functions that it calls are in test/t/differential.sql.
+package Differential::Round;
+
+use strict;
+use warnings;
+
+use Differential::Random;
+use Differential::Types;
+use Exporter 'import';
+
+our @EXPORT = qw(round_script);
+
+my @OPERATORS = qw(= = = < <= > >=);
+
+sub quoted
+{
+	my ($text) = @_;
+	return "\$q\$$text\$q\$";
+}
+
+# A column draws on a pool of values.  The smaller the pool, the more duplicates.
+sub new_column
+{
+	my ($name, $type) = @_;
+	my $size = pick(2, 5, 20, 60, 300);
+	my $descending = chance(0.3);
+	return {
+		%$type,
+		name => $name,
+		key => chance(0.1) ? "coalesce($name, ${\ literal($type->{type})})" : $name,
+		pool => [ several($size, $size, sub { literal($type->{type}) }) ],
+		nulls => pick(0, 1, 1, $size),
+		descending => $descending,
+		nulls_first => ($descending xor chance(0.3)),
+	};
+}
+
+sub direction
+{
+	my ($column, $backward) = @_;
+	return (($column->{descending} xor $backward) ? 'DESC' : 'ASC') . ' NULLS '
+	  . (($column->{nulls_first} xor $backward) ? 'FIRST' : 'LAST');
+}
+
+# The seed decides the first column's type outright, so that a run of seeds has them all.
+sub new_table
+{
+	my ($seed) = @_;
+	my @types = ($TYPES[ $seed % @TYPES ], several(0, 3, sub { pick(@TYPES) }));
+	my $n = 0;
+	my @columns = map { new_column('c' . ++$n, $_) } @types;
+	return {
+		columns => \@columns,
+		keys => [ @columns[ 0 .. between($#columns / 2, $#columns) ] ],
+		include => chance(0.4),
+		unique => chance(0.3) ? pick('NULLS DISTINCT', 'NULLS NOT DISTINCT') : '',
+		predicate => chance(0.2) ? 'id % 3 <> 0' : '',
+		batch => pick(30, 300, 300, 1200),
+		next_id => 1,
+	};
+}
+
+sub create_table
+{
+	my ($table) = @_;
+	my @columns = @{ $table->{columns} };
+	my $definitions = join ', ', map { "$_->{name} $_->{type} $_->{collate}" } @columns;
+	my @sql = map { "CREATE TABLE $_ (id int, $definitions) WITH (autovacuum_enabled = off)" }
+	  qw(t twin);
+
+	for my $column (@columns)
+	{
+		my $pool = join ', ', @{ $column->{pool} };
+		my $size = @{ $column->{pool} } + $column->{nulls};
+		push @sql, "CREATE FUNCTION $column->{name}(int) RETURNS $column->{type} LANGUAGE sql "
+		  . "RETURN (ARRAY[$pool])[abs(hashint4(\$1) % $size) + 1]";
+	}
+	return @sql;
+}
+
+# The twin has a btree index, which judges what is a duplicate.
+sub create_indexes
+{
+	my ($table) = @_;
+	my @keys = @{ $table->{keys} };
+	my @rest = ('id', map { $_->{name} } @{ $table->{columns} }[ @keys .. $#{ $table->{columns} } ]);
+	my $ours = join ', ', map { "$_->{key} $_->{class} " . direction($_, 0) } @keys;
+	my $theirs = join ', ', map { $_->{key} } @keys;
+	my $include = $table->{include} ? 'INCLUDE (' . join(', ', @rest) . ')' : '';
+	my $where = $table->{predicate} && "WHERE $table->{predicate}";
+	my $unique = $table->{unique};
+
+	return "CREATE INDEX t_index ON t USING :am ($ours) $include :options $where" if !$unique;
+	return ("CREATE UNIQUE INDEX t_index ON t USING :am ($ours) $include $unique :options $where",
+		"CREATE UNIQUE INDEX ON twin ($theirs) $unique $where");
+}
+
+sub new_value
+{
+	my ($column, $id) = @_;
+	return "$column->{name}($id + ${\ between(0, 1e9)})";
+}
+
+sub insert
+{
+	my ($table) = @_;
+	my $first = $table->{next_id};
+	my $last = ($table->{next_id} += between(1, $table->{batch})) - 1;
+	my $values = join ', ', map { new_value($_, 'g') } @{ $table->{columns} };
+	return "INSERT INTO %s SELECT g, $values FROM generate_series($first, $last) g"
+	  . ($table->{unique} && ' ON CONFLICT DO NOTHING');
+}
+
+# A change in which %s stands for the table.  Whether an update of many rows violates a
+# unique index depends on their physical order, so there it takes one row.
+sub change
+{
+	my ($table) = @_;
+	my $column = pick(@{ $table->{columns} });
+	my $rows = 'mod(id, ' . pick(1, 2, 3, 7, 20) . ') = 0';
+
+	return insert($table) if chance(0.4);
+	return "DELETE FROM %s WHERE $rows AND id > " . between(0, $table->{next_id}) if chance(0.4);
+	$rows = 'id = (SELECT max(id) FROM %1$s)' if $table->{unique};
+	return "UPDATE %s SET $column->{name} = " . new_value($column, 'id') . " WHERE $rows";
+}
+
+sub apply
+{
+	my ($table, $change) = @_;
+	return sprintf 'CALL change(%s, %s)', quoted($change), $table->{unique} ? 'true' : 'false';
+}
+
+sub changes
+{
+	my ($table) = @_;
+	my @sql;
+
+	for (1 .. between(1, 4))
+	{
+		push @sql, 'BEGIN', apply($table, change($table)), chance(0.2) ? 'ROLLBACK' : 'COMMIT';
+		push @sql, pick('VACUUM (INDEX_CLEANUP on) t', 'VACUUM ANALYZE t') if chance(0.4);
+	}
+	push @sql, pick('REINDEX TABLE t', 'REINDEX TABLE CONCURRENTLY t') if chance(0.1);
+	return @sql;
+}
+
+# A constant to compare a column with: one of its values, a near miss, one too long
+# to store, or NULL.
+sub constant
+{
+	my ($column, $type) = @_;
+	return "NULL::$type" if chance(0.03);
+	return "(${\ literal($type)} || repeat('a', 3000))" if $type eq 'text' && chance(0.05);
+	return pick(@{ $column->{pool} }) if $type eq $column->{type} && chance(0.7);
+	return literal($type);
+}
+
+sub argument_type
+{
+	my ($column) = @_;
+	return chance(0.6) ? $column->{type} : pick($column->{type}, @{ $column->{others} });
+}
+
+# Now and then make a value a parameter of a generic plan, or the result of a subquery.
+sub argument
+{
+	my ($value, $type, $parameters) = @_;
+	return "(SELECT $value)::$type" if chance(0.1);
+	return $value if !$parameters || chance(0.7);
+	push @$parameters, $value;
+	return '$' . @$parameters . "::$type";
+}
+
+sub pattern
+{
+	my ($column) = @_;
+	my ($prefix) = pick(@{ $column->{pool} }) =~ /^'(.*)'::/s;
+	$prefix = "left('$prefix', " . pick(1, 2, 3, 10, 26) . ')';
+	return pick("LIKE $prefix || '%'", "~ ('^' || $prefix)", "^@ $prefix");
+}
+
+sub condition
+{
+	my ($column, $parameters) = @_;
+	my $key = "$column->{key} $column->{collate}";
+	my $type = argument_type($column);
+	my $operator = pick(@OPERATORS);
+
+	return "$key IS " . pick('NULL', 'NOT NULL') if chance(0.12);
+	return pick($key, "NOT $key") if $type eq 'bool' && chance(0.5);
+	return "$key " . pattern($column) if $column->{patterns} && chance(0.25);
+	return "$key $operator " . argument(constant($column, $type), $type, $parameters)
+	  if chance(0.7);
+
+	my $elements = join ', ', several(0, pick(3, 3, 40), sub { constant($column, $type) });
+	return "$key $operator ANY("
+	  . argument("ARRAY[$elements]::${type}[]", "${type}[]", $parameters) . ')';
+}
+
+sub where
+{
+	my ($table, $parameters) = @_;
+	my @conditions = ($table->{predicate} || 'true');
+
+	for my $column (@{ $table->{keys} })
+	{
+		push @conditions, several(1, pick(1, 1, 2, 3), sub { condition($column, $parameters) })
+		  if chance(1.3 / @{ $table->{keys} });
+	}
+	$conditions[-1] = "($conditions[-1] OR " . condition($table->{keys}[0], $parameters) . ')'
+	  if @conditions > 1 && chance(0.07);
+	return join ' AND ', @conditions;
+}
+
+# A query for the leading key columns, in index order or against it.
+sub ordered_query
+{
+	my ($table, $parameters) = @_;
+	my @keys = @{ $table->{keys} }[ 0 .. between(0, $#{ $table->{keys} }) ];
+	my $backward = chance(0.5);
+	return sprintf 'SELECT %s FROM t WHERE %s ORDER BY %s',
+	  join(', ', map { $_->{key} } @keys), where($table, $parameters),
+	  join(', ', map { "$_->{key} " . direction($_, $backward) } @keys);
+}
+
+sub plain_query
+{
+	my ($table, $parameters) = @_;
+	my $columns = chance(0.5) ? '*' : join ', ', map { $_->{name} } @{ $table->{keys} };
+	return "SELECT $columns FROM t WHERE " . where($table, $parameters);
+}
+
+# One scan, started again with each of several arguments.
+sub rescan_query
+{
+	my ($table, $parameters) = @_;
+	my $column = pick(@{ $table->{keys} });
+	my $type = argument_type($column);
+	my $values = join ', ', several(2, 9, sub { constant($column, $type) });
+	return
+	    "SELECT (SELECT count(*) FROM t WHERE $column->{key} $column->{collate} "
+	  . pick(@OPERATORS)
+	  . " v AND ${\ where($table, $parameters)}) FROM unnest(ARRAY[$values]) v";
+}
+
+sub join_query
+{
+	my ($table, $parameters) = @_;
+	my $key = $table->{keys}[0]{key};
+	my $inner = where($table, $parameters);
+	my $outer = ($table->{predicate} || 'true') . ' AND id % 29 = 1';
+	return
+	    "SELECT x.id, count(y.k) FROM (SELECT id, $key AS k FROM t WHERE $outer) x "
+	  . "LEFT JOIN (SELECT $key AS k FROM t WHERE $inner) y USING (k) GROUP BY x.id";
+}
+
+sub check
+{
+	my ($table) = @_;
+	my ($mode, $make) = @{
+		pick(
+			([ 'rows', \&plain_query ]) x 4,
+			([ 'rows order', \&ordered_query ]) x 4,
+			[ 'order', sub { ordered_query(@_) . ' LIMIT ' . pick(1, 1, 5, 200) } ],
+			[ 'rows', \&rescan_query ],
+			[ 'rows ' . pick('merge', 'merge', 'loop'), \&join_query ])
+	};
+	my @parameters;
+	my $query = quoted($make->($table, \@parameters));
+	my $arguments = @parameters ? '(' . join(', ', @parameters) . ')' : '';
+
+	$mode .= ' parallel' if chance(0.025);
+	return "SELECT check_scans($query, ${\ quoted($arguments)}, '$mode')";
+}
+
+# Wander through a cursor, changing the table once on the way.  The changes are undone.
+sub cursor
+{
+	my ($table) = @_;
+	my $moves = join ',', several(5, 15, sub { pick(1, 1, -1) * pick(1, 2, 9, 70, 400) });
+	return (
+		'BEGIN',
+		sprintf(
+			q{SELECT check_cursor(%s, '%s', '{%s}', %s)},
+			quoted(ordered_query($table)), pick('index', 'only'),
+			$moves, quoted(change($table))),
+		'ROLLBACK');
+}
+
+# The script of a seed, with one statement on each line.
+sub round_script
+{
+	my ($seed) = @_;
+	srand $seed;
+
+	my $table = new_table($seed);
+	my $zone = pick('America/New_York', 'America/Sao_Paulo', 'Pacific/Apia', 'UTC');
+	my @sql = ("SET timezone = '$zone'", create_table($table));
+
+	push @sql, changes($table) if !$table->{unique} && chance(0.5);
+	push @sql, create_indexes($table), apply($table, insert($table));
+	for (1 .. 3)
+	{
+		push @sql, changes($table), several(8, 8, sub { check($table) }), cursor($table);
+	}
+	push @sql, q{SELECT FROM art_index_check('t_index')}, 'DROP TABLE t, twin',
+	  'DROP FUNCTION ' . join ', ', map { $_->{name} } @{ $table->{columns} };
+	return join '', map { "$_;\n" } @sql;
+}
+
+1;
