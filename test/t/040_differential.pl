@@ -72,3 +72,4 @@ for my $method (index_methods())
 }
 
 $node->finish;
+done_testing();

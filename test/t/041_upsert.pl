@@ -60,3 +60,4 @@ SQL
 }
 
 $node->finish;
+done_testing();

@@ -28,7 +28,9 @@ sub new_column
 	return {
 		%$type,
 		name => $name,
-		key => chance(0.1) ? "coalesce($name, ${\ literal($type->{type})})" : $name,
+		key => chance(0.1)
+		? sprintf('coalesce(%s, %s %s)', $name, literal($type->{type}), $type->{collate})
+		: $name,
 		pool => [ several($size, $size, sub { literal($type->{type}) }) ],
 		nulls => pick(0, 1, 1, $size),
 		descending => $descending,
