@@ -51,7 +51,7 @@ def check_balances(method: Method, conninfo: str) -> None:
 def run_pgbench(conninfo: str, script: str, clients: int, *options: str) -> float:
     """Return the transactions per second."""
     report = run("pgbench", "--no-vacuum", "--protocol=prepared", f"--builtin={script}",
-                 f"--client={clients}", f"--jobs={CORES}", "--time=1", *options, conninfo)
+                 f"--client={clients}", f"--jobs={CORES}", *options, conninfo)
     rate = re.search(r"^tps = ([\d.]+)", report, re.MULTILINE)
     if not rate or "number of failed transactions: 0 " not in report:
         raise BenchError(f"pgbench had failures:\n{report}")
@@ -60,7 +60,8 @@ def run_pgbench(conninfo: str, script: str, clients: int, *options: str) -> floa
 
 def throughput(bench: Bench, script: str) -> Result:
     conninfos = prepare(bench)
-    samples = bench.in_turn(lambda method: run_pgbench(conninfos[method], script, 2 * CORES), 7)
+    samples = bench.in_turn(
+        lambda method: run_pgbench(conninfos[method], script, 2 * CORES, "--time=1"), 7)
     for method, conninfo in conninfos.items():
         check_balances(method, conninfo)
     return Result(f"pgbench {TITLES[script]}, prepared", "tx/s", samples)
@@ -70,7 +71,8 @@ def tail_latency(bench: Bench) -> Result:
     conninfos = prepare(bench)
 
     def measure(method: Method) -> float:
-        run_pgbench(conninfos[method], "simple-update", 32, "--log", "--log-prefix=latency")
+        run_pgbench(conninfos[method], "simple-update", 32, f"--transactions={bench.rows(32_000) // 32}",
+                    "--log", "--log-prefix=latency")
         latencies = []
         for log in Path.cwd().glob("latency.*"):
             latencies += [int(line.split()[2]) for line in log.read_text().splitlines()]
