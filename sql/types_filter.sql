@@ -72,6 +72,8 @@ BEGIN
     CALL run(format('CREATE INDEX t_index ON t USING :am (%s) :options', columns));
     FOR i IN 1 .. 100 LOOP
         SELECT string_agg(any_condition(), ' AND ') INTO condition FROM generate_series(0, i % 4);
+        -- The planner would see through two equalities, and plan no scan.
+        CONTINUE WHEN condition ~ '([abc]) = .*\1 = ';
         matched := matched + sign(compare(
             format('SELECT * FROM t WHERE %s ORDER BY %s', condition, any_of(columns, reversed)),
             any_of('index', 'only', 'bitmap'), native => condition !~ '[bc] (IN|\S+ ANY)'));

@@ -4,7 +4,7 @@
  *
  * A radix tree's size depends on how closely its keys lie, which a sample of
  * scattered rows would hide.  So the sample is runs of neighbouring leaf pages.
- * Each run is encoded and loaded into real trees, in an arena of our own, to
+ * The runs are encoded and loaded into real trees, in an arena of our own, to
  * find the bytes that an entry takes.  The number of entries comes from a
  * second, wider sample of single pages.
  */
@@ -32,7 +32,7 @@
 #define RUNS 32
 #define RUN_PAGES (PROBES / RUNS)
 
-/* A run is loaded in parts of at most this size, which bounds our memory. */
+/* The runs are loaded in parts of at most this size, which bounds our memory. */
 #define PART_ENTRIES 65536
 #define PART_BYTES ((Size) 4 * 1024 * 1024)
 #define ARENA_SIZE ((Size) 256 * 1024 * 1024)
@@ -189,7 +189,7 @@ visit_leaf(Sample *sample, BTPageOpaque opaque, bool gather)
 }
 
 static void
-load_run(Sample *sample, BlockNumber block, BlockNumber npages)
+gather_run(Sample *sample, BlockNumber block, BlockNumber npages)
 {
 	for (; npages > 0 && block != P_NONE; npages--)
 	{
@@ -200,7 +200,6 @@ load_run(Sample *sample, BlockNumber block, BlockNumber npages)
 		visit_leaf(sample, opaque, true);
 		block = opaque->btpo_next;
 	}
-	load_part(sample);
 }
 
 static void
@@ -231,14 +230,15 @@ take_sample(Sample *sample)
 	}
 
 	if (npages <= PROBES || nleaves == 0)
-		load_run(sample, leftmost, (BlockNumber) npages);
+		gather_run(sample, leftmost, (BlockNumber) npages);
 	else
 	{
 		int nruns = Min(nleaves, RUNS);
 
 		for (int i = 0; i < nruns; i++)
-			load_run(sample, leaves[(2 * i + 1) * nleaves / (2 * nruns)], RUN_PAGES);
+			gather_run(sample, leaves[(2 * i + 1) * nleaves / (2 * nruns)], RUN_PAGES);
 	}
+	load_part(sample);
 	sample->total = nprobes == 0 ? 0 : rows * (double) npages / nprobes;
 }
 

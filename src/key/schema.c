@@ -95,7 +95,8 @@ choose_builtin_codec(KeyColumn *column, Relation index)
 			ERROR,
 			(errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
 			 errmsg("index \"%s\" has no encoding for type %s",
-					RelationGetRelationName(index), format_type_be(column->type)),
+					RelationGetRelationName(index),
+					format_type_be_qualified(column->type)),
 			 errhint(
 				 "Give the operator class support function %d, from the type to bytea.",
 				 KEY_ENCODE_PROC)));
