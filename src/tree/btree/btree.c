@@ -19,7 +19,8 @@ btree_create(Pool *pool)
 		pool_free(pool, tree, sizeof(Btree));
 		return NULL;
 	}
-	btree_node_init(tree->root, 0, NULL);
+	btree_node_init(tree->root);
+	tree->cursor = tree->root;
 	return &tree->base;
 }
 
@@ -35,7 +36,7 @@ free_subtree(Pool *pool, BtreeNode *node)
 			pool_free(pool, outside, long_string_size(outside->length));
 	}
 	for (uint32_t i = 0; node->level > 0 && i <= node->count; i++)
-		free_subtree(pool, node_child(node, i));
+		free_subtree(pool, node_link(node, i).node);
 	pool_free(pool, node, NODE_SIZE);
 }
 
@@ -65,7 +66,29 @@ relocate_string(Tree *tree, EpochSlot *slot, Step *step, uint32_t index)
 	}
 }
 
-/* Nodes are whole pages of the pool, so only long strings ever need to move. */
+/* Likewise a node other than the root. */
+static void
+relocate_node(Tree *tree, EpochSlot *slot, Step *step)
+{
+	Step *parent = step - 1;
+	BtreeNode *copy;
+
+	if (!pool_wants_moved(tree->pool, step->node) || !step_lock(parent) ||
+		!step_lock(step))
+		return;
+	copy = pool_alloc(tree->pool, NODE_SIZE);
+	if (copy == NULL)
+		return;
+	btree_node_init(copy);
+	btree_node_copy(copy, step->node);
+	btree_node_write_link(parent->node,
+						  slot_offset(parent->node->slots[parent->position]),
+						  (ChildLink){copy, node_outline(copy)});
+	parent->hold = HOLD_CHANGED;
+	btree_retire_node(tree, slot, step, copy);
+}
+
+/* With nodes of whole pages, only long strings ever need to move. */
 static void
 btree_relocate(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 {
@@ -79,6 +102,7 @@ btree_relocate(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t lengt
 	{
 		Step *step;
 
+		relocate_node(tree, slot, path_last(&path));
 		path_truncate(&path, path.length - 1);
 		step = path_last(&path);
 		if (step->position > 0)

@@ -24,12 +24,29 @@ typedef struct Btree
 
 	/* Always the same node: it hands its contents down, and takes them back. */
 	BtreeNode *root;
+
+	/*
+	 * The rightmost leaf, where entries that come in order go with no descent.
+	 * Only the holder of that leaf's lock moves this, and its version then changes.
+	 */
+	BtreeNode *cursor;
 } Btree;
 
 BTREE_INLINE BtreeNode *
 btree_root(const Tree *tree)
 {
 	return ((const Btree *) tree)->root;
+}
+
+/* The upper entries of a locked node have moved to another. */
+static inline void
+btree_move_cursor(Tree *tree, const BtreeNode *from, BtreeNode *to)
+{
+	Btree *btree = (Btree *) tree;
+
+	/* Publishes a new leaf.  Pairs with the first load in append_at_cursor(). */
+	if (shared_load(&btree->cursor) == from)
+		shared_store_release(&btree->cursor, to);
 }
 
 static inline bool
@@ -43,6 +60,15 @@ btree_retire_string(Tree *tree, EpochSlot *slot, LongString *outside)
 {
 	if (outside != NULL)
 		epoch_retire(slot, tree->pool, outside, long_string_size(outside->length));
+}
+
+/* Retire a locked node, whose contents have gone to its heir. */
+static inline void
+btree_retire_node(Tree *tree, EpochSlot *slot, Step *step, BtreeNode *heir)
+{
+	btree_move_cursor(tree, step->node, heir);
+	step->hold = HOLD_OBSOLETE;
+	epoch_retire(slot, tree->pool, step->node, NODE_SIZE);
 }
 
 typedef enum Outcome
@@ -64,9 +90,9 @@ extern TreeStatus btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry
 							   uint32_t length);
 
 extern TreeBuilder *btree_build_begin(Tree *tree);
-extern TreeStatus btree_build_add(TreeBuilder *builder, const uint8_t *entry,
+extern TreeStatus btree_build_add(TreeBuilder *opaque, const uint8_t *entry,
 								  uint32_t length);
-extern TreeStatus btree_build_finish(TreeBuilder *builder);
+extern TreeStatus btree_build_finish(TreeBuilder *opaque);
 
 extern bool btree_scan(Tree *tree, const TreeRange *range, bool backward,
 					   TreeBatch *batch);

@@ -8,6 +8,8 @@
  */
 #include "tree/btree/btree.h"
 
+#include "tree/btree/append.h"
+
 typedef struct BtreeBuilder
 {
 	Tree *tree;
@@ -20,7 +22,7 @@ lock_right_edge(BtreeBuilder *builder)
 	Probe end = probe_make(NULL, 0, ORDER_GREATER);
 
 	builder->edge.restarts = BTREE_RESTART_LIMIT;
-	(void) path_descend(&builder->edge, btree_root(builder->tree), &end);
+	(void) path_descend(&builder->edge, btree_root(builder->tree), &end, false);
 }
 
 TreeBuilder *
@@ -35,18 +37,15 @@ btree_build_begin(Tree *tree)
 	return (TreeBuilder *) builder;
 }
 
-TreeStatus
-btree_build_add(TreeBuilder *opaque, const uint8_t *entry, uint32_t length)
+/* Add an entry that is long, out of order, or in need of a new layout. */
+static __attribute__((noinline)) TreeStatus
+add_with_care(BtreeBuilder *builder, const uint8_t *entry, uint32_t length)
 {
-	BtreeBuilder *builder = (BtreeBuilder *) opaque;
 	Tree *tree = builder->tree;
 	Step *leaf = path_last(&builder->edge);
 	NodeView view = step_view(leaf, true);
-	Item item = {0};
+	Item item = {.key = probe_make(entry, length, ORDER_EQUAL)};
 
-	if (!btree_length_is_valid(length))
-		return TREE_BAD_ENTRY;
-	item.key = probe_make(entry, length, ORDER_EQUAL);
 	if (view.count > 0)
 	{
 		Order order = view_compare(&view, view.count - 1, &item.key);
@@ -70,6 +69,23 @@ btree_build_add(TreeBuilder *opaque, const uint8_t *entry, uint32_t length)
 		path_release(&builder->edge);
 		lock_right_edge(builder);
 	}
+	return TREE_OK;
+}
+
+TreeStatus
+btree_build_add(TreeBuilder *opaque, const uint8_t *entry, uint32_t length)
+{
+	BtreeBuilder *builder = (BtreeBuilder *) opaque;
+	Step *leaf = path_last(&builder->edge);
+	NodeView view = step_view(leaf, true);
+	Probe probe;
+
+	if (!btree_length_is_valid(length))
+		return TREE_BAD_ENTRY;
+	probe = probe_make(entry, length, ORDER_EQUAL);
+	if (!view_can_append(&view, &probe))
+		return add_with_care(builder, entry, length);
+	node_append(leaf->node, &probe);
 	return TREE_OK;
 }
 

@@ -141,6 +141,7 @@ bulk_write_words(uint64_t *to, const uint64_t *from, size_t count)
 static inline void
 bulk_shift_up(uint64_t *words, size_t count, uint64_t less)
 {
+#pragma GCC unroll 4
 	for (; count >= 2; count -= 2)
 	{
 		BulkWords pair;
@@ -157,6 +158,7 @@ bulk_shift_up(uint64_t *words, size_t count, uint64_t less)
 static inline void
 bulk_shift_down(uint64_t *words, size_t count, uint64_t more)
 {
+#pragma GCC unroll 4
 	for (; count >= 2; count -= 2, words += 2)
 	{
 		BulkWords pair;

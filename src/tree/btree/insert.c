@@ -7,6 +7,7 @@
  */
 #include "tree/btree/btree.h"
 
+#include "tree/btree/append.h"
 #include "tree/btree/sequence.h"
 
 /* A run leaves this fraction of each node free, for entries that come late. */
@@ -16,17 +17,11 @@ typedef struct Split
 {
 	Sequence left;
 	Sequence right;
-	BtreeNode *left_child; /* the first children, of inner nodes */
-	BtreeNode *right_child;
+	ChildLink left_child; /* the first children, of inner nodes */
+	ChildLink right_child;
 	Item separator;
 	ItemBuffer separator_bytes;
 } Split;
-
-static BtreeNode *
-first_child(const BtreeNode *node)
-{
-	return node->level > 0 ? node_child(node, 0) : NULL;
-}
 
 /*
  * How many strings should stay on the left, of a node's own and a new one?
@@ -37,12 +32,12 @@ static uint32_t
 preferred_cut(const BtreeNode *node, uint32_t position)
 {
 	uint32_t count = node->count;
-	int trend = btree_node_next_trend(node, position);
+	int trend = node_next_trend(node, position);
 	int long_run = (int) greater(count / 4, 2);
 
-	if (trend >= long_run && position > node->last_insert)
+	if (trend >= long_run)
 		return lesser(position + 1, count - count / RUN_SLACK);
-	if (trend <= -long_run && position <= node->last_insert)
+	if (trend <= -long_run)
 		return greater(position, 1 + count / RUN_SLACK);
 	return (count + 1) / 2;
 }
@@ -79,7 +74,7 @@ plan_split(const Sequence *whole, const Step *step, Split *split)
 	}
 
 	split->separator = btree_sequence_item(whole, cut, &split->separator_bytes);
-	split->left_child = first_child(step->node);
+	split->left_child = node_first_link(step->node);
 	split->right_child = split->separator.child;
 	if (step->node->level == 0)
 	{
@@ -108,11 +103,12 @@ inherit_trend(BtreeNode *node, const Sequence *sequence, int trend)
 static void
 raise_root(BtreeNode *root, BtreeNode *left, const Item *separator)
 {
-	BtreeNode scratch;
+	ChildLink link = {left, node_outline(left)};
+	Sequence alone = {.before = {root, 0, 0}, .middle = separator, .after = {root, 0, 0}};
 
-	btree_node_init(&scratch, root->level + 1U, left);
-	(void) btree_node_insert(&scratch, 0, separator);
-	btree_node_copy(root, &scratch);
+	shared_store(&root->level, (uint16_t) (root->level + 1));
+	(void) btree_sequence_plan(&alone);
+	btree_sequence_rewrite(&alone, link, root);
 }
 
 /* Write the left half, once the right one is written, and link the two. */
@@ -133,8 +129,15 @@ link_halves(Tree *tree, Path *path, Step *step, const Split *split, int trend)
 	}
 	else
 	{
-		Outcome outcome = btree_place(tree, path, step - 1, &split->separator);
+		Step *parent = step - 1;
+		Outcome outcome;
 
+		if (!step_lock(parent))
+			return OUTCOME_RESTART;
+		btree_node_set_outline(
+			parent->node, parent->position,
+			outline_make(sequence_count(&split->left), split->left.size));
+		outcome = btree_place(tree, path, parent, &split->separator);
 		if (outcome != OUTCOME_DONE)
 			return outcome;
 		btree_sequence_rewrite(&split->left, split->left_child, left);
@@ -157,10 +160,12 @@ split_node(Tree *tree, Path *path, Step *step, const Sequence *whole, int trend)
 	btree_sequence_write(&split.right, split.right_child, right);
 	inherit_trend(right, &split.right, trend);
 
-	split.separator.child = right;
+	split.separator.child = (ChildLink){right, node_outline(right)};
 	if (btree_item_prepare(&split.separator, tree->pool))
 		outcome = link_halves(tree, path, step, &split, trend);
-	if (outcome != OUTCOME_DONE)
+	if (outcome == OUTCOME_DONE)
+		btree_move_cursor(tree, step->node, right);
+	else
 	{
 		/* A leaf's separator is a new string, but an inner node's is borrowed. */
 		if (leaf)
@@ -175,7 +180,7 @@ static __attribute__((noinline)) Outcome
 make_room(Tree *tree, Path *path, Step *step, const Item *item)
 {
 	BtreeNode *node = step->node;
-	int trend = btree_node_next_trend(node, step->position);
+	int trend = node_next_trend(node, step->position);
 	Sequence whole = {.before = {node, 0, step->position},
 					  .middle = item,
 					  .after = {node, step->position, node->count}};
@@ -184,7 +189,7 @@ make_room(Tree *tree, Path *path, Step *step, const Item *item)
 	if (!btree_sequence_plan(&whole))
 		return split_node(tree, path, step, &whole, trend / 2);
 
-	btree_sequence_rewrite(&whole, first_child(node), node);
+	btree_sequence_rewrite(&whole, node_first_link(node), node);
 	inherit_trend(node, &whole, trend);
 	return OUTCOME_DONE;
 }
@@ -196,11 +201,33 @@ btree_place(Tree *tree, Path *path, Step *step, const Item *item)
 
 	if (!step_lock(step))
 		return OUTCOME_RESTART;
-	if (!btree_node_insert(step->node, step->position, item))
+	if (btree_node_insert(step->node, step->position, item))
+		path_renew_outline(path, step);
+	else
 		outcome = make_room(tree, path, step, item);
 	if (outcome == OUTCOME_DONE)
 		step->hold = HOLD_CHANGED;
 	return outcome;
+}
+
+/* Try, once, to add an entry after all others. */
+static bool
+append_at_cursor(Btree *tree, const Probe *entry)
+{
+	/* Pairs with btree_move_cursor(). */
+	BtreeNode *leaf = shared_load_acquire(&tree->cursor);
+	uint64_t version;
+	NodeView view;
+
+	/* It may have split before we saw its version. */
+	if (!version_read(&leaf->version, &version) || shared_load(&tree->cursor) != leaf)
+		return false;
+	view = node_view(leaf, version, true, NO_GUESS);
+	if (!view_can_append(&view, entry) || !version_upgrade(&leaf->version, version))
+		return false;
+	node_append(leaf, entry);
+	version_unlock(&leaf->version);
+	return true;
 }
 
 TreeStatus
@@ -215,6 +242,9 @@ btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 		return TREE_BAD_ENTRY;
 
 	item.key = probe_make(entry, length, ORDER_EQUAL);
+	if (append_at_cursor((Btree *) tree, &item.key))
+		return TREE_OK;
+
 	for (path_init(&path); !btree_path_find(&path, btree_root(tree), &item.key);
 		 path_restart(&path))
 	{

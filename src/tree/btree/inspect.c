@@ -162,7 +162,7 @@ static bool
 visit_path(Tree *tree, Path *path, const Probe *resume, Visit *visit)
 {
 	memset(visit, 0, sizeof(*visit));
-	if (!path_descend(path, btree_root(tree), resume))
+	if (!path_descend(path, btree_root(tree), resume, false))
 		return false;
 
 	for (uint32_t i = 0; i < path->length && visit->fault == NULL; i++)
@@ -174,6 +174,11 @@ visit_path(Tree *tree, Path *path, const Probe *resume, Visit *visit)
 			return false;
 		visit_node(path, &path->steps[i], &copy, visit);
 	}
+	if (visit->fault == NULL && (shared_load(&((Btree *) tree)->cursor) ==
+								 path_last(path)->node) != (visit->high.key.length == 0))
+		visit->fault = "the cursor is not at the last leaf";
+	if (!step_validate(path_last(path)))
+		return false;
 	visit->stats.height = path->length;
 
 	/* Otherwise the walk would never end. */

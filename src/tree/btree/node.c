@@ -6,15 +6,6 @@
  */
 #include "tree/btree/search.h"
 
-/* An insert within this fraction of a node from the last one continues a run. */
-#define RUN_REACH 32
-
-static uint8_t *
-node_place(BtreeNode *node, uint32_t offset)
-{
-	return (uint8_t *) node + offset;
-}
-
 bool
 btree_item_prepare(Item *item, Pool *pool)
 {
@@ -70,11 +61,27 @@ btree_node_set_outside(BtreeNode *node, uint32_t index, LongString *outside)
 	bulk_write_pointer(node_place(node, record + node_child_size(node)), outside);
 }
 
+void
+btree_node_write_link(BtreeNode *node, uint32_t offset, ChildLink link)
+{
+	bulk_write_pointer(node_place(node, offset), link.node);
+	bulk_write(node_place(node, offset + NODE_POINTER_SIZE), &link.outline,
+			   sizeof(Outline));
+}
+
+void
+btree_node_set_outline(BtreeNode *node, uint32_t position, Outline outline)
+{
+	uint32_t record = slot_offset(node->slots[position]);
+
+	bulk_write(node_place(node, record + NODE_POINTER_SIZE), &outline, sizeof(outline));
+}
+
 Item
 btree_node_item(const BtreeNode *node, uint32_t index, ItemBuffer *buffer)
 {
 	uint64_t slot = node->slots[index + 1];
-	Item item = {.child = node->level > 0 ? node_child(node, index + 1) : NULL};
+	Item item = {.child = node->level > 0 ? node_link(node, index + 1) : (ChildLink){0}};
 
 	if (slot_is_long(slot))
 	{
@@ -98,23 +105,18 @@ btree_node_write_record(BtreeNode *node, uint32_t end, const Item *item)
 	const Probe *key = &item->key;
 	uint32_t length = tail_size(key->length, node->prefix_length);
 	uint32_t offset = end - length;
-	uint64_t head_length = lesser(key->length - node->prefix_length, SLOT_HEAD_SIZE);
 
 	if (item->outside != NULL)
-	{
-		head_length = SLOT_LONG;
 		bulk_write_pointer(node_place(node, offset), item->outside);
-	}
 	else if (length > 0)
 		bulk_write(node_place(node, offset), key->bytes + key->length - length, length);
 
-	if (item->child != NULL)
+	if (item->child.node != NULL)
 	{
-		offset -= NODE_POINTER_SIZE;
-		bulk_write_pointer(node_place(node, offset), item->child);
+		offset -= NODE_LINK_SIZE;
+		btree_node_write_link(node, offset, item->child);
 	}
-	return (probe_word(key, node->prefix_length) & SLOT_HEAD_MASK) |
-		   head_length << SLOT_OFFSET_BITS | offset;
+	return slot_make(key, node->prefix_length, offset);
 }
 
 void
@@ -129,20 +131,6 @@ btree_node_set_hints(BtreeNode *node, uint32_t index)
 	shared_store(&node->hints[used], INT32_MAX);
 }
 
-int
-btree_node_next_trend(const BtreeNode *node, uint32_t position)
-{
-	int step = (int) position - node->last_insert;
-	int reach = node->count / RUN_REACH;
-	int trend = node->trend;
-
-	if (step < -reach || step > reach + 1)
-		return trend / 2;
-	if (step > 0)
-		return trend + (trend < (int) NODE_MAX_COUNT);
-	return trend - (trend > -(int) NODE_MAX_COUNT);
-}
-
 bool
 btree_node_insert(BtreeNode *node, uint32_t position, const Item *item)
 {
@@ -152,12 +140,10 @@ btree_node_insert(BtreeNode *node, uint32_t position, const Item *item)
 		tail_size(item->key.length, node->prefix_length) + node_child_size(node);
 	uint32_t end = slot_offset(node->slots[position]);
 
-	if (count == NODE_MAX_COUNT || node_used(node) + SLOT_SIZE + size > NODE_CAPACITY ||
+	if (count == 0 || !node_has_room(node, size) ||
 		node_compare_prefix(node, node->prefix_length, &item->key) != ORDER_EQUAL)
 		return false;
 
-	shared_store(&node->trend, (int16_t) btree_node_next_trend(node, position));
-	shared_store(&node->last_insert, (uint16_t) position);
 	if (position < count)
 	{
 		bulk_shift_up(&node->slots[position + 1], count - position, size);
@@ -165,8 +151,7 @@ btree_node_insert(BtreeNode *node, uint32_t position, const Item *item)
 				  end - records);
 	}
 	shared_store(&node->slots[position + 1], btree_node_write_record(node, end, item));
-	shared_store(&node->records, (uint16_t) (records - size));
-	shared_store(&node->count, (uint16_t) (count + 1));
+	node_note_insert(node, position, size);
 	btree_node_set_hints(node, position);
 	return true;
 }

@@ -10,9 +10,9 @@
  * record.  Records lie in the order of their slots, with no gaps, so one ends
  * where the one before begins and no lengths are stored.
  *
- * An inner node's record starts with the child that holds the entries from that
- * separator up to the next.  Slot 0 stands for no string: it marks where the
- * records end, and in an inner node its record is the first child.
+ * An inner node's record starts with a link to the child that holds the entries
+ * from that separator up to the next.  Slot 0 stands for no string: it marks
+ * where the records end, and in an inner node its record links the first child.
  *
  * The accessors here stay inside the node whatever its bytes are, so they may
  * run beside a writer.  Their results mean nothing until the version validates.
@@ -27,7 +27,7 @@
 #ifdef ART_TINY_NODES
 #define NODE_SIZE 192
 #define NODE_MAX_INLINE 24
-#define NODE_HINT_STRIDE 2
+#define NODE_HINT_STRIDE 4
 #define NODE_HINTS 4
 #define NODE_MAX_COUNT 5
 #else
@@ -51,8 +51,10 @@
 #define SLOT_LONG 7U
 
 #define NODE_POINTER_SIZE ((uint32_t) sizeof(void *))
+#define NODE_LINK_SIZE (NODE_POINTER_SIZE + (uint32_t) sizeof(Outline))
 #define NODE_HEADER_SIZE (24U + 4U * NODE_HINTS)
-#define NODE_END ((uint32_t) NODE_SIZE - BULK_OVERRUN)
+/* The padding lets a reader take a link and a word from any offset. */
+#define NODE_END ((uint32_t) NODE_SIZE - 24)
 
 /* Room for the prefix, the records, and all slots but the first. */
 #define NODE_CAPACITY (NODE_END - NODE_HEADER_SIZE - SLOT_SIZE)
@@ -92,12 +94,31 @@ typedef struct LongString
 	uint8_t bytes[];
 } LongString;
 
+/*
+ * Roughly how full a child is, so that its parent can say which of its cache
+ * lines a search will want.  A stale outline only costs time.
+ */
+typedef struct Outline
+{
+	uint8_t count;	/* in units of OUTLINE_COUNT_UNIT */
+	uint8_t extent; /* of the prefix and records, in units of OUTLINE_EXTENT_UNIT */
+} Outline;
+
+#define OUTLINE_COUNT_UNIT (NODE_MAX_COUNT / UINT8_MAX + 1)
+#define OUTLINE_EXTENT_UNIT (NODE_SIZE / UINT8_MAX + 1)
+
+typedef struct ChildLink
+{
+	BtreeNode *node;
+	Outline outline;
+} ChildLink;
+
 /* A whole string, on its way into a node. */
 typedef struct Item
 {
 	Probe key;
 	LongString *outside; /* NULL unless it is long */
-	BtreeNode *child;	 /* NULL in a leaf */
+	ChildLink child;	 /* to no node, in a leaf */
 } Item;
 
 /* Holds the bytes of an Item that was taken from a node. */
@@ -131,6 +152,17 @@ slot_is_long(uint64_t slot)
 	return slot_head_length(slot) == SLOT_LONG;
 }
 
+BTREE_INLINE uint64_t
+slot_make(const Probe *key, uint32_t prefix_length, uint32_t offset)
+{
+	uint32_t head_length = key->length > NODE_MAX_INLINE
+							   ? SLOT_LONG
+							   : lesser(key->length - prefix_length, SLOT_HEAD_SIZE);
+
+	return (probe_word(key, prefix_length) & SLOT_HEAD_MASK) |
+		   head_length << SLOT_OFFSET_BITS | offset;
+}
+
 /* A reader with a stale count may take any bytes for a slot, hence the limit. */
 BTREE_INLINE uint32_t
 slot_offset(uint64_t slot)
@@ -151,6 +183,12 @@ node_bytes(const BtreeNode *node, uint32_t offset)
 	return (const uint8_t *) node + offset;
 }
 
+BTREE_INLINE uint8_t *
+node_place(BtreeNode *node, uint32_t offset)
+{
+	return (uint8_t *) node + offset;
+}
+
 BTREE_INLINE uint32_t
 node_count(const BtreeNode *node)
 {
@@ -167,7 +205,7 @@ node_is_leaf(const BtreeNode *node)
 BTREE_INLINE uint32_t
 node_child_size(const BtreeNode *node)
 {
-	return node_is_leaf(node) ? 0 : NODE_POINTER_SIZE;
+	return node_is_leaf(node) ? 0 : NODE_LINK_SIZE;
 }
 
 /* How much of NODE_CAPACITY is in use. */
@@ -175,6 +213,14 @@ static inline uint32_t
 node_used(const BtreeNode *node)
 {
 	return node_count(node) * SLOT_SIZE + NODE_END - shared_load(&node->records);
+}
+
+/* For one more string, with a record of this size. */
+BTREE_INLINE bool
+node_has_room(const BtreeNode *node, uint32_t size)
+{
+	return node_count(node) < NODE_MAX_COUNT &&
+		   node_used(node) + SLOT_SIZE + size <= NODE_CAPACITY;
 }
 
 /* The slot of string "index", counting from 0. */
@@ -194,12 +240,36 @@ node_tail(const BtreeNode *node, uint32_t index, uint64_t slot, uint32_t child_s
 }
 
 /* Child "position" lies between separators position - 1 and position. */
-BTREE_INLINE BtreeNode *
-node_child(const BtreeNode *node, uint32_t position)
+BTREE_INLINE ChildLink
+node_link(const BtreeNode *node, uint32_t position)
 {
-	uint64_t slot = shared_load(&node->slots[position]);
+	const uint8_t *record =
+		node_bytes(node, slot_offset(shared_load(&node->slots[position])));
+	ChildLink link = {.node = bulk_read_pointer(record)};
 
-	return bulk_read_pointer(node_bytes(node, slot_offset(slot)));
+	bulk_read_exact(&link.outline, record + NODE_POINTER_SIZE, sizeof(Outline));
+	return link;
+}
+
+/* The first child, if there are any. */
+static inline ChildLink
+node_first_link(const BtreeNode *node)
+{
+	return node_is_leaf(node) ? (ChildLink){0} : node_link(node, 0);
+}
+
+/* "size" is what node_used() gives. */
+static inline Outline
+outline_make(uint32_t count, uint32_t size)
+{
+	return (Outline){count / OUTLINE_COUNT_UNIT,
+					 (size - count * SLOT_SIZE) / OUTLINE_EXTENT_UNIT};
+}
+
+static inline Outline
+node_outline(const BtreeNode *node)
+{
+	return outline_make(node_count(node), node_used(node));
 }
 
 /* The size of a string's tail in a node with this much prefix. */
@@ -225,16 +295,50 @@ extern LongString *btree_node_follow(const BtreeNode *node, uint64_t version, Ta
 
 /* The rest need a node that cannot change: one that is locked, or private. */
 
+/* An insert within this fraction of a node from the last one continues a run. */
+#define RUN_REACH 32
+
+/* What the node's trend would be after an insert at this position. */
+BTREE_INLINE int
+node_next_trend(const BtreeNode *node, uint32_t position)
+{
+	int step = (int) position - node->last_insert;
+	int reach = node->count / RUN_REACH;
+	int trend = node->trend;
+
+	if (step < -reach || step > reach + 1)
+		return trend / 8;
+	if (step > 0)
+		return trend + (trend < node->count);
+	return trend - (trend > -node->count);
+}
+
+/* Bring the header up to date with a new string, whose record has this size. */
+BTREE_INLINE void
+node_note_insert(BtreeNode *node, uint32_t position, uint32_t size)
+{
+	shared_store(&node->trend, (int16_t) node_next_trend(node, position));
+	shared_store(&node->last_insert, (uint16_t) position);
+	shared_store(&node->records, (uint16_t) (node->records - size));
+	shared_store(&node->count, (uint16_t) (node->count + 1));
+}
+
 extern Item btree_node_item(const BtreeNode *node, uint32_t index, ItemBuffer *buffer);
 
 /* NULL unless the string is long. */
 extern LongString *btree_node_outside(const BtreeNode *node, uint32_t index);
 extern void btree_node_set_outside(BtreeNode *node, uint32_t index, LongString *outside);
 
+extern void btree_node_write_link(BtreeNode *node, uint32_t offset, ChildLink link);
+extern void btree_node_set_outline(BtreeNode *node, uint32_t position, Outline outline);
+
 /* Write an item's record so that it ends at "end", and return its slot. */
 extern uint64_t btree_node_write_record(BtreeNode *node, uint32_t end, const Item *item);
 
-/* False, with nothing changed, if it lacks the node's prefix or doesn't fit. */
+/*
+ * False, with nothing changed, if the item lacks the node's prefix or doesn't
+ * fit, or if the node is empty and so has yet to choose a prefix.
+ */
 extern bool btree_node_insert(BtreeNode *node, uint32_t position, const Item *item);
 
 /* A separator takes the child that follows it along. */
@@ -242,9 +346,6 @@ extern void btree_node_remove(BtreeNode *node, uint32_t index);
 
 /* Renew the hints for the strings from "index" on. */
 extern void btree_node_set_hints(BtreeNode *node, uint32_t index);
-
-/* What the node's trend would be after an insert at this position. */
-extern int btree_node_next_trend(const BtreeNode *node, uint32_t position);
 
 /* Overwrite all but the version. */
 extern void btree_node_copy(BtreeNode *to, const BtreeNode *from);

@@ -11,15 +11,17 @@
 static Advance
 descend_edge(Path *path, uint32_t position, bool rightmost)
 {
-	while (path_push(path, position))
+	for (Step *step = path_last(path);; step++)
 	{
-		const BtreeNode *node = path_last(path)->node;
-
-		if (node_is_leaf(node))
+		step->position = position;
+		path->length++;
+		if (!step_enter_child(step + 1, step, node_link(step->node, position).node,
+							  path_is_locking(path)))
+			return ADVANCE_RESTART;
+		if (node_is_leaf(step[1].node))
 			return ADVANCE_DONE;
-		position = rightmost ? node_count(node) : 0;
+		position = rightmost ? node_count(step[1].node) : 0;
 	}
-	return ADVANCE_RESTART;
 }
 
 Advance
@@ -65,7 +67,7 @@ btree_path_find(Path *path, BtreeNode *root, const Probe *entry)
 		uint32_t position;
 		bool found;
 
-		if (!path_descend(path, root, &probe))
+		if (!path_descend(path, root, &probe, true))
 			continue;
 		leaf = path_last(path);
 		view = step_view(leaf, true);

@@ -13,7 +13,7 @@
 #ifndef ART_TREE_BTREE_PATH_H
 #define ART_TREE_BTREE_PATH_H
 
-#include "tree/btree/search.h"
+#include "tree/btree/guess.h"
 
 #ifdef ART_TINY_NODES
 #define BTREE_RESTART_LIMIT 2
@@ -21,7 +21,10 @@
 #define BTREE_RESTART_LIMIT 32
 #endif
 
-/* The root refuses to split at this height, which no real tree comes near. */
+/*
+ * The root refuses to split at this height, which no real tree comes near.  It
+ * lets relocate() retire a node and a string at each level.
+ */
 #define BTREE_MAX_HEIGHT 40
 
 typedef enum Hold
@@ -37,6 +40,7 @@ typedef struct Step
 	BtreeNode *node;
 	uint64_t version;
 	uint32_t position; /* of the child that was taken, or of a place in the leaf */
+	uint32_t guess;	   /* for NodeView */
 	Hold hold;
 } Step;
 
@@ -75,7 +79,7 @@ step_validate(const Step *step)
 BTREE_INLINE NodeView
 step_view(const Step *step, bool leaf)
 {
-	return node_view(step->node, step->version, leaf);
+	return node_view(step->node, step->version, leaf, step->guess);
 }
 
 /* Note a node's version, or lock it.  False if it is obsolete. */
@@ -83,6 +87,7 @@ BTREE_INLINE bool
 step_enter(Step *step, BtreeNode *node, bool locking)
 {
 	step->node = node;
+	step->guess = NO_GUESS;
 	step->hold = HOLD_NONE;
 	if (__builtin_expect(!locking, 1))
 		return version_read(&node->version, &step->version);
@@ -94,13 +99,10 @@ step_enter(Step *step, BtreeNode *node, bool locking)
 	return true;
 }
 
-/* Enter a child of the parent's node.  False means restart. */
+/* Enter a child that was read from the parent's node.  False means restart. */
 BTREE_INLINE bool
-step_enter_child(Step *step, const Step *parent, uint32_t position, bool locking)
+step_enter_child(Step *step, const Step *parent, BtreeNode *child, bool locking)
 {
-	BtreeNode *child = node_child(parent->node, position);
-
-	node_prefetch(child);
 	step->hold = HOLD_NONE;
 
 	/* Until this, the pointer may be any bytes at all. */
@@ -111,6 +113,20 @@ step_enter_child(Step *step, const Step *parent, uint32_t position, bool locking
 
 	/* The child may have split before we saw its version: the parent will tell. */
 	return step_enter(step, child, locking) && step_validate(parent);
+}
+
+/* Choose an inner node's child for a probe, and start fetching it. */
+BTREE_INLINE BtreeNode *
+step_choose_child(Step *step, const Probe *probe, bool writing, uint32_t *guess)
+{
+	NodeView view = step_view(step, false);
+	uint32_t position = view_search(&view, probe);
+	ChildLink link = node_link(view.node, position);
+
+	*guess = guess_child(&view, position, link, probe,
+						 writing && shared_load(&view.node->level) == 1);
+	step->position = position;
+	return link.node;
 }
 
 /* Lock a node as it was when entered.  False means restart. */
@@ -166,34 +182,46 @@ path_restart(Path *path)
 	SYNC_HOOK(SYNC_RESTART, path);
 }
 
-/* Extend the path to a child of its last node.  False means restart. */
-BTREE_INLINE bool
-path_push(Path *path, uint32_t position)
-{
-	Step *parent = path_last(path);
-
-	parent->position = position;
-	path->length++;
-	return step_enter_child(parent + 1, parent, position, path_is_locking(path));
-}
-
 /* Go to the leaf where the probe's stop lies.  False means restart. */
 BTREE_INLINE bool
-path_descend(Path *path, BtreeNode *root, const Probe *probe)
+path_descend(Path *path, BtreeNode *root, const Probe *probe, bool writing)
 {
+	bool locking = path_is_locking(path);
 	Step *step = path->steps;
 
 	/* The root is never obsolete. */
-	(void) step_enter(step, root, path_is_locking(path));
+	(void) step_enter(step, root, locking);
 	path->length = 1;
 	for (; !node_is_leaf(step->node); step++)
 	{
-		NodeView view = step_view(step, false);
+		uint32_t guess;
+		BtreeNode *child = step_choose_child(step, probe, writing, &guess);
 
-		if (!path_push(path, view_search(&view, probe)))
+		path->length++;
+		if (!step_enter_child(step + 1, step, child, locking))
 			return false;
+		step[1].guess = guess;
 	}
 	return true;
+}
+
+/* A parent's outline of a child may be out by this many strings. */
+#define OUTLINE_DRIFT (4 * OUTLINE_COUNT_UNIT)
+
+/* Correct the outline of a locked node if it has drifted, and the parent is free. */
+BTREE_INLINE void
+path_renew_outline(Path *path, Step *step)
+{
+	uint32_t count = step->node->count;
+	Step *parent;
+
+	if (step == path->steps || count % OUTLINE_DRIFT != 0)
+		return;
+	parent = step - 1;
+	if (node_link(parent->node, parent->position).outline.count !=
+			count / OUTLINE_COUNT_UNIT &&
+		step_lock(parent))
+		btree_node_set_outline(parent->node, parent->position, node_outline(step->node));
 }
 
 typedef enum Advance

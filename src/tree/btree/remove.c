@@ -58,13 +58,6 @@ merge_is_likely(const BtreeNode *a, const BtreeNode *b)
 						 MERGED_PERCENT);
 }
 
-static void
-retire_node(Tree *tree, EpochSlot *slot, Step *step)
-{
-	step->hold = HOLD_OBSOLETE;
-	epoch_retire(slot, tree->pool, step->node, NODE_SIZE);
-}
-
 /* Merge the children on either side of a separator.  All three are locked. */
 static Merge
 merge_locked(Tree *tree, EpochSlot *slot, Step *parent, uint32_t index, Step *left,
@@ -79,7 +72,7 @@ merge_locked(Tree *tree, EpochSlot *slot, Step *parent, uint32_t index, Step *le
 	/* Between inner nodes the separator comes down; between leaves it ends. */
 	if (!leaves)
 	{
-		separator.child = node_child(right->node, 0);
+		separator.child = node_first_link(right->node);
 		both.middle = &separator;
 	}
 	if (!btree_sequence_plan(&both) ||
@@ -87,11 +80,12 @@ merge_locked(Tree *tree, EpochSlot *slot, Step *parent, uint32_t index, Step *le
 		  fill_is_below(sequence_count(&both), both.size, MERGED_PERCENT)))
 		return MERGE_NONE;
 
-	btree_sequence_rewrite(&both, leaves ? NULL : node_child(left->node, 0), left->node);
+	btree_sequence_rewrite(&both, node_first_link(left->node), left->node);
 	left->hold = HOLD_CHANGED;
 	btree_node_remove(parent->node, index);
+	btree_node_set_outline(parent->node, index, node_outline(left->node));
 	parent->hold = HOLD_CHANGED;
-	retire_node(tree, slot, right);
+	btree_retire_node(tree, slot, right, left->node);
 	if (leaves)
 		btree_retire_string(tree, slot, separator.outside);
 	return MERGE_DONE;
@@ -105,7 +99,8 @@ merge_with(Tree *tree, EpochSlot *slot, const Path *path, Step *step, uint32_t p
 	Step sibling;
 	Merge merge;
 
-	if (!step_enter_child(&sibling, parent, position, path_is_locking(path)))
+	if (!step_enter_child(&sibling, parent, node_link(parent->node, position).node,
+						  path_is_locking(path)))
 		return MERGE_RESTART;
 
 	if (!merge_is_likely(step->node, sibling.node))
@@ -141,7 +136,7 @@ collapse_root(Tree *tree, EpochSlot *slot, Step *root)
 
 	btree_node_copy(root->node, child->node);
 	root->hold = HOLD_CHANGED;
-	retire_node(tree, slot, child);
+	btree_retire_node(tree, slot, child, root->node);
 	return MERGE_DONE;
 }
 
@@ -215,6 +210,7 @@ btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 		outside = btree_node_outside(node, leaf->position);
 		btree_node_remove(node, leaf->position);
 		leaf->hold = HOLD_CHANGED;
+		path_renew_outline(&path, leaf);
 		try_merge = path.length > 1 && node_is_sparse(node) &&
 					(node->count < SMALL_LEAF || node->count % MERGE_INTERVAL == 0);
 		path_release(&path);

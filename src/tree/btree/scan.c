@@ -19,9 +19,9 @@ typedef enum LeafRead
 } LeafRead;
 
 static bool
-copy_long_entry(const NodeView *view, Tail tail, TreeBatch *batch)
+copy_long_entry(const BtreeNode *node, uint64_t version, Tail tail, TreeBatch *batch)
 {
-	const LongString *outside = btree_node_follow(view->node, view->version, tail);
+	const LongString *outside = btree_node_follow(node, version, tail);
 	uint8_t *to = outside == NULL ? NULL : tree_batch_append(batch, outside->length);
 
 	if (to != NULL)
@@ -38,7 +38,7 @@ copy_entry(const NodeView *view, uint32_t index, TreeBatch *batch)
 	uint8_t *to;
 
 	if (__builtin_expect(slot_is_long(slot), 0))
-		return copy_long_entry(view, tail, batch);
+		return copy_long_entry(view->node, view->version, tail, batch);
 	to = tree_batch_append(batch,
 						   view->prefix_length + slot_head_length(slot) + tail.length);
 	if (to == NULL)
@@ -48,15 +48,14 @@ copy_entry(const NodeView *view, uint32_t index, TreeBatch *batch)
 }
 
 static bool
-copy_entries(const NodeView *view, uint32_t from, uint32_t to, bool backward,
-			 TreeBatch *batch)
+copy_entries(NodeView view, uint32_t from, uint32_t to, bool backward, TreeBatch *batch)
 {
 	uint32_t index = backward ? to - 1 : from;
 	uint32_t direction = backward ? UINT32_MAX : 1;
 
 	for (; from < to; from++, index += direction)
 	{
-		if (!copy_entry(view, index, batch))
+		if (!copy_entry(&view, index, batch))
 			return false;
 	}
 	return true;
@@ -75,7 +74,7 @@ finish_leaf(const Step *leaf, LeafRead read, TreeBatch *batch, uint32_t count_be
 }
 
 /* Start fetching the leaf after this one, if they have the same parent. */
-static void
+BTREE_INLINE void
 prefetch_next_leaf(Path *path, bool backward)
 {
 	const Step *parent;
@@ -84,8 +83,9 @@ prefetch_next_leaf(Path *path, bool backward)
 		return;
 	parent = path_last(path) - 1;
 	if (backward ? parent->position > 0 : parent->position < node_count(parent->node))
-		node_prefetch(node_child(parent->node,
-								 backward ? parent->position - 1 : parent->position + 1));
+		node_prefetch(node_link(parent->node,
+								backward ? parent->position - 1 : parent->position + 1)
+						  .node);
 }
 
 /* Copy from the path's leaf what lies between "start", if any, and "end". */
@@ -103,7 +103,7 @@ scan_leaf(Path *path, const Probe *start, const Probe *end, bool backward,
 
 	if (read == READ_EXHAUSTED)
 		prefetch_next_leaf(path, backward);
-	if (!copy_entries(&view, backward ? last : first, backward ? first : last, backward,
+	if (!copy_entries(view, backward ? last : first, backward ? first : last, backward,
 					  batch))
 		read = READ_BATCH_FULL;
 	return finish_leaf(leaf, read, batch, count_before);
@@ -120,7 +120,7 @@ scan_once(Tree *tree, Path *path, const Probe *start, const Probe *end, bool bac
 	/* Nothing to the left of a separator is equal to it. */
 	if (!backward && guide.stop == ORDER_EQUAL)
 		guide.stop = ORDER_EXTENDS;
-	if (!path_descend(path, btree_root(tree), &guide))
+	if (!path_descend(path, btree_root(tree), &guide, false))
 		return READ_RESTART;
 
 	while ((read = scan_leaf(path, start, end, backward, batch)) == READ_EXHAUSTED)
@@ -180,16 +180,20 @@ lookup_leaf(const Step *leaf, const Probe *prefix, TreeBatch *batch)
 
 	if (order == ORDER_EQUAL)
 	{
-		for (uint32_t index = view_search_suffix(&view, prefix);
-			 index < view.count && read == READ_EXHAUSTED; index++)
+		uint32_t index = view_rank(&view, view_head(&view, prefix));
+
+		while (index < view.count && read == READ_EXHAUSTED)
 		{
-			if (view_compare_suffix(&view, index, prefix) == ORDER_GREATER)
+			order = view_compare_suffix(&view, index, prefix);
+			if (order == ORDER_GREATER)
 				read = READ_COMPLETE;
-			else if (!copy_entry(&view, index, batch))
+			else if (order == ORDER_LESS)
+				index = btree_search_ties(view, index + 1, *prefix);
+			else if (!copy_entry(&view, index++, batch))
 				read = READ_BATCH_FULL;
 		}
 	}
-	else if (order == ORDER_EXTENDS && !copy_entries(&view, 0, view.count, false, batch))
+	else if (order == ORDER_EXTENDS && !copy_entries(view, 0, view.count, false, batch))
 		read = READ_BATCH_FULL;
 	else if (order == ORDER_GREATER && view.count > 0)
 		read = READ_COMPLETE;
@@ -216,7 +220,7 @@ btree_lookup(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batc
 	Path path;
 
 	path_init(&path);
-	if (path_descend(&path, btree_root(tree), &probe))
+	if (path_descend(&path, btree_root(tree), &probe, false))
 	{
 		probe.stop = ORDER_EQUAL;
 		read = lookup_leaf(path_last(&path), &probe, batch);
@@ -251,21 +255,17 @@ typedef struct Lane
 static bool
 lanes_descend(Lane *lanes, uint32_t count)
 {
+	BtreeNode *children[LOOKUP_LANES];
+	uint32_t guesses[LOOKUP_LANES];
 	bool moving[LOOKUP_LANES];
 	bool moved = false;
 
 	for (uint32_t i = 0; i < count; i++)
 	{
-		Step *step = &lanes[i].step;
-
-		moving[i] = !lanes[i].lost && !node_is_leaf(step->node);
+		moving[i] = !lanes[i].lost && !node_is_leaf(lanes[i].step.node);
 		if (moving[i])
-		{
-			NodeView view = step_view(step, false);
-
-			step->position = view_search(&view, &lanes[i].probe);
-			node_prefetch(node_child(step->node, step->position));
-		}
+			children[i] =
+				step_choose_child(&lanes[i].step, &lanes[i].probe, false, &guesses[i]);
 	}
 	for (uint32_t i = 0; i < count; i++)
 	{
@@ -276,13 +276,14 @@ lanes_descend(Lane *lanes, uint32_t count)
 		if (!moving[i])
 			continue;
 		moved = true;
-		lane->lost = !step_enter_child(&lane->step, &parent, parent.position, false);
-		if (lane->lost)
+		lane->lost = !step_enter_child(&lane->step, &parent, children[i], false);
+		lane->step.guess = guesses[i];
+		if (lane->lost || guesses[i] != NO_GUESS)
 			continue;
 		view = step_view(&lane->step, true);
 		if (view.prefix_length <= lane->probe.length)
-			view_prefetch_stride(&view,
-								 view_stride(&view, view_head(&view, &lane->probe)));
+			view_prefetch_window(
+				&view, view_hinted_window(&view, view_head(&view, &lane->probe)));
 	}
 	return moved;
 }

@@ -5,37 +5,36 @@
 #include "tree/btree/search.h"
 
 Order
-btree_compare_long(const NodeView *view, Tail tail, const Probe *probe)
+btree_compare_long(const BtreeNode *node, uint64_t version, Tail tail, TreeKey key)
 {
-	const LongString *outside = btree_node_follow(view->node, view->version, tail);
+	const LongString *outside = btree_node_follow(node, version, tail);
 	int order;
 
 	if (outside == NULL)
 		return ORDER_GREATER; /* any will do: the caller is bound to restart */
 
-	order = memcmp(outside->bytes, probe->bytes, lesser(outside->length, probe->length));
+	order = memcmp(outside->bytes, key.bytes, lesser(outside->length, key.length));
 	if (order != 0)
 		return order < 0 ? ORDER_LESS : ORDER_GREATER;
-	return order_of_lengths(outside->length, probe->length);
+	return order_of_lengths(outside->length, key.length);
 }
 
 uint32_t
-btree_search_ties(const NodeView *view, uint32_t from, const Probe *probe)
+btree_search_ties(NodeView view, uint32_t from, Probe probe)
 {
-	uint64_t head = view_head(view, probe);
-	uint64_t next_head = head + ~SLOT_HEAD_MASK + 1;
-	uint32_t end = view->count;
+	uint64_t head = view_head(&view, &probe);
+	uint32_t end;
 
-	if (from == end || (node_slot(view->node, from) & SLOT_HEAD_MASK) != head)
+	if (from == view.count || (node_slot(view.node, from) & SLOT_HEAD_MASK) != head)
 		return from;
-	if (next_head > head)
-		end = view_rank(view, view_stride(view, next_head), next_head);
 
+	/* No slot ends in all ones, as no offset is that great. */
+	end = view_rank_from(&view, from, head | ~SLOT_HEAD_MASK);
 	while (from < end)
 	{
 		uint32_t middle = (from + end) / 2;
 
-		if (view_compare_suffix(view, middle, probe) < probe->stop)
+		if (view_compare_suffix(&view, middle, &probe) < probe.stop)
 			from = middle + 1;
 		else
 			end = middle;

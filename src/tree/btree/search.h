@@ -10,6 +10,10 @@
 
 #include "tree/btree/node.h"
 
+/* Most searches end within this many slots, which a guess or the hints picked. */
+#define NODE_WINDOW (NODE_HINT_STRIDE - 1)
+#define NO_GUESS UINT32_MAX
+
 /* A node's header, read once so that all steps of a search agree on it. */
 typedef struct NodeView
 {
@@ -18,22 +22,34 @@ typedef struct NodeView
 	uint32_t count;
 	uint32_t prefix_length;
 	uint32_t child_size;
+	uint32_t guess; /* the start of a window that is already being fetched */
 } NodeView;
 
 BTREE_INLINE NodeView
-node_view(const BtreeNode *node, uint64_t version, bool leaf)
+node_view(const BtreeNode *node, uint64_t version, bool leaf, uint32_t guess)
 {
-	return (NodeView){node, version, node_count(node), shared_load(&node->prefix_length),
-					  leaf ? 0 : NODE_POINTER_SIZE};
+	return (NodeView){node,
+					  version,
+					  node_count(node),
+					  shared_load(&node->prefix_length),
+					  leaf ? 0 : NODE_LINK_SIZE,
+					  guess};
 }
 
-/* Fetch the lines that every search reads first.  The pointer may be invalid. */
+/* Neither the pointer nor the offset need be valid. */
+BTREE_INLINE void
+node_prefetch_at(const BtreeNode *node, uint32_t offset)
+{
+	__builtin_prefetch((const void *) ((uintptr_t) node + offset));
+}
+
+/* Fetch the lines that every search reads first: the header and the prefix. */
 BTREE_INLINE void
 node_prefetch(const BtreeNode *node)
 {
 	for (uint32_t at = 0; at < NODE_HEADER_SIZE; at += SHARED_LINE_SIZE)
-		__builtin_prefetch(node_bytes(node, at));
-	__builtin_prefetch(node_bytes(node, NODE_END - 1));
+		node_prefetch_at(node, at);
+	node_prefetch_at(node, NODE_END - 1);
 }
 
 /*
@@ -49,7 +65,8 @@ node_compare_prefix(const BtreeNode *node, uint32_t prefix_length, const Probe *
 	return order == ORDER_EQUAL && probe->length < prefix_length ? ORDER_EXTENDS : order;
 }
 
-extern Order btree_compare_long(const NodeView *view, Tail tail, const Probe *probe);
+extern Order btree_compare_long(const BtreeNode *node, uint64_t version, Tail tail,
+								TreeKey key);
 
 /* The order of one string, for a probe that begins with the node's prefix. */
 BTREE_INLINE Order
@@ -69,7 +86,8 @@ view_compare_suffix(const NodeView *view, uint32_t index, const Probe *probe)
 
 	tail = node_tail(view->node, index, slot, view->child_size);
 	if (__builtin_expect(slot_is_long(slot), 0))
-		return btree_compare_long(view, tail, probe);
+		return btree_compare_long(view->node, view->version, tail,
+								  (TreeKey){probe->bytes, probe->length});
 	rest -= SLOT_HEAD_SIZE;
 	order = probe_compare(probe, view->prefix_length + SLOT_HEAD_SIZE, tail.bytes,
 						  lesser(tail.length, rest));
@@ -96,78 +114,125 @@ view_head(const NodeView *view, const Probe *probe)
 	return head & SLOT_HEAD_MASK;
 }
 
-/* The first stride of slots that may hold this head or a greater one. */
+/* The start of the first stride that may hold this head or a greater one. */
 BTREE_INLINE uint32_t
-view_stride(const NodeView *view, uint64_t head)
+view_hinted_window(const NodeView *view, uint64_t head)
 {
-	return lesser(bulk_count_less(view->node->hints, NODE_HINTS, slot_hint(head)),
-				  view->count / NODE_HINT_STRIDE);
+	return bulk_count_less(view->node->hints, NODE_HINTS, slot_hint(head)) *
+		   NODE_HINT_STRIDE;
 }
 
 /*
- * Fetch a stride's slots, and at the same time its records.  Those are in
- * order, so their average size says where to look without reading a slot.
+ * Fetch a window's slots, and at the same time its records.  Those are in order,
+ * so their average size says where they are without reading a slot.
  */
 BTREE_INLINE void
-view_prefetch_stride(const NodeView *view, uint32_t stride)
+node_prefetch_window(const BtreeNode *node, uint32_t first, uint32_t middle_record,
+					 uint32_t extent)
 {
-	uint32_t first = stride * NODE_HINT_STRIDE;
-	uint32_t end = NODE_END - view->prefix_length;
-	uint32_t average = (end - shared_load(&view->node->records)) / (view->count | 1);
-	const uint8_t *slots = (const uint8_t *) &view->node->slots[first];
-	const uint8_t *records = node_bytes(view->node, end - lesser(end, first * average));
+	uint32_t slots = NODE_HEADER_SIZE + first * SLOT_SIZE;
 
-#pragma GCC unroll 8
+#pragma GCC unroll 16
 	for (uint32_t at = 0; at <= NODE_HINT_STRIDE * SLOT_SIZE; at += SHARED_LINE_SIZE)
+		node_prefetch_at(node, slots + at);
+
+	node_prefetch_at(node, middle_record - SHARED_LINE_SIZE / 2);
+	node_prefetch_at(node, middle_record + SHARED_LINE_SIZE / 2);
+
+	/* Records of a byte or two all lie in those lines. */
+	if (extent > NODE_SIZE / 4)
 	{
-		__builtin_prefetch(slots + at);
-		__builtin_prefetch(records - at);
+		node_prefetch_at(node, middle_record - SHARED_LINE_SIZE * 3 / 2);
+		node_prefetch_at(node, middle_record + SHARED_LINE_SIZE * 3 / 2);
 	}
 }
 
-/* How many heads are less than this one? */
-BTREE_INLINE uint32_t
-view_rank(const NodeView *view, uint32_t stride, uint64_t head)
+BTREE_INLINE void
+view_prefetch_window(const NodeView *view, uint32_t first)
 {
-	const uint64_t *slots = view->node->slots;
-	uint32_t rank = stride * NODE_HINT_STRIDE;
-	uint32_t span;
+	uint32_t extent = NODE_END - shared_load(&view->node->records);
 
-	/* Hints are only the start of a head, so several may tie. */
-	while (stride < NODE_HINTS - 1 &&
-		   shared_load(&view->node->hints[stride]) == slot_hint(head))
-		stride++;
-	span = lesser(view->count + 1, (stride + 1) * NODE_HINT_STRIDE) - rank;
+	node_prefetch_window(
+		view->node, first,
+		NODE_END - extent * (first + NODE_WINDOW / 2) / (view->count | 1), extent);
+}
 
+/*
+ * Rank a head as if it lay in the window from "first".  False if it may not.
+ * Two rounds of independent comparisons take less time than halving five times.
+ */
+BTREE_INLINE bool
+view_rank_in_window(const NodeView *view, uint32_t first, uint64_t head, uint32_t *rank)
+{
+	uint32_t last_window = view->count - NODE_WINDOW;
+	const uint64_t *slots;
+	uint32_t fours = 0;
+	uint32_t less;
+
+	first = lesser(first, last_window);
+	slots = &view->node->slots[first];
+#pragma GCC unroll 16
+	for (uint32_t i = 4; i <= NODE_WINDOW; i += 4)
+		fours += shared_load(&slots[i]) < head;
+	less = 4 * fours;
+	slots += less;
+#pragma GCC unroll 3
+	for (uint32_t i = 1; i < 4; i++)
+		less += shared_load(&slots[i]) < head;
+
+	*rank = first + less;
+	return (less > 0 || first == 0) && (less < NODE_WINDOW || first == last_window);
+}
+
+/* How many heads are less than this one, given that "rank" of them are? */
+BTREE_INLINE uint32_t
+view_rank_from(const NodeView *view, uint32_t rank, uint64_t head)
+{
 	/* No branch depends on the data, so none is mispredicted. */
-	while (span > 1)
-	{
-		uint32_t half = span / 2;
-
-		rank = shared_load(&slots[rank + half]) < head ? rank + half : rank;
-		span -= half;
-	}
+	for (uint32_t span = view->count + 1 - rank; span > 1; span -= span / 2)
+		rank = shared_load(&view->node->slots[rank + span / 2]) < head ? rank + span / 2
+																	   : rank;
 	return rank;
 }
 
-/* Search on from "from", among strings with the probe's own head. */
-extern uint32_t btree_search_ties(const NodeView *view, uint32_t from,
-								  const Probe *probe);
+BTREE_INLINE uint32_t
+view_rank(const NodeView *view, uint64_t head)
+{
+	uint32_t first;
+	uint32_t rank = 0;
+
+	if (view->count < NODE_WINDOW)
+		return view_rank_from(view, 0, head);
+	if (view->guess != NO_GUESS && view_rank_in_window(view, view->guess, head, &rank))
+		return rank;
+
+	first = view_hinted_window(view, head);
+	view_prefetch_window(view, first);
+	(void) view_rank_in_window(view, first, head, &rank);
+
+	/* A hint is only the start of a head, so the window may have been too early. */
+	if (rank < view->count && node_slot(view->node, rank) < head)
+		return view_rank_from(view, rank, head);
+	return rank;
+}
+
+/*
+ * Search on from "from", among strings with the probe's own head.  Passing by
+ * value lets callers keep the view and the probe in registers.
+ */
+extern uint32_t btree_search_ties(NodeView view, uint32_t from, Probe probe);
 
 /* view_search(), for a probe that begins with the node's prefix. */
 BTREE_INLINE uint32_t
 view_search_suffix(const NodeView *view, const Probe *probe)
 {
 	uint64_t head = view_head(view, probe);
-	uint32_t stride = view_stride(view, head);
-	uint32_t rank;
+	uint32_t rank = view_rank(view, head);
 
-	view_prefetch_stride(view, stride);
-	rank = view_rank(view, stride, head);
 	if (rank == view->count || (node_slot(view->node, rank) & SLOT_HEAD_MASK) != head ||
 		view_compare_suffix(view, rank, probe) >= probe->stop)
 		return rank;
-	return btree_search_ties(view, rank + 1, probe);
+	return btree_search_ties(*view, rank + 1, *probe);
 }
 
 /* How many strings come before the probe's stop? */

@@ -148,8 +148,7 @@ append_span(BtreeNode *node, const Span *span)
 }
 
 static void
-node_start(BtreeNode *node, uint32_t level, uint32_t prefix_length,
-		   BtreeNode *first_child)
+node_start(BtreeNode *node, uint32_t level, uint32_t prefix_length, ChildLink first_child)
 {
 	memset(node, 0, NODE_HEADER_SIZE);
 	memset((uint8_t *) node + NODE_END, 0, NODE_SIZE - NODE_END);
@@ -161,17 +160,17 @@ node_start(BtreeNode *node, uint32_t level, uint32_t prefix_length,
 	node->records = (uint16_t) (NODE_END - prefix_length - node_child_size(node));
 	node->slots[0] = node->records;
 	if (level > 0)
-		bulk_write_pointer((uint8_t *) node + node->records, first_child);
+		btree_node_write_link(node, node->records, first_child);
 }
 
 void
-btree_node_init(BtreeNode *node, uint32_t level, BtreeNode *first_child)
+btree_node_init(BtreeNode *node)
 {
-	node_start(node, level, 0, first_child);
+	node_start(node, 0, 0, (ChildLink){0});
 }
 
 void
-btree_sequence_write(const Sequence *sequence, BtreeNode *first_child, BtreeNode *to)
+btree_sequence_write(const Sequence *sequence, ChildLink first_child, BtreeNode *to)
 {
 	uint32_t prefix_length = sequence->prefix_length;
 
@@ -192,7 +191,7 @@ btree_sequence_write(const Sequence *sequence, BtreeNode *first_child, BtreeNode
 }
 
 void
-btree_sequence_rewrite(const Sequence *sequence, BtreeNode *first_child, BtreeNode *to)
+btree_sequence_rewrite(const Sequence *sequence, ChildLink first_child, BtreeNode *to)
 {
 	BtreeNode scratch;
 

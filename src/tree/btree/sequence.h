@@ -46,14 +46,14 @@ extern Sequence btree_sequence_slice(const Sequence *sequence, uint32_t from,
 extern bool btree_sequence_plan(Sequence *sequence);
 
 /* Write a planned sequence to a private node.  A leaf has no first child. */
-extern void btree_sequence_write(const Sequence *sequence, BtreeNode *first_child,
+extern void btree_sequence_write(const Sequence *sequence, ChildLink first_child,
 								 BtreeNode *to);
 
 /* The same, over a locked node, which may be one of its sources. */
-extern void btree_sequence_rewrite(const Sequence *sequence, BtreeNode *first_child,
+extern void btree_sequence_rewrite(const Sequence *sequence, ChildLink first_child,
 								   BtreeNode *to);
 
-/* Make a private node that has no strings. */
-extern void btree_node_init(BtreeNode *node, uint32_t level, BtreeNode *first_child);
+/* Make an empty leaf of private memory. */
+extern void btree_node_init(BtreeNode *node);
 
 #endif

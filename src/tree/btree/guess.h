@@ -1,0 +1,97 @@
+/*
+ * guess.h
+ *	  Fetching the right part of a child before any of it has been read.
+ *
+ * A search reads a node's hints, then the slots that they pick, then a record:
+ * three waits for memory.  But where the probe falls between the child's two
+ * separators suggests where it falls in the child, and the parent's outline
+ * turns that into offsets.  If keys are spread evenly there is then one wait.
+ * A wrong guess is noticed, and costs only time.
+ */
+#ifndef ART_TREE_BTREE_GUESS_H
+#define ART_TREE_BTREE_GUESS_H
+
+#include "tree/btree/search.h"
+
+/* A child with no more slots than this has them all fetched. */
+#ifdef ART_TINY_NODES
+#define GUESS_SMALL 1
+#else
+#define GUESS_SMALL (3 * NODE_WINDOW)
+#endif
+
+#define FRACTION_BITS 10
+#define FRACTION_ONE (1U << FRACTION_BITS)
+
+/* How far through a child the probe lies.  False if the heads don't say. */
+BTREE_INLINE bool
+guess_fraction(const NodeView *parent, uint32_t position, const Probe *probe,
+			   uint32_t *fraction)
+{
+	const int shift = 8 * (SLOT_SIZE - SLOT_HEAD_SIZE);
+	uint64_t low;
+	uint64_t width;
+	uint64_t head;
+
+	if (position == 0 || position == parent->count)
+		return false;
+	low = node_slot(parent->node, position - 1) >> shift;
+	width = (node_slot(parent->node, position) >> shift) - low;
+	if (width == 0)
+		return false;
+
+	/* A position between two separators means that the probe has the prefix. */
+	head = probe_word(probe, parent->prefix_length) >> shift;
+	*fraction =
+		lesser((uint32_t) (((head - low) << FRACTION_BITS) / width), FRACTION_ONE);
+	return true;
+}
+
+BTREE_INLINE void
+node_prefetch_between(const BtreeNode *node, uint32_t from, uint32_t to)
+{
+	for (; from < to; from += SHARED_LINE_SIZE)
+		node_prefetch_at(node, from);
+}
+
+/*
+ * Start fetching a child, and return the guess for its NodeView.  "writing"
+ * also fetches all that follows the place, which a change there will move.
+ */
+BTREE_INLINE uint32_t
+guess_child(const NodeView *parent, uint32_t position, ChildLink link, const Probe *probe,
+			bool writing)
+{
+	uint32_t count = link.outline.count * OUTLINE_COUNT_UNIT;
+	uint32_t extent = link.outline.extent * OUTLINE_EXTENT_UNIT;
+	uint32_t fraction;
+	uint32_t first;
+	uint32_t record;
+
+	node_prefetch(link.node);
+	if (count <= GUESS_SMALL)
+	{
+		/* Long strings are seldom spread evenly, but they leave room for few slots. */
+		node_prefetch_between(link.node, 2 * SHARED_LINE_SIZE,
+							  NODE_HEADER_SIZE + count * SLOT_SIZE + SHARED_LINE_SIZE);
+		return NO_GUESS;
+	}
+	if (!guess_fraction(parent, position, probe, &fraction))
+		return NO_GUESS;
+
+	first = greater(fraction * count >> FRACTION_BITS, NODE_WINDOW / 2) - NODE_WINDOW / 2;
+	record = NODE_END - (fraction * extent >> FRACTION_BITS);
+	node_prefetch_window(link.node, first, record, extent);
+	if (writing)
+	{
+		node_prefetch_between(link.node,
+							  NODE_HEADER_SIZE + (first + NODE_HINT_STRIDE) * SLOT_SIZE +
+								  SHARED_LINE_SIZE,
+							  NODE_HEADER_SIZE + count * SLOT_SIZE + SHARED_LINE_SIZE);
+		node_prefetch_between(link.node, NODE_END - extent - SHARED_LINE_SIZE / 2,
+							  record);
+	}
+	return first;
+}
+
+#endif
