@@ -37,7 +37,7 @@ UNIT_TEST_POOL := test/unit/support/test_pool.c
 UNIT_SCHEDULER := $(wildcard test/unit/scheduler/*.c)
 UNIT_SUPPORT := $(filter-out $(UNIT_TEST_POOL),$(wildcard test/unit/support/*.c))
 
-UNIT_QUICK := asan-art_nodes asan-epochs asan-arena asan-cases asan-oracle asan-threads \
+UNIT_QUICK := asan-art_nodes asan-btree_shape_test asan-epochs asan-arena asan-cases asan-oracle asan-threads \
 	asan-processes tsan-arena tsan-threads sched-schedules sched-blink_test sched-bwtree_test
 
 # Long runs repeat those with ten times the seeds, and add these.
