@@ -159,7 +159,7 @@ extern Subject subject_create(const TreeKind *kind, const KeySet *keys, int thre
 extern void subject_destroy(Subject *subject);
 
 /*
- * Run a plan, checking each answer, then check all that the tree holds.  False,
+ * Run a plan, checking each answer, then all that it has written.  False,
  * with no outcomes, if the tree made the scripts run one after another.
  */
 extern bool subject_run(Subject *subject, Plan *plan, Outcome *foreground,

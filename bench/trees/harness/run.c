@@ -2,7 +2,8 @@
  * run.c
  *	  Runs scripts against a tree, on threads, and checks each answer.
  *
- * Every operation enters and leaves an epoch, as it does in the server.
+ * Every operation enters and leaves an epoch, as it does in the server.  That is
+ * part of the cost of synchronisation, so a tree that has none is spared it.
  */
 #include "harness/bench.h"
 
@@ -30,6 +31,7 @@ typedef struct Runner
 	_Alignas(SHARED_LINE_SIZE) const Subject *subject;
 	Tree *tree;
 	EpochSlot *slot;
+	bool uses_epochs;
 	int number;
 	Script *script;
 	Race *race;
@@ -59,6 +61,20 @@ expect(const Runner *runner, bool right, const char *what)
 		bench_fail("%s gave a wrong answer: %s", runner->subject->kind->name, what);
 }
 
+static inline void
+enter(const Runner *runner)
+{
+	if (runner->uses_epochs)
+		epoch_enter(runner->slot);
+}
+
+static inline void
+leave(const Runner *runner)
+{
+	if (runner->uses_epochs)
+		epoch_exit(runner->slot);
+}
+
 static inline Op *
 op_after(Op *op)
 {
@@ -85,10 +101,10 @@ change(Runner *runner, const Op *op, bool insert)
 
 		if (!epoch_prepare_write(runner->slot))
 			continue;
-		epoch_enter(runner->slot);
+		enter(runner);
 		status = (insert ? ops->insert : ops->remove)(runner->tree, runner->slot,
 													  op->entry, op->length);
-		epoch_exit(runner->slot);
+		leave(runner);
 		if (status != TREE_STALLED)
 			return status;
 	}
@@ -120,9 +136,9 @@ lookup(Runner *runner, const Op *op)
 	TreeBatch *batch = &runner->batch;
 
 	batch->count = 0;
-	epoch_enter(runner->slot);
+	enter(runner);
 	runner->tree->ops->lookup(runner->tree, op->entry, op->length - TID_SIZE, batch);
-	epoch_exit(runner->slot);
+	leave(runner);
 	expect(runner,
 		   batch->count == 1 ? batch_holds(batch, 0, op->entry, op->length)
 							 : batch->count == 0 && op->code == OP_LOOKUP_RACING,
@@ -143,9 +159,9 @@ lookup_many(Runner *runner, Op *op, const Op *end)
 			break;
 	}
 	runner->batch.count = 0;
-	epoch_enter(runner->slot);
+	enter(runner);
 	runner->tree->ops->lookup_many(runner->tree, keys, count, &runner->batch);
-	epoch_exit(runner->slot);
+	leave(runner);
 
 	expect(runner, runner->batch.count == count, "lookup_many");
 	for (uint32_t i = 0; i < count; i++)
@@ -164,9 +180,9 @@ read_from(Runner *runner, TreeBound low, uint32_t limit)
 
 	runner->batch.count = 0;
 	runner->batch.limit = limit;
-	epoch_enter(runner->slot);
+	enter(runner);
 	finished = runner->tree->ops->scan(runner->tree, &range, false, &runner->batch);
-	epoch_exit(runner->slot);
+	leave(runner);
 	runner->batch.limit = BATCH_ENTRIES;
 	return finished;
 }
@@ -298,6 +314,7 @@ runner_create(const Subject *subject, int number, Script *script, Race *race)
 	*runner = (Runner){.subject = subject,
 					   .tree = subject->tree,
 					   .slot = &subject->epochs->slots[number],
+					   .uses_epochs = subject->kind->traits & TRAIT_CONCURRENT,
 					   .number = number,
 					   .script = script,
 					   .race = race};
@@ -399,7 +416,7 @@ subject_run(Subject *subject, Plan *plan, Outcome *foreground, Outcome *backgrou
 	epoch_reclaim_all(subject->epochs);
 	if (plan->workload->stage == STAGE_CLOCK)
 		check_stamped(untimed, plan);
-	else
+	else if (plan->writes)
 		check_contents(untimed,
 					   plan->workload->stage == STAGE_DRAIN ? 0 : subject->keys->count);
 	free(untimed);
