@@ -123,11 +123,20 @@ check_exclusive(Build *build, TreeKey entry)
 	latest->key_length = length;
 }
 
+/* PostgreSQL does not call it a REINDEX when it empties an index in place. */
+static bool
+is_rebuild(Build *build)
+{
+	return ReindexIsProcessingIndex(RelationGetRelid(build->index)) ||
+		   (!build->info->ii_Concurrent &&
+			build->index->rd_createSubid == InvalidSubTransactionId);
+}
+
 /* Emptying a table must work at the limit: its tree can come at the first use. */
 static void
 run_out_of_memory(Build *build)
 {
-	if (build->entries > 0 || !ReindexIsProcessingIndex(RelationGetRelid(build->index)))
+	if (build->entries > 0 || !is_rebuild(build))
 		server_report_full(build->index);
 	claim_abandon(&build->claim, false);
 	build->builder = NULL;
@@ -195,17 +204,17 @@ write_index(Build *build)
 }
 
 static void
-check_prerequisites(Relation heap, Relation index)
+check_prerequisites(Build *build)
 {
 	/* Scans rely on how the heap prunes its pages and reuses its TIDs. */
-	if (heap->rd_tableam != GetHeapamTableAmRoutine())
+	if (build->heap->rd_tableam != GetHeapamTableAmRoutine())
 		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 						errmsg("cannot build index \"%s\" on a table that is not a heap",
-							   RelationGetRelationName(index)),
+							   RelationGetRelationName(build->index)),
 						errhint("Use a btree index.")));
 
 	/* TRUNCATE, VACUUM FULL and pg_upgrade must work on any server. */
-	if (!IsBinaryUpgrade && !ReindexIsProcessingIndex(RelationGetRelid(index)))
+	if (!IsBinaryUpgrade && !is_rebuild(build))
 		server_require_preload();
 }
 
@@ -215,10 +224,10 @@ am_build(Relation heap, Relation index, IndexInfo *info)
 	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
 	Build *build = palloc0(sizeof(Build));
 
-	check_prerequisites(heap, index);
 	build->heap = heap;
 	build->index = index;
 	build->info = info;
+	check_prerequisites(build);
 	build->schema = state_begin_build(index);
 	build->meta = describe_index(index, build->schema);
 	upsert_warn_of_limits(heap, index);
