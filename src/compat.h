@@ -123,6 +123,7 @@ pg_strnxfrm(char *dest, size_t size, const char *source, size_t length,
 #define MyProcNumber (MyProc->pgprocno)
 #define INVALID_PROC_NUMBER InvalidBackendId
 #define ProcNumberForTempRelations() BackendIdForTempRelations()
+#define GetTempNamespaceProcNumber(schema) GetTempNamespaceBackendId(schema)
 #define RestrictSearchPath() ((void) 0)
 #endif
 

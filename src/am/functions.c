@@ -7,6 +7,7 @@
 #include "access/htup_details.h"
 #include "access/relation.h"
 #include "catalog/index.h"
+#include "catalog/namespace.h"
 #include "catalog/pg_authid.h"
 #include "funcapi.h"
 #include "miscadmin.h"
@@ -14,6 +15,7 @@
 #include "utils/builtins.h"
 #include "utils/jsonb.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 #include "am/am.h"
 #include "am/state.h"
@@ -23,11 +25,16 @@ PG_FUNCTION_INFO_V1(art_index_load);
 PG_FUNCTION_INFO_V1(art_index_status);
 PG_FUNCTION_INFO_V1(art_index_shape);
 
+static bool
+is_monitor(void)
+{
+	return has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS);
+}
+
 bool
 am_may_inspect(Oid relation)
 {
-	return has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS) ||
-		   object_ownercheck(RelationRelationId, relation, GetUserId());
+	return is_monitor() || object_ownercheck(RelationRelationId, relation, GetUserId());
 }
 
 static void
@@ -141,27 +148,45 @@ typedef struct Status
 	double load_ms;
 } Status;
 
-/* The file is not read, so that this works for an index that is damaged or half built. */
+/* False unless it is an index of ours that the user may inspect. */
+static bool
+find_file(Oid index_oid, TreeFile *file)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(index_oid));
+	Form_pg_class index;
+	bool found;
+
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	index = (Form_pg_class) GETSTRUCT(tuple);
+	found = index->relkind == RELKIND_INDEX &&
+			GetIndexAmRoutineByAmId(index->relam, false)->ambuild == am_build &&
+			(is_monitor() || has_privs_of_role(GetUserId(), index->relowner));
+	*file = (TreeFile){
+		{OidIsValid(index->reltablespace) ? index->reltablespace : MyDatabaseTableSpace,
+		 MyDatabaseId, index->relfilenode},
+		index->relpersistence == RELPERSISTENCE_TEMP
+			? GetTempNamespaceProcNumber(index->relnamespace)
+			: INVALID_PROC_NUMBER};
+	ReleaseSysCache(tuple);
+	return found;
+}
+
+/*
+ * The index is neither locked nor read, so that monitoring goes on during DDL, and
+ * works for an index that is damaged or half built.
+ */
 static bool
 get_status(Oid index_oid, Status *status)
 {
-	Relation index;
 	Resident *resident;
 	TreeFile file;
-	bool ours;
 
-	if (get_rel_relkind(index_oid) != RELKIND_INDEX || !am_may_inspect(index_oid))
+	if (!find_file(index_oid, &file))
 		return false;
-	index = try_relation_open(index_oid, AccessShareLock);
-	if (index == NULL)
-		return false;
-	ours = am_owns_index(index);
-	file = tree_file_of(index);
-	relation_close(index, AccessShareLock);
-
 	*status = (Status){RESIDENT_ABSENT, {0}, 0, 0};
-	if (!ours || server_arena == NULL)
-		return ours;
+	if (server_arena == NULL)
+		return true;
 
 	LWLockAcquire(registry_lock, LW_SHARED);
 	resident = registry_find(&file);
