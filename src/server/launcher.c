@@ -142,9 +142,7 @@ art_index_launcher_main(Datum argument)
 	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
 	BackgroundWorkerUnblockSignals();
-	BackgroundWorkerInitializeConnection(NULL, NULL, 0);
-	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET,
-					PGC_S_OVERRIDE);
+	worker_connect(InvalidOid);
 
 	MemoryContextSwitchTo(scratch);
 	load_everything();
@@ -167,6 +165,10 @@ art_index_launcher_main(Datum argument)
 
 		registry_free_dropped(false);
 		epoch_reclaim_all(server_epochs);
+
+		/* Replay, a drop and a new limit do not look for themselves. */
+		server_watch_memory();
+
 		database = registry_is_empty() ? InvalidOid : next_wanted_database();
 		if (OidIsValid(database))
 			run_loader(database, NULL, 0);

@@ -122,7 +122,9 @@ on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub
 		object_oid == uprooting)
 		lifecycle_drop_database(object_oid);
 
-	if (access == OAT_DROP && class_oid == RelationRelationId && latest_birth != 0)
+	/* An altered index may have a new file.  If not, its tree is loaded again. */
+	if ((access == OAT_DROP || access == OAT_POST_ALTER) &&
+		class_oid == RelationRelationId && latest_birth != 0)
 	{
 		registry_drop_where(is_of_own_index, &object_oid);
 		registry_free_dropped(true);

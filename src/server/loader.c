@@ -29,8 +29,15 @@
 #define WORKER_MIN_PAGES 128
 
 #define YIELD_INTERVAL_PAGES 64
+#define YIELD_INTERVAL_ENTRIES 32768
 #define REQUEST_INTERVAL_MS 200
 #define POLL_MS 2
+
+/*
+ * A worker that has not begun after this many polls may be waiting for a catalog
+ * that we have locked, and the deadlock detector does not know that we wait for it.
+ */
+#define WORKER_PATIENCE_POLLS 500
 
 typedef enum LoadResult
 {
@@ -123,9 +130,13 @@ drain_sorter(Load *load, Sorter *sorter, BlockNumber block)
 	const uint8 *record;
 
 	sorter_sort(sorter);
-	while (result == LOAD_OK && (record = sorter_next(sorter)) != NULL)
+	for (uint64 done = 1; result == LOAD_OK && (record = sorter_next(sorter)) != NULL;
+		 done++)
 	{
 		CHECK_FOR_INTERRUPTS();
+		if (done % YIELD_INTERVAL_ENTRIES == 0 && load->yield != NULL &&
+			load->yield(load->index))
+			return LOAD_STOPPED;
 		result = insert_entry(load, sort_record_entry(record), block);
 	}
 	return result;
@@ -298,6 +309,7 @@ loader_attach(Relation index, const StoreMeta *meta, TreeHandle *handle)
 {
 	BackgroundWorkerHandle *worker = NULL;
 	bool asked = false;
+	int polls = 0;
 	ResidentState state;
 
 	if (server_arena == NULL)
@@ -306,7 +318,8 @@ loader_attach(Relation index, const StoreMeta *meta, TreeHandle *handle)
 	while ((state = resident_probe(index, meta->build_id, handle)) != RESIDENT_READY &&
 		   state != RESIDENT_TOO_LARGE)
 	{
-		if (state == RESIDENT_ABSENT && !worker_is_running(worker))
+		if (state == RESIDENT_ABSENT &&
+			(!worker_is_running(worker) || ++polls > WORKER_PATIENCE_POLLS))
 		{
 			/* A worker that left the tree absent has given way, or met an error. */
 			if (asked || RelationUsesLocalBuffers(index) ||

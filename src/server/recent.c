@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "storage/fd.h"
+#include "utils/timestamp.h"
 
 #include "server/recent.h"
 #include "server/registry.h"
@@ -31,6 +32,7 @@ recent_read(int *count)
 {
 	RecentUse *uses = palloc(MAX_RECENT * sizeof(RecentUse));
 	FILE *file = AllocateFile(RECENT_FILE, PG_BINARY_R);
+	TimestampTz now = GetCurrentTimestamp();
 
 	*count = 0;
 	if (file != NULL)
@@ -38,6 +40,10 @@ recent_read(int *count)
 		*count = (int) fread(uses, sizeof(RecentUse), MAX_RECENT, file);
 		FreeFile(file);
 	}
+
+	/* A time in the future would keep its tree in first place for good. */
+	for (int i = 0; i < *count; i++)
+		uses[i].when = Min(uses[i].when, now);
 	qsort(uses, *count, sizeof(RecentUse), compare_uses);
 	return uses;
 }

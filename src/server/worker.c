@@ -2,8 +2,8 @@
  * worker.c
  *	  Short-lived background workers that load the trees of one database.
  *
- * A worker never waits for a lock, since the backend that holds it may be
- * waiting for the worker, unseen by the deadlock detector.  It gives way to
+ * A worker never waits for the lock on an index, since the backend that holds it
+ * may be waiting for the worker, unseen by the deadlock detector.  It gives way to
  * anyone who wants its index or its database.  Whoever still needs the tree then
  * loads it.
  */
@@ -49,6 +49,18 @@ worker_template(const char *name, const char *function)
 	strlcpy(worker.bgw_library_name, "art_index", sizeof(worker.bgw_library_name));
 	strlcpy(worker.bgw_function_name, function, sizeof(worker.bgw_function_name));
 	return worker;
+}
+
+void
+worker_connect(Oid database)
+{
+	BackgroundWorkerInitializeConnectionByOid(database, InvalidOid, 0);
+
+	/* What is set for users' transactions must not end a load. */
+	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET,
+					PGC_S_OVERRIDE);
+	if (GetConfigOption("transaction_timeout", true, false) != NULL)
+		SetConfigOption("transaction_timeout", "0", PGC_SUSET, PGC_S_OVERRIDE);
 }
 
 BackgroundWorkerHandle *
@@ -165,14 +177,18 @@ load_index(Oid index_oid, const Oid methods[2])
 		StoreMeta meta;
 		TreeHandle handle;
 
-		pgstat_report_activity(STATE_RUNNING, psprintf("loading index \"%s\"",
-													   RelationGetRelationName(index)));
-
 		/* Hold back neither VACUUM nor replay while the load lasts. */
 		InvalidateCatalogSnapshot();
 		store_read_meta(index, &meta);
 		if (resident_probe(index, meta.build_id, &handle) == RESIDENT_ABSENT)
+		{
+			char *activity =
+				psprintf("loading index \"%s\"", RelationGetRelationName(index));
+
+			pgstat_report_activity(STATE_RUNNING, activity);
+			elog(DEBUG1, "%s", activity);
 			loader_load(index, &meta, should_give_way);
+		}
 	}
 	relation_close(index, NoLock);
 }
@@ -216,9 +232,7 @@ art_index_loader_main(Datum argument)
 	BackgroundWorkerUnblockSignals();
 
 	memcpy(&task, MyBgworkerEntry->bgw_extra, sizeof(task));
-	BackgroundWorkerInitializeConnectionByOid(task.database, InvalidOid, 0);
-	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET,
-					PGC_S_OVERRIDE);
+	worker_connect(task.database);
 
 	StartTransactionCommand();
 	(void) GetTransactionSnapshot();

@@ -21,4 +21,7 @@ extern bool worker_is_running(BackgroundWorkerHandle *worker);
 /* What the launcher and the loaders have in common. */
 extern BackgroundWorker worker_template(const char *name, const char *function);
 
+/* InvalidOid connects to the shared catalogs alone. */
+extern void worker_connect(Oid database);
+
 #endif
