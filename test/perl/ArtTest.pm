@@ -19,7 +19,7 @@ use Exporter 'import';
 
 use ArtTest::Cluster;
 
-our @EXPORT = qw(index_methods using new_cluster);
+our @EXPORT = qw(index_methods using wide_key new_cluster);
 
 # Each name is a plain SQL identifier, to name tables and tests by.
 sub index_methods
@@ -36,6 +36,15 @@ sub using
 	my ($method, $columns) = @_;
 
 	return "USING $method->{am} ($columns)$method->{options}";
+}
+
+# An SQL expression that makes a key of a kilobyte from a number.  With these, a few
+# rows fill much memory and many pages.
+sub wide_key
+{
+	my ($number) = @_;
+
+	return "repeat(md5(($number)::text), 32) COLLATE \"C\"";
 }
 
 # Start a cluster that preloads the library and has the extension in the database

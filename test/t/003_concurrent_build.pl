@@ -43,8 +43,7 @@ sub cancel
 {
 	my ($session, $name) = @_;
 
-	$node->sql('SELECT pg_cancel_backend(' . $session->pid . ')');
-	like(($session->result)[1], qr/57014/, $name);
+	like($session->cancel, qr/57014/, $name);
 	return $session->quit;
 }
 

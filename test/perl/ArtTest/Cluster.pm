@@ -66,6 +66,16 @@ sub session
 	return ArtTest::Session->new($self, $params{db} // 'postgres');
 }
 
+# What the server has logged since the last call.
+sub new_log
+{
+	my ($self) = @_;
+	my $text = slurp_file($self->logfile, $self->{art_log_offset} // 0);
+
+	$self->{art_log_offset} += length $text;
+	return $text;
+}
+
 # Wait until a query returns true, or "is"; dies if it never does.  Errors count
 # as "not yet", so this also waits for a server to come back.
 sub wait_until
@@ -133,6 +143,28 @@ sub used_bytes
 	return $self->sql('SELECT used_bytes FROM art_index_memory()');
 }
 
+# The memory that the kernel holds for all trees, whichever processes have touched it.
+sub resident_bytes
+{
+	my ($self) = @_;
+	my ($postmaster) = split /\n/, slurp_file($self->data_dir . '/postmaster.pid');
+	my ($arena) = grep { (readlink($_) // '') =~ /memfd:art_index/ } glob "/proc/$postmaster/fd/*";
+
+	return (stat $arena)[12] * 512;
+}
+
+# Make an index's tree leave memory, by giving it a new file with the same contents.
+sub unload
+{
+	my ($self, $index, %params) = @_;
+
+	$self->sql("SET allow_in_place_tablespaces = on; CREATE TABLESPACE detour LOCATION ''")
+	  if !$self->{art_has_detour}++;
+	return $self->sql(
+		"ALTER INDEX $index SET TABLESPACE detour; ALTER INDEX $index SET TABLESPACE pg_default",
+		%params);
+}
+
 # Statements that leave the planner one kind of scan: seq, index, only or bitmap.
 sub force_scan
 {
@@ -148,7 +180,8 @@ sub force_scan
 # default, index and bitmap) as by a sequential scan, and each plan is of its kind.
 # The order counts if the query has an ORDER BY, which must then leave no ties.  All
 # run in one snapshot, so others may be writing.  No rows at all is a failure, unless
-# "empty" is set.  "index" names an index that the plans must use.
+# "empty" is set.  "index" names an index that the plans must use.  "session" is one to
+# run in, and "in_transaction" says that it has begun one.
 sub same_as_seqscan
 {
 	my ($self, $query, $name, %params) = @_;
@@ -157,17 +190,23 @@ sub same_as_seqscan
 	my $digest = "SELECT count(*), md5(string_agg(q::text, ',' $order)) FROM ($query) q";
 	my $script = join '', map {
 		"SAVEPOINT s; @{[ $self->force_scan($_) ]} EXPLAIN (COSTS OFF) $digest; $digest;
-		 ROLLBACK TO s; SELECT '----';\n"
+		 ROLLBACK TO s; RELEASE s; SELECT '----';\n"
 	} @kinds;
-	my (undef, $out, $err) = $self->psql($params{db} // 'postgres',
-		"BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT WHERE false; $script");
+
+	$script = "BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT WHERE false; $script COMMIT"
+	  if !$params{in_transaction};
+
+	my ($out, $err) =
+		$params{session}
+	  ? $params{session}->start($script)->result
+	  : ($self->psql($params{db} // 'postgres', $script))[ 1, 2 ];
 	my @outputs = split /\n----\n?/, $out;
 	my (@faults, $expected);
 
-	push @faults, $err if @outputs != @kinds;
+	push @faults, $err if @outputs != @kinds || $err =~ /ERROR/;
 	for my $i (0 .. $#outputs)
 	{
-		my ($plan, $rows) = $outputs[$i] =~ /\A(.*)\n(.*)\z/s;
+		my ($plan, $rows) = $outputs[$i] =~ /\A(.*)\n(.*)\z/s or next;
 
 		$expected //= $rows;
 		push @faults, "$kinds[$i]: wrong plan\n$plan"

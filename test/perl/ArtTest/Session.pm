@@ -103,6 +103,15 @@ sub wait_until_blocked
 		 FROM pg_stat_activity WHERE pid = $self->{pid}");
 }
 
+# Cancel the statement that start() sent, and return its messages.
+sub cancel
+{
+	my ($self) = @_;
+
+	$self->{node}->sql("SELECT pg_cancel_backend($self->{pid})");
+	return ($self->result)[1];
+}
+
 # Disconnect.  Unless $abrupt, wait until the backend has gone too.
 sub quit
 {
