@@ -63,7 +63,7 @@ for my $m (index_methods())
 	set_limit('1MB');
 	$node->same_as_seqscan($QUERY, "$name: reads go on above a lowered limit");
 	like($session->messages(add_rows(3001, 4000)), $FULL, "$name: inserts do not");
-	is($session->messages('INSERT INTO brief VALUES (1)') =~ s/WARNING.*//sr,
+	is($session->messages('DELETE FROM brief') =~ s/WARNING.*//sr,
 		'', "$name: a table can be emptied at commit");
 	is( $session->messages(
 			'DELETE FROM t WHERE n > 2500; VACUUM t; BEGIN; TRUNCATE t; TRUNCATE t; COMMIT;
