@@ -1,6 +1,7 @@
 #!/bin/bash
 # Install the extension in each way that a user can, away from the checkout,
-# and run the README's first example on it.  Prints TAP.
+# and run the README's first example on it.  Prints TAP.  The arguments choose
+# among dist, clone and deb.
 
 # shellcheck source=scripts/lib/sandbox.sh
 source "$(dirname "$0")/../scripts/lib/sandbox.sh"
@@ -50,12 +51,14 @@ try() {
 	run_example
 	if [[ $1 == dist ]]; then
 		sandbox_give "$sandbox/source"
-		sandbox_run PGUSER=postgres make -C "$sandbox"/source/* installcheck PG_CONFIG="$(command -v "$PG_CONFIG")"
+		sandbox_run env PGUSER=postgres make -C "$sandbox"/source/* installcheck \
+			PG_CONFIG="$(command -v "$PG_CONFIG")"
 	fi
 }
 
 status=0
-for source in dist clone deb; do
+(($# > 0)) || set -- dist clone deb
+for source in "$@"; do
 	# A subshell whose status is tested would not stop at its first error.
 	try "$source" &
 	if wait $!; then
