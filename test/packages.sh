@@ -52,7 +52,8 @@ try() {
 	if [[ $1 == dist ]]; then
 		sandbox_give "$sandbox/source"
 		sandbox_run env PGUSER=postgres make -C "$sandbox"/source/* installcheck \
-			PG_CONFIG="$(command -v "$PG_CONFIG")"
+			PG_CONFIG="$(command -v "$PG_CONFIG")" ||
+			{ cat "$sandbox"/source/*/{,output_iso/}regression.diffs && false; }
 	fi
 }
 
