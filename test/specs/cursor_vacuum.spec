@@ -11,6 +11,9 @@ setup
 		coalesce(current_setting('art_test.am', true), 'art'),
 		current_setting('art_test.options', true)); END $$;
 }
+
+# A backend that has found no visibility map does not look for one again at once.
+setup { VACUUM t; }
 teardown { DROP TABLE t; }
 
 session reader

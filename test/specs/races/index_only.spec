@@ -9,8 +9,11 @@ setup
 	DO $$ BEGIN EXECUTE format('CREATE INDEX t_k ON t USING %s (k) %s',
 		coalesce(current_setting('art_test.am', true), 'art'),
 		current_setting('art_test.options', true)); END $$;
-	DELETE FROM t WHERE k + 0 < 12;
 }
+
+# A backend that has found no visibility map does not look for one again at once.
+setup { VACUUM t; }
+setup { DELETE FROM t WHERE k + 0 < 12; }
 teardown { DROP TABLE t; }
 
 session reader
