@@ -9,8 +9,13 @@ setup
 		current_setting('art_test.options', true)); END $$;
 	INSERT INTO t SELECT generate_series(0, 60000, 64);
 	DELETE FROM t WHERE k + 0 BETWEEN 1000 AND 59000 AND k + 0 <> 30016;
+	CREATE PROCEDURE grow() LANGUAGE sql AS $$
+		INSERT INTO t SELECT generate_series(29001, 31000, 2);
+		INSERT INTO t SELECT 30015 FROM generate_series(1, 1500);
+		INSERT INTO t VALUES (-1), (70000);
+	$$;
 }
-teardown { DROP TABLE t; }
+teardown { DROP TABLE t; DROP PROCEDURE grow; }
 
 session reader
 setup { SET enable_seqscan = off; SET enable_bitmapscan = off; }
@@ -25,8 +30,8 @@ session control
 step hold_inside { SELECT FROM pg_advisory_lock(hashtext('tree_scan_in_node')); }
 step hold_between { SELECT FROM pg_advisory_lock(hashtext('tree_before_child')); }
 
-# Fill the neighbourhood of 30016 from both sides, and part from the prefix of all keys.
-step grow { INSERT INTO t SELECT generate_series(29001, 31000, 2) UNION ALL VALUES (-1), (70000); }
+# Fill the nodes around 30016, push it out of its leaf, and part from the prefix of all keys.
+step grow { CALL grow(); }
 step shrink { VACUUM (INDEX_CLEANUP on) t; }
 step release { SELECT FROM pg_advisory_unlock_all(); }
 
