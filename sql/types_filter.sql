@@ -87,8 +87,36 @@ SELECT check_mixes('a NULLS FIRST, b DESC, c', 'a DESC NULLS LAST, b, c DESC');
 
 -- Arrays too many to multiply out
 SELECT compare($$SELECT * FROM t WHERE a = ANY (ARRAY(SELECT generate_series(2, 2000, 2)))
-                   AND b = ANY (ARRAY(SELECT generate_series(2, 1000)::text))
+                   AND b = ANY (ARRAY(SELECT generate_series(2, 2000, 5)::text))
                    AND c = ANY (ARRAY(SELECT generate_series(2.0, 1000, 3)))$$);
+
+-- A cursor goes backward through arrays on later columns, whatever the planner thinks.
+CREATE FUNCTION check_backward(query text) RETURNS int LANGUAGE plpgsql AS $$
+DECLARE
+    scan refcursor;
+    found_row record;
+    forward text[];
+    backward text[];
+BEGIN
+    CALL force_scan('only');
+    ASSERT plan(query) = 'Index Only Scan t_index [cond]', plan(query);
+    OPEN scan SCROLL FOR EXECUTE query;
+    LOOP
+        FETCH scan INTO found_row;
+        EXIT WHEN NOT FOUND;
+        forward := forward || found_row::text;
+    END LOOP;
+    LOOP
+        FETCH PRIOR FROM scan INTO found_row;
+        EXIT WHEN NOT FOUND;
+        backward := found_row::text || backward;
+    END LOOP;
+    CLOSE scan;
+    ASSERT forward = backward;
+    RETURN compare(query);
+END
+$$;
+SELECT check_backward($$SELECT * FROM t WHERE b IN ('', '2', '7') AND c IN (1, 5, 8)$$);
 
 -- Long arrays, toasted, whose values are spread, clumped, repeated or alike at first
 CREATE TABLE many AS
