@@ -8,13 +8,16 @@
  */
 #include "postgres.h"
 
+#include <sys/mman.h>
+
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 #include "utils/memutils.h"
 
 #include "store/sort.h"
 
-#define CHUNK_SIZE ((Size) 64 * 1024)
+#define FIRST_CHUNK_SIZE ((Size) 64 * 1024)
+#define HUGE_PAGE_SIZE ((Size) 2 * 1024 * 1024)
 #define MAX_RADIX_BITS 11
 #define INSERTION_SORT_ITEMS 24
 #define PREFETCH_DISTANCE 16
@@ -33,10 +36,12 @@ typedef struct Stretch
 	uint32 depth;
 } Stretch;
 
+/* Its records end with one of no length. */
 typedef struct Chunk
 {
 	struct Chunk *next;
-	uint8 records[CHUNK_SIZE + SORT_SLACK];
+	Size size;
+	uint8 records[FLEXIBLE_ARRAY_MEMBER]; /* and SORT_SLACK more */
 } Chunk;
 
 struct Sorter
@@ -46,10 +51,11 @@ struct Sorter
 	Size spent;
 
 	Chunk *first_chunk;
-	Chunk *chunk; /* the one being filled; those after it are empty */
+	Chunk *chunk; /* the one being filled, or read */
 	Size chunk_used;
 
-	SortItem *items;
+	const uint8 *latest;
+	SortItem *items; /* unused if the records came in order */
 	Size capacity;
 	Size count;
 	Size returned;
@@ -60,6 +66,29 @@ struct Sorter
 	Size stack_count;
 };
 
+/* Faults and TLB misses on small pages would be a third of a large sort's time. */
+static void *
+allocate(Sorter *sorter, Size size)
+{
+	char *memory = MemoryContextAllocHuge(sorter->context, size);
+	Size lead = TYPEALIGN(HUGE_PAGE_SIZE, memory) - (uintptr_t) memory;
+
+	if (size >= lead + HUGE_PAGE_SIZE)
+		madvise(memory + lead, TYPEALIGN_DOWN(HUGE_PAGE_SIZE, size - lead),
+				MADV_HUGEPAGE);
+	return memory;
+}
+
+static Chunk *
+create_chunk(Sorter *sorter, Size size)
+{
+	Chunk *chunk = allocate(sorter, sizeof(Chunk) + size + SORT_SLACK);
+
+	chunk->next = NULL;
+	chunk->size = size;
+	return chunk;
+}
+
 Sorter *
 sorter_create(Size budget)
 {
@@ -68,11 +97,9 @@ sorter_create(Size budget)
 	Sorter *sorter = MemoryContextAllocZero(context, sizeof(Sorter));
 
 	sorter->context = context;
-	sorter->budget = Max(budget, CHUNK_SIZE);
-	sorter->first_chunk = sorter->chunk = MemoryContextAlloc(context, sizeof(Chunk));
-	sorter->chunk->next = NULL;
-	sorter->capacity = sorter->stack_capacity = 64;
-	sorter->items = MemoryContextAlloc(context, sorter->capacity * sizeof(SortItem));
+	sorter->budget = Max(budget, FIRST_CHUNK_SIZE);
+	sorter->first_chunk = sorter->chunk = create_chunk(sorter, FIRST_CHUNK_SIZE);
+	sorter->stack_capacity = 64;
 	sorter->stack = MemoryContextAlloc(context, sorter->stack_capacity * sizeof(Stretch));
 	sorter->ascending = true;
 	return sorter;
@@ -84,22 +111,17 @@ sorter_free(Sorter *sorter)
 	MemoryContextDelete(sorter->context);
 }
 
-static uint8 *
-reserve_record(Sorter *sorter, Size size)
+static void
+next_chunk(Sorter *sorter)
 {
-	if (sorter->chunk_used + size > CHUNK_SIZE)
-	{
-		if (sorter->chunk->next == NULL)
-		{
-			sorter->chunk->next = MemoryContextAlloc(sorter->context, sizeof(Chunk));
-			sorter->chunk->next->next = NULL;
-		}
-		sorter->spent += CHUNK_SIZE - sorter->chunk_used;
-		sorter->chunk = sorter->chunk->next;
-		sorter->chunk_used = 0;
-	}
-	sorter->chunk_used += size;
-	return sorter->chunk->records + sorter->chunk_used - size;
+	Chunk *full = sorter->chunk;
+
+	if (full->next == NULL)
+		full->next = create_chunk(
+			sorter, Max(Min(4 * full->size, sorter->budget / 16), FIRST_CHUNK_SIZE));
+	sorter->spent += full->size - sorter->chunk_used;
+	sorter->chunk = full->next;
+	sorter->chunk_used = 0;
 }
 
 bool
@@ -109,28 +131,40 @@ sorter_add(Sorter *sorter, TreeKey entry, unsigned tag)
 	uint16 word = tag << SORT_LENGTH_BITS | entry.length;
 	uint8 *record;
 
-	/* Sorting needs a second item for each. */
+	/* Sorting needs an item for each record, and room to move it to. */
 	if (sorter->spent + size + 2 * sizeof(SortItem) > sorter->budget)
 		return false;
 	sorter->spent += size + 2 * sizeof(SortItem);
 
-	if (sorter->count == sorter->capacity)
-	{
-		sorter->capacity +=
-			Min(sorter->capacity,
-				(sorter->budget - sorter->spent) / (size + 2 * sizeof(SortItem)) + 1024);
-		sorter->items = repalloc_huge(sorter->items, sorter->capacity * sizeof(SortItem));
-	}
-
-	record = reserve_record(sorter, size);
+	if (sorter->chunk_used + size + SORT_RECORD_HEADER > sorter->chunk->size)
+		next_chunk(sorter);
+	record = sorter->chunk->records + sorter->chunk_used;
+	sorter->chunk_used += size;
 	memcpy(record, &word, sizeof(word));
 	memcpy(record + SORT_RECORD_HEADER, entry.bytes, entry.length);
+	memset(record + size, 0, SORT_RECORD_HEADER);
+
 	if (sorter->ascending && sorter->count > 0)
-		sorter->ascending =
-			entry_compare(sort_record_entry(sorter->items[sorter->count - 1].record),
-						  entry) <= 0;
-	sorter->items[sorter->count++] = (SortItem){0, record};
+		sorter->ascending = entry_compare(sort_record_entry(sorter->latest), entry) <= 0;
+	sorter->latest = record;
+	sorter->count++;
 	return true;
+}
+
+/* The records in the order in which they came.  The caller knows how many there are. */
+static inline const uint8 *
+next_arrival(Sorter *sorter)
+{
+	const uint8 *record = sorter->chunk->records + sorter->chunk_used;
+
+	if (sort_record_entry(record).length == 0)
+	{
+		sorter->chunk = sorter->chunk->next;
+		sorter->chunk_used = 0;
+		record = sorter->chunk->records;
+	}
+	sorter->chunk_used += SORT_RECORD_HEADER + sort_record_entry(record).length;
+	return record;
 }
 
 static inline bool
@@ -228,11 +262,27 @@ sorter_sort(Sorter *sorter)
 {
 	SortItem *spare;
 
+	sorter->chunk = sorter->first_chunk;
+	sorter->chunk_used = 0;
 	if (sorter->ascending)
 		return;
 
-	spare = MemoryContextAllocHuge(sorter->context, sorter->count * sizeof(SortItem));
-	fetch_digits(sorter->items, sorter->count, 0);
+	if (sorter->capacity < 2 * sorter->count)
+	{
+		if (sorter->items != NULL)
+			pfree(sorter->items);
+		sorter->capacity = 2 * sorter->count;
+		sorter->items = allocate(sorter, sorter->capacity * sizeof(SortItem));
+	}
+	for (Size i = 0; i < sorter->count; i++)
+	{
+		const uint8 *record = next_arrival(sorter);
+
+		sorter->items[i] =
+			(SortItem){sort_entry_digits(sort_record_entry(record), 0), record};
+	}
+
+	spare = sorter->items + sorter->count;
 	push_stretch(sorter, (Stretch){0, sorter->count, 0});
 	while (sorter->stack_count > 0)
 	{
@@ -253,24 +303,29 @@ sorter_sort(Sorter *sorter)
 				push_stretch(sorter, stretch);
 		}
 	}
-	pfree(spare);
 }
 
 const uint8 *
 sorter_next(Sorter *sorter)
 {
-	if (sorter->returned + PREFETCH_DISTANCE < sorter->count)
+	Size at = sorter->returned++;
+
+	if (at == sorter->count)
 	{
-		const uint8 *ahead = sorter->items[sorter->returned + PREFETCH_DISTANCE].record;
+		sorter->chunk = sorter->first_chunk;
+		sorter->spent = sorter->chunk_used = sorter->count = sorter->returned = 0;
+		sorter->ascending = true;
+		return NULL;
+	}
+	if (sorter->ascending)
+		return next_arrival(sorter);
+
+	if (at + PREFETCH_DISTANCE < sorter->count)
+	{
+		const uint8 *ahead = sorter->items[at + PREFETCH_DISTANCE].record;
 
 		__builtin_prefetch(ahead);
 		__builtin_prefetch(ahead + SHARED_LINE_SIZE / 2);
 	}
-	if (sorter->returned < sorter->count)
-		return sorter->items[sorter->returned++].record;
-
-	sorter->chunk = sorter->first_chunk;
-	sorter->spent = sorter->chunk_used = sorter->count = sorter->returned = 0;
-	sorter->ascending = true;
-	return NULL;
+	return sorter->items[at].record;
 }
