@@ -22,7 +22,7 @@ extern bool am_owns_index(Relation index);
 extern StoreTreeKind am_tree_kind(Relation index);
 extern const TreeOps *am_tree_ops(Relation index);
 
-/* False while the index has no tree and cannot get one.  Never waits for a load. */
+/* False while the index has no tree and cannot be counted on to get one. */
 extern bool am_can_plan(Relation index);
 
 /* build.c */

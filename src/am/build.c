@@ -14,10 +14,10 @@
 #include "storage/ipc.h"
 
 #include "am/am.h"
+#include "am/collect.h"
 #include "am/state.h"
 #include "server/claim.h"
 #include "server/lifecycle.h"
-#include "store/sort.h"
 
 /* These follow PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE. */
 #define PHASE_SCAN 2
@@ -26,9 +26,6 @@
 
 #define PROGRESS_INTERVAL 4096
 
-/* The tag of an entry that no other such entry may share a key with. */
-#define TAG_EXCLUSIVE 1
-
 typedef struct Build
 {
 	Relation heap;
@@ -36,14 +33,13 @@ typedef struct Build
 	IndexInfo *info;
 	const KeySchema *schema;
 	StoreMeta meta;
-	Spool *spool;
+	Collection *collection;
 	int64 entries;
 
 	Claim claim;
 	TreeBuilder *builder; /* NULL if no tree is being made */
 
-	/* The latest entry formed; then, while writing, the latest exclusive one. */
-	KeyEntry latest;
+	KeyEntry latest; /* the key of the latest exclusive entry */
 } Build;
 
 char *
@@ -74,22 +70,6 @@ describe_index(Relation index, const KeySchema *schema)
 	while (meta.build_id == 0)
 		meta.build_id = pg_prng_uint64(&pg_global_prng_state);
 	return meta;
-}
-
-static void
-collect_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool alive,
-			void *argument)
-{
-	Build *build = argument;
-	KeyEntry *entry = &build->latest;
-	bool exclusive;
-
-	key_form_entry(build->schema, index, values, isnull, tid, entry);
-	exclusive = build->info->ii_Unique && alive &&
-				(!entry->has_null || build->info->ii_NullsNotDistinct);
-	spool_add(build->spool, (TreeKey){entry->bytes, entry->length},
-			  exclusive ? TAG_EXCLUSIVE : 0);
-	build->entries++;
 }
 
 static void
@@ -176,8 +156,7 @@ write_index(Build *build)
 	store_begin_write(&writer, build->index);
 	begin_tree(build);
 
-	build->latest.key_length = 0;
-	while ((record = spool_next(build->spool)) != NULL)
+	while ((record = spool_next(build->collection->spool)) != NULL)
 	{
 		TreeKey entry = sort_record_entry(record);
 
@@ -191,6 +170,7 @@ write_index(Build *build)
 			pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, done);
 	}
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, done);
+	collect_end(build->collection);
 	STOP_POINT("build_before_finish");
 
 	if (build->builder != NULL)
@@ -235,15 +215,15 @@ am_build(Relation heap, Relation index, IndexInfo *info)
 		lifecycle_note_build(index);
 
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SCAN);
-	build->spool = spool_create((Size) maintenance_work_mem * 1024);
-	result->heap_tuples =
-		table_index_build_scan(heap, index, info, true, true, collect_row, build, NULL);
+	build->collection = collect_scan(heap, index, info, build->schema);
+
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SORT);
+	collect_sort(build->collection);
+	build->entries = build->collection->entries;
+	result->heap_tuples = build->collection->heap_tuples;
 	result->index_tuples = (double) build->entries;
 
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, build->entries);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SORT);
-	spool_sort(build->spool);
-
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_WRITE);
 	PG_ENSURE_ERROR_CLEANUP(claim_cleanup, PointerGetDatum(&build->claim));
 	write_index(build);
@@ -251,7 +231,6 @@ am_build(Relation heap, Relation index, IndexInfo *info)
 
 	if (server_arena != NULL)
 		server_watch_memory();
-	spool_free(build->spool);
 	pfree(build);
 	return result;
 }

@@ -131,7 +131,7 @@ art_index_load(PG_FUNCTION_ARGS)
 	state = state_of(index);
 
 	/* Whoever asks outright gets a fresh attempt. */
-	if (state_find_tree(state, index) == RESIDENT_TOO_LARGE)
+	if (state_find_tree(state, index) != RESIDENT_READY && resident_has_failed(index))
 		registry_drop_file(&state->file);
 	if (!state_await_tree(state, index))
 		server_report_full(index);

@@ -56,8 +56,11 @@ guard_pin_row(Guard *guard, IndexScanDesc scan, Cursor *cursor, TreeKey entry)
 			  ItemIdIsRedirected(PageGetItemId(page, offset)));
 	LockBuffer(guard->heap_buffer, BUFFER_LOCK_UNLOCK);
 
+	/* CLUSTER keeps VACUUM out, and with no tree each confirmation reads the file. */
 	if (in_use)
-		return cursor_confirm(cursor, entry);
+		return stamp_holds(cursor->stamp) ||
+			   CheckRelationLockedByMe(scan->heapRelation, AccessExclusiveLock, false) ||
+			   cursor_confirm(cursor, entry);
 	if (!scan->xactStartedInRecovery)
 		cursor_kill(cursor, entry);
 	return false;

@@ -11,6 +11,7 @@
 #include "am/parallel.h"
 #include "am/state.h"
 #include "server/claim.h"
+#include "server/loader.h"
 
 PG_MODULE_MAGIC;
 
@@ -91,13 +92,18 @@ am_tree_ops(Relation index)
 bool
 am_can_plan(Relation index)
 {
+	IndexState *state;
+
 	if (index->rd_rel->relkind == RELKIND_PARTITIONED_INDEX)
 		return true;
 
 	/* The executor will refuse another session's table in better words. */
 	if (server_arena == NULL || RELATION_IS_OTHER_TEMP(index))
 		return false;
-	return state_find_tree(state_of(index), index) != RESIDENT_TOO_LARGE;
+
+	state = state_of(index);
+	return state_find_tree(state, index) == RESIDENT_READY ||
+		   loader_promises(index, &state->meta, &state->tree);
 }
 
 static IndexAmRoutine *

@@ -45,6 +45,7 @@ claim_begin(Claim *claim, Relation index, uint64 build_id)
 			LWLockRelease(registry_lock);
 			return false;
 		}
+		claim->retry = resident->failed && resident->build_id == build_id;
 		registry_drop(resident);
 	}
 
@@ -56,6 +57,7 @@ claim_begin(Claim *claim, Relation index, uint64 build_id)
 		resident->born = born;
 		resident->state = RESIDENT_BUILDING;
 		resident->claimed = true;
+		resident->failed = claim->retry;
 		claim->handle = resident_handle(resident);
 	}
 	LWLockRelease(registry_lock);
@@ -106,6 +108,7 @@ claim_finish(Claim *claim)
 
 	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
 	resident->claimed = false;
+	resident->failed = false;
 	resident->state = RESIDENT_READY;
 	resident->load_ms = (double) (now - claim->started) / 1000;
 	if (resident->dropped)
@@ -129,6 +132,7 @@ replace_as_too_large(Resident *resident, int64 microseconds_spent)
 	marker->build_id = resident->build_id;
 	marker->born = resident->born;
 	marker->state = RESIDENT_TOO_LARGE;
+	marker->failed = true;
 	marker->failed_room = room;
 	marker->failed_limit = server_memory_limit();
 	marker->retry_after = GetCurrentTimestamp() + RETRY_DELAY_FACTOR * microseconds_spent;

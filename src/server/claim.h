@@ -15,6 +15,7 @@ typedef struct Claim
 {
 	TreeHandle handle; /* its resident is NULL once the claim has ended */
 	TimestampTz started;
+	bool retry; /* the file's last tree did not fit */
 } Claim;
 
 extern const TreeOps *claim_tree_ops(StoreTreeKind kind);

@@ -19,8 +19,7 @@
 #include "server/launcher.h"
 #include "server/lifecycle.h"
 #include "server/recent.h"
-#include "server/registry.h"
-#include "server/server.h"
+#include "server/resident.h"
 #include "server/worker.h"
 
 #define NAP_MS 1000
@@ -121,6 +120,11 @@ next_wanted_database(void)
 		 resident = registry_next(resident))
 	{
 		Oid database = compat_locator_database(resident->file.locator);
+
+		if (resident->state == RESIDENT_TOO_LARGE && resident->wanted_since == 0 &&
+			resident->file.owner == INVALID_PROC_NUMBER &&
+			resident_worth_retrying(resident))
+			resident->wanted_since = resident->retry_after = now;
 
 		if (resident->wanted_since == 0 || now < resident->retry_after ||
 			(OidIsValid(chosen) && database != chosen))

@@ -28,6 +28,12 @@
 /* A file this short loads in less time than a worker takes to start. */
 #define WORKER_MIN_PAGES 128
 
+/* And one this short loads in about a tenth of a second. */
+#define MOMENT_PAGES 1024
+
+/* A load that may well fail again leaves this share of the limit to other trees. */
+#define RETRY_RESERVE_DIVISOR 64
+
 #define YIELD_INTERVAL_PAGES 64
 #define YIELD_INTERVAL_ENTRIES 32768
 #define REQUEST_INTERVAL_MS 200
@@ -64,13 +70,20 @@ should_stop(Load *load, BlockNumber block)
 			load->yield(load->index));
 }
 
+static bool
+out_of_room(const Load *load)
+{
+	return load->claim.retry &&
+		   server_memory_room() < server_memory_limit() / RETRY_RESERVE_DIVISOR;
+}
+
 static LoadResult
 insert_entry(Load *load, TreeKey entry, BlockNumber block)
 {
 	switch (resident_insert(&load->claim.handle, entry))
 	{
 		case CHANGE_DONE:
-			return LOAD_OK;
+			return out_of_room(load) ? LOAD_NO_MEMORY : LOAD_OK;
 		case CHANGE_NO_MEMORY:
 			return LOAD_NO_MEMORY;
 		case CHANGE_BAD_ENTRY:
@@ -103,6 +116,8 @@ load_sorted(Load *load)
 			load->first_appended = Min(load->first_appended, block);
 		if (should_stop(load, block))
 			result = LOAD_STOPPED;
+		else if (out_of_room(load))
+			result = LOAD_NO_MEMORY;
 
 		while (result == LOAD_OK && entry_run_next(&reader.run, &entry))
 		{
@@ -342,4 +357,22 @@ loader_attach(Relation index, const StoreMeta *meta, TreeHandle *handle)
 	if (worker != NULL)
 		pfree(worker);
 	return state == RESIDENT_READY;
+}
+
+bool
+loader_promises(Relation index, const StoreMeta *meta, TreeHandle *handle)
+{
+	Oid index_oid = RelationGetRelid(index);
+
+	if (!resident_has_failed(index))
+		return true;
+	if (resident_probe(index, meta->build_id, handle) != RESIDENT_ABSENT)
+		return handle->tree != NULL;
+
+	if (RelationUsesLocalBuffers(index) ||
+		RelationGetNumberOfBlocks(index) < MOMENT_PAGES)
+		return loader_attach(index, meta, handle);
+	if (take_turn_to_request(index))
+		(void) worker_start(MyDatabaseId, &index_oid, 1);
+	return false;
 }

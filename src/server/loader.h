@@ -16,6 +16,13 @@
  */
 extern bool loader_attach(Relation index, const StoreMeta *meta, TreeHandle *handle);
 
+/*
+ * Should a new plan count on the tree, given that it is not ready?  Yes, unless
+ * it has once not fitted: a plan that falls back on the file can be slower than
+ * any other by far.  Waits only for a load that is over in a moment.
+ */
+extern bool loader_promises(Relation index, const StoreMeta *meta, TreeHandle *handle);
+
 /* Asked now and then during a load: should it stop, for somebody else's sake? */
 typedef bool (*LoadYield)(Relation index);
 

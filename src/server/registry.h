@@ -69,10 +69,11 @@ typedef struct Resident
 	bool dropped;
 	bool prepared;			  /* a prepared transaction may remove the file */
 	uint64 born;			  /* lifecycle_note_temporary() */
-	TimestampTz wanted_since; /* nonzero if replay would like it loaded */
+	TimestampTz wanted_since; /* nonzero if the launcher should have it loaded */
 	TimestampTz requested;	  /* when a worker was last asked for */
 
-	/* How things stood when it did not fit. */
+	/* The last tree of this file did not fit, and how things stood then. */
+	bool failed;
 	Size failed_room;
 	Size failed_limit;
 	TimestampTz retry_after;

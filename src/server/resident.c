@@ -18,9 +18,8 @@
 #define VISIT_BATCH_ENTRIES 512
 #define VISIT_BATCH_BYTES (4 * TREE_MAX_ENTRY)
 
-/* Is there a reason to think that a tree which did not fit would fit now? */
-static bool
-worth_retrying(const Resident *resident)
+bool
+resident_worth_retrying(const Resident *resident)
 {
 	return server_memory_limit() > resident->failed_limit ||
 		   server_memory_room() > resident->failed_room + resident->failed_room / 8 ||
@@ -43,12 +42,26 @@ resident_probe(Relation index, uint64 build_id, TreeHandle *handle)
 		state = resident->state;
 		if (state == RESIDENT_READY)
 			*handle = resident_handle(resident);
-		else if (state == RESIDENT_TOO_LARGE && worth_retrying(resident))
+		else if (state == RESIDENT_TOO_LARGE && resident_worth_retrying(resident))
 			state = RESIDENT_ABSENT;
 		shared_store(&resident->index_oid, RelationGetRelid(index));
 	}
 	LWLockRelease(registry_lock);
 	return state;
+}
+
+bool
+resident_has_failed(Relation index)
+{
+	TreeFile file = tree_file_of(index);
+	Resident *resident;
+	bool failed;
+
+	LWLockAcquire(registry_lock, LW_SHARED);
+	resident = registry_find(&file);
+	failed = resident != NULL && resident->failed;
+	LWLockRelease(registry_lock);
+	return failed;
 }
 
 void

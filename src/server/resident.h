@@ -86,6 +86,12 @@ stamp_holds(Stamp stamp)
 /* What state the index is in, and a handle if that is RESIDENT_READY. */
 extern ResidentState resident_probe(Relation index, uint64 build_id, TreeHandle *handle);
 
+/* Did the index's last tree not fit, with none loaded since? */
+extern bool resident_has_failed(Relation index);
+
+/* Is there a reason to think that it would fit now?  Needs the registry's lock. */
+extern bool resident_worth_retrying(const Resident *resident);
+
 /* Remember that a statement has used the tree, for the order of the next start. */
 extern void resident_touch(const TreeHandle *handle);
 

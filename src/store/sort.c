@@ -49,6 +49,7 @@ struct Sorter
 	MemoryContext context;
 	Size budget;
 	Size spent;
+	Size bytes;
 
 	Chunk *first_chunk;
 	Chunk *chunk; /* the one being filled, or read */
@@ -147,8 +148,15 @@ sorter_add(Sorter *sorter, TreeKey entry, unsigned tag)
 	if (sorter->ascending && sorter->count > 0)
 		sorter->ascending = entry_compare(sort_record_entry(sorter->latest), entry) <= 0;
 	sorter->latest = record;
+	sorter->bytes += size;
 	sorter->count++;
 	return true;
+}
+
+Size
+sorter_bytes(const Sorter *sorter)
+{
+	return sorter->bytes;
 }
 
 /* The records in the order in which they came.  The caller knows how many there are. */
@@ -314,6 +322,7 @@ sorter_next(Sorter *sorter)
 	{
 		sorter->chunk = sorter->first_chunk;
 		sorter->spent = sorter->chunk_used = sorter->count = sorter->returned = 0;
+		sorter->bytes = 0;
 		sorter->ascending = true;
 		return NULL;
 	}

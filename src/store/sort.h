@@ -1,6 +1,6 @@
 /*
  * sort.h
- *	  Sorting entries, in memory (sort.c) or through temporary files (spool.c).
+ *	  Sorting entries, a few (sort.c) or any number (spool.c).
  *
  * An entry carries a few bits of the caller's along, which do not affect order.
  */
@@ -72,6 +72,9 @@ extern void sorter_free(Sorter *sorter);
 extern bool sorter_add(Sorter *sorter, TreeKey entry, unsigned tag);
 extern void sorter_sort(Sorter *sorter);
 
+/* The size of the records that it holds. */
+extern Size sorter_bytes(const Sorter *sorter);
+
 /* The next record in order.  NULL at the end, which leaves the sorter empty. */
 extern const uint8 *sorter_next(Sorter *sorter);
 
@@ -81,6 +84,15 @@ typedef struct Spool Spool;
 extern Spool *spool_create(Size budget);
 extern void spool_free(Spool *spool);
 extern void spool_add(Spool *spool, TreeKey entry, unsigned tag);
+
+/*
+ * Merge in records that were sorted elsewhere.  Each call of "feed" gives some
+ * whole ones, followed by SORT_SLACK bytes, or returns false at their end.  Call
+ * this after the last spool_add().
+ */
+typedef bool (*SpoolFeed)(void *argument, const uint8 **records, Size *size);
+extern void spool_add_feed(Spool *spool, SpoolFeed feed, void *argument);
+
 extern void spool_sort(Spool *spool);
 
 /* The record lasts until the next call. */

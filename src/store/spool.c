@@ -1,10 +1,11 @@
 /*
  * spool.c
- *	  Sorting more entries than fit in memory.
+ *	  Sorting any number of entries.
  *
- * Each time the sorter fills, its records go to a temporary file as one run.
- * Runs are merged through a binary heap.  So that their buffers stay within the
- * budget, a full set of runs of one generation is merged into one of the next.
+ * Each time the sorter fills, its records become a run: in memory while the
+ * budget lasts, and then in a temporary file.  Runs are merged through a binary heap.  So
+ *that their buffers stay within the budget, a full set of runs of one generation is
+ *merged into one of the next.
  */
 #include "postgres.h"
 
@@ -18,24 +19,38 @@
 /* It holds the longest record, wherever the previous one ended. */
 #define RUN_BUFFER_SIZE ((Size) 16 * 1024)
 #define RUN_OVERHEAD (RUN_BUFFER_SIZE + BLCKSZ)
+
+/* Beyond this, a sort's cache misses cost more than a longer merge. */
+#define MAX_SORTER_SIZE ((Size) 24 * 1024 * 1024)
+
 #define MIN_FAN_IN 4
 #define MAX_FAN_IN 128
 
 typedef struct Run
 {
-	BufFile *file; /* NULL for the records that are still in the sorter */
-	int generation;
 	const uint8 *record; /* the current one, while merging */
 	uint64 digits;		 /* its first bytes */
+
+	/* The records at hand; none for the run that is still in the sorter. */
+	const uint8 *records;
 	Size used;
 	Size filled;
-	uint8 buffer[RUN_BUFFER_SIZE + SORT_SLACK];
+
+	/* Where more come from, if anywhere. */
+	BufFile *file;
+	SpoolFeed feed;
+	void *feed_argument;
+
+	int generation;
+	Size capacity;
+	uint8 buffer[FLEXIBLE_ARRAY_MEMBER]; /* and SORT_SLACK more */
 } Run;
 
 struct Spool
 {
 	MemoryContext context;
 	Sorter *sorter;
+	Size spare; /* of the budget, for runs in memory */
 	int fan_in;
 	List *runs; /* generations never rise along it */
 
@@ -52,9 +67,12 @@ spool_create(Size budget)
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	Spool *spool = palloc0(sizeof(Spool));
 
-	/* An eighth of the budget is for runs: two generations' worth. */
+	/* An eighth of the budget is for files' buffers: two generations' worth. */
+	Size for_records = budget - budget / 8;
+
 	spool->context = context;
-	spool->sorter = sorter_create(budget - budget / 8);
+	spool->sorter = sorter_create(Min(for_records, MAX_SORTER_SIZE));
+	spool->spare = for_records - Min(for_records, MAX_SORTER_SIZE);
 	spool->fan_in = (int) Max(Min(budget / 16 / RUN_OVERHEAD, MAX_FAN_IN), MIN_FAN_IN);
 	MemoryContextSwitchTo(caller);
 	return spool;
@@ -69,6 +87,8 @@ close_runs(Spool *spool, int first)
 
 		if (run->file != NULL)
 			BufFileClose(run->file);
+		else
+			spool->spare += run->capacity;
 		pfree(run);
 		spool->runs = list_delete_last(spool->runs);
 	}
@@ -82,15 +102,22 @@ spool_free(Spool *spool)
 }
 
 static Run *
-create_run(int generation, bool on_disk)
+create_run(Spool *spool, Size capacity)
 {
-	Run *run = palloc(sizeof(Run));
+	Run *run = MemoryContextAlloc(spool->context, sizeof(Run) + capacity + SORT_SLACK);
 
-	if (on_disk)
-		PrepareTempTablespaces();
-	run->file = on_disk ? BufFileCreateTemp(false) : NULL;
+	*run = (Run){.records = capacity > 0 ? run->buffer : NULL, .capacity = capacity};
+	return run;
+}
+
+static Run *
+create_file_run(Spool *spool, int generation)
+{
+	Run *run = create_run(spool, RUN_BUFFER_SIZE);
+
+	PrepareTempTablespaces();
+	run->file = BufFileCreateTemp(false);
 	run->generation = generation;
-	run->used = run->filled = 0;
 	return run;
 }
 
@@ -107,7 +134,7 @@ write_record(Run *run, const uint8 *record)
 {
 	Size size = SORT_RECORD_HEADER + sort_record_entry(record).length;
 
-	if (run->filled + size > RUN_BUFFER_SIZE)
+	if (run->filled + size > run->capacity)
 		flush_run(run);
 	memcpy(run->buffer + run->filled, record, size);
 	run->filled += size;
@@ -116,10 +143,13 @@ write_record(Run *run, const uint8 *record)
 static void
 finish_run(Spool *spool, Run *run)
 {
-	flush_run(run);
-	if (BufFileSeek(run->file, 0, 0, SEEK_SET) != 0)
-		ereport(ERROR, (errcode_for_file_access(),
-						errmsg("could not rewind temporary file: %m")));
+	if (run->file != NULL)
+	{
+		flush_run(run);
+		if (BufFileSeek(run->file, 0, 0, SEEK_SET) != 0)
+			ereport(ERROR, (errcode_for_file_access(),
+							errmsg("could not rewind temporary file: %m")));
+	}
 	spool->runs = lappend(spool->runs, run);
 }
 
@@ -129,7 +159,8 @@ holds_whole_record(const Run *run)
 	Size left = run->filled - run->used;
 
 	return left >= SORT_RECORD_HEADER &&
-		   left >= SORT_RECORD_HEADER + sort_record_entry(run->buffer + run->used).length;
+		   left >=
+			   SORT_RECORD_HEADER + sort_record_entry(run->records + run->used).length;
 }
 
 static bool
@@ -138,6 +169,14 @@ refill_run(Run *run)
 	Size left = run->filled - run->used;
 
 	CHECK_FOR_INTERRUPTS();
+	if (run->feed != NULL)
+	{
+		run->used = 0;
+		return run->feed(run->feed_argument, &run->records, &run->filled);
+	}
+	if (run->file == NULL)
+		return false;
+
 	memmove(run->buffer, run->buffer + run->used, left);
 	run->used = 0;
 	run->filled =
@@ -152,11 +191,11 @@ refill_run(Run *run)
 static inline bool
 advance_run(Spool *spool, Run *run)
 {
-	if (run->file == NULL)
+	if (run->records == NULL)
 		run->record = sorter_next(spool->sorter);
 	else if (holds_whole_record(run) || refill_run(run))
 	{
-		run->record = run->buffer + run->used;
+		run->record = run->records + run->used;
 		run->used += SORT_RECORD_HEADER + sort_record_entry(run->record).length;
 	}
 	else
@@ -231,10 +270,13 @@ static void
 spill(Spool *spool)
 {
 	MemoryContext caller = MemoryContextSwitchTo(spool->context);
-	Run *run = create_run(0, true);
+	Size size = sorter_bytes(spool->sorter);
+	Run *run = size <= spool->spare ? create_run(spool, size) : create_file_run(spool, 0);
 	const uint8 *record;
 	int first;
 
+	if (run->file == NULL)
+		spool->spare -= size;
 	sorter_sort(spool->sorter);
 	while ((record = sorter_next(spool->sorter)) != NULL)
 		write_record(run, record);
@@ -243,7 +285,7 @@ spill(Spool *spool)
 	while ((first = list_length(spool->runs) - spool->fan_in) >= 0 &&
 		   ((Run *) list_nth(spool->runs, first))->generation == run->generation)
 	{
-		run = create_run(run->generation + 1, true);
+		run = create_file_run(spool, run->generation + 1);
 		begin_merge(spool, first);
 		while ((record = spool_next(spool)) != NULL)
 			write_record(run, record);
@@ -261,12 +303,25 @@ spool_add(Spool *spool, TreeKey entry, unsigned tag)
 }
 
 void
+spool_add_feed(Spool *spool, SpoolFeed feed, void *argument)
+{
+	MemoryContext caller = MemoryContextSwitchTo(spool->context);
+	Run *run = create_run(spool, 0);
+
+	run->records = run->buffer;
+	run->feed = feed;
+	run->feed_argument = argument;
+	spool->runs = lappend(spool->runs, run);
+	MemoryContextSwitchTo(caller);
+}
+
+void
 spool_sort(Spool *spool)
 {
 	MemoryContext caller = MemoryContextSwitchTo(spool->context);
 
 	sorter_sort(spool->sorter);
-	spool->runs = lappend(spool->runs, create_run(0, false));
+	spool->runs = lappend(spool->runs, create_run(spool, 0));
 	begin_merge(spool, 0);
 	MemoryContextSwitchTo(caller);
 }

@@ -1,0 +1,264 @@
+/*
+ * collect.c
+ *	  The first half of a build: a table's entries, in order.
+ *
+ * In a parallel build, each participant scans and sorts its share.  The workers
+ * then stream their records to the leader, which merges them with its own.
+ */
+#include "postgres.h"
+
+#include "access/parallel.h"
+#include "access/table.h"
+#include "access/tableam.h"
+#include "catalog/index.h"
+#include "miscadmin.h"
+#include "optimizer/optimizer.h"
+#include "storage/shm_mq.h"
+
+#include "am/collect.h"
+#include "compat.h"
+
+#define KEY_PLAN UINT64CONST(0xA27D000000000001)
+#define KEY_TABLE_SCAN UINT64CONST(0xA27D000000000002)
+
+#define QUEUE_SIZE (512 * 1024)
+#define MESSAGE_SIZE (32 * 1024)
+
+/* A worker fills in its counts before it sends anything. */
+typedef struct WorkerShare
+{
+	int64 entries;
+	double heap_tuples;
+	bool broken_hot_chain;
+	uint64 queue[QUEUE_SIZE / sizeof(uint64)];
+} WorkerShare;
+
+typedef struct TeamPlan
+{
+	Oid heap;
+	Oid index;
+	bool concurrent;
+	Size budget; /* of each participant */
+	WorkerShare shares[FLEXIBLE_ARRAY_MEMBER];
+} TeamPlan;
+
+typedef struct Team
+{
+	ParallelContext *context;
+	TeamPlan *plan;
+	ParallelTableScanDesc scan;
+	Snapshot snapshot;
+} Team;
+
+PGDLLEXPORT void art_index_build_main(dsm_segment *segment, shm_toc *contents);
+
+static void
+collect_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool alive,
+			void *argument)
+{
+	Collection *collection = argument;
+	KeyEntry *entry = &collection->entry;
+	bool exclusive;
+
+	key_form_entry(collection->schema, index, values, isnull, tid, entry);
+	exclusive = collection->info->ii_Unique && alive &&
+				(!entry->has_null || collection->info->ii_NullsNotDistinct);
+	spool_add(collection->spool, (TreeKey){entry->bytes, entry->length},
+			  exclusive ? TAG_EXCLUSIVE : 0);
+	collection->entries++;
+}
+
+static Collection *
+scan_share(Relation heap, Relation index, IndexInfo *info, const KeySchema *schema,
+		   Size budget, ParallelTableScanDesc shared_scan)
+{
+	Collection *collection = palloc0(sizeof(Collection));
+
+	collection->info = info;
+	collection->schema = schema;
+	collection->spool = spool_create(budget);
+	collection->heap_tuples = table_index_build_scan(
+		heap, index, info, true, !IsParallelWorker(), collect_row, collection,
+		shared_scan != NULL ? table_beginscan_parallel(heap, shared_scan) : NULL);
+	return collection;
+}
+
+static void
+send_records(Spool *spool, shm_mq_handle *queue)
+{
+	uint8 *message = palloc0(MESSAGE_SIZE + SORT_SLACK);
+	const uint8 *record = spool_next(spool);
+
+	while (record != NULL)
+	{
+		Size size = 0;
+
+		while (record != NULL &&
+			   size + SORT_RECORD_HEADER + TREE_MAX_ENTRY <= MESSAGE_SIZE)
+		{
+			Size record_size = SORT_RECORD_HEADER + sort_record_entry(record).length;
+
+			memcpy(message + size, record, record_size);
+			size += record_size;
+			record = spool_next(spool);
+		}
+		if (shm_mq_send(queue, size + SORT_SLACK, message, false, true) != SHM_MQ_SUCCESS)
+			return; /* the leader has failed */
+	}
+}
+
+static bool
+receive_records(void *queue, const uint8 **records, Size *size)
+{
+	void *message;
+
+	if (shm_mq_receive(queue, size, &message, false) != SHM_MQ_SUCCESS)
+		return false;
+	*records = message;
+	*size -= SORT_SLACK;
+	return true;
+}
+
+void
+art_index_build_main(dsm_segment *segment, shm_toc *contents)
+{
+	TeamPlan *plan = shm_toc_lookup(contents, KEY_PLAN, false);
+	WorkerShare *share = &plan->shares[ParallelWorkerNumber];
+
+	/* The leader's locks, which its group shares. */
+	Relation heap =
+		table_open(plan->heap, plan->concurrent ? ShareUpdateExclusiveLock : ShareLock);
+	Relation index = index_open(plan->index, plan->concurrent ? RowExclusiveLock
+															  : AccessExclusiveLock);
+	IndexInfo *info = BuildIndexInfo(index);
+	Collection *collection;
+	shm_mq_handle *queue;
+
+	shm_mq_set_sender((shm_mq *) share->queue, MyProc);
+	queue = shm_mq_attach((shm_mq *) share->queue, segment, NULL);
+
+	info->ii_Concurrent = plan->concurrent;
+	collection = scan_share(heap, index, info, key_schema_create(index), plan->budget,
+							shm_toc_lookup(contents, KEY_TABLE_SCAN, false));
+	share->entries = collection->entries;
+	share->heap_tuples = collection->heap_tuples;
+	share->broken_hot_chain = info->ii_BrokenHotChain;
+
+	spool_sort(collection->spool);
+	send_records(collection->spool, queue);
+	shm_mq_detach(queue);
+
+	spool_free(collection->spool);
+	index_close(index, NoLock);
+	table_close(heap, NoLock);
+}
+
+/* A table that was emptied in place is rebuilt with no snapshot to give to workers. */
+static int
+count_workers(Relation heap, Relation index)
+{
+	if (!IsNormalProcessingMode() || IsInParallelMode() || !ActiveSnapshotSet() ||
+		RelationGetNumberOfBlocks(heap) == 0)
+		return 0;
+	return plan_create_index_workers(RelationGetRelid(heap), RelationGetRelid(index));
+}
+
+/* With no shared memory or no workers to be had, the leader does it all. */
+static Team *
+start_team(Relation heap, Relation index, bool concurrent, int workers)
+{
+	Team *team = palloc(sizeof(Team));
+	Size plan_size = sizeof(TeamPlan) + workers * sizeof(WorkerShare);
+	Size scan_size;
+	ParallelContext *context;
+
+	EnterParallelMode();
+	context = team->context =
+		CreateParallelContext("art_index", "art_index_build_main", workers);
+	team->snapshot =
+		concurrent ? RegisterSnapshot(GetTransactionSnapshot()) : SnapshotAny;
+	scan_size = table_parallelscan_estimate(heap, team->snapshot);
+	shm_toc_estimate_chunk(&context->estimator, plan_size);
+	shm_toc_estimate_chunk(&context->estimator, scan_size);
+	shm_toc_estimate_keys(&context->estimator, 2);
+	InitializeParallelDSM(context);
+
+	team->plan = shm_toc_allocate(context->toc, plan_size);
+	*team->plan = (TeamPlan){RelationGetRelid(heap), RelationGetRelid(index), concurrent,
+							 (Size) maintenance_work_mem * 1024 / (workers + 1)};
+	for (int i = 0; i < workers; i++)
+	{
+		WorkerShare *share = &team->plan->shares[i];
+
+		memset(share, 0, offsetof(WorkerShare, queue));
+		shm_mq_set_receiver(shm_mq_create(share->queue, QUEUE_SIZE), MyProc);
+	}
+	team->scan = shm_toc_allocate(context->toc, scan_size);
+	table_parallelscan_initialize(heap, team->scan, team->snapshot);
+	shm_toc_insert(context->toc, KEY_PLAN, team->plan);
+	shm_toc_insert(context->toc, KEY_TABLE_SCAN, team->scan);
+
+	LaunchParallelWorkers(context);
+	return team;
+}
+
+Collection *
+collect_scan(Relation heap, Relation index, IndexInfo *info, const KeySchema *schema)
+{
+	int workers = count_workers(heap, index);
+	Collection *collection;
+	Team *team;
+
+	if (workers == 0)
+		return scan_share(heap, index, info, schema, (Size) maintenance_work_mem * 1024,
+						  NULL);
+
+	team = start_team(heap, index, info->ii_Concurrent, workers);
+	collection = scan_share(heap, index, info, schema, team->plan->budget, team->scan);
+	collection->team = team;
+	return collection;
+}
+
+void
+collect_sort(Collection *collection)
+{
+	Team *team = collection->team;
+	int workers = team != NULL ? team->context->nworkers_launched : 0;
+
+	if (team != NULL)
+		WaitForParallelWorkersToAttach(team->context);
+	for (int i = 0; i < workers; i++)
+		spool_add_feed(collection->spool, receive_records,
+					   shm_mq_attach((shm_mq *) team->plan->shares[i].queue,
+									 team->context->seg,
+									 team->context->worker[i].bgwhandle));
+
+	/* This waits for each worker's first message, or for its end. */
+	spool_sort(collection->spool);
+
+	for (int i = 0; i < workers; i++)
+	{
+		const WorkerShare *share = &team->plan->shares[i];
+
+		collection->entries += share->entries;
+		collection->heap_tuples += share->heap_tuples;
+		collection->info->ii_BrokenHotChain |= share->broken_hot_chain;
+	}
+}
+
+void
+collect_end(Collection *collection)
+{
+	Team *team = collection->team;
+
+	if (team != NULL)
+	{
+		WaitForParallelWorkersToFinish(team->context);
+		if (IsMVCCSnapshot(team->snapshot))
+			UnregisterSnapshot(team->snapshot);
+		DestroyParallelContext(team->context);
+		ExitParallelMode();
+	}
+	spool_free(collection->spool);
+	pfree(collection);
+}
