@@ -13,6 +13,8 @@
 #include "access/heapam.h"
 #include "access/relation.h"
 #include "access/tableam.h"
+#include "access/xlog.h"
+#include "access/xlogrecovery.h"
 #include "catalog/index.h"
 #include "miscadmin.h"
 
@@ -157,9 +159,19 @@ confirm_tree_only(Check *check, TreeKey entry)
 {
 	Stamp stamp = resident_stamp(&check->tree);
 
-	return resident_contains(&check->tree, entry) &&
-		   !store_contains(check->index, &check->state->meta, entry) &&
-		   stamp_holds(stamp);
+	if (!resident_contains(&check->tree, entry) ||
+		store_contains(check->index, &check->state->meta, entry))
+		return false;
+
+	/* Replay removes from the file first: let it finish the record in hand. */
+	if (RecoveryInProgress())
+	{
+		XLogRecPtr in_hand = GetCurrentReplayRecPtr(NULL);
+
+		while (stamp_holds(stamp) && GetXLogReplayRecPtr(NULL) < in_hand)
+			server_nap(1);
+	}
+	return stamp_holds(stamp);
 }
 
 static void
@@ -219,19 +231,6 @@ judge_entries(Check *check)
 	}
 }
 
-/* An index may leave out row versions that were already old when it was built. */
-static void
-require_usable_snapshot(Relation index, Snapshot snapshot)
-{
-	if (IsolationUsesXactSnapshot() && index->rd_index->indcheckxmin &&
-		!TransactionIdPrecedes(HeapTupleHeaderGetXmin(index->rd_indextuple->t_data),
-							   snapshot->xmin))
-		ereport(ERROR, (errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
-						errmsg("index \"%s\" is newer than this transaction's snapshot",
-							   RelationGetRelationName(index)),
-						errhint("Check it in a new transaction.")));
-}
-
 static void
 run_check(Check *check)
 {
@@ -240,8 +239,12 @@ run_check(Check *check)
 	store_read_meta(check->index, &meta);
 	check->state = state_for_keys(check->index);
 	check->info = BuildIndexInfo(check->index);
-	check->snapshot = RegisterSnapshot(GetTransactionSnapshot());
-	require_usable_snapshot(check->index, check->snapshot);
+
+	/*
+	 * An older snapshot could see rows that the build left out, or a row that
+	 * another has deleted beside the one that we have given its key.
+	 */
+	check->snapshot = RegisterSnapshot(GetLatestSnapshot());
 	check->spool = spool_create((Size) maintenance_work_mem * 1024);
 
 	collect_heap(check);
@@ -271,6 +274,11 @@ art_index_check(PG_FUNCTION_ARGS)
 						   security | SECURITY_RESTRICTED_OPERATION);
 	settings_level = NewGUCNestLevel();
 	RestrictSearchPath();
+
+	/* Before version 17 that does nothing, but a stranger must not choose the code. */
+	if (user != check->heap->rd_rel->relowner)
+		(void) set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET,
+								 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
 
 	run_check(check);
 

@@ -58,6 +58,33 @@ for my $m (index_methods())
 	}
 }
 
+for my $m (index_methods())
+{
+	$session->sql("CREATE TABLE t AS SELECT 1 k; CREATE UNIQUE INDEX t_k ON t @{[ using($m, 'k') ]};
+		BEGIN ISOLATION LEVEL REPEATABLE READ; TABLE t");
+	$node->sql('DELETE FROM t');
+	is( $session->messages(
+			"INSERT INTO t VALUES (1); SELECT art_index_check('t_k'); COMMIT; DROP TABLE t"),
+		'',
+		"$m->{name}: a key that only an old snapshot sees twice is no fault");
+}
+
+# The index's function finds abs() by the search path, and runs as the table's owner.
+$session->sql(<<~'END');
+	CREATE ROLE monitor IN ROLE pg_monitor;
+	CREATE SCHEMA monitor AUTHORIZATION monitor;
+	CREATE FUNCTION magnitude(k int) RETURNS int IMMUTABLE LANGUAGE plpgsql
+		AS 'BEGIN RETURN abs(k); END';
+	CREATE TABLE t AS SELECT 1 k;
+	CREATE INDEX t_k ON t USING art (magnitude(k));
+	SET ROLE monitor;
+	CREATE FUNCTION monitor.abs(int) RETURNS int LANGUAGE plpgsql
+		AS $$BEGIN RAISE 'running as %', current_user; END$$;
+	SET search_path = monitor, pg_catalog, public;
+	END
+is($session->messages("SELECT art_index_check('t_k')"), '', "a caller's search path is not used");
+is($session->sql('SHOW search_path'), 'monitor, pg_catalog, public', 'and is put back');
+
 $session->quit;
 $node->finish;
 done_testing();
