@@ -91,25 +91,6 @@ is_of_own_index(const Resident *resident, const void *index_oid)
 	return resident->file.owner == temporary_owner && is_of_index(resident, index_oid);
 }
 
-void
-lifecycle_note_build(Relation index)
-{
-	TreeFile file = tree_file_of(index);
-	Oid index_oid = RelationGetRelid(index);
-
-	/* The file may be one that was emptied in place. */
-	registry_drop_file(&file);
-
-	/*
-	 * The tree of the old file normally waits for the commit, to spare a
-	 * rollback the reload.  But a rebuild must be possible near the limit.
-	 */
-	if (RelationUsesLocalBuffers(index) ||
-		server_memory_room() < server_memory_limit() / 4 * 3)
-		registry_drop_where(is_of_index, &index_oid);
-	registry_free_dropped(true);
-}
-
 static void
 on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub_id,
 				 void *argument)
@@ -153,6 +134,28 @@ drop_pending_files(bool commit)
 	lifecycle_drop_files(locators, count);
 	registry_free_dropped(true);
 	pfree(locators);
+}
+
+void
+lifecycle_note_build(Relation index)
+{
+	TreeFile file = tree_file_of(index);
+	Oid index_oid = RelationGetRelid(index);
+	bool tight = server_memory_room() < server_memory_limit() / 4 * 3;
+
+	/* The file may be one that was emptied in place. */
+	registry_drop_file(&file);
+
+	/*
+	 * The tree of the old file normally waits for the commit, to spare a
+	 * rollback the reload.  But a rebuild must be possible near the limit, also
+	 * one that drops the index and creates another, as ALTER TABLE does.
+	 */
+	if (tight)
+		drop_pending_files(true);
+	if (tight || RelationUsesLocalBuffers(index))
+		registry_drop_where(is_of_index, &index_oid);
+	registry_free_dropped(true);
 }
 
 static void

@@ -35,6 +35,7 @@ for my $m (index_methods())
 	my $session = $node->session;
 
 	set_limit('2MB');
+	$session->sql('SET client_min_messages = error');
 	$session->sql("CREATE TABLE t (n int); CREATE UNIQUE INDEX t_k ON t @{[ using($m, $KEY) ]};
 		CREATE TEMP TABLE brief (n int) ON COMMIT DELETE ROWS;
 		CREATE INDEX ON brief @{[ using($m, 'n') ]};" . add_rows(1, 1000));
@@ -54,8 +55,9 @@ for my $m (index_methods())
 	like($session->messages("CREATE INDEX ON t " . using($m, "$KEY, ($KEY)")),
 		$FULL, "$name: a build fails at the limit");
 	is($node->used_bytes, $before, "$name: and gives everything back");
-	is($session->messages('REINDEX INDEX t_k; VACUUM FULL t') =~ s/WARNING.*//sr,
-		'', "$name: a rebuild needs no room for two trees");
+	unlike($session->messages($_), qr/ERROR/, "$name: no room for two trees is needed by $_")
+	  for 'REINDEX INDEX t_k', 'VACUUM FULL t', 'ALTER TABLE t ALTER n TYPE int8',
+	  "BEGIN; DROP INDEX t_k; CREATE UNIQUE INDEX t_k ON t @{[ using($m, $KEY) ]}; COMMIT";
 
 	set_limit('8MB');
 	is($session->messages(add_rows(1001, 3000)), '', "$name: a reload raises the limit");
@@ -63,8 +65,7 @@ for my $m (index_methods())
 	set_limit('1MB');
 	$node->same_as_seqscan($QUERY, "$name: reads go on above a lowered limit");
 	like($session->messages(add_rows(3001, 4000)), $FULL, "$name: inserts do not");
-	is($session->messages('DELETE FROM brief') =~ s/WARNING.*//sr,
-		'', "$name: a table can be emptied at commit");
+	unlike($session->messages('DELETE FROM brief'), qr/ERROR/, "$name: a table can be emptied at commit");
 	is( $session->messages(
 			'DELETE FROM t WHERE n > 2500; VACUUM t; BEGIN; TRUNCATE t; TRUNCATE t; COMMIT;
 			 DROP TABLE t, brief'),
