@@ -214,11 +214,27 @@ state_name(ResidentState state)
 	return server_arena != NULL ? names[state] : "not_preloaded";
 }
 
+/* False if that would mean waiting for DDL, or the index has gone. */
+static bool
+measure_file(Oid index_oid, Datum *bytes)
+{
+	bool exists;
+
+	if (!ConditionalLockRelationOid(index_oid, AccessShareLock))
+		return false;
+	exists = SearchSysCacheExists1(RELOID, ObjectIdGetDatum(index_oid));
+	if (exists)
+		*bytes = DirectFunctionCall2(pg_relation_size, ObjectIdGetDatum(index_oid),
+									 CStringGetTextDatum("main"));
+	UnlockRelationOid(index_oid, AccessShareLock);
+	return exists;
+}
+
 Datum
 art_index_status(PG_FUNCTION_ARGS)
 {
 	Status status;
-	Datum values[3];
+	Datum values[4] = {0};
 	bool isnull[lengthof(values)] = {false};
 
 	if (!get_status(PG_GETARG_OID(0), &status))
@@ -228,6 +244,7 @@ art_index_status(PG_FUNCTION_ARGS)
 	values[1] = Int64GetDatum((int64) status.memory);
 	values[2] = Float8GetDatum(status.load_ms);
 	isnull[2] = status.state != RESIDENT_READY;
+	isnull[3] = !measure_file(PG_GETARG_OID(0), &values[3]);
 	return make_row(fcinfo, values, isnull);
 }
 

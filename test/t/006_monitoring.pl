@@ -58,10 +58,9 @@ for my $m (index_methods())
 	is($session->sql("SELECT reltuples FROM pg_class WHERE relname = 't_k'"),
 		10000, "$name: and counts its entries");
 
-	# pg_relation_size(), behind file_bytes, would wait.
 	$session->sql('BEGIN; REINDEX INDEX t_k');
-	is( $node->sql("SET lock_timeout = '1s'; SELECT state, entries FROM art_index_stats"),
-		'ready|10000', "$name: the view does not wait for a rebuild");
+	is( $node->sql("SET lock_timeout = '1s'; SELECT state, entries, file_bytes FROM art_index_stats"),
+		'ready|10000|', "$name: the view does not wait for a rebuild");
 	$session->sql('COMMIT');
 
 	$node->unload('t_k');
@@ -71,6 +70,9 @@ for my $m (index_methods())
 	is($node->index_stat('t_k', 'state, entries'), 'ready|10000', "$name: art_index_load does");
 	$session->sql('DROP TABLE t');
 }
+
+unlike($node->sql('EXPLAIN VERBOSE SELECT state, memory_bytes FROM art_index_stats'),
+	qr/art_index_shape/, 'trees are walked only for the columns that need it');
 
 $session->quit;
 $node->finish;

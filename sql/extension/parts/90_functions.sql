@@ -14,7 +14,7 @@ COMMENT ON FUNCTION art_index_check(regclass) IS
 	'check an index''s tree, its file and its table against each other';
 
 CREATE FUNCTION art_index_status(index regclass,
-	OUT state text, OUT memory_bytes bigint, OUT load_ms float8)
+	OUT state text, OUT memory_bytes bigint, OUT load_ms float8, OUT file_bytes bigint)
 	AS 'MODULE_PATHNAME' LANGUAGE C STRICT STABLE;
 COMMENT ON FUNCTION art_index_status(regclass) IS 'internal: see art_index_stats';
 
@@ -39,7 +39,7 @@ SELECT c.oid AS indexrelid,
 	(w.shape).nodes,
 	round((s.status).memory_bytes::numeric / nullif((w.shape).entries, 0), 1)
 		AS bytes_per_entry,
-	pg_catalog.pg_relation_size(c.oid) AS file_bytes,
+	(s.status).file_bytes,
 	(s.status).load_ms
 FROM pg_catalog.pg_class c
 	JOIN pg_catalog.pg_am a ON a.oid = c.relam
