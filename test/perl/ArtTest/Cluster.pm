@@ -76,6 +76,32 @@ sub new_log
 	return $text;
 }
 
+# The rows and messages of a statement that leaves its session as it was.  In the
+# database "postgres" one session serves all of these, as starting psql is most of
+# what a test costs.
+sub observe
+{
+	my ($self, $query, %params) = @_;
+	my @result;
+
+	if (!$params{db})
+	{
+		$self->{art_observer} //= eval { $self->session };
+		@result = eval { $self->{art_observer}->start($query)->result };
+		return @result if @result && $result[1] eq '';
+		$self->dismiss_observer;
+	}
+	return ($self->psql($params{db} // 'postgres', $query))[ 1, 2 ];
+}
+
+sub dismiss_observer
+{
+	my ($self) = @_;
+	my $observer = delete $self->{art_observer};
+
+	return $observer && $observer->quit(1);
+}
+
 # Wait until a query returns true, or "is"; dies if it never does.  Errors count
 # as "not yet", so this also waits for a server to come back.
 sub wait_until
@@ -86,7 +112,7 @@ sub wait_until
 
 	while (1)
 	{
-		my (undef, $out, $err) = $self->psql($params{db} // 'postgres', $query);
+		my ($out, $err) = $self->observe($query, %params);
 
 		last if $out eq ($params{is} // 't');
 		croak "timed out waiting for: $query\nlast result: $out$err" if time > $deadline;
@@ -140,7 +166,7 @@ sub used_bytes
 {
 	my ($self) = @_;
 
-	return $self->sql('SELECT used_bytes FROM art_index_memory()');
+	return ($self->observe('SELECT used_bytes FROM art_index_memory()'))[0];
 }
 
 # The memory that the kernel holds for all trees, whichever processes have touched it.
@@ -259,7 +285,7 @@ sub wait_until_parked
 	  . ' = ANY (pg_blocking_pids(pid))';
 
 	$self->wait_until("SELECT count(*) > 0 $parked");
-	return $self->sql("SELECT min(pid) $parked");
+	return ($self->observe("SELECT min(pid) $parked"))[0];
 }
 
 # Run statements in a new session as far as a stop point.  Returns that session and
@@ -326,6 +352,7 @@ sub finish
 	my ($self) = @_;
 	my $bad = qr/TRAP:|PANIC:|terminated by signal (?!9\b)|leak|was not closed/;
 
+	$self->dismiss_observer;
 	$self->stop;
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
 	return is(join('', grep { /$bad/ } split /^/, slurp_file($self->logfile)),

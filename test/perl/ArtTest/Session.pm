@@ -42,6 +42,8 @@ sub start
 {
 	my ($self, $sql) = @_;
 
+	# A psql that has lost its server is gone, and result() will say so.
+	local $SIG{PIPE} = 'IGNORE';
 	$self->{sql} = $sql;
 	$self->{timer}->start;
 	$self->{in} .= "$sql\n;\n\\echo '$END_MARK'\n\\warn '$END_MARK'\n";
@@ -108,7 +110,7 @@ sub cancel
 {
 	my ($self) = @_;
 
-	$self->{node}->sql("SELECT pg_cancel_backend($self->{pid})");
+	$self->{node}->observe("SELECT pg_cancel_backend($self->{pid})");
 	return ($self->result)[1];
 }
 
