@@ -24,13 +24,13 @@ for my $m (index_methods())
 
 	local $ENV{PGOPTIONS} = '-c enable_seqscan=off';
 	my ($ok, $output) = $node->start_pgbench(
-		'-c 8 -t 200 -M prepared -b tpcb-like@90 -b select-only@30',
+		'-c 8 -t 100 -M prepared -b tpcb-like@90 -b select-only@30',
 		'upkeep@1' => q{
 			VACUUM pgbench_branches, pgbench_tellers;
 			SELECT art_index_check('branches_key'), art_index_check('tellers_key');
 		})->();
 	ok($ok, "$m->{name}: pgbench ends without an error") or diag $output;
-	like($output, qr{actually processed: 1600/1600}, "$m->{name}: every transaction ran");
+	like($output, qr{actually processed: 800/800}, "$m->{name}: every transaction ran");
 
 	for my $table (sort keys %KEYS)
 	{

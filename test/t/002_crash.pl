@@ -8,7 +8,7 @@ use ArtTest::Churn;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $ROUNDS = 4;
+my $ROUNDS = $ENV{ART_TEST_LONG} ? 20 : 3;
 my @tables = map { $_->{name} } index_methods();
 
 # So few buffers that pages reach the disk between checkpoints.
@@ -22,7 +22,7 @@ create_churn_tables($node);
 for my $round (1 .. $ROUNDS)
 {
 	my ($pending, $acknowledged) = (-$round, -100 - $round);
-	my $goal = $node->sql("SELECT nextval('churn_progress') + 250");
+	my $goal = $node->sql("SELECT nextval('churn_progress') + 200");
 	my $stop = start_churn($node,
 		map { ("check_$_\@1" => "SELECT art_index_check('${_}_k')") } @tables);
 

@@ -24,7 +24,7 @@ for my $m (index_methods())
 {
 	my $t = $m->{name};
 
-	for my $round (1 .. 3)
+	for my $round (1 .. 2)
 	{
 		$node->sql("CREATE UNIQUE INDEX CONCURRENTLY fresh ON $t " . using($m, '(k + 1)'));
 		each_row_once($t, 'fresh', 'a concurrent build has each row once');

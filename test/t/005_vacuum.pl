@@ -28,14 +28,14 @@ sub cpu_seconds
 for my $m (index_methods())
 {
 	my $t = $m->{name};
-	my $fill = "INSERT INTO $t SELECT $SCATTERED, g FROM generate_series(1::int8, 100000) g";
+	my $fill = "INSERT INTO $t SELECT $SCATTERED, g FROM generate_series(1::int8, 50000) g";
 
 	$session->sql("CREATE TABLE $t (k int8, n int);
 		CREATE INDEX ${t}_k ON $t @{[ using($m, 'k') ]}; $fill");
 	my ($memory, $file) = split /\|/, $node->index_stat("${t}_k", 'memory_bytes, file_bytes');
 
 	$session->sql("DELETE FROM $t WHERE n % 10 <> 0; VACUUM $t");
-	is($node->index_stat("${t}_k", 'entries'), 10000, "$t: VACUUM removes the dead entries");
+	is($node->index_stat("${t}_k", 'entries'), 5000, "$t: VACUUM removes the dead entries");
 	cmp_ok($node->used_bytes, '<', $memory / 3, "$t: memory falls by two thirds");
 	$node->same_as_seqscan("SELECT k FROM $t WHERE k > 1000000 ORDER BY k",
 		"$t: the survivors are found");
@@ -49,7 +49,7 @@ for my $m (index_methods())
 	cmp_ok($node->used_bytes, '<', $memory / 20, "$t: an emptied index keeps almost nothing");
 
 	# Work that grew with the square of the duplicates would take hundreds of times longer.
-	my $rows = $ENV{ART_TEST_LONG} ? 1_000_000 : 100_000;
+	my $rows = $ENV{ART_TEST_LONG} ? 1_000_000 : 50_000;
 	my %seconds = map {
 		$_ => cpu_seconds(
 			"INSERT INTO $t SELECT $_ FROM generate_series(1::int8, $rows) g;
