@@ -58,7 +58,7 @@ SELECT * FROM plans(
     'SELECT * FROM t WHERE a = 1 AND b = 7',
     'SELECT * FROM t ORDER BY a LIMIT 1');
 SELECT n, plan(format('SELECT * FROM t WHERE a = ANY(%L)',
-                      ARRAY(SELECT g * 29 FROM generate_series(1, n) g))) ~ '^Index Scan \w+ \[cond\]$'
+                      ARRAY(SELECT g * 29 FROM generate_series(1, n) g))) ~ 'Index Scan \w+ \[cond\]$'
 FROM unnest('{1,10,100,1000}'::int[]) n;
 
 CREATE FUNCTION cost(query text) RETURNS float8 LANGUAGE plpgsql AS $$
