@@ -231,7 +231,8 @@ current_position(Relation index)
 	return RecoveryInProgress() ? GetXLogReplayRecPtr(NULL) : GetXLogInsertRecPtr();
 }
 
-static LoadResult
+/* Not inlined, so that its variables stay out of the frame that an error returns to. */
+static pg_noinline LoadResult
 fill_tree(Load *load, bool careful)
 {
 	XLogRecPtr since = careful ? InvalidXLogRecPtr : current_position(load->index);
