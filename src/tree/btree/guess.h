@@ -47,13 +47,6 @@ guess_fraction(const NodeView *parent, uint32_t position, const Probe *probe,
 	return true;
 }
 
-BTREE_INLINE void
-node_prefetch_between(const BtreeNode *node, uint32_t from, uint32_t to)
-{
-	for (; from < to; from += SHARED_LINE_SIZE)
-		node_prefetch_at(node, from);
-}
-
 /*
  * Start fetching a child, and return the guess for its NodeView.  "writing"
  * also fetches all that follows the place, which a change there will move.

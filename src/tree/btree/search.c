@@ -4,6 +4,9 @@
  */
 #include "tree/btree/search.h"
 
+/* Fetching this much at once takes less time than the misses of a bisection. */
+#define TIE_FETCH_SIZE (24 * SHARED_LINE_SIZE)
+
 Order
 btree_compare_long(const BtreeNode *node, uint64_t version, Tail tail, TreeKey key)
 {
@@ -23,6 +26,7 @@ uint32_t
 btree_search_ties(NodeView view, uint32_t from, Probe probe)
 {
 	uint64_t head = view_head(&view, &probe);
+	bool fetched = false;
 	uint32_t end;
 
 	if (from == view.count || (node_slot(view.node, from) & SLOT_HEAD_MASK) != head)
@@ -34,6 +38,15 @@ btree_search_ties(NodeView view, uint32_t from, Probe probe)
 	{
 		uint32_t middle = (from + end) / 2;
 
+		if (!fetched)
+		{
+			uint32_t low = slot_offset(node_slot(view.node, end - 1));
+			uint32_t high = slot_offset(node_slot(view.node, from - 1));
+
+			fetched = high <= low + TIE_FETCH_SIZE;
+			if (fetched)
+				node_prefetch_between(view.node, low, high);
+		}
 		if (view_compare_suffix(&view, middle, &probe) < probe.stop)
 			from = middle + 1;
 		else

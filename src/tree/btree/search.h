@@ -43,6 +43,13 @@ node_prefetch_at(const BtreeNode *node, uint32_t offset)
 	__builtin_prefetch((const void *) ((uintptr_t) node + offset));
 }
 
+BTREE_INLINE void
+node_prefetch_between(const BtreeNode *node, uint32_t from, uint32_t to)
+{
+	for (; from < to; from += SHARED_LINE_SIZE)
+		node_prefetch_at(node, from);
+}
+
 /* Fetch the lines that every search reads first: the header and the prefix. */
 BTREE_INLINE void
 node_prefetch(const BtreeNode *node)
