@@ -47,3 +47,6 @@ permutation stop_between hold_between lookups grow shrink release
 permutation stop_between hold_between forward grow release
 permutation stop_between hold_between forward shrink release
 permutation stop_between hold_between backward shrink grow release
+
+# Going forward, a search that lands left of its key moves on to it.  Going backward it cannot.
+permutation stop_between hold_between backward grow release
