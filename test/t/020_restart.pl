@@ -87,7 +87,7 @@ for my $t (@tables)
 # The loader gives way to whoever needs its database, and leaves the other indexes.
 $node->dismiss_observer;
 $node->sql('CREATE DATABASE doomed TEMPLATE postgres', db => 'template1');
-$node->sql(lookup($tables[0]), db => 'doomed');
+$node->sql(lookup($_), db => 'doomed') for @tables;
 restart_with_loader_parked('doomed');
 
 my $inside = $node->session(db => 'doomed');

@@ -63,6 +63,9 @@ for my $t (@tables)
 	my $plan = "EXPLAIN EXECUTE r";
 	$session->sql("RESET ALL; PREPARE r AS SELECT k FROM $t WHERE k = 5; $plan");
 	$node->configure('art_index.memory_limit' => undef);
+	$node->wait_for_state("${t}_k", 'ready');
+
+	# Such a plan expires when the oldest running transaction changes.
 	$node->sql('SELECT pg_current_xact_id()');
 	like($session->sql($plan), qr/Index/, "$t: with room again, cached plans return to it");
 	$node->same_as_seqscan("SELECT k FROM $t WHERE k < 100", "$t: it has the rows written since");
