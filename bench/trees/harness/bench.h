@@ -86,7 +86,7 @@ typedef struct Script
 	size_t size;
 	size_t allocated;
 	bool writes;
-	bool background; /* repeat it until the first thread is done */
+	bool background; /* a writer, reported apart; it and the reader stop together */
 } Script;
 
 /* The entries that YCSB E holds back, to insert while it runs. */

@@ -23,7 +23,8 @@
 typedef struct Race
 {
 	_Alignas(SHARED_LINE_SIZE) atomic_int starting;
-	atomic_bool first_is_done;
+	atomic_bool one_is_done;
+	bool duel; /* the first thread to finish stops the other */
 } Race;
 
 typedef struct Runner
@@ -233,8 +234,8 @@ build(Runner *runner, Op *op, const Op *end)
 static bool
 must_stop(const Runner *runner)
 {
-	return runner->script->background &&
-		   atomic_load_explicit(&runner->race->first_is_done, memory_order_relaxed);
+	return runner->race->duel &&
+		   atomic_load_explicit(&runner->race->one_is_done, memory_order_relaxed);
 }
 
 static void
@@ -295,12 +296,9 @@ runner_main(void *argument)
 		sched_yield();
 
 	runner->started = nanoseconds();
-	do
-		run_script(runner);
-	while (runner->script->background && !must_stop(runner));
+	run_script(runner);
 	runner->ended = nanoseconds();
-	if (runner->number == 0)
-		atomic_store(&runner->race->first_is_done, true);
+	atomic_store(&runner->race->one_is_done, true);
 	return NULL;
 }
 
@@ -390,7 +388,7 @@ subject_run(Subject *subject, Plan *plan, Outcome *foreground, Outcome *backgrou
 	const int threads = plan->threads;
 	bool together =
 		threads == 1 || !plan->writes || (subject->kind->traits & TRAIT_CONCURRENT);
-	Race race = {together ? threads : 1, false};
+	Race race = {together ? threads : 1, false, plan->scripts[threads - 1].background};
 	Runner *untimed = runner_create(subject, 0, &plan->setup, &race);
 	Runner *runners[MAX_THREADS] = {NULL};
 	Helper helper;
