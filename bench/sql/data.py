@@ -57,10 +57,10 @@ def indexed(bench: Bench, keys: Keys, rows: int) -> str:
 
 
 def probes(bench: Bench, keys: Keys, rows: int) -> str:
-    """A fifth of a table's rows, in random order."""
+    """A tenth of a table's rows, in random order."""
     return create_once(
         bench, f"probes_{keys.name}_{rows}",
-        f"SELECT * FROM {heap(bench, keys, rows)} WHERE hashint4extended(v, 1) % 5 = 0"
+        f"SELECT * FROM {heap(bench, keys, rows)} WHERE hashint4extended(v, 1) % 10 = 0"
         " ORDER BY hashint4extended(v, 2)")
 
 
