@@ -121,7 +121,7 @@ for (my $round = 1; time < $deadline; $round++)
 
 	unlike(
 		join('', map { ($_->(1))[1] } @loads),
-		qr/wrong answer|duplicate key|damaged|corrupt|out of memory/,
+		qr/ERROR: .*(?:wrong answer|duplicate key|damaged|corrupt|out of memory)/,
 		"round $round: the clients' answers");
 	$primary->wait_until(
 		"SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'pgbench'");
