@@ -52,7 +52,12 @@ my $reads = $pick . for_each_table(q{SELECT verify('@T@', :a)});
 my $writes = $pick . for_each_table("INSERT INTO \@T\@ $upsert; DELETE FROM \@T\@ WHERE k = :b");
 my $rollbacks = "${pick}BEGIN;\n" . for_each_table("INSERT INTO \@T\@ $upsert") . ";\nROLLBACK";
 
-sub pick { return $_[ rand @_ ] }
+sub pick
+{
+	my (@choices) = @_;
+
+	return $choices[ rand @choices ];
+}
 
 sub signal_a_client
 {
