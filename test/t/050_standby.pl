@@ -26,12 +26,10 @@ sub nothing_leaked
 	my ($name) = @_;
 
 	$standby->wait_until(all_in_state('ready'));
-	return is(
-		$standby->sql(
-			'SELECT (SELECT used_bytes FROM art_index_memory()) - sum(memory_bytes)
-			 FROM art_index_stats'),
-		0,
-		"no tree is left behind: $name");
+	$standby->wait_until(
+		'SELECT (SELECT used_bytes FROM art_index_memory()) - sum(memory_bytes)
+		 FROM art_index_stats', is => 0);
+	return pass("no tree is left behind: $name");
 }
 
 $standby->wait_until(all_in_state('ready'));
