@@ -1,7 +1,8 @@
 # art_index: a PGXS extension.  docs/testing.md describes the other targets.
 
 EXTENSION = art_index
-EXTVERSION = 1.0
+EXTVERSION = 1.1
+RELEASED = 1.0
 PG_CONFIG ?= pg_config
 PGXS := $(wildcard $(shell $(PG_CONFIG) --pgxs 2>/dev/null))
 
@@ -25,12 +26,19 @@ BUILD := build/pg$(shell $(PG_CONFIG) --version | sed 's/[^0-9]*\([0-9]*\).*/\1/
 MODULE_big = art_index
 SOURCES := $(sort $(shell find src -name '*.c'))
 OBJS = $(SOURCES:%.c=$(BUILD)/%.o)
-PARTS := $(sort $(wildcard sql/extension/parts/*.sql))
-DATA_built = sql/extension/art_index--$(EXTVERSION).sql
 EXTRA_CLEAN = build
 
-# "make WERROR=" gets past a warning that only some other compiler gives.
-WERROR = -Werror
+# A released script never changes.  The next version's are put together from
+# parts: the installation from all, and the update from those named for it.
+FRESH_SCRIPT = sql/extension/art_index--$(EXTVERSION).sql
+UPDATE_SCRIPT = sql/extension/art_index--$(RELEASED)--$(EXTVERSION).sql
+PARTS := $(sort $(wildcard sql/extension/parts/*.sql))
+UPDATE_PARTS = $(filter %.$(EXTVERSION).sql,$(PARTS))
+DATA = sql/extension/art_index--1.0.sql
+DATA_built = $(FRESH_SCRIPT) $(UPDATE_SCRIPT)
+
+# Warnings are errors in what the tests use, and never for a user's build.
+WERROR = $(if $(filter test,$(FLAVOUR)),-Werror)
 PG_CPPFLAGS = -Isrc $(flags_$(FLAVOUR))
 PG_CFLAGS = -std=gnu11 -Wall -Wextra -Wno-unused-parameter $(WERROR) \
 	-fno-semantic-interposition -fno-plt
@@ -45,6 +53,12 @@ ISOLATION = $(sort $(basename $(notdir $(wildcard test/specs/*.spec))))
 ISOLATION_OPTS = --inputdir=test --load-extension=art_index $(REGRESS_OPTS)
 
 include $(PGXS)
+
+# PGXS passes on the flags of the compiler that built the server, which may be gcc.
+ifneq ($(findstring clang,$(shell $(CC) --version)),)
+override CFLAGS += -Wno-unknown-warning-option -Wno-ignored-optimization-argument \
+	-Wno-ignored-attributes -Qunused-arguments
+endif
 
 # The server's own headers are not written for -Wextra.
 COMPILE_FLAGS = $(CFLAGS) $(CPPFLAGS) -isystem $(includedir_server)
@@ -79,10 +93,15 @@ $(BUILD)/exports.map: $(OBJS) $(BUILD)/inputs
 
 $(shlib): $(BUILD)/exports.map build/installable
 
-$(DATA_built): $(PARTS) $(BUILD)/inputs
-	@mkdir -p $(@D)
-	{ printf '%s\n' '\echo Use "CREATE EXTENSION art_index" to load this file. \quit'; \
-		for part in $(PARTS); do echo; cat "$$part"; done; } >$@
+# $(call script,COMMAND,PARTS)
+script = { printf '%s\n' '\echo Use "$(1)" to load this file. \quit'; \
+	for part in $(2); do echo; cat "$$part"; done; } >$@
+
+$(FRESH_SCRIPT): $(PARTS) $(BUILD)/inputs
+	$(call script,CREATE EXTENSION art_index,$(PARTS))
+
+$(UPDATE_SCRIPT): $(UPDATE_PARTS) $(BUILD)/inputs
+	$(call script,ALTER EXTENSION art_index UPDATE,$(UPDATE_PARTS))
 
 # For scripts/: install one flavour under DESTDIR, leaving alone the library
 # that "make install" takes.
@@ -92,7 +111,7 @@ $(BUILD)/$(shlib): $(BUILD)/exports.map
 .PHONY: stage compile-flags FORCE
 stage: $(BUILD)/$(shlib) $(DATA_built)
 	$(INSTALL_SHLIB) $< '$(DESTDIR)$(pkglibdir)/'
-	$(INSTALL_DATA) art_index.control $(DATA_built) '$(DESTDIR)$(datadir)/extension/'
+	$(INSTALL_DATA) art_index.control $(DATA) $(DATA_built) '$(DESTDIR)$(datadir)/extension/'
 
 compile-flags:
 	@echo $(CPPFLAGS) -isystem $(includedir_server)

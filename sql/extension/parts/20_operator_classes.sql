@@ -11,17 +11,21 @@ CREATE FUNCTION art_index_sort_key(pg_catalog.name) RETURNS pg_catalog.bytea
 -- with btree's classes, for each method.
 DO $$
 DECLARE
-  method name;
-  family record;
-  class record;
-  operators text;
+  home pg_catalog.name := pg_catalog.current_schema();
+  method pg_catalog.text;
+  family pg_catalog.record;
+  class pg_catalog.record;
+  operators pg_catalog.text;
 BEGIN
   FOREACH method IN ARRAY ARRAY['art', 'olc_btree'] LOOP
     FOR family IN
       WITH btree AS (
-        SELECT f.oid, f.opfname::text
-        FROM pg_opfamily f JOIN pg_am am ON am.oid = f.opfmethod
-        WHERE am.amname = 'btree' AND f.opfnamespace = 'pg_catalog'::regnamespace::oid
+        SELECT f.oid, f.opfname::pg_catalog.text
+        FROM pg_catalog.pg_opfamily f
+          JOIN pg_catalog.pg_am am ON am.oid OPERATOR(pg_catalog.=) f.opfmethod
+          JOIN pg_catalog.pg_namespace n ON n.oid OPERATOR(pg_catalog.=) f.opfnamespace
+        WHERE am.amname OPERATOR(pg_catalog.=) 'btree'
+          AND n.nspname OPERATOR(pg_catalog.=) 'pg_catalog'
       ), wanted (name, model, bytewise, icu) AS (
         SELECT name, name, NULL, false
         FROM pg_catalog.unnest(ARRAY[
@@ -38,38 +42,50 @@ BEGIN
                ('bpchar_icu_ops', 'bpchar_ops', NULL, true)
       )
       SELECT w.name, w.icu, m.oid AS model, b.oid AS bytewise
-      FROM wanted w JOIN btree m ON m.opfname = w.model
-        LEFT JOIN btree b ON b.opfname = w.bytewise
-      ORDER BY w.name COLLATE "C"
+      FROM wanted w JOIN btree m ON m.opfname OPERATOR(pg_catalog.=) w.model
+        LEFT JOIN btree b ON b.opfname OPERATOR(pg_catalog.=) w.bytewise
+      ORDER BY w.name COLLATE pg_catalog."C"
     LOOP
-      EXECUTE pg_catalog.format('CREATE OPERATOR FAMILY %I USING %I', family.name, method);
+      EXECUTE pg_catalog.format('CREATE OPERATOR FAMILY %I.%I USING %I',
+                                home, family.name, method);
 
       -- Operators that compare bytes are numbered from 6, but equality is always 3.
-      SELECT pg_catalog.string_agg(DISTINCT pg_catalog.format('OPERATOR %s %s',
-               CASE WHEN amopfamily = family.bytewise AND amopstrategy <> 3
-                    THEN amopstrategy + 5 ELSE amopstrategy END,
-               amopopr::regoperator), ', ')
+      SELECT pg_catalog.string_agg(DISTINCT pg_catalog.format(
+               'OPERATOR %s pg_catalog.%s (pg_catalog.%I, pg_catalog.%I)',
+               CASE WHEN amopfamily OPERATOR(pg_catalog.=) family.bytewise
+                         AND amopstrategy OPERATOR(pg_catalog.<>) 3
+                    THEN amopstrategy OPERATOR(pg_catalog.+) 5 ELSE amopstrategy END,
+               o.oprname, l.typname, r.typname), ', ')
       INTO STRICT operators
-      FROM pg_amop WHERE amopfamily = family.model OR amopfamily = family.bytewise;
-      EXECUTE pg_catalog.format('ALTER OPERATOR FAMILY %I USING %I ADD %s',
-                                family.name, method, operators);
+      FROM pg_catalog.pg_amop
+        JOIN pg_catalog.pg_operator o ON o.oid OPERATOR(pg_catalog.=) amopopr
+        JOIN pg_catalog.pg_type l ON l.oid OPERATOR(pg_catalog.=) o.oprleft
+        JOIN pg_catalog.pg_type r ON r.oid OPERATOR(pg_catalog.=) o.oprright
+      WHERE amopfamily OPERATOR(pg_catalog.=) ANY (ARRAY[family.model, family.bytewise])
+        AND o.oprnamespace OPERATOR(pg_catalog.=)
+            'pg_catalog'::pg_catalog.regnamespace::pg_catalog.oid;
+      EXECUTE pg_catalog.format('ALTER OPERATOR FAMILY %I.%I USING %I ADD %s',
+                                home, family.name, method, operators);
 
       -- A class must list something, and STORAGE of its own type means nothing.
       FOR class IN
-        SELECT opcname::text AS name, opcintype::regtype AS type, opcdefault AS is_default
-        FROM pg_opclass
-        WHERE opcfamily = family.model AND opcnamespace = 'pg_catalog'::regnamespace::oid
+        SELECT opcname::pg_catalog.text AS name, typname AS type, opcdefault AS is_default
+        FROM pg_catalog.pg_opclass
+          JOIN pg_catalog.pg_type t ON t.oid OPERATOR(pg_catalog.=) opcintype
+        WHERE opcfamily OPERATOR(pg_catalog.=) family.model
+          AND opcnamespace OPERATOR(pg_catalog.=)
+              'pg_catalog'::pg_catalog.regnamespace::pg_catalog.oid
           AND (opcdefault OR NOT family.icu)
         ORDER BY opcname
       LOOP
         EXECUTE pg_catalog.format(
           CASE WHEN family.icu
-            THEN 'CREATE OPERATOR CLASS %6$I FOR TYPE %3$s USING %4$I FAMILY %5$I
-                  AS FUNCTION 1 art_index_sort_key(%3$s)'
-            ELSE 'CREATE OPERATOR CLASS %1$I %2$s FOR TYPE %3$s USING %4$I FAMILY %5$I
-                  AS STORAGE %3$s' END,
+            THEN 'CREATE OPERATOR CLASS %7$I.%6$I FOR TYPE pg_catalog.%3$I USING %4$I
+                  FAMILY %7$I.%5$I AS FUNCTION 1 %7$I.art_index_sort_key(pg_catalog.%3$I)'
+            ELSE 'CREATE OPERATOR CLASS %7$I.%1$I %2$s FOR TYPE pg_catalog.%3$I USING %4$I
+                  FAMILY %7$I.%5$I AS STORAGE pg_catalog.%3$I' END,
           class.name, CASE WHEN class.is_default THEN 'DEFAULT' END, class.type, method,
-          family.name, pg_catalog.replace(class.name, '_ops', '_icu_ops'));
+          family.name, pg_catalog.replace(class.name, '_ops', '_icu_ops'), home);
       END LOOP;
     END LOOP;
   END LOOP;
