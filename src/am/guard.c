@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/heapam.h"
 #include "access/tableam.h"
 
 #include "am/guard.h"
@@ -34,27 +35,41 @@ guard_visit_heap(Guard *guard, IndexScanDesc scan, Cursor *cursor, TreeKey entry
 }
 
 /*
- * Our pin keeps the page from being pruned, so a line pointer that is in use now
+ * Move the scan's own pin to the page of xs_heaptid, and prune that page, as the
+ * executor's fetch would do next.  A pin of our own would not serve: PostgreSQL
+ * prunes a page only for a backend that has pinned it once.
+ */
+static Buffer
+pin_heap_page(IndexScanDesc scan)
+{
+	IndexFetchHeapData *fetch = (IndexFetchHeapData *) scan->xs_heapfetch;
+	Buffer previous = fetch->xs_cbuf;
+
+	fetch->xs_cbuf = ReleaseAndReadBuffer(previous, scan->heapRelation,
+										  ItemPointerGetBlockNumber(&scan->xs_heaptid));
+	if (fetch->xs_cbuf != previous)
+		heap_page_prune_opt(scan->heapRelation, fetch->xs_cbuf);
+	return fetch->xs_cbuf;
+}
+
+/*
+ * The pin keeps the page from being pruned again, so a line pointer in use now
  * stays with its row.  If the entry is still in the index after that, the row is
  * its own: a slot is not reused until every entry for it is gone.
  */
 bool
-guard_pin_row(Guard *guard, IndexScanDesc scan, Cursor *cursor, TreeKey entry)
+guard_pin_row(IndexScanDesc scan, Cursor *cursor, TreeKey entry)
 {
 	OffsetNumber offset = ItemPointerGetOffsetNumber(&scan->xs_heaptid);
-	Page page;
+	Buffer buffer = pin_heap_page(scan);
+	Page page = BufferGetPage(buffer);
 	bool in_use;
 
-	guard->heap_buffer =
-		ReleaseAndReadBuffer(guard->heap_buffer, scan->heapRelation,
-							 ItemPointerGetBlockNumber(&scan->xs_heaptid));
-	page = BufferGetPage(guard->heap_buffer);
-
-	LockBuffer(guard->heap_buffer, BUFFER_LOCK_SHARE);
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
 	in_use = offset <= PageGetMaxOffsetNumber(page) &&
 			 (ItemIdIsNormal(PageGetItemId(page, offset)) ||
 			  ItemIdIsRedirected(PageGetItemId(page, offset)));
-	LockBuffer(guard->heap_buffer, BUFFER_LOCK_UNLOCK);
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 
 	/* CLUSTER keeps VACUUM out, and with no tree each confirmation reads the file. */
 	if (in_use)
@@ -69,7 +84,6 @@ guard_pin_row(Guard *guard, IndexScanDesc scan, Cursor *cursor, TreeKey entry)
 void
 guard_free(Guard *guard)
 {
-	guard_unpin_row(guard);
 	if (guard->map_buffer != InvalidBuffer)
 		ReleaseBuffer(guard->map_buffer);
 	if (guard->slot != NULL)

@@ -19,14 +19,13 @@ typedef struct Guard
 {
 	BlockNumber safe_block; /* all-visible while the batch's stamp held */
 	Buffer map_buffer;
-	Buffer heap_buffer;
 	TupleTableSlot *slot;
 } Guard;
 
 static inline void
 guard_init(Guard *guard)
 {
-	*guard = (Guard){InvalidBlockNumber, InvalidBuffer, InvalidBuffer, NULL};
+	*guard = (Guard){InvalidBlockNumber, InvalidBuffer, NULL};
 }
 
 static inline void
@@ -65,16 +64,7 @@ guard_index_only(Guard *guard, IndexScanDesc scan, Cursor *cursor, TreeKey entry
  * For a snapshot that would see a new row in a reused slot: does
  * scan->xs_heaptid still belong to this entry?  If so, it does until the next call.
  */
-extern bool guard_pin_row(Guard *guard, IndexScanDesc scan, Cursor *cursor,
-						  TreeKey entry);
-
-static inline void
-guard_unpin_row(Guard *guard)
-{
-	if (unlikely(guard->heap_buffer != InvalidBuffer))
-		ReleaseBuffer(guard->heap_buffer);
-	guard->heap_buffer = InvalidBuffer;
-}
+extern bool guard_pin_row(IndexScanDesc scan, Cursor *cursor, TreeKey entry);
 
 extern void guard_free(Guard *guard);
 

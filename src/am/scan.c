@@ -86,7 +86,6 @@ am_rescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys, int nor
 	self->plan = key_filter_set(self->cursor.filter, scan->keyData, scan->numberOfKeys);
 	self->stage = SCAN_FRESH;
 	self->mark.stage = SCAN_OUTSIDE;
-	guard_unpin_row(&self->guard);
 }
 
 static inline void
@@ -166,7 +165,7 @@ offer_entry(IndexScanDesc scan, TreeScan *self, TreeKey entry)
 
 	if (unlikely(!IsMVCCSnapshot(scan->xs_snapshot)))
 	{
-		if (!guard_pin_row(&self->guard, scan, &self->cursor, entry))
+		if (!guard_pin_row(scan, &self->cursor, entry))
 			return false;
 	}
 	else if (scan->xs_want_itup &&
@@ -207,7 +206,6 @@ am_get_tuple(IndexScanDesc scan, ScanDirection direction)
 	}
 
 	self->stage = SCAN_ENDED;
-	guard_unpin_row(&self->guard);
 	return false;
 }
 

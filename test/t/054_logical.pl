@@ -52,6 +52,23 @@ is( $subscriber->sql($subscriber->force_scan('only') . $contents),
 tables_agree($subscriber, 'on the subscriber');
 $subscriber->check_ok("$_->{name}_full_k", "$_->{name}: replica identity full") for index_methods();
 
+# Finding a row by our index must not keep the apply worker from pruning its page.
+# PostgreSQL 17 accepts only a btree as a subscriber's replica identity.
+for my $m ($subscriber->pg_version->major == 17 ? () : index_methods())
+{
+	my $table = "$m->{name}_hot";
+
+	$_->sql("CREATE TABLE $table (k int NOT NULL, n int, note text);
+		CREATE UNIQUE INDEX ${table}_k ON $table @{[ using($m, 'k') ]};
+		ALTER TABLE $table REPLICA IDENTITY USING INDEX ${table}_k") for $publisher, $subscriber;
+	$subscriber->sql('ALTER SUBSCRIPTION copy REFRESH PUBLICATION WITH (copy_data = false)');
+	$publisher->sql("INSERT INTO $table VALUES (1, 0, repeat('x', 500));
+		DO 'BEGIN FOR i IN 1..500 LOOP UPDATE $table SET n = i; COMMIT; END LOOP; END'");
+	$subscriber->wait_until("SELECT n FROM $table", is => 500);
+	cmp_ok($subscriber->sql("SELECT pg_relation_size('$table') / 8192"),
+		'<', 10, "$m->{name}: applied updates prune the table");
+}
+
 # The apply worker obeys a unique index, and goes on once the conflict is gone.
 for my $table (map { $_->{name} } index_methods())
 {
