@@ -63,3 +63,15 @@ SELECT used_bytes <= :before AS given_back FROM art_index_memory();
 
 DROP TABLE built;
 DROP FUNCTION shared_out;
+
+-- An invalid unique index is rebuilt as if it were not unique, by the workers too.
+CREATE TABLE doubled WITH (parallel_workers = 2) AS
+SELECT i / 2 AS k FROM generate_series(1, 100000) i;
+\set VERBOSITY sqlstate
+CREATE UNIQUE INDEX CONCURRENTLY doubled_k ON doubled USING :am (k) :options;
+\set VERBOSITY default
+CREATE INDEX doubled_order ON doubled (k);
+VACUUM FULL doubled;
+CLUSTER doubled USING doubled_order;
+SELECT indisvalid FROM pg_index WHERE indexrelid = 'doubled_k'::regclass;
+DROP TABLE doubled;

@@ -13,13 +13,16 @@
 #include "catalog/index.h"
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
+#include "pgstat.h"
 #include "storage/shm_mq.h"
+#include "tcop/tcopprot.h"
 
 #include "am/collect.h"
 #include "compat.h"
 
 #define KEY_PLAN UINT64CONST(0xA27D000000000001)
 #define KEY_TABLE_SCAN UINT64CONST(0xA27D000000000002)
+#define KEY_QUERY_TEXT UINT64CONST(0xA27D000000000003)
 
 #define QUEUE_SIZE (512 * 1024)
 #define MESSAGE_SIZE (32 * 1024)
@@ -37,8 +40,16 @@ typedef struct TeamPlan
 {
 	Oid heap;
 	Oid index;
-	bool concurrent;
 	Size budget; /* of each participant */
+
+	/*
+	 * What the leader's IndexInfo says, where that may differ from the catalog.
+	 * VACUUM FULL and CLUSTER turn constraints off, as an invalid index's need not hold.
+	 */
+	bool concurrent;
+	bool unique;
+	bool exclusion;
+
 	WorkerShare shares[FLEXIBLE_ARRAY_MEMBER];
 } TeamPlan;
 
@@ -137,7 +148,13 @@ art_index_build_main(dsm_segment *segment, shm_toc *contents)
 	shm_mq_set_sender((shm_mq *) share->queue, MyProc);
 	queue = shm_mq_attach((shm_mq *) share->queue, segment, NULL);
 
+	debug_query_string = shm_toc_lookup(contents, KEY_QUERY_TEXT, false);
+	pgstat_report_activity(STATE_RUNNING, debug_query_string);
+
 	info->ii_Concurrent = plan->concurrent;
+	info->ii_Unique = plan->unique;
+	if (!plan->exclusion)
+		info->ii_ExclusionOps = NULL;
 	collection = scan_share(heap, index, info, key_schema_create(index), plan->budget,
 							shm_toc_lookup(contents, KEY_TABLE_SCAN, false));
 	share->entries = collection->entries;
@@ -165,8 +182,9 @@ count_workers(Relation heap, Relation index)
 
 /* With no shared memory or no workers to be had, the leader does it all. */
 static Team *
-start_team(Relation heap, Relation index, bool concurrent, int workers)
+start_team(Relation heap, Relation index, const IndexInfo *info, int workers)
 {
+	const char *query = debug_query_string != NULL ? debug_query_string : "";
 	Team *team = palloc(sizeof(Team));
 	Size plan_size = sizeof(TeamPlan) + workers * sizeof(WorkerShare);
 	Size scan_size;
@@ -176,16 +194,21 @@ start_team(Relation heap, Relation index, bool concurrent, int workers)
 	context = team->context =
 		CreateParallelContext("art_index", "art_index_build_main", workers);
 	team->snapshot =
-		concurrent ? RegisterSnapshot(GetTransactionSnapshot()) : SnapshotAny;
+		info->ii_Concurrent ? RegisterSnapshot(GetTransactionSnapshot()) : SnapshotAny;
 	scan_size = table_parallelscan_estimate(heap, team->snapshot);
 	shm_toc_estimate_chunk(&context->estimator, plan_size);
 	shm_toc_estimate_chunk(&context->estimator, scan_size);
-	shm_toc_estimate_keys(&context->estimator, 2);
+	shm_toc_estimate_chunk(&context->estimator, strlen(query) + 1);
+	shm_toc_estimate_keys(&context->estimator, 3);
 	InitializeParallelDSM(context);
 
 	team->plan = shm_toc_allocate(context->toc, plan_size);
-	*team->plan = (TeamPlan){RelationGetRelid(heap), RelationGetRelid(index), concurrent,
-							 (Size) maintenance_work_mem * 1024 / (workers + 1)};
+	*team->plan = (TeamPlan){.heap = RelationGetRelid(heap),
+							 .index = RelationGetRelid(index),
+							 .budget = (Size) maintenance_work_mem * 1024 / (workers + 1),
+							 .concurrent = info->ii_Concurrent,
+							 .unique = info->ii_Unique,
+							 .exclusion = info->ii_ExclusionOps != NULL};
 	for (int i = 0; i < workers; i++)
 	{
 		WorkerShare *share = &team->plan->shares[i];
@@ -197,6 +220,9 @@ start_team(Relation heap, Relation index, bool concurrent, int workers)
 	table_parallelscan_initialize(heap, team->scan, team->snapshot);
 	shm_toc_insert(context->toc, KEY_PLAN, team->plan);
 	shm_toc_insert(context->toc, KEY_TABLE_SCAN, team->scan);
+	shm_toc_insert(context->toc, KEY_QUERY_TEXT,
+				   memcpy(shm_toc_allocate(context->toc, strlen(query) + 1), query,
+						  strlen(query) + 1));
 
 	LaunchParallelWorkers(context);
 	return team;
@@ -213,7 +239,7 @@ collect_scan(Relation heap, Relation index, IndexInfo *info, const KeySchema *sc
 		return scan_share(heap, index, info, schema, (Size) maintenance_work_mem * 1024,
 						  NULL);
 
-	team = start_team(heap, index, info->ii_Concurrent, workers);
+	team = start_team(heap, index, info, workers);
 	collection = scan_share(heap, index, info, schema, team->plan->budget, team->scan);
 	collection->team = team;
 	return collection;
