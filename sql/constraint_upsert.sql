@@ -99,3 +99,19 @@ SELECT plan('INSERT INTO parts VALUES (1) ON CONFLICT DO NOTHING');
 
 DROP TABLE parts;
 DROP FUNCTION echo;
+
+-- An upsert reads the catalogs only for the partitions that it reaches.
+CREATE TABLE parts (id int PRIMARY KEY) PARTITION BY LIST (id);
+DO $$
+BEGIN
+    FOR i IN 1..50 LOOP
+        EXECUTE format('CREATE TABLE part_%s PARTITION OF parts FOR VALUES IN (%1$s)', i);
+    END LOOP;
+END
+$$;
+BEGIN;
+SELECT pg_stat_get_xact_numscans('pg_index_indrelid_index'::regclass) AS before \gset
+INSERT INTO parts VALUES (1) ON CONFLICT DO NOTHING;
+SELECT pg_stat_get_xact_numscans('pg_index_indrelid_index'::regclass) - :before < 10 AS few;
+COMMIT;
+DROP TABLE parts;

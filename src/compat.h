@@ -89,9 +89,32 @@ pg_strnxfrm(char *dest, size_t size, const char *source, size_t length,
 #endif
 
 #if PG_VERSION_NUM >= 160000
-#define compat_build_attrmap_by_name(from, to) build_attrmap_by_name(from, to, false)
+#define compat_build_attrmap_by_name_if_req(from, to) \
+	build_attrmap_by_name_if_req(from, to, false)
 #else
-#define compat_build_attrmap_by_name(from, to) build_attrmap_by_name(from, to)
+#define compat_build_attrmap_by_name_if_req(from, to) \
+	build_attrmap_by_name_if_req(from, to)
+#endif
+
+#if PG_VERSION_NUM < 180000
+#include "nodes/execnodes.h"
+
+/* Weak, because minor releases added it: the server may have it or not. */
+/* NOLINTNEXTLINE(readability-redundant-declaration) */
+extern void CheckValidResultRelNew(ResultRelInfo *resultRelInfo, CmdType operation,
+								   OnConflictAction onConflictAction, List *mergeActions)
+	__attribute__((weak));
+
+/* What the server checks of an upsert's table beyond a plain INSERT's. */
+static inline void
+compat_check_upsert_target(ResultRelInfo *target, OnConflictAction action)
+{
+	if (CheckValidResultRelNew != NULL)
+		CheckValidResultRelNew(target, CMD_INSERT, action, NIL);
+}
+#else
+#define compat_check_upsert_target(target, action) \
+	CheckValidResultRel(target, CMD_INSERT, action, NIL)
 #endif
 
 /* Storage and processes */

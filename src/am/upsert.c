@@ -52,6 +52,13 @@ find_equality_operators(Relation index, IndexInfo *info)
 void
 upsert_prepare_indexes(ResultRelInfo *target)
 {
+	/*
+	 * Finding none open, the executor would look again for each row, and might meet
+	 * one that a concurrent build has added.  That build waits for us to end.
+	 */
+	if (target->ri_IndexRelationDescs == NULL)
+		target->ri_IndexRelationDescs = palloc0(sizeof(Relation));
+
 	for (int i = 0; i < target->ri_NumIndices; i++)
 	{
 		Relation index = target->ri_IndexRelationDescs[i];

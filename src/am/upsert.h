@@ -14,7 +14,7 @@ extern void upsert_prepare_indexes(ResultRelInfo *target);
 
 /* upsert_routing.c */
 
-/* Arrange the same for each partition that this INSERT sends a row to, if need be. */
+/* Arrange the same for each partition that this INSERT sends a row to. */
 extern void upsert_watch_routing(ModifyTableState *insert);
 
 #endif

@@ -1,7 +1,6 @@
 /*
  * upsert_routing.c
- *	  INSERT ... ON CONFLICT through a partitioned table, into a partition that has
- *	  one of our unique indexes.
+ *	  INSERT ... ON CONFLICT through a partitioned table.
  *
  * The executor sets a partition up when the first row is routed to it, and opens its
  * indexes with no hook in between.  So each row is routed here first, as it leaves the
@@ -9,28 +8,24 @@
  * executor's own code then sets up a new partition as for a plain INSERT, and the
  * clause is added to it here.  When the executor routes the row, the partition is ready.
  *
- * Routing twice has a price, so this is done only where some partition needs it.
+ * This is done whether or not any partition has one of our unique indexes.  That can't
+ * be known beforehand: a partition is locked only when a row reaches it, and may gain
+ * an index until then.
+ *
+ * add_conflict_clause() stands in for each part of ExecInitPartitionInfo() that looks
+ * at the clause, and must be kept in step with that function.
  */
 #include "postgres.h"
 
 #include "access/attmap.h"
-#include "access/htup_details.h"
-#include "access/table.h"
 #include "access/tableam.h"
 #include "catalog/partition.h"
-#include "catalog/pg_inherits.h"
-#include "commands/defrem.h"
 #include "executor/execPartition.h"
 #include "executor/executor.h"
 #include "foreign/fdwapi.h"
 #include "lib/ilist.h"
 #include "rewrite/rewriteManip.h"
-#include "utils/fmgroids.h"
-#include "utils/hsearch.h"
-#include "utils/inval.h"
-#include "utils/syscache.h"
 
-#include "am/am.h"
 #include "am/upsert.h"
 #include "compat.h"
 
@@ -44,117 +39,7 @@ typedef struct Router
 	MemoryContextCallback forget;
 } Router;
 
-/* A table that has been looked at, as a target or as a partition of one. */
-typedef struct SeenTable
-{
-	Oid table;
-	bool is_target;
-	bool needs_router;
-} SeenTable;
-
 static dlist_head routers = DLIST_STATIC_INIT(routers);
-
-static HTAB *seen_tables;
-static bool seen_tables_stale;
-
-/* Reads the catalogs alone, so that no partition need be locked. */
-static bool
-has_our_unique_index(Relation pg_index, Oid table)
-{
-	ScanKeyData key;
-	SysScanDesc scan;
-	HeapTuple row;
-	bool found = false;
-
-	ScanKeyInit(&key, Anum_pg_index_indrelid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(table));
-	scan = systable_beginscan(pg_index, IndexIndrelidIndexId, true, NULL, 1, &key);
-	while (!found && HeapTupleIsValid(row = systable_getnext(scan)))
-	{
-		Form_pg_index index = (Form_pg_index) GETSTRUCT(row);
-		HeapTuple class_row;
-		Oid method;
-
-		if (!index->indisunique)
-			continue;
-		class_row = SearchSysCache1(RELOID, ObjectIdGetDatum(index->indexrelid));
-		if (!HeapTupleIsValid(class_row))
-			continue;
-		method = ((Form_pg_class) GETSTRUCT(class_row))->relam;
-		ReleaseSysCache(class_row);
-		found =
-			method == get_am_oid("art", true) || method == get_am_oid("olc_btree", true);
-	}
-	systable_endscan(scan);
-	return found;
-}
-
-/* A new index invalidates its table, and a new partition its parent. */
-static void
-invalidate_seen_tables(Datum arg, Oid table)
-{
-	if (!OidIsValid(table) || hash_search(seen_tables, &table, HASH_FIND, NULL) != NULL)
-		seen_tables_stale = true;
-}
-
-static void
-reset_seen_tables(void)
-{
-	HASHCTL control = {.keysize = sizeof(Oid), .entrysize = sizeof(SeenTable)};
-	HTAB *fresh = hash_create("art_index upserts", 64, &control, HASH_ELEM | HASH_BLOBS);
-
-	if (seen_tables == NULL)
-		CacheRegisterRelcacheCallback(invalidate_seen_tables, (Datum) 0);
-	else
-		hash_destroy(seen_tables);
-	seen_tables = fresh;
-	seen_tables_stale = false;
-}
-
-static SeenTable *
-see_table(Oid table)
-{
-	bool found;
-	SeenTable *seen = hash_search(seen_tables, &table, HASH_ENTER, &found);
-
-	if (!found)
-		seen->is_target = false;
-	return seen;
-}
-
-/* Has any partition of the target one of our unique indexes? */
-static bool
-needs_router(Oid target)
-{
-	SeenTable *seen;
-	List *pending;
-	Relation pg_index;
-	bool needed = false;
-
-	if (seen_tables == NULL || seen_tables_stale)
-		reset_seen_tables();
-	seen = see_table(target);
-	if (seen->is_target)
-		return seen->needs_router;
-
-	/* Each table is entered before it is read, so that no invalidation is missed. */
-	pg_index = table_open(IndexRelationId, AccessShareLock);
-	pending = list_make1_oid(target);
-	while (pending != NIL && !needed)
-	{
-		Oid table = llast_oid(pending);
-
-		see_table(table);
-		needed = has_our_unique_index(pg_index, table);
-		pending = list_concat(list_delete_last(pending),
-							  find_inheritance_children(table, NoLock));
-	}
-	table_close(pg_index, AccessShareLock);
-
-	seen->needs_router = needed;
-	seen->is_target = true;
-	return needed;
-}
 
 /* The partition's own indexes that stand for the target's arbiters. */
 static List *
@@ -201,16 +86,20 @@ partition_update(ModifyTableState *insert, Relation partition)
 	int varno = (int) target->ri_RangeTableIndex;
 	List **slots = &insert->ps.state->es_tupleTable;
 	TupleDesc layout = RelationGetDescr(partition);
-	AttrMap *map =
-		compat_build_attrmap_by_name(layout, RelationGetDescr(target->ri_RelationDesc));
+	AttrMap *map = compat_build_attrmap_by_name_if_req(
+		layout, RelationGetDescr(target->ri_RelationDesc));
 	OnConflictSetState *update = makeNode(OnConflictSetState);
 	List *columns = NIL;
 	ListCell *cell;
 
+	/* Where the columns are the same, so are the expressions. */
+	*update = *target->ri_onConflict;
+	update->oc_Existing = table_slot_create(partition, slots);
+	if (map == NULL)
+		return update;
+
 	foreach(cell, plan->onConflictCols)
 		columns = lappend_int(columns, map->attnums[lfirst_int(cell) - 1]);
-
-	update->oc_Existing = table_slot_create(partition, slots);
 	update->oc_ProjSlot = table_slot_create(partition, slots);
 	update->oc_ProjInfo = ExecBuildUpdateProjection(
 		to_partition(plan->onConflictSet, varno, map, partition), true, columns, layout,
@@ -224,8 +113,12 @@ static void
 add_conflict_clause(ModifyTableState *insert, ResultRelInfo *partition)
 {
 	EState *estate = insert->ps.state;
+	OnConflictAction action = ((ModifyTable *) insert->ps.plan)->onConflictAction;
 	FdwRoutine *fdw = partition->ri_FdwRoutine;
 	MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
+
+	compat_check_upsert_target(partition, action);
+	upsert_prepare_indexes(partition);
 
 	/* A foreign data wrapper reads the clause as it begins, so it must begin again. */
 	if (fdw != NULL && fdw->BeginForeignInsert != NULL)
@@ -235,10 +128,9 @@ add_conflict_clause(ModifyTableState *insert, ResultRelInfo *partition)
 		fdw->BeginForeignInsert(insert, partition);
 	}
 
-	upsert_prepare_indexes(partition);
 	partition->ri_onConflictArbiterIndexes =
 		partition_arbiters(insert->resultRelInfo, partition);
-	if (((ModifyTable *) insert->ps.plan)->onConflictAction == ONCONFLICT_UPDATE)
+	if (action == ONCONFLICT_UPDATE)
 		partition->ri_onConflict = partition_update(insert, partition->ri_RelationDesc);
 	MemoryContextSwitchTo(caller);
 }
@@ -294,12 +186,8 @@ void
 upsert_watch_routing(ModifyTableState *insert)
 {
 	PlanState *source = outerPlanState(insert);
-	Router *router;
+	Router *router = palloc(sizeof(Router));
 
-	if (!needs_router(RelationGetRelid(insert->rootResultRelInfo->ri_RelationDesc)))
-		return;
-
-	router = palloc(sizeof(Router));
 	router->insert = insert;
 	router->plain_plan = *castNode(ModifyTable, insert->ps.plan);
 	router->plain_plan.onConflictAction = ONCONFLICT_NONE;

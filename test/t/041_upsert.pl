@@ -1,4 +1,5 @@
-# Upserts that need more than pg_regress has: many clients at once, and a foreign partition.
+# Upserts that need more than pg_regress has: many clients at once, a foreign partition,
+# a publication, and a server with nothing else to hold back pruning.
 
 use strict;
 use warnings;
@@ -6,7 +7,7 @@ use warnings;
 use ArtTest;
 use Test::More;
 
-my $node = new_cluster('main');
+my $node = new_cluster('main', conf => 'wal_level = logical');
 my ($host, $port) = ($node->host, $node->port);
 $node->sql(<<"SQL");
 	CREATE EXTENSION postgres_fdw;
@@ -15,9 +16,53 @@ $node->sql(<<"SQL");
 	CREATE USER MAPPING FOR PUBLIC SERVER self;
 SQL
 
+# How an upsert ends on a partition that is published, and has no replica identity.
+sub upsert_without_identity
+{
+	my ($using) = @_;
+
+	return $node->messages(<<"SQL") =~ s/\nLOCATION:.*//r;
+		BEGIN;
+		CREATE TABLE parts (id int UNIQUE, k int) PARTITION BY RANGE (id);
+		CREATE TABLE part PARTITION OF parts DEFAULT;
+		CREATE UNIQUE INDEX ON part $using;
+		CREATE PUBLICATION parts FOR TABLE parts;
+		INSERT INTO parts VALUES (1, 1) ON CONFLICT (id) DO NOTHING;
+		INSERT INTO parts VALUES (1, 2) ON CONFLICT (id) DO UPDATE SET k = excluded.k;
+		ROLLBACK;
+SQL
+}
+
+# The size of a table after many upserts of a few rows, each in its own transaction.
+sub pages_after_upserts
+{
+	my ($using) = @_;
+
+	return $node->sql(<<"SQL");
+		CREATE TABLE hot (k int, n int, note text DEFAULT repeat('x', 100));
+		CREATE UNIQUE INDEX ON hot $using;
+		SET synchronous_commit = off;
+		DO 'BEGIN FOR i IN 1..3000 LOOP
+			INSERT INTO hot VALUES (i % 20, 1) ON CONFLICT (k) DO UPDATE SET n = hot.n + 1;
+			COMMIT;
+		END LOOP; END';
+		SELECT pg_relation_size('hot') / 8192;
+		DROP TABLE hot;
+SQL
+}
+
+# The right results are PostgreSQL's own, of which the first differs by minor release.
+$node->sql('DROP EXTENSION art_index');
+my $refusal = upsert_without_identity('(k)');
+my $btree_pages = pages_after_upserts('(k)');
+$node->sql('CREATE EXTENSION art_index');
+
 for my $method (index_methods())
 {
 	my ($name, $using) = ($method->{name}, using($method, 'k'));
+
+	is(upsert_without_identity($using), $refusal, "$name: a replica identity is required as ever");
+	cmp_ok(pages_after_upserts($using), '<=', $btree_pages + 1, "$name: upserts prune the table");
 
 	# Clients add to a few counters, or move a counter's total aside and delete its row.
 	$node->sql(<<"SQL");
