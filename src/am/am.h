@@ -18,6 +18,9 @@
 /* Is this relation an art or olc_btree index, partitioned or not? */
 extern bool am_owns_index(Relation index);
 
+/* Is this the OID of art or of olc_btree? */
+extern bool am_owns_method(Oid method);
+
 /* The kind of tree that building the index now would give. */
 extern StoreTreeKind am_tree_kind(Relation index);
 extern const TreeOps *am_tree_ops(Relation index);

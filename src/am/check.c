@@ -20,6 +20,7 @@
 
 #include "am/am.h"
 #include "am/state.h"
+#include "ddl/default_class.h"
 #include "store/sort.h"
 
 PG_FUNCTION_INFO_V1(art_index_check);
@@ -236,6 +237,7 @@ run_check(Check *check)
 {
 	StoreMeta meta;
 
+	default_class_check(check->index);
 	store_read_meta(check->index, &meta);
 	check->state = state_for_keys(check->index);
 	check->info = BuildIndexInfo(check->index);

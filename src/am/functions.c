@@ -159,8 +159,7 @@ find_file(Oid index_oid, TreeFile *file)
 	if (!HeapTupleIsValid(tuple))
 		return false;
 	index = (Form_pg_class) GETSTRUCT(tuple);
-	found = index->relkind == RELKIND_INDEX &&
-			GetIndexAmRoutineByAmId(index->relam, false)->ambuild == am_build &&
+	found = index->relkind == RELKIND_INDEX && am_owns_method(index->relam) &&
 			(is_monitor() || has_privs_of_role(GetUserId(), index->relowner));
 	*file = (TreeFile){
 		{OidIsValid(index->reltablespace) ? index->reltablespace : MyDatabaseTableSpace,

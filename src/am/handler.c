@@ -10,6 +10,7 @@
 #include "am/am.h"
 #include "am/parallel.h"
 #include "am/state.h"
+#include "ddl/hooks.h"
 #include "server/claim.h"
 #include "server/loader.h"
 
@@ -48,6 +49,7 @@ _PG_init(void)
 	server_init();
 	planner_install_hooks();
 	upsert_install_hooks();
+	ddl_install_hooks();
 }
 
 static bytea *
@@ -72,6 +74,15 @@ bool
 am_owns_index(Relation index)
 {
 	return index->rd_indam != NULL && index->rd_indam->ambuild == am_build;
+}
+
+bool
+am_owns_method(Oid method)
+{
+	IndexAmRoutine *routine =
+		method >= FirstNormalObjectId ? GetIndexAmRoutineByAmId(method, true) : NULL;
+
+	return routine != NULL && routine->ambuild == am_build;
 }
 
 StoreTreeKind

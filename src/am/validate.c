@@ -10,7 +10,6 @@
 #include "access/amvalidate.h"
 #include "access/htup_details.h"
 #include "access/stratnum.h"
-#include "catalog/pg_am.h"
 #include "catalog/pg_amop.h"
 #include "catalog/pg_amproc.h"
 #include "catalog/pg_opclass.h"
@@ -80,21 +79,6 @@ check_function(Validation *validation, Form_pg_amproc member)
 		fault(validation, "contains function %s, which is not immutable", name);
 }
 
-/* The btree operator that a built-in encoding follows, or InvalidOid. */
-static Oid
-builtin_operator(Oid left, Oid right, int strategy)
-{
-	Oid class = GetDefaultOpClass(left, BTREE_AM_OID);
-
-	if (strategy <= KEY_BYTEWISE)
-		return OidIsValid(class) ? get_opfamily_member(get_opclass_family(class), left,
-													   right, (int16) strategy)
-								 : InvalidOid;
-	return get_opfamily_member(left == BPCHAROID ? BPCHAR_PATTERN_BTREE_FAM_OID
-												 : TEXT_PATTERN_BTREE_FAM_OID,
-							   left, right, (int16) (strategy - KEY_BYTEWISE));
-}
-
 /* The planner will take this btree family for ours: see key_column_family(). */
 static void
 check_against_btree(Validation *validation, Form_pg_amop less_than)
@@ -134,7 +118,7 @@ check_operator(Validation *validation, Form_pg_amop member)
 		fault(validation, "contains operator %s with wrong signature", name);
 	else if (supplied ? !has_function(validation, right) : !key_type_is_builtin(left))
 		fault(validation, "lacks an encoding function for operator %s", name);
-	else if (!supplied && member->amopopr != builtin_operator(left, right, strategy))
+	else if (!supplied && member->amopopr != key_builtin_operator(left, right, strategy))
 		fault(validation,
 			  "contains operator %s, which is not strategy %d of the built-in encoding",
 			  name, strategy);

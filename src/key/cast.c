@@ -196,7 +196,7 @@ key_cast(const KeyColumn *column, Oid type, Datum value, KeyCast *cast)
 	KeyPlace place = {value, 0};
 
 	cast->type = column->type;
-	if (type == column->type || column->encode_proc != NULL || is_text(type))
+	if (type == column->type || column->function != NULL || is_text(type))
 		cast->type = type;
 	else if (key_is_integer(type))
 		place = place_integer(column, key_integer_of(type, value));

@@ -24,6 +24,7 @@
 #define KEY_NULL_LAST 0x02
 
 typedef struct KeyColumn KeyColumn;
+typedef struct KeyFunction KeyFunction;
 
 /* The data of an index tuple, as it is being formed. */
 typedef struct KeyTuple
@@ -81,7 +82,7 @@ struct KeyColumn
 	Oid family;
 	Oid collation;
 	pg_locale_t locale;	   /* for ICU sort keys */
-	FmgrInfo *encode_proc; /* for another extension's type */
+	KeyFunction *function; /* for key_codec_external */
 };
 
 struct KeySchema
@@ -98,9 +99,6 @@ struct KeySchema
 
 /* NULL unless the type is built in and supported. */
 extern const KeyCodec *key_builtin_codec(Oid type);
-
-/* A family's encoding function for a type, or InvalidOid. */
-extern Oid key_encode_proc(Oid family, Oid type);
 
 /* Fill in what follows from the columns' codecs, directions and layouts. */
 extern void key_schema_finish(KeySchema *schema);
@@ -121,7 +119,8 @@ extern const KeyCodec key_codec_tid;
 extern const KeyCodec key_codec_timetz;
 extern const KeyCodec key_codec_interval;
 
-/* codec_numeric.c, codec_inet.c */
+/* codec_citext.c, codec_numeric.c, codec_inet.c */
+extern const KeyCodec key_codec_citext;
 extern const KeyCodec key_codec_numeric;
 extern const KeyCodec key_codec_inet;
 
@@ -130,18 +129,26 @@ extern const KeyCodec key_codec_text; /* and name */
 extern const KeyCodec key_codec_bpchar;
 extern const KeyCodec key_codec_bytea;
 extern const KeyCodec key_codec_bit;
-extern const KeyCodec key_codec_external;
 
 /* The characters that a text, name or bpchar value is compared by. */
 extern TreeKey key_string_of(Oid type, Datum value);
 extern int key_measure_string(const uint8 *bytes, int available, uint8 invert);
+
+/* codec_external.c */
+extern const KeyCodec key_codec_external;
+
+/* A family's encoding function for a type, or InvalidOid. */
+extern Oid key_encode_proc(Oid family, Oid type);
+
+/* The state of a column's function.  It lasts as long as CurrentMemoryContext. */
+extern KeyFunction *key_function_create(Oid column_type);
 
 /* codec_icu.c */
 extern const KeyCodec key_codec_icu;
 extern const KeyCodec key_codec_icu_bpchar;
 extern const KeyCodec key_codec_icu_nondeterministic;
 
-extern bool key_is_icu_proc(const FmgrInfo *proc);
+extern bool key_is_icu_proc(Oid proc);
 
 /* Give a column its locale and codec, and return its collator's fingerprint. */
 extern uint32 key_icu_prepare(KeyColumn *column);

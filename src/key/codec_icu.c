@@ -140,9 +140,12 @@ key_icu_prepare(KeyColumn *column)
 }
 
 bool
-key_is_icu_proc(const FmgrInfo *proc)
+key_is_icu_proc(Oid proc)
 {
-	return proc->fn_addr == art_index_sort_key;
+	FmgrInfo function;
+
+	fmgr_info(proc, &function);
+	return function.fn_addr == art_index_sort_key;
 }
 
 /*

@@ -1,6 +1,6 @@
 /*
  * codec_string.c
- *	  Strings of characters, bytes and bits, and other extensions' encodings.
+ *	  Strings of characters, bytes and bits.
  *
  * Each ends at a zero byte, which sorts a string before its extensions.  Text
  * has no zero inside.  In the others, bytes 0 and 1 are written as 1 1 and 1 2.
@@ -8,8 +8,6 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
-#include "utils/lsyscache.h"
-#include "utils/memutils.h"
 #include "utils/varbit.h"
 
 #include "key/codec.h"
@@ -209,39 +207,3 @@ decode_bit(const KeyColumn *column, const uint8 *bytes, int length, KeyReader *p
 
 const KeyCodec key_codec_bit = {
 	.encode = encode_bit, .measure = measure_bit, .decode = decode_bit};
-
-/* The key is what the operator class's function returns; the payload is the value. */
-static void
-encode_external(const KeyColumn *column, Oid type, Datum value, KeyWriter *key)
-{
-	MemoryContext scratch = AllocSetContextCreate(
-		CurrentMemoryContext, "art_index encoding function", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(scratch);
-	FmgrInfo *proc = column->encode_proc;
-	LOCAL_FCINFO(call, 1);
-	Datum bytes;
-
-	if (type != column->type)
-	{
-		proc = palloc(sizeof(FmgrInfo));
-		fmgr_info(key_encode_proc(column->family, type), proc);
-	}
-	InitFunctionCallInfoData(*call, proc, 1, column->collation, NULL, NULL);
-	call->args[0] = (NullableDatum){value, false};
-	bytes = FunctionCallInvoke(call);
-	if (call->isnull)
-		ereport(
-			ERROR,
-			(errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-			 errmsg("encoding function %s returned null", get_func_name(proc->fn_oid)),
-			 errhint("It must return bytes for every value that is not null.")));
-	encode_bytea(column, BYTEAOID, PointerGetDatum(PG_DETOAST_DATUM_PACKED(bytes)), key);
-
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(scratch);
-}
-
-const KeyCodec key_codec_external = {.encode = encode_external,
-									 .save = key_save_whole,
-									 .measure = key_measure_string,
-									 .decode = key_decode_whole};

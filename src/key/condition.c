@@ -256,7 +256,7 @@ key_condition_add(KeyCondition *condition, const KeyColumn *column,
 	if (strategy > KEY_BYTEWISE)
 	{
 		strategy -= KEY_BYTEWISE;
-		ordered = column->encode_proc == NULL;
+		ordered = column->function == NULL && column->locale == NULL;
 	}
 
 	args = get_arguments(column, key);

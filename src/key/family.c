@@ -8,7 +8,10 @@
 #include "access/stratnum.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_amop.h"
+#include "catalog/pg_opclass.h"
+#include "catalog/pg_opfamily.h"
 #include "catalog/pg_type.h"
+#include "commands/defrem.h"
 #include "utils/catcache.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
@@ -21,7 +24,7 @@
 bool
 key_bytes_are_ordered(Oid type, Oid collation)
 {
-	if (type == TEXTOID || type == BPCHAROID || type == NAMEOID)
+	if (OidIsValid(collation) || type == TEXTOID || type == BPCHAROID || type == NAMEOID)
 		return OidIsValid(collation) && collation_is_bytewise(collation);
 	return type != ANYENUMOID;
 }
@@ -44,6 +47,39 @@ key_btree_family(Oid less_than)
 	}
 	ReleaseCatCacheList(uses);
 	return family;
+}
+
+/* The btree family of a string type's operators that compare bytes, or InvalidOid. */
+static Oid
+bytewise_family(Oid type)
+{
+	Oid schema;
+	Oid class;
+
+	if (type != key_citext_type())
+		return type == BPCHAROID ? BPCHAR_PATTERN_BTREE_FAM_OID
+								 : TEXT_PATTERN_BTREE_FAM_OID;
+
+	schema = GetSysCacheOid1(TYPEOID, Anum_pg_type_typnamespace, ObjectIdGetDatum(type));
+	class =
+		GetSysCacheOid3(CLAAMNAMENSP, Anum_pg_opclass_oid, ObjectIdGetDatum(BTREE_AM_OID),
+						CStringGetDatum("citext_pattern_ops"), ObjectIdGetDatum(schema));
+
+	/* citext has had it since its version 1.5. */
+	return OidIsValid(class) ? get_opclass_family(class) : InvalidOid;
+}
+
+Oid
+key_builtin_operator(Oid left, Oid right, int strategy)
+{
+	Oid class = GetDefaultOpClass(left, BTREE_AM_OID);
+
+	if (strategy > KEY_BYTEWISE)
+		return get_opfamily_member(bytewise_family(left), left, right,
+								   (int16) (strategy - KEY_BYTEWISE));
+	return OidIsValid(class) ? get_opfamily_member(get_opclass_family(class), left, right,
+												   (int16) strategy)
+							 : InvalidOid;
 }
 
 KeyFamily

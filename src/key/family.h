@@ -33,6 +33,9 @@ extern bool key_type_is_builtin(Oid type);
 /* Do a built-in type's bytes lie in the order of its < operator? */
 extern bool key_bytes_are_ordered(Oid type, Oid collation);
 
+/* The btree operator that a strategy of a built-in encoding follows, or InvalidOid. */
+extern Oid key_builtin_operator(Oid left, Oid right, int strategy);
+
 /* The btree family in which an operator is "less than", or InvalidOid. */
 extern Oid key_btree_family(Oid less_than);
 

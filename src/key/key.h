@@ -27,6 +27,9 @@
 #define KEY_SUPPORT_PROCS 1
 #define KEY_ENCODE_PROC 1
 
+/* The type of the extension citext, whose encoding is built in; or InvalidOid. */
+extern Oid key_citext_type(void);
+
 /* How one index encodes its columns. */
 typedef struct KeySchema KeySchema;
 
@@ -46,8 +49,9 @@ extern KeySchema *key_schema_create_as(Relation index, Oid method);
 extern bool key_schema_has_payload(const KeySchema *schema);
 
 /*
- * Identifies the versions of the ICU collators that make the key bytes, or is 0
- * if none does.  An index built under another fingerprint must be rebuilt.
+ * Identifies what makes the key bytes beyond the columns' types: ICU's collators
+ * and citext.  0 if nothing does.  An index built under another fingerprint must be
+ * rebuilt.
  */
 extern uint32 key_schema_fingerprint(const KeySchema *schema);
 

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/transam.h"
 #include "catalog/pg_type.h"
 #include "commands/defrem.h"
 #include "utils/builtins.h"
@@ -12,6 +13,9 @@
 
 #include "key/codec.h"
 #include "key/family.h"
+
+/* Tells a citext column's file from that of the same column indexed as text. */
+#define CITEXT_FINGERPRINT 1
 
 const KeyCodec *
 key_builtin_codec(Oid type)
@@ -69,7 +73,9 @@ key_builtin_codec(Oid type)
 		case VARBITOID:
 			return &key_codec_bit;
 		default:
-			return NULL;
+			return type >= FirstNormalObjectId && type == key_citext_type()
+					   ? &key_codec_citext
+					   : NULL;
 	}
 }
 
@@ -86,7 +92,8 @@ is_nondeterministic(const KeyColumn *column)
 		   !get_collation_isdeterministic(column->collation);
 }
 
-static void
+/* Returns the column's fingerprint. */
+static uint32
 choose_builtin_codec(KeyColumn *column, Relation index)
 {
 	column->codec = key_builtin_codec(column->type);
@@ -108,47 +115,41 @@ choose_builtin_codec(KeyColumn *column, Relation index)
 			 errmsg(
 				 "operator class of index \"%s\" does not support nondeterministic collation \"%s\"",
 				 RelationGetRelationName(index), get_collation_name(column->collation)),
-			 errhint("Use operator class %s_icu_ops.",
-					 column->type == BPCHAROID ? "bpchar"
-					 : column->type == NAMEOID ? "name"
-											   : "text")));
+			 column->codec == &key_codec_citext
+				 ? errhint("Give the column a deterministic collation.")
+				 : errhint("Use operator class %s_icu_ops.",
+						   column->type == BPCHAROID ? "bpchar"
+						   : column->type == NAMEOID ? "name"
+													 : "text")));
 
 	column->ordered = key_bytes_are_ordered(column->type, column->collation);
-}
-
-Oid
-key_encode_proc(Oid family, Oid type)
-{
-	Oid proc = get_opfamily_proc(family, type, type, KEY_ENCODE_PROC);
-
-	if (OidIsValid(proc) &&
-		(get_func_rettype(proc) != BYTEAOID || get_func_nargs(proc) != 1))
-		ereport(ERROR,
-				(errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
-				 errmsg("encoding function %s must take one argument and return bytea",
-						get_func_name(proc))));
-	return proc;
+	return column->codec == &key_codec_citext ? CITEXT_FINGERPRINT : 0;
 }
 
 /* Returns the column's fingerprint. */
 static uint32
-choose_supplied_codec(KeyColumn *column, Oid proc)
+choose_supplied_codec(KeyColumn *column, Oid proc, Oid column_type)
 {
 	column->ordered = true;
-	column->encode_proc = palloc(sizeof(FmgrInfo));
-	fmgr_info(proc, column->encode_proc);
-	if (key_is_icu_proc(column->encode_proc))
+	if (key_is_icu_proc(proc))
 		return key_icu_prepare(column);
+	column->function = key_function_create(column_type);
 	column->codec = &key_codec_external;
 	return 0;
 }
 
-/* Give a column of another method's index the class that it would get under "method". */
-static void
+/*
+ * Give a column of another method's index the class that it would get under "method",
+ * and return that class's key function, if any.
+ */
+static Oid
 borrow_class(KeyColumn *column, Oid method)
 {
 	Oid class = GetDefaultOpClass(column->type, method);
 
+	/* Its class is made when the first index needs it. */
+	if (column->type == key_citext_type())
+		return InvalidOid;
 	if (!OidIsValid(class))
 		ereport(
 			ERROR,
@@ -157,6 +158,7 @@ borrow_class(KeyColumn *column, Oid method)
 					format_type_be(column->type), get_am_name(method))));
 	column->family = get_opclass_family(class);
 	column->type = get_opclass_input_type(class);
+	return key_encode_proc(column->family, column->type);
 }
 
 KeySchema *
@@ -197,15 +199,14 @@ key_schema_create_as(Relation index, Oid method)
 								? KEY_NULL_FIRST
 								: KEY_NULL_LAST;
 
-		if (borrowed)
-			borrow_class(column, method);
-		proc = key_encode_proc(column->family, column->type);
+		proc = borrowed ? borrow_class(column, method)
+						: key_encode_proc(column->family, column->type);
 		if (OidIsValid(proc))
-			fingerprint = choose_supplied_codec(column, proc);
+			fingerprint = choose_supplied_codec(column, proc, attribute->atttypid);
 		else if (borrowed && is_nondeterministic(column))
 			fingerprint = key_icu_prepare(column);
 		else
-			choose_builtin_codec(column, index);
+			fingerprint = choose_builtin_codec(column, index);
 		if (fingerprint != 0)
 			schema->fingerprint = (schema->fingerprint * 31 + fingerprint) | 1;
 	}

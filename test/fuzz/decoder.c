@@ -50,6 +50,7 @@ static const Type types[] = {
 	{NAMEOID, NAMEDATALEN, false, TYPALIGN_CHAR, &key_codec_icu},
 	{BPCHAROID, -1, false, TYPALIGN_INT, &key_codec_icu_bpchar},
 	{TEXTOID, -1, false, TYPALIGN_INT, &key_codec_icu_nondeterministic},
+	{TEXTOID, -1, false, TYPALIGN_INT, &key_codec_citext},
 	{XIDOID, 4, true, TYPALIGN_INT, &key_codec_external},
 	{CSTRINGOID, -2, false, TYPALIGN_CHAR, &key_codec_external},
 };

@@ -1,0 +1,272 @@
+/*
+ * citext.c
+ *	  Operator classes for citext, made when a statement is about to need them.
+ *
+ * The extension's script can't make them, as citext may come later.  Nor can they be
+ * members of either extension: dropping the other with CASCADE would then drop both.
+ * They are ordinary objects, which a dump restores, and which go with either extension.
+ *
+ * Should a statement get past us without the class, default_class.c refuses it.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/stratnum.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/dependency.h"
+#include "catalog/indexing.h"
+#include "catalog/namespace.h"
+#include "catalog/pg_am.h"
+#include "catalog/pg_authid.h"
+#include "catalog/pg_extension.h"
+#include "catalog/pg_namespace.h"
+#include "catalog/pg_opclass.h"
+#include "catalog/pg_opfamily.h"
+#include "catalog/pg_type.h"
+#include "commands/defrem.h"
+#include "commands/extension.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "parser/parse_type.h"
+#include "storage/lmgr.h"
+#include "utils/catcache.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+#include "am/am.h"
+#include "ddl/citext.h"
+#include "key/family.h"
+#include "key/key.h"
+
+/* Not citext_ops, which is the name that users give to a class of their own. */
+#define CLASS_NAME "art_index_citext_ops"
+
+static const char *const method_names[] = {"art", "olc_btree"};
+
+/* A copy of the row of our class for a method, in whichever schema; or NULL. */
+static HeapTuple
+find_class(Oid method)
+{
+	CatCList *classes = SearchSysCacheList2(CLAAMNAMENSP, ObjectIdGetDatum(method),
+											CStringGetDatum(CLASS_NAME));
+	HeapTuple row =
+		classes->n_members > 0 ? heap_copytuple(&classes->members[0]->tuple) : NULL;
+
+	ReleaseCatCacheList(classes);
+	return row;
+}
+
+static Oid
+schema_of_type(Oid type)
+{
+	return GetSysCacheOid1(TYPEOID, Anum_pg_type_typnamespace, ObjectIdGetDatum(type));
+}
+
+/* The operators of btree's two classes for citext, numbered as ours are for text. */
+static List *
+class_members(Oid citext, char *schema)
+{
+	List *members = NIL;
+
+	for (int strategy = 1; strategy <= KEY_STRATEGIES; strategy++)
+	{
+		Oid operator_oid = key_builtin_operator(citext, citext, strategy);
+		CreateOpClassItem *member;
+
+		if (!OidIsValid(operator_oid) || strategy == BTEqualStrategyNumber + KEY_BYTEWISE)
+			continue;
+		member = makeNode(CreateOpClassItem);
+		member->itemtype = OPCLASS_ITEM_OPERATOR;
+		member->number = strategy;
+		member->name = makeNode(ObjectWithArgs);
+		member->name->objname =
+			list_make2(makeString(schema), makeString(get_opname(operator_oid)));
+		members = lappend(members, member);
+	}
+	return members;
+}
+
+/* Returns the class's family. */
+static Oid
+create_class(Oid citext, Oid method)
+{
+	char *schema = get_namespace_name(schema_of_type(citext));
+	Oid present_default = GetDefaultOpClass(citext, method);
+	CreateOpClassStmt *create = makeNode(CreateOpClassStmt);
+	bool in_script = creating_extension;
+	volatile Oid class = InvalidOid;
+	Oid user;
+	int security;
+
+	create->opclassname = list_make2(makeString(schema), makeString(pstrdup(CLASS_NAME)));
+	create->amname = get_am_name(method);
+	create->datatype = makeTypeNameFromOid(citext, -1);
+	create->items = class_members(citext, schema);
+	create->isDefault =
+		!OidIsValid(present_default) || get_opclass_input_type(present_default) != citext;
+
+	/*
+	 * Only a superuser may create a class; nothing in this one is the caller's choice.
+	 * An abort restores the user.  If an extension's script has brought us here, the
+	 * class must not become its member.
+	 */
+	GetUserIdAndSecContext(&user, &security);
+	SetUserIdAndSecContext(BOOTSTRAP_SUPERUSERID,
+						   security | SECURITY_LOCAL_USERID_CHANGE);
+	creating_extension = false;
+	PG_TRY();
+	{
+		class = DefineOpClass(create).objectId;
+	}
+	PG_FINALLY();
+	{
+		creating_extension = in_script;
+	}
+	PG_END_TRY();
+	SetUserIdAndSecContext(user, security);
+
+	CommandCounterIncrement();
+	return get_opclass_family(class);
+}
+
+/* Let DROP EXTENSION of either take the family along, if no index uses it. */
+static void
+tie_to_extensions(Oid family, Oid citext, Oid method)
+{
+	ObjectAddress self = {OperatorFamilyRelationId, family, 0};
+	ObjectAddress owners[] = {
+		{ExtensionRelationId, getExtensionOfObject(TypeRelationId, citext), 0},
+		{ExtensionRelationId, getExtensionOfObject(AccessMethodRelationId, method), 0}};
+
+	for (int i = 0; i < (int) lengthof(owners); i++)
+		recordDependencyOn(&self, &owners[i], DEPENDENCY_AUTO_EXTENSION);
+	CommandCounterIncrement();
+}
+
+/* A class that came from a dump exists, but is not yet tied to the extensions. */
+static bool
+class_is_complete(HeapTuple class)
+{
+	return class != NULL && getAutoExtensionsOfObject(
+								OperatorFamilyRelationId,
+								((Form_pg_opclass) GETSTRUCT(class))->opcfamily) != NIL;
+}
+
+static void
+provide_class(Oid citext, Oid method)
+{
+	HeapTuple class;
+
+	if (!am_owns_method(method) || class_is_complete(find_class(method)))
+		return;
+
+	/* Wait for anyone who is doing the same, and look again. */
+	LockDatabaseObject(AccessMethodRelationId, method, 0, ShareUpdateExclusiveLock);
+	class = find_class(method);
+	if (!class_is_complete(class))
+		tie_to_extensions(class != NULL ? ((Form_pg_opclass) GETSTRUCT(class))->opcfamily
+										: create_class(citext, method),
+						  citext, method);
+}
+
+/* A type has one default class for a method, and a user's own comes first. */
+static void
+give_up_default(Oid method)
+{
+	HeapTuple class = find_class(method);
+	Relation catalog;
+
+	if (class == NULL)
+		return;
+	((Form_pg_opclass) GETSTRUCT(class))->opcdefault = false;
+	catalog = table_open(OperatorClassRelationId, RowExclusiveLock);
+	CatalogTupleUpdate(catalog, &class->t_self, class);
+	table_close(catalog, RowExclusiveLock);
+	CommandCounterIncrement();
+}
+
+static bool
+names_type(const TypeName *name, Oid type)
+{
+	Oid named = LookupTypeNameOid(NULL, name, true);
+
+	return OidIsValid(named) && getBaseType(named) == type;
+}
+
+/* An expression's type is not known yet, so any may be citext. */
+static bool
+may_index_type(const IndexStmt *statement, Oid type)
+{
+	Oid table = RangeVarGetRelid(statement->relation, NoLock, true);
+	ListCell *cell;
+
+	foreach(cell, statement->indexParams)
+	{
+		const char *name = lfirst_node(IndexElem, cell)->name;
+		Oid column_type =
+			name != NULL ? get_atttype(table, get_attnum(table, name)) : type;
+
+		if (OidIsValid(column_type) && getBaseType(column_type) == type)
+			return true;
+	}
+	return false;
+}
+
+/* ALTER TABLE makes its indexes without passing through the utility hook again. */
+static void
+prepare_for_alteration(const AlterTableCmd *command, Oid citext)
+{
+	if (command->subtype == AT_AlterColumnType &&
+		names_type(castNode(ColumnDef, command->def)->typeName, citext))
+	{
+		for (int i = 0; i < (int) lengthof(method_names); i++)
+			provide_class(citext, get_am_oid(method_names[i], true));
+	}
+	else if (command->subtype == AT_AddConstraint && IsA(command->def, Constraint) &&
+			 ((Constraint *) command->def)->access_method != NULL)
+		provide_class(citext,
+					  get_am_oid(((Constraint *) command->def)->access_method, true));
+}
+
+void
+citext_prepare_for(Node *statement)
+{
+	Oid citext;
+
+	if (!IsA(statement, IndexStmt) && !IsA(statement, AlterTableStmt) &&
+		!IsA(statement, CreateOpClassStmt))
+		return;
+
+	/*
+	 * pg_upgrade keeps the files, so the classes must be those that the dump has.  But
+	 * nothing in pg_catalog is dumped.
+	 */
+	citext = key_citext_type();
+	if (!OidIsValid(citext) || XactReadOnly || IsInParallelMode() ||
+		(IsBinaryUpgrade && schema_of_type(citext) != PG_CATALOG_NAMESPACE))
+		return;
+
+	if (IsA(statement, IndexStmt))
+	{
+		const IndexStmt *index = (const IndexStmt *) statement;
+		Oid method = get_am_oid(index->accessMethod, true);
+
+		if (am_owns_method(method) && may_index_type(index, citext))
+			provide_class(citext, method);
+	}
+	else if (IsA(statement, AlterTableStmt))
+	{
+		ListCell *cell;
+
+		foreach(cell, ((const AlterTableStmt *) statement)->cmds)
+			prepare_for_alteration(lfirst_node(AlterTableCmd, cell), citext);
+	}
+	else
+	{
+		const CreateOpClassStmt *class = (const CreateOpClassStmt *) statement;
+
+		if (class->isDefault && superuser() && names_type(class->datatype, citext))
+			give_up_default(get_am_oid(class->amname, true));
+	}
+}

@@ -1,0 +1,159 @@
+/*
+ * default_class.c
+ *	  Keeping a column from getting another type's equality by default.
+ *
+ * The catalog does not say whether a class was named or came by default.  An index
+ * that named one of these is given a dependency on the column's type, which changes
+ * nothing else, to tell it from those that version 1.0 gave the class unasked.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/stratnum.h"
+#include "access/table.h"
+#include "catalog/dependency.h"
+#include "catalog/partition.h"
+#include "catalog/pg_am.h"
+#include "catalog/pg_depend.h"
+#include "catalog/pg_opclass.h"
+#include "catalog/pg_type.h"
+#include "commands/defrem.h"
+#include "miscadmin.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/rel.h"
+#include "utils/syscache.h"
+
+#include "ddl/default_class.h"
+
+static Oid
+column_type(Relation index, int column)
+{
+	return getBaseType(TupleDescAttr(RelationGetDescr(index), column)->atttypid);
+}
+
+static Oid
+column_class(Relation index, int column)
+{
+	return get_index_column_opclass(RelationGetRelid(index), column + 1);
+}
+
+static bool
+is_default_for_some_type(Oid class)
+{
+	HeapTuple tuple = SearchSysCache1(CLAOID, ObjectIdGetDatum(class));
+	bool is_default;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for operator class %u", class);
+	is_default = ((Form_pg_opclass) GETSTRUCT(tuple))->opcdefault;
+	ReleaseSysCache(tuple);
+	return is_default;
+}
+
+/* Does the column's class have this strategy, with an operator that btree's lacks? */
+static bool
+strategy_differs(Relation index, int column, Oid btree_family, int16 strategy)
+{
+	Oid type = index->rd_opcintype[column];
+	Oid ours = get_opfamily_member(index->rd_opfamily[column], type, type, strategy);
+
+	return OidIsValid(ours) && get_op_opfamily_strategy(ours, btree_family) != strategy;
+}
+
+/* Could the column's class have come by default, and does it compare unlike btree's? */
+static bool
+class_is_suspect(Relation index, int column)
+{
+	Oid btree_class = GetDefaultOpClass(column_type(index, column), BTREE_AM_OID);
+	Oid family = OidIsValid(btree_class) ? get_opclass_family(btree_class) : InvalidOid;
+
+	return OidIsValid(family) && is_default_for_some_type(column_class(index, column)) &&
+		   (strategy_differs(index, column, family, BTEqualStrategyNumber) ||
+			strategy_differs(index, column, family, BTLessStrategyNumber));
+}
+
+static void
+explain_class(Relation index, int column)
+{
+	errdetail(
+		"Column %d of the index has type %s, but its operator class is for type %s and has other operators than the default class of btree.",
+		column + 1, format_type_be(column_type(index, column)),
+		format_type_be(index->rd_opcintype[column]));
+}
+
+void
+default_class_admit(Relation index)
+{
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
+	{
+		Oid type = column_type(index, i);
+		ObjectAddress self = {RelationRelationId, RelationGetRelid(index), 0};
+		ObjectAddress mark = {TypeRelationId, type, 0};
+
+		if (!class_is_suspect(index, i))
+			continue;
+		if (column_class(index, i) != GetDefaultOpClass(type, index->rd_rel->relam))
+			recordDependencyOn(&self, &mark, DEPENDENCY_NORMAL);
+		else if (!IsBinaryUpgrade)
+			ereport(
+				ERROR,
+				(errcode(ERRCODE_UNDEFINED_OBJECT),
+				 errmsg(
+					 "data type %s has no suitable default operator class for access method \"%s\"",
+					 format_type_be(type), get_am_name(index->rd_rel->relam)),
+				 explain_class(index, i),
+				 errhint(
+					 "Use a btree index, create a default operator class with btree's operators, or index a cast of the column to compare it as another type.")));
+	}
+}
+
+static bool
+depends_on_type(Oid index, Oid type)
+{
+	Relation catalog = table_open(DependRelationId, AccessShareLock);
+	ScanKeyData keys[2];
+	SysScanDesc scan;
+	HeapTuple tuple;
+	bool found = false;
+
+	ScanKeyInit(&keys[0], Anum_pg_depend_classid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(RelationRelationId));
+	ScanKeyInit(&keys[1], Anum_pg_depend_objid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(index));
+	scan = systable_beginscan(catalog, DependDependerIndexId, true, NULL, 2, keys);
+	while (!found && HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Form_pg_depend dependency = (Form_pg_depend) GETSTRUCT(tuple);
+
+		found = dependency->refclassid == TypeRelationId && dependency->refobjid == type;
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return found;
+}
+
+void
+default_class_check(Relation index)
+{
+	Oid original = RelationGetRelid(index);
+
+	if (index->rd_rel->relispartition)
+		original = llast_oid(get_partition_ancestors(original));
+
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
+	{
+		if (class_is_suspect(index, i) &&
+			!depends_on_type(original, column_type(index, i)))
+			ereport(
+				ERROR,
+				(errcode(ERRCODE_INDEX_CORRUPTED),
+				 errmsg("index \"%s\" does not compare values as their type does",
+						RelationGetRelationName(index)),
+				 explain_class(index, i),
+				 errhint(
+					 "Create the index anew and drop this one; REINDEX would keep the class.  If it is unique, first remove the duplicates that it has admitted.")));
+	}
+}

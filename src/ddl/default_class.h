@@ -1,0 +1,23 @@
+/*
+ * default_class.h
+ *	  Keeping a column from getting another type's equality by default.
+ *
+ * A type with no class of ours takes that of any type that it is binary-coercible to.
+ * That is right for varchar, which does the same under btree.  It is wrong for a type
+ * that has a btree class of its own: a unique index would then admit equal values.
+ */
+#ifndef ART_DDL_DEFAULT_CLASS_H
+#define ART_DDL_DEFAULT_CLASS_H
+
+#include "utils/relcache.h"
+
+/*
+ * Raise an error if a new index has got such a class without asking for it.  Not for
+ * the copy of an existing index, which must have the same classes whatever they are.
+ */
+extern void default_class_admit(Relation index);
+
+/* The same for an existing index, which version 1.0 may have made. */
+extern void default_class_check(Relation index);
+
+#endif

@@ -1,0 +1,100 @@
+/*
+ * codec_citext.c
+ *	  The case-insensitive strings of contrib's citext.
+ *
+ * The key is the string in lower case, by the database's default collation, which is
+ * how citext compares.  The payload is a byte, and then the string as it was given
+ * unless the key says it all.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "catalog/dependency.h"
+#include "catalog/pg_type.h"
+#include "commands/extension.h"
+#include "utils/catcache.h"
+#include "utils/formatting.h"
+#include "utils/syscache.h"
+
+#include "key/codec.h"
+
+#define SAME_AS_KEY 0
+#define SAVED_WHOLE 1
+
+Oid
+key_citext_type(void)
+{
+	CatCList *types = SearchSysCacheList1(TYPENAMENSP, CStringGetDatum("citext"));
+	Oid extension = types->n_members > 0 ? get_extension_oid("citext", true) : InvalidOid;
+	Oid found = InvalidOid;
+
+	for (int i = 0; OidIsValid(extension) && i < types->n_members; i++)
+	{
+		Form_pg_type type = (Form_pg_type) GETSTRUCT(&types->members[i]->tuple);
+
+		if (type->typtype == TYPTYPE_BASE &&
+			getExtensionOfObject(TypeRelationId, type->oid) == extension)
+			found = type->oid;
+	}
+	ReleaseCatCacheList(types);
+	return found;
+}
+
+/* Is the string its own lower case in every locale? */
+static bool
+is_plain_lower_case(TreeKey string)
+{
+	for (uint32 i = 0; i < string.length; i++)
+	{
+		uint8 byte = string.bytes[i];
+
+		if (IS_HIGHBIT_SET(byte) || (byte >= 'A' && byte <= 'Z'))
+			return false;
+	}
+	return true;
+}
+
+static void
+encode_citext(const KeyColumn *column, Oid type, Datum value, KeyWriter *key)
+{
+	TreeKey string = key_string_of(TEXTOID, value);
+	char *lower;
+
+	if (is_plain_lower_case(string))
+	{
+		key_codec_text.encode(column, TEXTOID, value, key);
+		return;
+	}
+
+	/* Its terminator is the key's. */
+	lower =
+		str_tolower((const char *) string.bytes, string.length, DEFAULT_COLLATION_OID);
+	key_put_bytes(key, lower, strlen(lower) + 1);
+	pfree(lower);
+}
+
+static void
+save_citext(const KeyColumn *column, Datum value, KeyWriter *payload)
+{
+	bool plain = is_plain_lower_case(key_string_of(TEXTOID, value));
+
+	key_put_byte(payload, plain ? SAME_AS_KEY : SAVED_WHOLE);
+	if (!plain)
+		key_save_whole(column, value, payload);
+}
+
+static bool
+decode_citext(const KeyColumn *column, const uint8 *bytes, int length, KeyReader *payload,
+			  KeyTuple *tuple)
+{
+	uint64 form = key_get_word(payload, 1);
+
+	if (form == SAME_AS_KEY)
+		return key_codec_text.decode(column, bytes, length, payload, tuple);
+	return form == SAVED_WHOLE && key_decode_whole(column, bytes, length, payload, tuple);
+}
+
+const KeyCodec key_codec_citext = {.encode = encode_citext,
+								   .save = save_citext,
+								   .measure = key_measure_string,
+								   .decode = decode_citext};
