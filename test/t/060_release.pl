@@ -1,0 +1,156 @@
+# The last release's files, WAL and catalog under this library, before and after
+# ALTER EXTENSION ... UPDATE.  scripts/test builds that release from git history.
+use strict;
+use warnings FATAL => 'all';
+
+use ArtTest;
+use Differential::Types;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $release = $ENV{ART_RELEASE_BINDIR} or plan skip_all => 'this checkout has no git history';
+
+# Each member of the extension, with all that the catalogs say of it.
+my $CATALOG = <<'END';
+	SELECT pg_describe_object(classid, objid, 0), obj_description(objid, classid::regclass::name),
+		CASE classid::regclass::text
+			WHEN 'pg_proc' THEN (SELECT concat(pg_get_functiondef(oid), proacl) FROM pg_proc WHERE oid = objid)
+			WHEN 'pg_class' THEN (SELECT concat(pg_get_viewdef(oid), relacl, reloptions) FROM pg_class WHERE oid = objid)
+			WHEN 'pg_opclass' THEN (SELECT concat(opcintype, opcdefault, opckeytype) FROM pg_opclass WHERE oid = objid)
+			WHEN 'pg_opfamily' THEN (
+				SELECT string_agg(member, ',' ORDER BY member) FROM (
+					SELECT concat(amopstrategy, amopopr::regoperator) FROM pg_amop WHERE amopfamily = objid
+					UNION ALL
+					SELECT concat(amprocnum, amproc::regprocedure) FROM pg_amproc WHERE amprocfamily = objid
+				) m (member))
+		END,
+		ARRAY(SELECT pg_describe_object(r.refclassid, r.refobjid, 0) FROM pg_depend r
+			  WHERE r.objid = d.objid OR r.objid IN (SELECT oid FROM pg_rewrite WHERE ev_class = d.objid)
+			  ORDER BY 1)
+	FROM pg_depend d
+	WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'art_index')
+	ORDER BY 1
+END
+
+sub insert_rows
+{
+	my ($table, $type) = @_;
+
+	return "INSERT INTO $table VALUES (NULL), "
+	  . join(', ', map { '(' . literal($type->{type}) . ')' } 1 .. 20) . ';';
+}
+
+# One script, of what a function gives for the table of each type and method.
+sub for_each_table
+{
+	my ($statements) = @_;
+	my $script = '';
+
+	for my $m (index_methods())
+	{
+		$script .= "SET art_test.am = $m->{am};";
+		$script .= $statements->("$m->{name}_$_", $TYPES[$_], $m) . "\n" for 0 .. $#TYPES;
+	}
+	return $script;
+}
+
+# Built, appended, vacuumed and dead entries.
+sub create_table
+{
+	my ($table, $type, $m) = @_;
+
+	return
+		"CREATE TABLE $table (k $type->{type} $type->{collate}, n serial);"
+	  . insert_rows($table, $type)
+	  . "CREATE INDEX ${table}_k ON $table USING $m->{am} (k $type->{class}) INCLUDE (n) $m->{options};"
+	  . insert_rows($table, $type)
+	  . "DELETE FROM $table WHERE n % 3 = 0; VACUUM (INDEX_CLEANUP on) $table;
+		 DELETE FROM $table WHERE n % 7 = 0;";
+}
+
+sub compare_table
+{
+	my ($table) = @_;
+
+	return "SELECT art_index_check('${table}_k'),
+		compare('SELECT k::text, n FROM $table WHERE k = ANY (ARRAY(SELECT k FROM $table))', 'only') > 0;";
+}
+
+srand 1;
+my $node;
+{
+	local $ENV{PATH} = "$release:$ENV{PATH}";
+
+	plan skip_all => 'version 1.0 does not run on PostgreSQL 18'
+	  if (run_command([ 'pg_config', '--version' ]))[0] =~ /PostgreSQL 18/;
+	$node = new_cluster('main', extra => ['--encoding=UTF8']);
+	is($node->sql("SELECT extversion FROM pg_extension WHERE extname = 'art_index'"),
+		'1.0', 'the release is running');
+	$node->sql('DROP EXTENSION art_index');
+	$node->sql(slurp_file($_)) for 'sql/setup.sql', 'test/t/differential.sql';
+	$node->sql('CREATE EXTENSION citext; CREATE VIEW states AS SELECT state FROM art_index_stats');
+	$node->sql(<<~"END") for index_methods();
+		CREATE TABLE $_->{name}_users (email citext) PARTITION BY LIST ((email = ''));
+		CREATE INDEX ON $_->{name}_users @{[ using($_, 'email') ]};
+		CREATE TABLE $_->{name}_emails (email citext);
+		CREATE UNIQUE INDEX $_->{name}_email ON $_->{name}_emails @{[ using($_, 'email') ]};
+		INSERT INTO $_->{name}_emails VALUES ('ann'), ('Ann');
+		END
+	$node->sql(for_each_table(\&create_table));
+	$node->stop('immediate');
+}
+
+$node->start;
+like($node->new_log, qr/redo starts at/, "the release's WAL is replayed");
+for my $when ('before the update', 'after the update')
+{
+	my $right = join "\n", ('|t') x (@TYPES * scalar(my @methods = index_methods()));
+
+	is($node->sql(for_each_table(\&compare_table)), $right, "$when: every index is whole");
+	$node->sql(for_each_table(\&insert_rows) . 'VACUUM (INDEX_CLEANUP on)');
+	is($node->sql(for_each_table(\&compare_table)), $right, "$when: and stays so through writes");
+	is($node->sql("SELECT count(*) > 0 FROM states WHERE state = 'ready'"), 't', "$when: the view works");
+
+	for my $name (map { $_->{name} } index_methods())
+	{
+		like(
+			$node->messages("SELECT art_index_check('${name}_email')"),
+			qr/XX002: index "${name}_email" does not compare values as their type does/,
+			"$name, $when: a case-sensitive index of citext is reported");
+		like(
+			$node->messages(
+				"BEGIN; CREATE TABLE part PARTITION OF ${name}_users DEFAULT;
+				 SELECT art_index_check('part_email_idx')"),
+			qr/XX002: index "part_email_idx" does not compare/,
+			"$name, $when: so is that of a new partition");
+	}
+	$node->sql('ALTER EXTENSION art_index UPDATE');
+}
+
+# The manual's way out.
+for my $m (index_methods())
+{
+	my ($table, $name) = ("$m->{name}_emails", $m->{name});
+	my $create = "CREATE UNIQUE INDEX CONCURRENTLY ${name}_mended ON $table " . using($m, 'email');
+
+	like($node->messages($create), qr/23505/, "$name: a new index finds the duplicates");
+	is( $node->messages(
+			"DROP INDEX ${name}_mended; DELETE FROM $table WHERE email::text = 'Ann'; $create;
+			 DROP INDEX CONCURRENTLY ${name}_email; SELECT art_index_check('${name}_mended')"),
+		'', "$name: and replaces the old one once they are gone");
+}
+
+$node->sql('CREATE DATABASE fresh');
+$node->sql('CREATE EXTENSION art_index', db => 'fresh');
+is_deeply(
+	[ split /\n/, $node->sql($CATALOG) ],
+	[ split /\n/, $node->sql($CATALOG, db => 'fresh') ],
+	'the updated catalog equals a fresh one');
+
+my ($share) = run_command([ "$release/pg_config", '--sharedir' ]);
+is( slurp_file('sql/extension/art_index--1.0.sql'),
+	slurp_file("$share/extension/art_index--1.0.sql"),
+	'the released script is unchanged');
+
+$node->finish;
+done_testing();
