@@ -39,7 +39,7 @@ DATA_built = $(FRESH_SCRIPT) $(UPDATE_SCRIPT)
 
 # Warnings are errors in what the tests use, and never for a user's build.
 WERROR = $(if $(filter test,$(FLAVOUR)),-Werror)
-PG_CPPFLAGS = -Isrc $(flags_$(FLAVOUR))
+PG_CPPFLAGS = -Isrc -DART_IN_SERVER $(flags_$(FLAVOUR))
 PG_CFLAGS = -std=gnu11 -Wall -Wextra -Wno-unused-parameter $(WERROR) \
 	-fno-semantic-interposition -fno-plt
 SHLIB_LINK = $(ICU_LIBS) -lm -Wl,--version-script=$(BUILD)/exports.map

@@ -31,26 +31,34 @@ typedef struct Rival
 	uint32 speculative_token;
 } Rival;
 
+static inline ChangeResult
+add_to_tree(IndexState *state, Relation index, TreeKey entry)
+{
+	ChangeResult result = CHANGE_TREE_GONE;
+
+	if (state_find_tree(state, index) == RESIDENT_READY)
+	{
+		resident_touch(&state->tree);
+		result = resident_insert(&state->tree, entry);
+	}
+	return result == CHANGE_TREE_GONE ? resident_follow_append(&state->file, entry)
+									  : result;
+}
+
 static void
 add_entry(Insertion *insertion)
 {
 	IndexState *state = insertion->state;
 	TreeKey entry = {insertion->entry.bytes, insertion->entry.length};
-	ChangeResult result = CHANGE_TREE_GONE;
+	ChangeResult result;
 
 	store_append(insertion->index, &state->target, entry);
 	STOP_POINT("insert_before_tree");
 
 	if (server_arena == NULL)
 		return;
-
-	if (state_find_tree(state, insertion->index) == RESIDENT_READY)
-	{
-		resident_touch(&state->tree);
-		result = resident_insert(&state->tree, entry);
-	}
-	if (result == CHANGE_TREE_GONE)
-		result = resident_follow_append(&state->file, entry);
+	while ((result = add_to_tree(state, insertion->index, entry)) == CHANGE_STALLED)
+		resident_await_ring();
 
 	if (result == CHANGE_NO_MEMORY)
 		server_report_full(insertion->index);

@@ -5,16 +5,17 @@
 #include "postgres.h"
 
 #include "access/relscan.h"
+#include "port/atomics.h"
 
 #include "am/parallel.h"
 
 typedef struct SharedScan
 {
 	/*
-	 * An error leaves this held, but also ends the query, and the others wait
-	 * for it in a way that can be interrupted.
+	 * An error leaves this set, which a Mutex does not allow.  But it also ends the
+	 * query, and the others wait for it in a way that can be interrupted.
 	 */
-	Mutex turn;
+	pg_atomic_flag turn;
 	bool started;
 	CursorPlace place;
 } SharedScan;
@@ -34,7 +35,10 @@ parallel_estimate(COMPAT_PARALLEL_SCAN_PARAMETERS)
 void
 parallel_init(void *area)
 {
-	memset(area, 0, offsetof(SharedScan, place));
+	SharedScan *shared = area;
+
+	pg_atomic_init_flag(&shared->turn);
+	shared->started = false;
 }
 
 /* The workers have all ended by now. */
@@ -57,7 +61,7 @@ parallel_fill(IndexScanDesc scan, Cursor *cursor)
 	int round = 0;
 	bool filled;
 
-	while (!mutex_try_lock(&shared->turn))
+	while (!pg_atomic_test_set_flag(&shared->turn))
 		server_wait_briefly(&round);
 
 	/* Each evaluates the keys for itself, and they come to the same ranges. */
@@ -69,6 +73,6 @@ parallel_fill(IndexScanDesc scan, Cursor *cursor)
 	filled = cursor_fill(cursor);
 	copy_place(&shared->place, &cursor->place);
 	shared->started = true;
-	mutex_unlock(&shared->turn);
+	pg_atomic_clear_flag(&shared->turn);
 	return filled;
 }

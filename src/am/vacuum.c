@@ -26,14 +26,15 @@ typedef struct Sweep
 	bool offered;
 } Sweep;
 
-/* Copy the dead entries of a page into "space". */
+/* Copy the dead entries of a page into "space", and count the living and the dead. */
 static EntryRun
-find_dead(Sweep *sweep, Page page, char *space)
+find_dead(Sweep *sweep, Page page, char *space, int *living, int *dead)
 {
 	EntryRun run = page_entries(page, PAGE_ALL);
 	char *end = space;
 	TreeKey entry;
 
+	*living = *dead = 0;
 	while (entry_run_next(&run, &entry))
 	{
 		ItemPointerData tid;
@@ -44,16 +45,20 @@ find_dead(Sweep *sweep, Page page, char *space)
 		if (sweep->is_dead(&tid, sweep->argument))
 		{
 			end += entry_run_put(end, entry);
-			sweep->stats->tuples_removed++;
+			(*dead)++;
 		}
 		else
-			sweep->stats->num_index_tuples++;
+			(*living)++;
 	}
 	return (EntryRun){space, end};
 }
 
-/* The exclusive lock spans both removals, so that no loader comes between them. */
-static void
+/*
+ * The exclusive lock spans both removals, so that no loader comes between them.
+ * False, with the page unchanged, if the tree has stalled.  It may by then have lost some
+ * of the dead entries, as it may at any time.
+ */
+static bool
 sweep_page(Sweep *sweep, BlockNumber block)
 {
 	Relation index = sweep->info->index;
@@ -61,15 +66,23 @@ sweep_page(Sweep *sweep, BlockNumber block)
 									BUFFER_LOCK_EXCLUSIVE, sweep->info->strategy);
 	Page page = BufferGetPage(buffer);
 	char space[BLCKSZ];
-	EntryRun dead = find_dead(sweep, page, space);
+	int nliving;
+	int ndead;
+	EntryRun dead = find_dead(sweep, page, space, &nliving, &ndead);
 	uint32 room;
 
-	if (dead.next < dead.end)
+	if (ndead > 0)
 	{
-		resident_follow_removal(&sweep->state->file, dead);
+		if (resident_follow_removal(&sweep->state->file, dead) == CHANGE_STALLED)
+		{
+			UnlockReleaseBuffer(buffer);
+			return false;
+		}
 		STOP_POINT("vacuum_before_store");
 		store_remove(index, buffer, dead);
 	}
+	sweep->stats->num_index_tuples += nliving;
+	sweep->stats->tuples_removed += ndead;
 
 	room = page_room(page);
 	UnlockReleaseBuffer(buffer);
@@ -78,9 +91,10 @@ sweep_page(Sweep *sweep, BlockNumber block)
 	{
 		sweep->stats->pages_deleted++;
 		sweep->stats->pages_free++;
-		sweep->stats->pages_newly_deleted += dead.next < dead.end;
+		sweep->stats->pages_newly_deleted += ndead > 0;
 	}
 	sweep->offered |= store_offer_page(index, block, room);
+	return true;
 }
 
 IndexBulkDeleteResult *
@@ -103,7 +117,8 @@ am_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	for (BlockNumber block = STORE_META_BLOCK + 1; block < length; block++)
 	{
 		vacuum_delay_point(false);
-		sweep_page(&sweep, block);
+		while (!sweep_page(&sweep, block))
+			resident_await_ring();
 		if (info->report_progress)
 			pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_DONE, block + 1);
 	}

@@ -17,12 +17,22 @@
 #define MADV_COLLAPSE 25 /* Linux 6.1; older kernels refuse it */
 #endif
 
-/* At the start of the mapping. */
-struct Arena
+/*
+ * What the system calls need.  It lies just before the mapping, in a read-only page
+ * of which each process has its own copy.  So no stray write to the arena can turn
+ * them on another file or other addresses, least of all in the postmaster, which
+ * destroys the arena after a crash.
+ */
+typedef struct ArenaFile
 {
 	int fd;
 	bool huge_pages;
 	size_t size;
+} ArenaFile;
+
+/* At the start of the mapping. */
+struct Arena
+{
 	size_t limit;
 	_Alignas(SHARED_LINE_SIZE) size_t used;
 	Region common;
@@ -31,6 +41,18 @@ struct Arena
 	uint32_t lowest_gap; /* no extent before this one is free */
 	bool taken[];		 /* by extent; the first ones hold this header */
 };
+
+static const ArenaFile *
+file_of(const Arena *arena)
+{
+	return (const ArenaFile *) arena - 1;
+}
+
+static size_t
+page_size(void)
+{
+	return (size_t) sysconf(_SC_PAGESIZE);
+}
 
 static size_t
 round_up(size_t size, size_t unit)
@@ -51,28 +73,36 @@ change_backing(int fd, int mode, size_t offset, size_t size)
 
 /* Map the file at a multiple of the extent size, which extent_of() relies on. */
 static char *
-map_aligned(int fd, size_t size)
+map_aligned(ArenaFile file)
 {
-	char *space = mmap(NULL, size + EXTENT_SIZE, PROT_NONE,
-					   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-	size_t lead;
+	size_t span = page_size() + file.size + EXTENT_SIZE;
+	char *space =
+		mmap(NULL, span, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+	char *start;
+	char *own_page;
 
 	if (space == MAP_FAILED)
 		return NULL;
-	lead = round_up((uintptr_t) space, EXTENT_SIZE) - (uintptr_t) space;
-	if (mmap(space + lead, size, PROT_READ | PROT_WRITE,
-			 MAP_SHARED | MAP_FIXED | MAP_NORESERVE, fd, 0) == MAP_FAILED)
+	own_page = space + (round_up((uintptr_t) space + page_size(), EXTENT_SIZE) -
+						page_size() - (uintptr_t) space);
+	start = own_page + page_size();
+	if (mprotect(own_page, page_size(), PROT_READ | PROT_WRITE) != 0 ||
+		mmap(start, file.size, PROT_READ | PROT_WRITE,
+			 MAP_SHARED | MAP_FIXED | MAP_NORESERVE, file.fd, 0) == MAP_FAILED)
 	{
-		munmap(space, size + EXTENT_SIZE);
+		munmap(space, span);
 		return NULL;
 	}
-	if (lead > 0)
-		munmap(space, lead);
-	munmap(space + lead + size, EXTENT_SIZE - lead);
+	((ArenaFile *) start)[-1] = file;
+	mprotect(own_page, page_size(), PROT_READ);
+
+	if (own_page > space)
+		munmap(space, own_page - space);
+	munmap(start + file.size, space + span - (start + file.size));
 
 	/* Dumping core would fault in all of the reservation. */
-	madvise(space + lead, size, MADV_DONTDUMP);
-	return space + lead;
+	madvise(start, file.size, MADV_DONTDUMP);
+	return start;
 }
 
 Arena *
@@ -87,7 +117,7 @@ arena_create(size_t reserve, size_t limit, bool huge_pages)
 	if (fd < 0)
 		return NULL;
 	if (ftruncate(fd, (off_t) size) == 0 && change_backing(fd, 0, 0, header))
-		arena = (Arena *) map_aligned(fd, size);
+		arena = (Arena *) map_aligned((ArenaFile){fd, huge_pages, size});
 	if (arena == NULL)
 	{
 		int cause = errno;
@@ -97,9 +127,6 @@ arena_create(size_t reserve, size_t limit, bool huge_pages)
 		return NULL;
 	}
 
-	arena->fd = fd;
-	arena->huge_pages = huge_pages;
-	arena->size = size;
 	arena->limit = limit;
 	arena->lowest_gap = round_up(header, EXTENT_SIZE) / EXTENT_SIZE;
 	return arena;
@@ -108,13 +135,12 @@ arena_create(size_t reserve, size_t limit, bool huge_pages)
 void
 arena_destroy(Arena *arena)
 {
-	int fd = arena->fd;
-	size_t size = arena->size;
+	ArenaFile file = *file_of(arena);
 
 	/* A child that outlives the arena, as the logger does, still maps it. */
-	arena_unback(arena, arena, size);
-	munmap(arena, size);
-	close(fd);
+	arena_unback(arena, arena, file.size);
+	munmap((char *) arena - page_size(), page_size() + file.size);
+	close(file.fd);
 }
 
 void
@@ -183,7 +209,7 @@ arena_alloc_permanent(Arena *arena)
 void *
 arena_take_extent(Arena *arena)
 {
-	size_t count = arena->size / EXTENT_SIZE;
+	size_t count = file_of(arena)->size / EXTENT_SIZE;
 	char *extent = NULL;
 
 	mutex_lock(&arena->lock);
@@ -214,14 +240,14 @@ arena_give_extent(Arena *arena, void *extent)
 bool
 arena_back(Arena *arena, void *start, size_t size)
 {
-	return change_backing(arena->fd, 0, (char *) start - (char *) arena, size);
+	return change_backing(file_of(arena)->fd, 0, (char *) start - (char *) arena, size);
 }
 
 void
 arena_unback(Arena *arena, void *start, size_t size)
 {
 	/* Nothing relies on this: a failure only leaves the memory resident. */
-	(void) change_backing(arena->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+	(void) change_backing(file_of(arena)->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
 						  (char *) start - (char *) arena, size);
 }
 
@@ -233,6 +259,6 @@ arena_unback(Arena *arena, void *start, size_t size)
 void
 arena_make_huge(Arena *arena, void *extent)
 {
-	if (arena->huge_pages)
+	if (file_of(arena)->huge_pages)
 		madvise(extent, EXTENT_SIZE, MADV_COLLAPSE);
 }

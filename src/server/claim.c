@@ -35,14 +35,14 @@ claim_begin(Claim *claim, Relation index, uint64 build_id)
 	Resident *resident;
 
 	*claim = (Claim){.started = GetCurrentTimestamp()};
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	resident = registry_find(&file);
 	if (resident != NULL)
 	{
 		if (resident->build_id == build_id && resident->state != RESIDENT_ABSENT &&
 			resident->state != RESIDENT_TOO_LARGE)
 		{
-			LWLockRelease(registry_lock);
+			registry_end_change();
 			return false;
 		}
 		claim->retry = resident->failed && resident->build_id == build_id;
@@ -60,7 +60,7 @@ claim_begin(Claim *claim, Relation index, uint64 build_id)
 		resident->failed = claim->retry;
 		claim->handle = resident_handle(resident);
 	}
-	LWLockRelease(registry_lock);
+	registry_end_change();
 
 	if (resident == NULL)
 		server_report_full(index);
@@ -75,10 +75,10 @@ claim_create_tree(Claim *claim, StoreTreeKind kind)
 
 	claim->handle.tree = pool != NULL ? claim_tree_ops(kind)->create(pool) : NULL;
 
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	claim->handle.resident->pool = pool;
 	claim->handle.resident->tree = claim->handle.tree;
-	LWLockRelease(registry_lock);
+	registry_end_change();
 	return claim->handle.tree != NULL;
 }
 
@@ -88,12 +88,12 @@ claim_open_to_writers(Claim *claim, bool *missed_append)
 	Resident *resident = claim->handle.resident;
 	bool usable;
 
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	usable = !resident->dropped && !resident->missed_removal;
 	if (usable)
 		resident->state = RESIDENT_CATCHING_UP;
 	*missed_append = resident->missed_append;
-	LWLockRelease(registry_lock);
+	registry_end_change();
 	return usable;
 }
 
@@ -106,15 +106,15 @@ claim_finish(Claim *claim)
 	if (resident == NULL)
 		return;
 
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	resident->claimed = false;
 	resident->failed = false;
 	resident->state = RESIDENT_READY;
 	resident->load_ms = (double) (now - claim->started) / 1000;
 	if (resident->dropped)
 		registry_drop(resident);
-	LWLockRelease(registry_lock);
 	claim->handle = (TreeHandle){0};
+	registry_end_change();
 }
 
 /* Drop a record, and put one in its place that says the tree does not fit. */
@@ -146,20 +146,21 @@ claim_abandon(Claim *claim, bool too_large)
 	if (resident == NULL)
 		return;
 
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	resident->claimed = false;
 	if (too_large && !resident->dropped)
 		replace_as_too_large(resident, GetCurrentTimestamp() - claim->started);
 	else
 		registry_drop(resident);
-	LWLockRelease(registry_lock);
 	claim->handle = (TreeHandle){0};
+	registry_end_change();
 	registry_free_dropped(true);
 }
 
 void
 claim_cleanup(int code, Datum claim)
 {
+	server_leave_trees();
 	claim_abandon((Claim *) DatumGetPointer(claim), false);
 }
 
@@ -168,9 +169,9 @@ claim_evict(const TreeFile *file)
 {
 	Resident *resident;
 
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	resident = registry_find(file);
 	if (resident != NULL)
 		replace_as_too_large(resident, (int64) (resident->load_ms * 1000));
-	LWLockRelease(registry_lock);
+	registry_end_change();
 }

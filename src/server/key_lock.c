@@ -15,8 +15,14 @@
 
 #define KEY_LOCKS 1024
 
-static Mutex *key_locks;
-static Mutex *held_lock;
+/*
+ * A lock holds its owner's PID, or 0.  Wherever an exit finds a process, that says
+ * whether the lock that it last wanted is its own.
+ */
+typedef uint32 KeyLock;
+
+static KeyLock *key_locks;
+static KeyLock *wanted_lock;
 
 /* Without shared memory, the lock manager stands in. */
 static LOCKTAG fallback_tag;
@@ -25,7 +31,7 @@ static bool fallback_held;
 void
 key_lock_request_memory(void)
 {
-	RequestAddinShmemSpace(KEY_LOCKS * sizeof(Mutex));
+	RequestAddinShmemSpace(KEY_LOCKS * sizeof(KeyLock));
 }
 
 void
@@ -33,15 +39,25 @@ key_lock_start(void)
 {
 	bool found;
 
-	key_locks = ShmemInitStruct("art_index key locks", KEY_LOCKS * sizeof(Mutex), &found);
-	memset(key_locks, 0, KEY_LOCKS * sizeof(Mutex));
+	key_locks =
+		ShmemInitStruct("art_index key locks", KEY_LOCKS * sizeof(KeyLock), &found);
+	memset(key_locks, 0, KEY_LOCKS * sizeof(KeyLock));
+}
+
+static inline bool
+try_lock(KeyLock *lock)
+{
+	KeyLock nobody = 0;
+
+	/* Pairs with key_lock_release(). */
+	return shared_load(lock) == 0 &&
+		   shared_compare_exchange(lock, &nobody, (KeyLock) MyProcPid);
 }
 
 void
 key_lock_acquire(Relation index, TreeKey key)
 {
 	uint32 hash = hash_bytes(key.bytes, (int) key.length);
-	Mutex *lock;
 	int round = 0;
 
 	if (key_locks == NULL)
@@ -53,19 +69,19 @@ key_lock_acquire(Relation index, TreeKey key)
 		return;
 	}
 
-	lock = &key_locks[hash_combine(hash, RelationGetRelid(index)) % KEY_LOCKS];
-	while (!mutex_try_lock(lock))
+	wanted_lock = &key_locks[hash_combine(hash, RelationGetRelid(index)) % KEY_LOCKS];
+	while (!try_lock(wanted_lock))
 		server_wait_briefly(&round);
-	held_lock = lock;
 }
 
 void
 key_lock_release(void)
 {
-	if (held_lock != NULL)
-		mutex_unlock(held_lock);
+	/* Pairs with try_lock(). */
+	if (wanted_lock != NULL && shared_load(wanted_lock) == (KeyLock) MyProcPid)
+		shared_store_release(wanted_lock, 0);
 	else if (fallback_held)
 		LockRelease(&fallback_tag, ExclusiveLock, false);
-	held_lock = NULL;
+	wanted_lock = NULL;
 	fallback_held = false;
 }

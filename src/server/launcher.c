@@ -115,7 +115,7 @@ next_wanted_database(void)
 	TimestampTz now = GetCurrentTimestamp();
 	Oid chosen = InvalidOid;
 
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	for (Resident *resident = registry_next(NULL); resident != NULL;
 		 resident = registry_next(resident))
 	{
@@ -132,7 +132,7 @@ next_wanted_database(void)
 		chosen = database;
 		resident->retry_after = now + (now - resident->wanted_since) / 2;
 	}
-	LWLockRelease(registry_lock);
+	registry_end_change();
 	return chosen;
 }
 

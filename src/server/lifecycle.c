@@ -169,17 +169,18 @@ mark_pending_files(bool commit)
 		TreeFile file = {locators[i], INVALID_PROC_NUMBER};
 		Resident *resident;
 
-		LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+		registry_begin_change();
 		resident = registry_find(&file);
 		if (resident != NULL)
 			resident->prepared = true;
-		LWLockRelease(registry_lock);
+		registry_end_change();
 	}
 }
 
 static void
 clean_up_abort(SubTransactionId subtransaction)
 {
+	server_leave_trees();
 	key_lock_release();
 	drop_pending_files(false);
 	drop_temporary_since(moment(subtransaction));

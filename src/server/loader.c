@@ -50,6 +50,7 @@ typedef enum LoadResult
 	LOAD_OK,
 	LOAD_NO_MEMORY,
 	LOAD_STALE,
+	LOAD_STALLED, /* as CHANGE_STALLED */
 	LOAD_STOPPED
 } LoadResult;
 
@@ -86,6 +87,8 @@ insert_entry(Load *load, TreeKey entry, BlockNumber block)
 			return out_of_room(load) ? LOAD_NO_MEMORY : LOAD_OK;
 		case CHANGE_NO_MEMORY:
 			return LOAD_NO_MEMORY;
+		case CHANGE_STALLED:
+			return LOAD_STALLED;
 		case CHANGE_BAD_ENTRY:
 			store_report_damage(load->index, block,
 								"It, or an earlier page, holds a malformed entry.");
@@ -152,7 +155,9 @@ drain_sorter(Load *load, Sorter *sorter, BlockNumber block)
 		if (done % YIELD_INTERVAL_ENTRIES == 0 && load->yield != NULL &&
 			load->yield(load->index))
 			return LOAD_STOPPED;
-		result = insert_entry(load, sort_record_entry(record), block);
+		while ((result = insert_entry(load, sort_record_entry(record), block)) ==
+			   LOAD_STALLED)
+			resident_await_ring();
 	}
 	return result;
 }
@@ -186,6 +191,25 @@ load_appended(Load *load)
 	return result;
 }
 
+static LoadResult
+catch_up_page(Load *load, BlockNumber block, XLogRecPtr since,
+			  BufferAccessStrategy strategy)
+{
+	Buffer buffer =
+		store_lock_page(load->index, load->meta, block, BUFFER_LOCK_SHARE, strategy);
+	EntryRun run = page_entries(BufferGetPage(buffer), PAGE_ALL);
+	LoadResult result = LOAD_OK;
+	TreeKey entry;
+
+	if (XLogRecPtrIsInvalid(since) || BufferGetLSNAtomic(buffer) > since)
+	{
+		while (result == LOAD_OK && entry_run_next(&run, &entry))
+			result = insert_entry(load, entry, block);
+	}
+	UnlockReleaseBuffer(buffer);
+	return result;
+}
+
 /* Insert the entries of each page that has changed since then, or of every page. */
 static LoadResult
 catch_up(Load *load, XLogRecPtr since)
@@ -197,26 +221,14 @@ catch_up(Load *load, XLogRecPtr since)
 	for (BlockNumber block = STORE_META_BLOCK + 1; block < length && result == LOAD_OK;
 		 block++)
 	{
-		Buffer buffer;
-		EntryRun run;
-		TreeKey entry;
-
 		CHECK_FOR_INTERRUPTS();
 		if (should_stop(load, block))
 		{
 			result = LOAD_STOPPED;
 			break;
 		}
-
-		buffer =
-			store_lock_page(load->index, load->meta, block, BUFFER_LOCK_SHARE, strategy);
-		run = page_entries(BufferGetPage(buffer), PAGE_ALL);
-		if (XLogRecPtrIsInvalid(since) || BufferGetLSNAtomic(buffer) > since)
-		{
-			while (result == LOAD_OK && entry_run_next(&run, &entry))
-				result = insert_entry(load, entry, block);
-		}
-		UnlockReleaseBuffer(buffer);
+		while ((result = catch_up_page(load, block, since, strategy)) == LOAD_STALLED)
+			resident_await_ring();
 	}
 	FreeAccessStrategy(strategy);
 	return result;
@@ -263,17 +275,14 @@ claim_and_fill(Load *load, bool careful)
 {
 	volatile LoadResult result = LOAD_STOPPED;
 
-	if (!claim_begin(&load->claim, load->index, load->meta->build_id))
-		return LOAD_STOPPED;
-
 	PG_ENSURE_ERROR_CLEANUP(claim_cleanup, PointerGetDatum(&load->claim));
-	result = fill_tree(load, careful);
-	PG_END_ENSURE_ERROR_CLEANUP(claim_cleanup, PointerGetDatum(&load->claim));
-
+	if (claim_begin(&load->claim, load->index, load->meta->build_id))
+		result = fill_tree(load, careful);
 	if (result == LOAD_OK)
 		claim_finish(&load->claim);
 	else
 		claim_abandon(&load->claim, result == LOAD_NO_MEMORY);
+	PG_END_ENSURE_ERROR_CLEANUP(claim_cleanup, PointerGetDatum(&load->claim));
 	return result;
 }
 
@@ -308,7 +317,7 @@ take_turn_to_request(Relation index)
 	Resident *resident;
 	bool ours;
 
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	resident = registry_find(&file);
 	if (resident == NULL)
 		resident = registry_add(&file);
@@ -316,7 +325,7 @@ take_turn_to_request(Relation index)
 		   TimestampDifferenceExceeds(resident->requested, now, REQUEST_INTERVAL_MS);
 	if (ours && resident != NULL)
 		resident->requested = now;
-	LWLockRelease(registry_lock);
+	registry_end_change();
 	return ours;
 }
 

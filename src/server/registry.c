@@ -47,6 +47,20 @@ registry_start(void)
 	registry_lock = &GetNamedLWLockTranche("art_index")->lock;
 }
 
+void
+registry_begin_change(void)
+{
+	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	lock_count_up();
+}
+
+void
+registry_end_change(void)
+{
+	lock_count_down();
+	LWLockRelease(registry_lock);
+}
+
 bool
 registry_is_empty(void)
 {
@@ -147,11 +161,11 @@ registry_drop_file(const TreeFile *file)
 {
 	Resident *resident;
 
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	resident = registry_find(file);
 	if (resident != NULL)
 		registry_drop(resident);
-	LWLockRelease(registry_lock);
+	registry_end_change();
 }
 
 void
@@ -159,14 +173,14 @@ registry_drop_where(ResidentTest test, const void *argument)
 {
 	Resident *next;
 
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	for (Resident *resident = registry_next(NULL); resident != NULL; resident = next)
 	{
 		next = registry_next(resident);
 		if (test(resident, argument))
 			registry_drop(resident);
 	}
-	LWLockRelease(registry_lock);
+	registry_end_change();
 }
 
 /* Take a dropped record that nobody is inside, and return its pool. */
@@ -177,7 +191,7 @@ recycle_one(Pool **pool)
 	Resident *resident;
 	uint64 oldest;
 
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	oldest = epoch_oldest(server_epochs);
 	while (*link != NULL && (*link)->dropped_epoch >= oldest)
 		link = &(*link)->next;
@@ -188,7 +202,7 @@ recycle_one(Pool **pool)
 		*pool = resident->pool;
 		push(&registry->unused, resident);
 	}
-	LWLockRelease(registry_lock);
+	registry_end_change();
 	return resident != NULL;
 }
 

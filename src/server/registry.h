@@ -86,6 +86,10 @@ extern LWLock *registry_lock;
 extern void registry_request_memory(void);
 extern void registry_start(void);
 
+/* Take and release the lock exclusively.  An exit in between restarts the server. */
+extern void registry_begin_change(void);
+extern void registry_end_change(void);
+
 /* Without the lock, so only a hint unless the caller alone could add a record. */
 extern bool registry_is_empty(void);
 

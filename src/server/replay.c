@@ -19,6 +19,9 @@
 #include "server/lifecycle.h"
 #include "store/wal.h"
 
+/* With server_wait_briefly(), about a second. */
+#define PATIENCE_ROUNDS 1200
+
 typedef void (*Redo)(XLogReaderState *record);
 
 static Redo stock_generic_redo;
@@ -32,47 +35,65 @@ want_tree(const TreeFile *file)
 {
 	Resident *resident;
 
-	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
+	registry_begin_change();
 	resident = registry_find(file);
 	if (resident != NULL)
 		registry_drop(resident);
 	resident = registry_add(file);
 	if (resident != NULL)
 		resident->wanted_since = GetCurrentTimestamp();
-	LWLockRelease(registry_lock);
+	registry_end_change();
+}
+
+static ChangeResult
+follow_change(const TreeFile *file, WalChange change, EntryRun entries)
+{
+	TreeKey entry;
+
+	if (change == WAL_REMOVAL)
+		return resident_follow_removal(file, entries);
+	if (change == WAL_APPEND && entry_run_next(&entries, &entry))
+		return resident_follow_append(file, entry);
+	return CHANGE_BAD_ENTRY;
+}
+
+/* Wait only a little for a query that has stalled inside a tree. */
+static ChangeResult
+follow_patiently(const TreeFile *file, WalChange change, EntryRun entries)
+{
+	ChangeResult result;
+	int round = 0;
+
+	for (int waits = 0;
+		 (result = follow_change(file, change, entries)) == CHANGE_STALLED &&
+		 waits < PATIENCE_ROUNDS;
+		 waits++)
+		server_wait_briefly(&round);
+	return result;
 }
 
 static void
 follow_generic(XLogReaderState *record)
 {
 	TreeFile file = {.owner = INVALID_PROC_NUMBER};
-	ChangeResult result = CHANGE_GAVE_UP;
-	EntryRun entries;
-	TreeKey entry;
+	EntryRun entries = {NULL, NULL};
+	WalChange change = wal_decode(record, &entries);
+	ChangeResult result;
 
+	if (change == WAL_GROWTH)
+		return;
 	XLogRecGetBlockTag(record, 0, &file.locator, NULL, NULL);
-	switch (wal_decode(record, &entries))
+	if (change == WAL_META)
 	{
-		case WAL_APPEND:
-			result = entry_run_next(&entries, &entry)
-						 ? resident_follow_append(&file, entry)
-						 : CHANGE_BAD_ENTRY;
-			break;
-		case WAL_REMOVAL:
-			result = resident_follow_removal(&file, entries);
-			break;
-		case WAL_GROWTH:
-			return;
-		case WAL_META:
-			break;
-		case WAL_UNKNOWN:
-			result = CHANGE_BAD_ENTRY;
-			break;
+		want_tree(&file);
+		registry_free_dropped(false);
+		return;
 	}
 
+	result = follow_patiently(&file, change, entries);
 	if (result == CHANGE_DONE)
 		return;
-	if (result == CHANGE_GAVE_UP)
+	if (result == CHANGE_STALLED)
 		want_tree(&file);
 	else if (result == CHANGE_NO_MEMORY)
 	{

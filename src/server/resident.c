@@ -12,9 +12,6 @@
 /* A finer record of use would keep the cache line moving between processors. */
 #define TOUCH_INTERVAL_US 2000
 
-/* With server_wait_briefly(), about a second. */
-#define REPLAY_PATIENCE_ROUNDS 1200
-
 #define VISIT_BATCH_ENTRIES 512
 #define VISIT_BATCH_BYTES (4 * TREE_MAX_ENTRY)
 
@@ -73,18 +70,20 @@ resident_touch(const TreeHandle *handle)
 		shared_store(&handle->resident->last_used, now);
 }
 
-/* Enter to write, waiting while a stalled neighbour keeps our retired nodes alive. */
-static inline ChangeResult
-enter_to_write(const TreeHandle *handle)
+void
+resident_await_ring(void)
 {
 	int round = 0;
 
-	for (int waits = 0; !epoch_prepare_write(server_slot()); waits++)
-	{
-		if (AmStartupProcess() && waits == REPLAY_PATIENCE_ROUNDS)
-			return CHANGE_GAVE_UP;
+	while (!epoch_prepare_write(server_slot()))
 		server_wait_briefly(&round);
-	}
+}
+
+static inline ChangeResult
+enter_to_write(const TreeHandle *handle)
+{
+	if (unlikely(!epoch_prepare_write(server_slot())))
+		return CHANGE_STALLED;
 	return resident_enter(handle) ? CHANGE_DONE : CHANGE_TREE_GONE;
 }
 
@@ -199,8 +198,7 @@ void
 resident_kill(const TreeHandle *handle, Stamp stamp, TreeKey entry)
 {
 	/* This is only a saving, so it waits for nobody. */
-	if (stamp.resident == NULL || !epoch_prepare_write(server_slot()) ||
-		!resident_enter(handle))
+	if (stamp.resident == NULL || enter_to_write(handle) != CHANGE_DONE)
 		return;
 
 	if (mutex_try_lock(&stamp.resident->stamping))
@@ -279,6 +277,7 @@ relocate_entry(TreeKey entry, void *argument)
 {
 	const TreeHandle *handle = argument;
 
+	resident_await_ring();
 	if (enter_to_write(handle) != CHANGE_DONE)
 		return;
 	handle->tree->ops->relocate(handle->tree, server_slot_cache, entry.bytes,

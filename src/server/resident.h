@@ -101,8 +101,15 @@ typedef enum ChangeResult
 	CHANGE_NO_MEMORY,
 	CHANGE_BAD_ENTRY,
 	CHANGE_TREE_GONE,
-	CHANGE_GAVE_UP /* only in the startup process, which will not wait for long */
+	CHANGE_STALLED /* call resident_await_ring(), and make the whole change again */
 } ChangeResult;
+
+/*
+ * Wait while a neighbour that has stalled inside a tree keeps our ring of retired nodes
+ * full.  The functions below never wait for that, because their callers may hold a
+ * page's lock, which holds off interrupts.  Release any such lock before this call.
+ */
+extern void resident_await_ring(void);
 
 extern ChangeResult resident_insert(const TreeHandle *handle, TreeKey entry);
 

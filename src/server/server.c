@@ -29,6 +29,7 @@
 Arena *server_arena;
 EpochDomain *server_epochs;
 EpochSlot *server_slot_cache;
+volatile uint32_t lock_count;
 
 static int memory_limit_kb = DEFAULT_LIMIT_KB;
 static bool use_huge_pages = true;
@@ -134,13 +135,33 @@ server_init(void)
 	launcher_register();
 }
 
-/*
- * Nothing is needed when a process exits.  It serves no interrupt inside an
- * epoch, and what it has retired waits in the slot for any other to free.
- */
+void
+server_leave_trees(void)
+{
+	if (lock_count != 0)
+		ereport(
+			PANIC,
+			(errcode(ERRCODE_CRASH_SHUTDOWN),
+			 errmsg("process was ended while it was changing an in-memory index"),
+			 errdetail("Shared memory may be inconsistent, so the server must restart."),
+			 errhint(
+				 "A background worker should handle SIGTERM with die(), and not exit from its signal handler.")));
+	if (server_slot_cache != NULL)
+		epoch_exit(server_slot_cache);
+}
+
+static void
+leave_trees_at_exit(int code, Datum argument)
+{
+	server_leave_trees();
+}
+
+/* What a process has retired waits in the slot after its exit, for any other to free. */
 EpochSlot *
 server_claim_slot(void)
 {
+	/* Not before_shmem_exit(), whose latest entry PG_ENSURE_ERROR_CLEANUP may own. */
+	on_shmem_exit(leave_trees_at_exit, 0);
 	server_slot_cache = &server_epochs->slots[MyProcNumber];
 	return server_slot_cache;
 }

@@ -9,6 +9,7 @@
 
 #include "memory/arena.h"
 #include "sync/epoch.h"
+#include "sync/lock_count.h"
 
 /* NULL if the library was not preloaded.  There are no trees then. */
 extern Arena *server_arena;
@@ -26,6 +27,14 @@ server_slot(void)
 {
 	return likely(server_slot_cache != NULL) ? server_slot_cache : server_claim_slot();
 }
+
+/*
+ * Call first in any cleanup after an error or at an exit.  A backend serves interrupts
+ * only between tree calls, but a background worker with PostgreSQL's default handler
+ * of SIGTERM exits from wherever it is.  This leaves the epoch that it was in.  If it
+ * held a lock, what that guards may be half changed, and this restarts the server.
+ */
+extern void server_leave_trees(void);
 
 /* What all trees together may still take, and may ever take. */
 extern Size server_memory_room(void);

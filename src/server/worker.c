@@ -227,7 +227,7 @@ art_index_loader_main(Datum argument)
 	List *indexes = NIL;
 	ListCell *cell;
 
-	/* The default handler would exit at once, perhaps from inside a tree. */
+	/* The default handler would exit at once, perhaps from a node half changed. */
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
 
