@@ -108,10 +108,13 @@ $(UPDATE_SCRIPT): $(UPDATE_PARTS) $(BUILD)/inputs
 $(BUILD)/$(shlib): $(BUILD)/exports.map
 	$(LINK.shared) -o $@ $(OBJS) $(LDFLAGS) $(LDFLAGS_SL) $(SHLIB_LINK)
 
-.PHONY: stage compile-flags FORCE
+.PHONY: stage objects compile-flags FORCE
 stage: $(BUILD)/$(shlib) $(DATA_built)
 	$(INSTALL_SHLIB) $< '$(DESTDIR)$(pkglibdir)/'
 	$(INSTALL_DATA) art_index.control $(DATA) $(DATA_built) '$(DESTDIR)$(datadir)/extension/'
+
+objects: $(OBJS)
+	@echo $(OBJS)
 
 compile-flags:
 	@echo $(CPPFLAGS) -isystem $(includedir_server)

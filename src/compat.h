@@ -112,9 +112,55 @@ compat_check_upsert_target(ResultRelInfo *target, OnConflictAction action)
 	if (CheckValidResultRelNew != NULL)
 		CheckValidResultRelNew(target, CMD_INSERT, action, NIL);
 }
+#endif
+
+/* Before 18, PostgreSQL knows the equality operators of btree alone. */
+#define COMPAT_NEEDS_UPSERT_HOOKS (PG_VERSION_NUM < 180000)
+#define COMPAT_REFRESH_NEEDS_BTREE (PG_VERSION_NUM < 180000)
+
+/* From 18, it takes support function 1 of any ordered method for a comparison. */
+#define COMPAT_RESERVES_FUNCTION_1 (PG_VERSION_NUM >= 180000)
+
+#if PG_VERSION_NUM >= 180000
+#include "access/amapi.h"
+#include "catalog/pg_am.h"
+#include "utils/lsyscache.h"
+
+static inline StrategyNumber
+compat_strategy_of(CompareType comparison, Oid family)
+{
+	return comparison >= COMPARE_LT && comparison <= COMPARE_GT
+			   ? (StrategyNumber) comparison
+			   : InvalidStrategy;
+}
+
+/*
+ * Only for the btree families in which the planner is shown our indexes.  Were our own
+ * families to answer, PostgreSQL could choose one to sort or merge by, and they have no
+ * comparison functions.
+ */
+static inline CompareType
+compat_comparison_of(StrategyNumber strategy, Oid family)
+{
+	return strategy <= BTMaxStrategyNumber && get_opfamily_method(family) == BTREE_AM_OID
+			   ? (CompareType) strategy
+			   : COMPARE_INVALID;
+}
+
+static inline void
+compat_describe_comparisons(IndexAmRoutine *routine)
+{
+	routine->amtranslatecmptype = compat_strategy_of;
+	routine->amtranslatestrategy = compat_comparison_of;
+}
+
+/* For "Index Searches" in EXPLAIN. */
+#define compat_count_searches(scan, count) \
+	((scan)->instrument != NULL ? (void) ((scan)->instrument->nsearches += (count)) \
+								: (void) 0)
 #else
-#define compat_check_upsert_target(target, action) \
-	CheckValidResultRel(target, CMD_INSERT, action, NIL)
+#define compat_describe_comparisons(routine) ((void) 0)
+#define compat_count_searches(scan, count) ((void) 0)
 #endif
 
 /* Storage and processes */

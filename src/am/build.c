@@ -13,11 +13,13 @@
 #include "pgstat.h"
 #include "storage/ipc.h"
 
-#include "am/am.h"
+#include "am/build.h"
 #include "am/collect.h"
+#include "am/options.h"
 #include "am/state.h"
 #include "server/claim.h"
 #include "server/lifecycle.h"
+#include "server/memory.h"
 
 /* These follow PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE. */
 #define PHASE_SCAN 2
@@ -210,7 +212,6 @@ am_build(Relation heap, Relation index, IndexInfo *info)
 	check_prerequisites(build);
 	build->schema = state_begin_build(index);
 	build->meta = describe_index(index, build->schema);
-	upsert_warn_of_limits(heap, index);
 	if (server_arena != NULL)
 		lifecycle_note_build(index);
 

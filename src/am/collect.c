@@ -72,8 +72,7 @@ collect_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool a
 	bool exclusive;
 
 	key_form_entry(collection->schema, index, values, isnull, tid, entry);
-	exclusive = collection->info->ii_Unique && alive &&
-				(!entry->has_null || collection->info->ii_NullsNotDistinct);
+	exclusive = collection->info->ii_Unique && alive && key_must_be_unique(index, entry);
 	spool_add(collection->spool, (TreeKey){entry->bytes, entry->length},
 			  exclusive ? TAG_EXCLUSIVE : 0);
 	collection->entries++;

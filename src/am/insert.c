@@ -10,10 +10,11 @@
 #include "access/heapam.h"
 #include "access/tableam.h"
 
-#include "am/am.h"
 #include "am/cursor.h"
+#include "am/insert.h"
 #include "am/serializable.h"
 #include "server/key_lock.h"
+#include "server/memory.h"
 
 typedef struct Insertion
 {
@@ -207,8 +208,7 @@ am_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation
 	insertion.tid = tid;
 	key_form_entry(insertion.state->schema, index, values, isnull, tid, &insertion.entry);
 
-	if (check == UNIQUE_CHECK_NO ||
-		(insertion.entry.has_null && !index->rd_index->indnullsnotdistinct))
+	if (check == UNIQUE_CHECK_NO || !key_must_be_unique(index, &insertion.entry))
 		add_entry(&insertion);
 	else
 		alone = add_unique_entry(&insertion, check, values, isnull);

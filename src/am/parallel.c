@@ -8,6 +8,8 @@
 #include "port/atomics.h"
 
 #include "am/parallel.h"
+#include "compat.h"
+#include "server/wait.h"
 
 typedef struct SharedScan
 {

@@ -11,6 +11,7 @@
 #include "access/genam.h"
 
 #include "am/cursor.h"
+#include "compat.h"
 
 extern Size parallel_estimate(COMPAT_PARALLEL_SCAN_PARAMETERS);
 extern void parallel_init(void *area);

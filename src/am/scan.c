@@ -7,9 +7,9 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 
-#include "am/am.h"
 #include "am/guard.h"
 #include "am/parallel.h"
+#include "am/scan.h"
 #include "am/serializable.h"
 
 typedef enum ScanStage
@@ -94,6 +94,7 @@ start_scan(IndexScanDesc scan, TreeScan *self)
 	if (unlikely(self->plan == NULL))
 		am_rescan(scan, NULL, 0, NULL, 0);
 	pgstat_count_index_scan(scan->indexRelation);
+	compat_count_searches(scan, 1);
 	if (IsolationIsSerializable())
 		serializable_lock_plan(scan->indexRelation, self->plan, scan->xs_snapshot);
 }

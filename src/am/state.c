@@ -11,7 +11,8 @@
 #include "utils/hsearch.h"
 
 #include "am/state.h"
-#include "server/loader.h"
+#include "server/attach.h"
+#include "server/memory.h"
 
 static HTAB *states;
 
@@ -112,7 +113,7 @@ bool
 state_await_tree(IndexState *state, Relation index)
 {
 	return resident_is_current(&state->tree) ||
-		   loader_attach(index, &state->meta, &state->tree);
+		   attach_tree(index, &state->meta, &state->tree);
 }
 
 ResidentState

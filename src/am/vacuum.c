@@ -13,8 +13,8 @@
 #include "pgstat.h"
 #include "storage/freespace.h"
 
-#include "am/am.h"
 #include "am/state.h"
+#include "am/vacuum.h"
 
 typedef struct Sweep
 {

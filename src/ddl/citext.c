@@ -34,7 +34,7 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-#include "am/am.h"
+#include "am/method.h"
 #include "ddl/citext.h"
 #include "key/family.h"
 #include "key/key.h"

@@ -4,14 +4,19 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "access/xact.h"
+#include "utils/rel.h"
 #include "catalog/objectaccess.h"
 #include "tcop/utility.h"
 
-#include "am/am.h"
+#include "am/method.h"
+#include "compat.h"
 #include "ddl/citext.h"
 #include "ddl/default_class.h"
 #include "ddl/hooks.h"
+#include "ddl/notice.h"
+#include "ddl/support.h"
 
 static ProcessUtility_hook_type next_utility_hook;
 static object_access_hook_type next_object_access_hook;
@@ -27,6 +32,12 @@ on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
 {
 	NodeTag outer_statement = running_statement;
 
+	if (COMPAT_RESERVES_FUNCTION_1 && support_uses_old_number(plan->utilityStmt))
+	{
+		plan = copyObject(plan);
+		read_only_tree = false;
+		support_renumber(plan->utilityStmt);
+	}
 	citext_prepare_for(plan->utilityStmt);
 	running_statement = nodeTag(plan->utilityStmt);
 	PG_TRY();
@@ -66,8 +77,13 @@ on_relation_created(Oid relation_oid)
 	if ((kind == RELKIND_INDEX || kind == RELKIND_PARTITIONED_INDEX) &&
 		am_owns_method(relation->rd_rel->relam) && !is_copy(relation))
 	{
+		Relation heap;
+
 		CommandCounterIncrement();
 		default_class_admit(relation);
+		heap = table_open(relation->rd_index->indrelid, NoLock);
+		notice_limits(heap, relation);
+		table_close(heap, NoLock);
 	}
 	RelationClose(relation);
 }

@@ -13,6 +13,7 @@
 #include "utils/memutils.h"
 
 #include "key/codec.h"
+#include "key/family.h"
 
 /* A function that is ready to call, and the memory in which it keeps its state. */
 typedef struct KeyCall
@@ -31,7 +32,7 @@ struct KeyFunction
 Oid
 key_encode_proc(Oid family, Oid type)
 {
-	Oid proc = get_opfamily_proc(family, type, type, KEY_ENCODE_PROC);
+	Oid proc = key_family_function(family, type);
 
 	if (OidIsValid(proc) && (get_func_rettype(proc) != BYTEAOID ||
 							 get_func_nargs(proc) != 1 || get_func_retset(proc)))

@@ -69,9 +69,10 @@ decode_deterministic(const KeyColumn *column, const uint8 *bytes, int length,
 					 KeyReader *payload, KeyTuple *tuple)
 {
 	int skipped = key_measure_string(bytes, length, 0);
+	const KeyCodec *codec =
+		column->type == BPCHAROID ? &key_codec_bpchar : &key_codec_text;
 
-	return key_builtin_codec(column->type)
-		->decode(column, bytes + skipped, length - skipped, payload, tuple);
+	return codec->decode(column, bytes + skipped, length - skipped, payload, tuple);
 }
 
 const KeyCodec key_codec_icu = {.encode = encode_deterministic,

@@ -30,6 +30,16 @@ key_bytes_are_ordered(Oid type, Oid collation)
 }
 
 Oid
+key_family_function(Oid family, Oid type)
+{
+	Oid proc = get_opfamily_proc(family, type, type, KEY_ENCODE_PROC);
+
+	return OidIsValid(proc)
+			   ? proc
+			   : get_opfamily_proc(family, type, type, KEY_ENCODE_PROC_ALTERNATIVE);
+}
+
+Oid
 key_btree_family(Oid less_than)
 {
 	CatCList *uses = SearchSysCacheList1(AMOPOPID, ObjectIdGetDatum(less_than));
@@ -90,7 +100,7 @@ key_column_family(Relation index, int column)
 	Oid less_than = get_opfamily_member(family, type, type, BTLessStrategyNumber);
 	KeyFamily result = {InvalidOid, true};
 
-	if (!OidIsValid(get_opfamily_proc(family, type, type, KEY_ENCODE_PROC)))
+	if (!OidIsValid(key_family_function(family, type)))
 		result.ordered = key_bytes_are_ordered(type, index->rd_indcollation[column]);
 
 	if (!result.ordered || !OidIsValid(less_than))

@@ -27,6 +27,9 @@ typedef struct KeyFamily
 /* Columns count from 0.  Reads only the catalogs, so the index may be partitioned. */
 extern KeyFamily key_column_family(Relation index, int column);
 
+/* A family's key function for a type, unchecked; or InvalidOid. */
+extern Oid key_family_function(Oid family, Oid type);
+
 /* Can an operator class for this type do without an encoding function? */
 extern bool key_type_is_builtin(Oid type);
 

@@ -10,7 +10,7 @@
 #define ART_KEY_KEY_H
 
 #include "access/itup.h"
-#include "utils/relcache.h"
+#include "utils/rel.h"
 
 #include "key/entry.h"
 #include "tree/tree.h"
@@ -23,9 +23,13 @@
 #define KEY_STRATEGIES 10
 #define KEY_BYTEWISE 5
 
-/* The one support function, from a value to bytea.  Built-in types need none. */
-#define KEY_SUPPORT_PROCS 1
+/*
+ * The one support function, from a value to bytea.  Built-in types need none.  It has
+ * either number on every version, but PostgreSQL 18 can store only the second: see
+ * ddl/support.h.
+ */
 #define KEY_ENCODE_PROC 1
+#define KEY_ENCODE_PROC_ALTERNATIVE 5
 
 /* The type of the extension citext, whose encoding is built in; or InvalidOid. */
 extern Oid key_citext_type(void);
@@ -62,6 +66,14 @@ typedef struct KeyEntry
 	bool has_null; /* in a key column */
 	uint8 bytes[TREE_MAX_ENTRY + TREE_BATCH_SLACK];
 } KeyEntry;
+
+/* Must no other live row have this entry's key? */
+static inline bool
+key_must_be_unique(Relation index, const KeyEntry *entry)
+{
+	return index->rd_index->indisunique &&
+		   (!entry->has_null || index->rd_index->indnullsnotdistinct);
+}
 
 /* Raises 54000, naming the index, if the entry would be too long.  Leaks nothing. */
 extern void key_form_entry(const KeySchema *schema, Relation index, const Datum *values,

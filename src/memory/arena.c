@@ -186,26 +186,6 @@ arena_common_region(Arena *arena)
 	return &arena->common;
 }
 
-void
-arena_trim(Arena *arena)
-{
-	mutex_lock(&arena->common.lock);
-	region_trim(arena, &arena->common);
-	mutex_unlock(&arena->common.lock);
-}
-
-void *
-arena_alloc_permanent(Arena *arena)
-{
-	Slab *slab;
-
-	mutex_lock(&arena->common.lock);
-	slab = region_take(arena, &arena->common, ARENA_PERMANENT_SIZE / ARENA_PAGE_SIZE);
-	mutex_unlock(&arena->common.lock);
-	return slab == NULL ? NULL
-						: __builtin_memset(slab_memory(slab), 0, ARENA_PERMANENT_SIZE);
-}
-
 void *
 arena_take_extent(Arena *arena)
 {

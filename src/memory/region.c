@@ -229,3 +229,25 @@ region_destroy(Arena *arena, Region *region)
 	while (region->full != NULL)
 		remove_extent(arena, LINK_CONTAINER(Extent, link, region->full));
 }
+
+void
+arena_trim(Arena *arena)
+{
+	Region *common = arena_common_region(arena);
+
+	mutex_lock(&common->lock);
+	region_trim(arena, common);
+	mutex_unlock(&common->lock);
+}
+
+void *
+arena_alloc_permanent(Arena *arena)
+{
+	Region *common = arena_common_region(arena);
+	Slab *slab;
+
+	mutex_lock(&common->lock);
+	slab = region_take(arena, common, ARENA_PERMANENT_SIZE / ARENA_PAGE_SIZE);
+	mutex_unlock(&common->lock);
+	return slab == NULL ? NULL : memset(slab_memory(slab), 0, ARENA_PERMANENT_SIZE);
+}

@@ -8,6 +8,8 @@
 
 #include "server/claim.h"
 #include "server/lifecycle.h"
+#include "server/memory.h"
+#include "server/slot.h"
 
 /* Loads that fail for want of memory get no more than this share of the time. */
 #define RETRY_DELAY_FACTOR 10

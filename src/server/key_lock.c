@@ -11,7 +11,7 @@
 
 #include "compat.h"
 #include "server/key_lock.h"
-#include "server/server.h"
+#include "server/wait.h"
 
 #define KEY_LOCKS 1024
 

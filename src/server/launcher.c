@@ -18,8 +18,11 @@
 
 #include "server/launcher.h"
 #include "server/lifecycle.h"
+#include "server/memory.h"
 #include "server/recent.h"
 #include "server/resident.h"
+#include "server/slot.h"
+#include "server/wait.h"
 #include "server/worker.h"
 
 #define NAP_MS 1000

@@ -22,8 +22,9 @@
 
 #include "server/key_lock.h"
 #include "server/lifecycle.h"
+#include "server/memory.h"
 #include "server/registry.h"
-#include "server/server.h"
+#include "server/slot.h"
 
 static ProcessUtility_hook_type next_utility_hook;
 static object_access_hook_type next_object_access_hook;

@@ -1,6 +1,6 @@
 /*
  * loader.c
- *	  Getting an index's tree into memory.
+ *	  Loading an index's tree from its file, in this process.
  *
  * The quick way builds in private: bottom-up from the entries that the build
  * wrote in order, then by sorted inserts of the rest.  It then opens the tree to
@@ -21,29 +21,15 @@
 
 #include "server/claim.h"
 #include "server/loader.h"
-#include "server/worker.h"
+#include "server/memory.h"
 #include "store/sort.h"
 #include "store/store.h"
-
-/* A file this short loads in less time than a worker takes to start. */
-#define WORKER_MIN_PAGES 128
-
-/* And one this short loads in about a tenth of a second. */
-#define MOMENT_PAGES 1024
 
 /* A load that may well fail again leaves this share of the limit to other trees. */
 #define RETRY_RESERVE_DIVISOR 64
 
 #define YIELD_INTERVAL_PAGES 64
 #define YIELD_INTERVAL_ENTRIES 32768
-#define REQUEST_INTERVAL_MS 200
-#define POLL_MS 2
-
-/*
- * A worker that has not begun after this many polls may be waiting for a catalog
- * that we have locked, and the deadlock detector does not know that we wait for it.
- */
-#define WORKER_PATIENCE_POLLS 500
 
 typedef enum LoadResult
 {
@@ -306,83 +292,4 @@ loader_load(Relation index, const StoreMeta *meta, LoadYield yield)
 			 errdetail("New plans will not use it."),
 			 errhint(
 				 "Raise art_index.memory_limit and reload the configuration, or drop an index.")));
-}
-
-/* True for only one of the backends that find the tree absent at about one time. */
-static bool
-take_turn_to_request(Relation index)
-{
-	TreeFile file = tree_file_of(index);
-	TimestampTz now = GetCurrentTimestamp();
-	Resident *resident;
-	bool ours;
-
-	registry_begin_change();
-	resident = registry_find(&file);
-	if (resident == NULL)
-		resident = registry_add(&file);
-	ours = resident == NULL || now < resident->requested ||
-		   TimestampDifferenceExceeds(resident->requested, now, REQUEST_INTERVAL_MS);
-	if (ours && resident != NULL)
-		resident->requested = now;
-	registry_end_change();
-	return ours;
-}
-
-bool
-loader_attach(Relation index, const StoreMeta *meta, TreeHandle *handle)
-{
-	BackgroundWorkerHandle *worker = NULL;
-	bool asked = false;
-	int polls = 0;
-	ResidentState state;
-
-	if (server_arena == NULL)
-		return false;
-
-	while ((state = resident_probe(index, meta->build_id, handle)) != RESIDENT_READY &&
-		   state != RESIDENT_TOO_LARGE)
-	{
-		if (state == RESIDENT_ABSENT &&
-			(!worker_is_running(worker) || ++polls > WORKER_PATIENCE_POLLS))
-		{
-			/* A worker that left the tree absent has given way, or met an error. */
-			if (asked || RelationUsesLocalBuffers(index) ||
-				RelationGetNumberOfBlocks(index) < WORKER_MIN_PAGES)
-			{
-				loader_load(index, meta, NULL);
-				continue;
-			}
-			if (take_turn_to_request(index))
-			{
-				Oid index_oid = RelationGetRelid(index);
-
-				worker = worker_start(MyDatabaseId, &index_oid, 1);
-				asked = true;
-			}
-		}
-		server_nap(POLL_MS);
-	}
-
-	if (worker != NULL)
-		pfree(worker);
-	return state == RESIDENT_READY;
-}
-
-bool
-loader_promises(Relation index, const StoreMeta *meta, TreeHandle *handle)
-{
-	Oid index_oid = RelationGetRelid(index);
-
-	if (!resident_has_failed(index))
-		return true;
-	if (resident_probe(index, meta->build_id, handle) != RESIDENT_ABSENT)
-		return handle->tree != NULL;
-
-	if (RelationUsesLocalBuffers(index) ||
-		RelationGetNumberOfBlocks(index) < MOMENT_PAGES)
-		return loader_attach(index, meta, handle);
-	if (take_turn_to_request(index))
-		(void) worker_start(MyDatabaseId, &index_oid, 1);
-	return false;
 }

@@ -11,8 +11,10 @@
 #include "storage/ipc.h"
 #include "storage/shmem.h"
 
+#include "server/memory.h"
 #include "server/registry.h"
-#include "server/server.h"
+#include "server/slot.h"
+#include "sync/lock_count.h"
 
 #define BUCKETS 2048
 

@@ -17,6 +17,8 @@
 
 #include "server/claim.h"
 #include "server/lifecycle.h"
+#include "server/replay.h"
+#include "server/wait.h"
 #include "store/wal.h"
 
 /* With server_wait_briefly(), about a second. */

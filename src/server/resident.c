@@ -7,7 +7,10 @@
 #include "miscadmin.h"
 #include "utils/timestamp.h"
 
+#include "server/memory.h"
 #include "server/resident.h"
+#include "server/slot.h"
+#include "server/wait.h"
 
 /* A finer record of use would keep the cache line moving between processors. */
 #define TOUCH_INTERVAL_US 2000

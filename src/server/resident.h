@@ -11,7 +11,7 @@
 #define ART_SERVER_RESIDENT_H
 
 #include "server/registry.h"
-#include "server/server.h"
+#include "server/slot.h"
 #include "store/page.h"
 
 /* A claim to nothing: it only detects that the tree has gone.  Zeroes are no tree. */

@@ -11,7 +11,8 @@
 #include "miscadmin.h"
 
 #include "compat.h"
-#include "server/server.h"
+#include "server/slot.h"
+#include "server/stop_point.h"
 
 #ifdef ART_STOP_POINTS
 
@@ -38,7 +39,7 @@ stop_point(const char *name)
 	key = (int32) hash_bytes((const unsigned char *) name, (int) strlen(name));
 	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, (uint32) (key >> 32), (uint32) key, 1);
 
-	in_tree = server_arena != NULL && server_slot()->entered != 0;
+	in_tree = server_in_epoch();
 	if (in_tree)
 		HOLD_INTERRUPTS();
 	(void) LockAcquire(&tag, ShareLock, false, false);

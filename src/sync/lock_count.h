@@ -13,9 +13,9 @@
 
 #include <stdint.h>
 
-#ifdef ART_IN_SERVER
-
 extern volatile uint32_t lock_count;
+
+#ifdef ART_IN_SERVER
 
 /* The fences bind only the compiler.  They pair with this process's signal handlers. */
 static inline void

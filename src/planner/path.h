@@ -1,9 +1,9 @@
 /*
- * planner.h
- *	  What the cost estimate needs from the planner hook.
+ * path.h
+ *	  Correcting a path to what the index can serve.
  */
-#ifndef ART_AM_PLANNER_H
-#define ART_AM_PLANNER_H
+#ifndef ART_PLANNER_PATH_H
+#define ART_PLANNER_PATH_H
 
 #include "nodes/pathnodes.h"
 #include "utils/relcache.h"

@@ -21,7 +21,7 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
-#include "am/am.h"
+#include "admin/access.h"
 #include "compat.h"
 #include "key/key.h"
 #include "key/points.h"
@@ -248,7 +248,7 @@ open_btree(Oid oid)
 	Relation index;
 	const char *name;
 
-	am_require_inspection(oid);
+	admin_require_inspection(oid);
 	index = index_open(oid, AccessShareLock);
 	name = RelationGetRelationName(index);
 

@@ -9,7 +9,7 @@
 #include "access/relation.h"
 #include "utils/builtins.h"
 
-#include "am/am.h"
+#include "admin/access.h"
 #include "am/state.h"
 
 #ifdef ART_TESTING
@@ -20,7 +20,7 @@ PG_FUNCTION_INFO_V1(art_index_tamper);
 Datum
 art_index_tamper(PG_FUNCTION_ARGS)
 {
-	Relation index = am_open_for_user(PG_GETARG_OID(0));
+	Relation index = admin_open_for_user(PG_GETARG_OID(0));
 	const char *action = text_to_cstring(PG_GETARG_TEXT_PP(1));
 	IndexState *state = state_of(index);
 	uint8 bytes[TREE_MAX_ENTRY];

@@ -26,8 +26,11 @@
 #include "lib/ilist.h"
 #include "rewrite/rewriteManip.h"
 
-#include "am/upsert.h"
 #include "compat.h"
+#include "executor/upsert_indexes.h"
+#include "executor/upsert_routing.h"
+
+#if COMPAT_NEEDS_UPSERT_HOOKS
 
 /* An INSERT whose rows are being routed ahead of the executor. */
 typedef struct Router
@@ -198,3 +201,5 @@ upsert_watch_routing(ModifyTableState *insert)
 	dlist_push_head(&routers, &router->link);
 	ExecSetExecProcNode(source, route_next_row);
 }
+
+#endif

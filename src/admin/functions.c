@@ -6,9 +6,7 @@
 
 #include "access/htup_details.h"
 #include "access/relation.h"
-#include "catalog/index.h"
 #include "catalog/namespace.h"
-#include "catalog/pg_authid.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
@@ -17,84 +15,16 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-#include "am/am.h"
+#include "admin/access.h"
+#include "am/method.h"
 #include "am/state.h"
+#include "server/memory.h"
+#include "server/slot.h"
 
 PG_FUNCTION_INFO_V1(art_index_memory);
 PG_FUNCTION_INFO_V1(art_index_load);
 PG_FUNCTION_INFO_V1(art_index_status);
 PG_FUNCTION_INFO_V1(art_index_shape);
-
-static bool
-is_monitor(void)
-{
-	return has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS);
-}
-
-bool
-am_may_inspect(Oid relation)
-{
-	return is_monitor() || object_ownercheck(RelationRelationId, relation, GetUserId());
-}
-
-static void
-require_our_index(Relation index)
-{
-	const char *name = RelationGetRelationName(index);
-
-	if (!am_owns_index(index))
-		ereport(ERROR, (errcode(ERRCODE_WRONG_OBJECT_TYPE),
-						errmsg("\"%s\" is not an art or olc_btree index", name),
-						errhint("The view art_index_stats lists those that are.")));
-	if (index->rd_rel->relkind == RELKIND_PARTITIONED_INDEX)
-		ereport(
-			ERROR,
-			(errcode(ERRCODE_WRONG_OBJECT_TYPE),
-			 errmsg("\"%s\" is a partitioned index", name),
-			 errhint(
-				 "Name the indexes of its partitions, which pg_partition_tree() lists.")));
-	if (RELATION_IS_OTHER_TEMP(index))
-		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-						errmsg("cannot access temporary indexes of other sessions"),
-						errhint("Use the session that created \"%s\".", name)));
-	if (index->rd_rel->relpersistence == RELPERSISTENCE_UNLOGGED && RecoveryInProgress())
-		ereport(ERROR,
-				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				 errmsg("cannot access unlogged index \"%s\" during recovery", name),
-				 errhint("Use the primary server.")));
-	if (!index->rd_index->indisvalid)
-		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-						errmsg("index \"%s\" is not valid", name),
-						errhint("Wait for its build to end, or REINDEX or drop it.")));
-}
-
-void
-am_require_inspection(Oid index_oid)
-{
-	if (!am_may_inspect(index_oid))
-		ereport(ERROR,
-				(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-				 errmsg("permission denied for index %s", get_rel_name(index_oid)),
-				 errhint("Only its owner and members of pg_monitor may do this.")));
-}
-
-Relation
-am_open_for_user(Oid index_oid)
-{
-	Oid heap_oid = IndexGetRelation(index_oid, true);
-	Relation index;
-
-	am_require_inspection(index_oid);
-	if (OidIsValid(heap_oid))
-		LockRelationOid(heap_oid, AccessShareLock);
-	index = try_relation_open(index_oid, AccessShareLock);
-	if (index == NULL)
-		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_TABLE),
-						errmsg("relation with OID %u does not exist", index_oid),
-						errhint("The view art_index_stats lists the indexes.")));
-	require_our_index(index);
-	return index;
-}
 
 static Datum
 make_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull)
@@ -124,7 +54,7 @@ art_index_memory(PG_FUNCTION_ARGS)
 Datum
 art_index_load(PG_FUNCTION_ARGS)
 {
-	Relation index = am_open_for_user(PG_GETARG_OID(0));
+	Relation index = admin_open_for_user(PG_GETARG_OID(0));
 	IndexState *state;
 
 	server_require_preload();
@@ -160,7 +90,7 @@ find_file(Oid index_oid, TreeFile *file)
 		return false;
 	index = (Form_pg_class) GETSTRUCT(tuple);
 	found = index->relkind == RELKIND_INDEX && am_owns_method(index->relam) &&
-			(is_monitor() || has_privs_of_role(GetUserId(), index->relowner));
+			(admin_is_monitor() || has_privs_of_role(GetUserId(), index->relowner));
 	*file = (TreeFile){
 		{OidIsValid(index->reltablespace) ? index->reltablespace : MyDatabaseTableSpace,
 		 MyDatabaseId, index->relfilenode},

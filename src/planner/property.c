@@ -6,9 +6,10 @@
 
 #include "access/stratnum.h"
 #include "utils/lsyscache.h"
+#include "utils/rel.h"
 
-#include "am/am.h"
 #include "key/family.h"
+#include "planner/property.h"
 
 /*
  * Do the column's entries lie in the order that its operator class stands for?  Text

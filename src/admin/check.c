@@ -18,9 +18,10 @@
 #include "catalog/index.h"
 #include "miscadmin.h"
 
-#include "am/am.h"
+#include "admin/access.h"
 #include "am/state.h"
 #include "ddl/default_class.h"
+#include "server/wait.h"
 #include "store/sort.h"
 
 PG_FUNCTION_INFO_V1(art_index_check);
@@ -68,13 +69,10 @@ collect_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool a
 			void *argument)
 {
 	Check *check = argument;
-	bool exclusive;
 
 	key_form_entry(check->state->schema, index, values, isnull, tid, &check->entry);
-	exclusive = index->rd_index->indisunique &&
-				(!check->entry.has_null || index->rd_index->indnullsnotdistinct);
 	spool_add(check->spool, (TreeKey){check->entry.bytes, check->entry.length},
-			  exclusive ? FROM_HEAP_EXCLUSIVE : FROM_HEAP);
+			  key_must_be_unique(index, &check->entry) ? FROM_HEAP_EXCLUSIVE : FROM_HEAP);
 }
 
 static void
@@ -267,7 +265,7 @@ art_index_check(PG_FUNCTION_ARGS)
 	int security;
 	int settings_level;
 
-	check->index = am_open_for_user(PG_GETARG_OID(0));
+	check->index = admin_open_for_user(PG_GETARG_OID(0));
 	check->heap = table_open(check->index->rd_index->indrelid, AccessShareLock);
 
 	/* The index's expressions are its owner's code, and run with only their rights. */

@@ -22,7 +22,7 @@
 #include "utils/regproc.h"
 #include "utils/syscache.h"
 
-#include "am/am.h"
+#include "ddl/validate.h"
 #include "key/family.h"
 #include "key/key.h"
 
@@ -56,7 +56,7 @@ fault(Validation *validation, const char *format, ...)
 static bool
 has_function(const Validation *validation, Oid type)
 {
-	return OidIsValid(get_opfamily_proc(validation->family, type, type, KEY_ENCODE_PROC));
+	return OidIsValid(key_family_function(validation->family, type));
 }
 
 static void
@@ -64,7 +64,8 @@ check_function(Validation *validation, Form_pg_amproc member)
 {
 	const char *name = format_procedure(member->amproc);
 
-	if (member->amprocnum != KEY_ENCODE_PROC)
+	if (member->amprocnum != KEY_ENCODE_PROC &&
+		member->amprocnum != KEY_ENCODE_PROC_ALTERNATIVE)
 		fault(validation, "contains function %s with invalid support number %d", name,
 			  member->amprocnum);
 	else if (member->amproclefttype != member->amprocrighttype)
@@ -74,7 +75,7 @@ check_function(Validation *validation, Form_pg_amproc member)
 									 member->amproclefttype))
 		fault(validation,
 			  "contains function %s with wrong signature for support number %d", name,
-			  member->amprocnum);
+			  KEY_ENCODE_PROC);
 	else if (func_volatile(member->amproc) != PROVOLATILE_IMMUTABLE)
 		fault(validation, "contains function %s, which is not immutable", name);
 }

@@ -18,10 +18,11 @@
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
-#include "am/am.h"
-#include "am/planner.h"
+#include "am/options.h"
 #include "compat.h"
 #include "key/family.h"
+#include "planner/cost.h"
+#include "planner/path.h"
 
 /* In units of cpu_operator_cost, as btree charges 50 for each page of its descent. */
 #define DESCENT_SETUP 10.0

@@ -1,0 +1,22 @@
+/*
+ * access.h
+ *	  Who may look into an index, and opening one for them.
+ */
+#ifndef ART_ADMIN_ACCESS_H
+#define ART_ADMIN_ACCESS_H
+
+#include "utils/relcache.h"
+
+/* Has the user the right to monitor every index? */
+extern bool admin_is_monitor(void);
+
+/*
+ * Raises 42501 unless the user owns the index or is such a monitor.  Call it before
+ * taking a lock that could hold others up.
+ */
+extern void admin_require_inspection(Oid index_oid);
+
+/* Lock the table and then the index to share, after checking kind and privilege. */
+extern Relation admin_open_for_user(Oid index_oid);
+
+#endif

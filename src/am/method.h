@@ -1,0 +1,16 @@
+/*
+ * method.h
+ *	  Telling our indexes and methods from others.
+ */
+#ifndef ART_AM_METHOD_H
+#define ART_AM_METHOD_H
+
+#include "utils/relcache.h"
+
+/* Is this relation an art or olc_btree index, partitioned or not? */
+extern bool am_owns_index(Relation index);
+
+/* Is this the OID of art or of olc_btree? */
+extern bool am_owns_method(Oid method);
+
+#endif

@@ -1,0 +1,56 @@
+/*
+ * notice.c
+ *	  Saying, when an index is created, what it will not do that a btree would.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "catalog/pg_am.h"
+#include "utils/rel.h"
+
+#include "compat.h"
+#include "ddl/notice.h"
+
+/* Would the index allow a concurrent refresh, its access method aside? */
+static bool
+identifies_rows(Relation index)
+{
+	return index->rd_index->indisunique && RelationGetIndexPredicate(index) == NIL &&
+		   RelationGetIndexExpressions(index) == NIL;
+}
+
+static bool
+has_identifying_btree(Relation heap)
+{
+	bool found = false;
+	ListCell *cell;
+
+	foreach(cell, RelationGetIndexList(heap))
+	{
+		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
+
+		if (index->rd_rel->relam == BTREE_AM_OID && identifies_rows(index))
+			found = true;
+		index_close(index, AccessShareLock);
+	}
+	return found;
+}
+
+/*
+ * Most of what PostgreSQL reserves for btree fails with an error that says so.  A
+ * concurrent refresh instead asks for a unique index, which the user has just made.
+ */
+void
+notice_limits(Relation heap, Relation index)
+{
+	if (!COMPAT_REFRESH_NEEDS_BTREE || heap->rd_rel->relkind != RELKIND_MATVIEW ||
+		!identifies_rows(index) || has_identifying_btree(heap))
+		return;
+
+	ereport(WARNING, errcode(ERRCODE_WARNING),
+			errmsg("index \"%s\" does not allow REFRESH MATERIALIZED VIEW CONCURRENTLY",
+				   RelationGetRelationName(index)),
+			errdetail("PostgreSQL accepts only a unique btree index for that."),
+			errhint("To refresh \"%s\" concurrently, give it a unique btree index too.",
+					RelationGetRelationName(heap)));
+}

@@ -1,0 +1,77 @@
+/*
+ * upsert.c
+ *	  Lets INSERT ... ON CONFLICT work on a table with one of our unique indexes.
+ *
+ * The executor opens a table's indexes at the first row, and for an upsert it then
+ * looks up the equality operators of each unique index, arbiter or not.  That step
+ * refuses any method but btree.  It is skipped if the indexes are already open, so
+ * they are opened here, before the first row.  The rest of speculative insertion goes
+ * through the ordinary callbacks.
+ *
+ * PostgreSQL 18 asks the access method for its equality, and needs none of this.
+ */
+#include "postgres.h"
+
+#include "commands/defrem.h"
+#include "executor/executor.h"
+
+#include "compat.h"
+#include "executor/upsert.h"
+#include "executor/upsert_indexes.h"
+#include "executor/upsert_routing.h"
+
+#if COMPAT_NEEDS_UPSERT_HOOKS
+
+static ExecutorStart_hook_type next_executor_start;
+
+static void
+prepare_if_upsert(ModifyTableState *node)
+{
+	ResultRelInfo *target = node->resultRelInfo;
+	MemoryContext caller;
+
+	/* A database without the extension is left entirely to PostgreSQL. */
+	if (castNode(ModifyTable, node->ps.plan)->onConflictAction == ONCONFLICT_NONE ||
+		!OidIsValid(get_am_oid("art", true)))
+		return;
+
+	caller = MemoryContextSwitchTo(node->ps.state->es_query_cxt);
+	if (node->mt_partition_tuple_routing != NULL)
+		upsert_watch_routing(node);
+	else if (target->ri_IndexRelationDescs == NULL)
+	{
+		ExecOpenIndices(target, false);
+		upsert_prepare_indexes(target);
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+static void
+upsert_executor_start(QueryDesc *query, int eflags)
+{
+	ListCell *cell;
+
+	if (next_executor_start)
+		next_executor_start(query, eflags);
+	else
+		standard_ExecutorStart(query, eflags);
+
+	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
+		return;
+
+	/* The list has every node that does not set the command tag: WITH, and rules. */
+	foreach(cell, query->estate->es_auxmodifytables)
+		prepare_if_upsert(lfirst_node(ModifyTableState, cell));
+	if (IsA(query->planstate, ModifyTableState) &&
+		((ModifyTableState *) query->planstate)->canSetTag)
+		prepare_if_upsert((ModifyTableState *) query->planstate);
+}
+
+void
+upsert_install_hooks(void)
+{
+	next_executor_start = ExecutorStart_hook;
+	ExecutorStart_hook = upsert_executor_start;
+}
+
+#endif
