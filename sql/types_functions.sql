@@ -13,7 +13,7 @@ BEGIN
     ELSIF k = '14' THEN
         PERFORM pg_cancel_backend(pg_backend_pid()), pg_sleep(60);
     ELSIF k = '15' THEN
-        PERFORM FROM t WHERE t.k = '1';
+        PERFORM FROM functions.t WHERE t.k = '1';
     END IF;
     RETURN k;
 END

@@ -80,8 +80,8 @@ explain_class(Relation index, int column)
 {
 	errdetail(
 		"Column %d of the index has type %s, but its operator class is for type %s and has other operators than the default class of btree.",
-		column + 1, format_type_be(column_type(index, column)),
-		format_type_be(index->rd_opcintype[column]));
+		column + 1, format_type_be_qualified(column_type(index, column)),
+		format_type_be_qualified(index->rd_opcintype[column]));
 }
 
 void
@@ -103,7 +103,7 @@ default_class_admit(Relation index)
 				(errcode(ERRCODE_UNDEFINED_OBJECT),
 				 errmsg(
 					 "data type %s has no suitable default operator class for access method \"%s\"",
-					 format_type_be(type), get_am_name(index->rd_rel->relam)),
+					 format_type_be_qualified(type), get_am_name(index->rd_rel->relam)),
 				 explain_class(index, i),
 				 errhint(
 					 "Use a btree index, create a default operator class with btree's operators, or index a cast of the column to compare it as another type.")));

@@ -11,7 +11,6 @@
 #include "tcop/utility.h"
 
 #include "am/method.h"
-#include "compat.h"
 #include "ddl/citext.h"
 #include "ddl/default_class.h"
 #include "ddl/hooks.h"
@@ -32,19 +31,13 @@ on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
 {
 	NodeTag outer_statement = running_statement;
 
-	if (COMPAT_RESERVES_FUNCTION_1 && support_uses_old_number(plan->utilityStmt))
-	{
-		plan = copyObject(plan);
-		read_only_tree = false;
-		support_renumber(plan->utilityStmt);
-	}
 	citext_prepare_for(plan->utilityStmt);
 	running_statement = nodeTag(plan->utilityStmt);
 	PG_TRY();
 	{
 		(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
-			plan, query, read_only_tree, context, parameters, environment, destination,
-			completion);
+			support_renumber(plan), query, read_only_tree, context, parameters,
+			environment, destination, completion);
 	}
 	PG_FINALLY();
 	{

@@ -7,6 +7,7 @@
 #include "commands/defrem.h"
 
 #include "am/method.h"
+#include "compat.h"
 #include "ddl/support.h"
 #include "key/key.h"
 
@@ -32,37 +33,24 @@ members_of(Node *statement)
 	return am_owns_method(get_am_oid(method, true)) ? members : NIL;
 }
 
-static bool
-has_old_number(const CreateOpClassItem *member)
+PlannedStmt *
+support_renumber(PlannedStmt *plan)
 {
-	return member->itemtype == OPCLASS_ITEM_FUNCTION && member->number == KEY_ENCODE_PROC;
-}
-
-bool
-support_uses_old_number(Node *statement)
-{
-	List *members = members_of(statement);
+	List *members;
 	ListCell *cell;
 
-	foreach(cell, members)
-	{
-		if (has_old_number(lfirst_node(CreateOpClassItem, cell)))
-			return true;
-	}
-	return false;
-}
+	if (!COMPAT_RESERVES_FUNCTION_1 || members_of(plan->utilityStmt) == NIL)
+		return plan;
 
-void
-support_renumber(Node *statement)
-{
-	List *members = members_of(statement);
-	ListCell *cell;
-
+	plan = copyObject(plan);
+	members = members_of(plan->utilityStmt);
 	foreach(cell, members)
 	{
 		CreateOpClassItem *member = lfirst_node(CreateOpClassItem, cell);
 
-		if (has_old_number(member))
+		if (member->itemtype == OPCLASS_ITEM_FUNCTION &&
+			member->number == KEY_ENCODE_PROC)
 			member->number = KEY_ENCODE_PROC_ALTERNATIVE;
 	}
+	return plan;
 }

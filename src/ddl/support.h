@@ -8,12 +8,9 @@
 #ifndef ART_DDL_SUPPORT_H
 #define ART_DDL_SUPPORT_H
 
-#include "nodes/nodes.h"
+#include "nodes/plannodes.h"
 
-/* Does the statement add or drop support function 1 in a family of ours? */
-extern bool support_uses_old_number(Node *statement);
-
-/* Change such a statement, in place, to say KEY_ENCODE_PROC_ALTERNATIVE. */
-extern void support_renumber(Node *statement);
+/* The statement as it is, or a copy that says KEY_ENCODE_PROC_ALTERNATIVE if it must. */
+extern PlannedStmt *support_renumber(PlannedStmt *plan);
 
 #endif
