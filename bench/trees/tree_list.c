@@ -15,7 +15,7 @@ extern const TreeOps art_coupling_ops;
 const TreeKind tree_list[] = {
 	{"art-rowex", &art_rowex_ops, SHIPPED | TRAIT_READS_NEVER_WAIT, NULL},
 	{"art-olc", &art_olc_ops, SHIPPED, NULL},
-	{"olc-btree", &olc_btree_ops, SHIPPED, NULL},
+	{"olc-btree", &olc_btree_ops, SHIPPED | TRAIT_OLC_BTREE, NULL},
 	{"art-unsync", &art_unsync_ops, 0, NULL},
 	{"art-coupling", &art_coupling_ops, TRAIT_CONCURRENT, NULL},
 	{"blink", &blink_ops, TRAIT_CONCURRENT, NULL},

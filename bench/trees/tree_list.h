@@ -12,6 +12,7 @@ typedef enum TreeTrait
 	TRAIT_SHIPPED = 1 << 0,			 /* part of the extension, not a baseline */
 	TRAIT_CONCURRENT = 1 << 1,		 /* several threads may use it at once */
 	TRAIT_READS_NEVER_WAIT = 1 << 2, /* nor restart, nor write shared memory */
+	TRAIT_OLC_BTREE = 1 << 3,		 /* for tests that know that tree's nodes */
 } TreeTrait;
 
 typedef struct TreeKind

@@ -45,9 +45,11 @@
 /*
  * SHARED_BYTEWISE is defined where a tool must see each racing access.  Code
  * that reads changing bytes in bulk (vector loads, memcpy) then takes a path
- * made of shared_load() instead.
+ * made of shared_load() instead.  ART_HOOKS_KEEP_BULK is for a test that wants
+ * the hooks, but on the paths that the release build takes.
  */
-#if defined(__SANITIZE_THREAD__) || defined(ART_SYNC_HOOKS)
+#if defined(__SANITIZE_THREAD__) || \
+	(defined(ART_SYNC_HOOKS) && !defined(ART_HOOKS_KEEP_BULK))
 #define SHARED_BYTEWISE
 #elif defined(__has_feature)
 #if __has_feature(thread_sanitizer)

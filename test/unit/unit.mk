@@ -20,16 +20,26 @@ UNIT_CC_sched = $(CC) -Og -g1 -DART_TESTING -DART_TINY_NODES -DART_SYNC_HOOKS \
 UNIT_CC_release = $(CC) -O2 -g1
 UNIT_CC_debug = $(CC) -O0 -g -DART_TESTING
 
+# For torn_reads.c.  Only the trees need the hooks, so these builds take their other
+# objects from the ones that they are based on.
+UNIT_CC_torn = $(UNIT_CC_asan) -DART_SYNC_HOOKS -DART_HOOKS_KEEP_BULK
+UNIT_CC_tinytorn = $(UNIT_CC_torn) -DART_TINY_NODES
+UNIT_BASE_torn := asan
+UNIT_BASE_tinytorn := tiny
+UNIT_FROM_BASE := bench/% src/sync/% test/unit/support/%
+
 # This checks NEON and unsigned char, but not memory ordering: that stays the host's.
 UNIT_CC_aarch64 = aarch64-linux-gnu-gcc -O2 -static -DART_TESTING
 
 # A small quarantine keeps page faults from taking half of the time.
 UNIT_RUN_asan := ASAN_OPTIONS=quarantine_size_mb=8
 UNIT_RUN_tiny := $(UNIT_RUN_asan)
+UNIT_RUN_torn := $(UNIT_RUN_asan)
+UNIT_RUN_tinytorn := $(UNIT_RUN_asan)
 UNIT_RUN_tsan := TSAN_OPTIONS=halt_on_error=1
 UNIT_RUN_aarch64 := qemu-aarch64
 
-UNIT_BUILDS := asan tiny tsan sched release debug aarch64
+UNIT_BUILDS := asan tiny torn tinytorn tsan sched release debug aarch64
 
 UNIT_PROGRAMS := $(basename $(notdir $(wildcard test/unit/*.c)))
 UNIT_ON_ARENA := arena processes
@@ -38,16 +48,19 @@ UNIT_SCHEDULER := $(wildcard test/unit/scheduler/*.c)
 UNIT_SUPPORT := $(filter-out $(UNIT_TEST_POOL),$(wildcard test/unit/support/*.c))
 
 UNIT_QUICK := asan-art_nodes asan-btree_shape_test asan-epochs asan-arena asan-cases asan-oracle asan-threads \
-	asan-processes tsan-arena tsan-threads sched-schedules sched-blink_test sched-bwtree_test
+	asan-processes torn-torn_reads tsan-arena tsan-threads sched-schedules \
+	sched-blink_test sched-bwtree_test
 
 # Long runs repeat those with ten times the seeds, and add these.
-UNIT_LONG := tiny-cases tiny-oracle tiny-threads tsan-epochs \
+UNIT_LONG := tiny-cases tiny-oracle tiny-threads tinytorn-torn_reads tsan-epochs \
 	release-epochs release-oracle release-threads release-processes \
 	aarch64-art_nodes aarch64-cases aarch64-oracle aarch64-threads
 
 # $(call unit_paths,BUILD,PROGRAMS) and $(call unit_objects,BUILD,SOURCES)
 unit_paths = $(addprefix $(UNIT_DIR)/$(1)/,$(2))
-unit_objects = $(call trees_objects,$(UNIT_DIR)/$(1),$(2))
+unit_objects = \
+	$(call trees_objects,$(UNIT_DIR)/$(1),$(filter-out $(UNIT_FROM_BASE),$(2))) \
+	$(call trees_objects,$(UNIT_DIR)/$(or $(UNIT_BASE_$(1)),$(1)),$(filter $(UNIT_FROM_BASE),$(2)))
 
 define unit_build
 $(call trees_compile_rule,$(UNIT_DIR)/$(1),$$(UNIT_CC_$(1)))

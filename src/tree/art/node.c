@@ -113,7 +113,7 @@ art_node_append(ArtNode *node, uint8_t byte, ArtRef child)
 
 		art_slot_store(&indexed->children[position], child);
 
-		/* Pairs with art_find_slot() and gather_indexed(). */
+		/* Pairs with art_indexed_position(). */
 		shared_store_release(&indexed->index[byte], (uint8_t) (position + 1));
 	}
 	else
@@ -122,7 +122,10 @@ art_node_append(ArtNode *node, uint8_t byte, ArtRef child)
 		art_slot_store(&art_linear_children(node)[used], child);
 	}
 
-	/* Pairs with art_find_slot() and gather_linear(). */
+	/*
+	 * Pairs with art_linear_used().  A reader that saw the new count but the old
+	 * key byte would take this child for another byte's.
+	 */
 	shared_store_release(&node->used, (uint8_t) (used + 1));
 }
 
@@ -150,8 +153,7 @@ art_node_release_slot(ArtNode *node, uint8_t byte, ArtRef *slot)
 static uint32_t
 gather_linear(ArtNode *node, ArtSpan span, uint32_t limit, uint8_t *bytes, ArtRef *refs)
 {
-	/* Pairs with art_node_append(). */
-	uint32_t used = shared_load_acquire(&node->used);
+	uint32_t used = art_linear_used(node, node->kind);
 	uint32_t width = (uint32_t) ((span.last - span.first) * span.step);
 	uint32_t order[ART_SEARCH_WIDTH]; /* distance into the span, then position */
 	uint32_t found = 0;
@@ -190,6 +192,7 @@ static uint32_t
 gather_indexed(const ArtIndexedNode *node, ArtSpan span, uint32_t limit, uint8_t *bytes,
 			   ArtRef *refs)
 {
+	uint32_t capacity = art_capacity(node->header.kind);
 	int end = span.last + span.step;
 	int byte = span.first;
 	uint32_t count = 0;
@@ -197,22 +200,21 @@ gather_indexed(const ArtIndexedNode *node, ArtSpan span, uint32_t limit, uint8_t
 	/* This repeats only to make up for vacated slots. */
 	while (byte != end && count < limit)
 	{
-		uint16_t items[ART_FANOUT]; /* index value, then byte */
+		uint16_t items[ART_FANOUT]; /* position, then byte */
 		uint32_t wanted = limit - count;
 		uint32_t found = 0;
 
 		for (; byte != end && found < wanted; byte += span.step)
 		{
-			/* Pairs with art_node_append(). */
-			uint32_t position = shared_load_acquire(&node->index[byte]);
+			uint32_t position = art_indexed_position(node, (uint8_t) byte);
 
 			items[found] = (uint16_t) (position << 8 | byte);
-			found += position != 0;
+			found += position < capacity;
 		}
 		for (uint32_t i = 0; i < found; i++)
 		{
 			bytes[count] = (uint8_t) items[i];
-			refs[count] = art_slot_load(&node->children[(items[i] >> 8) - 1]);
+			refs[count] = art_slot_load(&node->children[items[i] >> 8]);
 			if (art_kind(refs[count]) != ART_NONE)
 				count++;
 		}

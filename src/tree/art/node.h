@@ -12,7 +12,8 @@
  * the new parent and for a reader that came through the old one.
  *
  * Nothing here takes a lock.  Whoever changes a node that is in a tree must
- * hold its lock; reading is harmless at any time inside an epoch.
+ * hold its lock.  Reading is harmless at any time inside an epoch: a reader ends,
+ * and stays inside the node, whatever is in the fields that writers change.
  */
 #ifndef ART_TREE_ART_NODE_H
 #define ART_TREE_ART_NODE_H
@@ -316,6 +317,29 @@ art_home_slot(ArtKind kind, uint8_t byte)
 	return byte * art_capacity(kind) / ART_FANOUT;
 }
 
+/*
+ * How many slots of a Node4 or Node16 are in use.  A reader goes by this before
+ * it validates, so the result is within the node whatever the field holds.
+ */
+ART_INLINE uint32_t
+art_linear_used(const ArtNode *node, ArtKind kind)
+{
+	/* Pairs with art_node_append(): the keys of these slots are in place. */
+	return art_min(shared_load_acquire(&node->used), art_capacity(kind));
+}
+
+/*
+ * The position of a byte's slot in an indexed node.  The caller must compare it
+ * with the capacity.  That one test rejects both an index byte that is too great
+ * and the 0 of a byte without a slot, which wraps round.
+ */
+ART_INLINE uint32_t
+art_indexed_position(const ArtIndexedNode *node, uint8_t byte)
+{
+	/* Pairs with art_node_append(). */
+	return shared_load_acquire(&node->index[byte]) - 1U;
+}
+
 /* A byte's slot, which may be empty, or NULL.  "ref" refers to a node. */
 ART_INLINE ArtRef *
 art_find_slot(ArtRef ref, uint8_t byte)
@@ -334,23 +358,22 @@ art_find_slot(ArtRef ref, uint8_t byte)
 
 		__builtin_prefetch(&indexed->children[art_home_slot(kind, byte)]);
 
-		/* Pairs with art_node_append(). */
-		position = shared_load_acquire(&indexed->index[byte]);
-		return position != 0 ? &indexed->children[position - 1] : NULL;
+		position = art_indexed_position(indexed, byte);
+		return position < art_capacity(kind) ? &indexed->children[position] : NULL;
 	}
 
-	/* Pairs with art_node_append(): the keys of these slots are in place. */
-	used = shared_load_acquire(&node->used);
 	if (kind == ART_NODE16)
 	{
 		ArtNode16 *node16 = (ArtNode16 *) node;
 
+		used = art_linear_used(node, ART_NODE16);
 		__builtin_prefetch(&node16->children[7]);
 		__builtin_prefetch(&node16->children[15]);
 		position = art_search_vector(shared_load(&node16->keys[0]),
 									 shared_load(&node16->keys[1]), byte);
 		return position < used ? &node16->children[position] : NULL;
 	}
+	used = art_linear_used(node, ART_NODE4);
 	position = art_search_vector(shared_load(&((ArtNode4 *) node)->keys[0]), 0, byte);
 	return position < used ? &((ArtNode4 *) node)->children[position] : NULL;
 }

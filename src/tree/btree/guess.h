@@ -55,8 +55,13 @@ BTREE_INLINE uint32_t
 guess_child(const NodeView *parent, uint32_t position, ChildLink link, const Probe *probe,
 			bool writing)
 {
-	uint32_t count = link.outline.count * OUTLINE_COUNT_UNIT;
-	uint32_t extent = link.outline.extent * OUTLINE_EXTENT_UNIT;
+	/*
+	 * The parent has not been validated, so the outline may be any two bytes.  An
+	 * extent greater than the node would wrap the offsets below round zero, and
+	 * the loops that run between them might never end.
+	 */
+	uint32_t count = lesser(link.outline.count * OUTLINE_COUNT_UNIT, NODE_MAX_COUNT);
+	uint32_t extent = lesser(link.outline.extent * OUTLINE_EXTENT_UNIT, NODE_CAPACITY);
 	uint32_t fraction;
 	uint32_t first;
 	uint32_t record;

@@ -178,7 +178,6 @@ btree_node_remove(BtreeNode *node, uint32_t index)
 void
 btree_node_copy(BtreeNode *to, const BtreeNode *from)
 {
-	/* Readers rely on each of these being a value that some node has had. */
 	shared_store(&to->count, from->count);
 	shared_store(&to->level, from->level);
 	shared_store(&to->prefix_length, from->prefix_length);

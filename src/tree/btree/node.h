@@ -189,10 +189,18 @@ node_place(BtreeNode *node, uint32_t offset)
 	return (uint8_t *) node + offset;
 }
 
+/* This bounds every index into the slots, so it is limited like an offset. */
 BTREE_INLINE uint32_t
 node_count(const BtreeNode *node)
 {
-	return shared_load(&node->count);
+	return lesser(shared_load(&node->count), NODE_MAX_COUNT);
+}
+
+/* Likewise, because the prefix is found by counting back from NODE_END. */
+BTREE_INLINE uint32_t
+node_prefix_length(const BtreeNode *node)
+{
+	return lesser(shared_load(&node->prefix_length), NODE_MAX_PREFIX);
 }
 
 BTREE_INLINE bool
@@ -208,18 +216,18 @@ node_child_size(const BtreeNode *node)
 	return node_is_leaf(node) ? 0 : NODE_LINK_SIZE;
 }
 
-/* How much of NODE_CAPACITY is in use. */
+/* How much of NODE_CAPACITY is in use.  Unless validated, this may be any number. */
 static inline uint32_t
 node_used(const BtreeNode *node)
 {
-	return node_count(node) * SLOT_SIZE + NODE_END - shared_load(&node->records);
+	return shared_load(&node->count) * SLOT_SIZE + NODE_END - shared_load(&node->records);
 }
 
 /* For one more string, with a record of this size. */
 BTREE_INLINE bool
 node_has_room(const BtreeNode *node, uint32_t size)
 {
-	return node_count(node) < NODE_MAX_COUNT &&
+	return shared_load(&node->count) < NODE_MAX_COUNT &&
 		   node_used(node) + SLOT_SIZE + size <= NODE_CAPACITY;
 }
 

@@ -14,10 +14,10 @@ descend_edge(Path *path, uint32_t position, bool rightmost)
 	for (Step *step = path_last(path);; step++)
 	{
 		step->position = position;
-		path->length++;
 		if (!step_enter_child(step + 1, step, node_link(step->node, position).node,
 							  path_is_locking(path)))
 			return ADVANCE_RESTART;
+		path->length++;
 		if (node_is_leaf(step[1].node))
 			return ADVANCE_DONE;
 		position = rightmost ? node_count(step[1].node) : 0;

@@ -99,12 +99,17 @@ step_enter(Step *step, BtreeNode *node, bool locking)
 	return true;
 }
 
-/* Enter a child that was read from the parent's node.  False means restart. */
+/*
+ * Enter a child that was read from the parent's node.  False means restart, and
+ * the child is then not locked.
+ *
+ * A torn leaf can pass for an inner node, even at the greatest height, where a
+ * path has no room for another step.  So "step" is not touched, and must not be
+ * counted in a path, until the parent has been validated.
+ */
 BTREE_INLINE bool
 step_enter_child(Step *step, const Step *parent, BtreeNode *child, bool locking)
 {
-	step->hold = HOLD_NONE;
-
 	/* Until this, the pointer may be any bytes at all. */
 	if (!step_validate(parent))
 		return false;
@@ -197,9 +202,9 @@ path_descend(Path *path, BtreeNode *root, const Probe *probe, bool writing)
 		uint32_t guess;
 		BtreeNode *child = step_choose_child(step, probe, writing, &guess);
 
-		path->length++;
 		if (!step_enter_child(step + 1, step, child, locking))
 			return false;
+		path->length++;
 		step[1].guess = guess;
 	}
 	return true;

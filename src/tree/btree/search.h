@@ -31,7 +31,7 @@ node_view(const BtreeNode *node, uint64_t version, bool leaf, uint32_t guess)
 	return (NodeView){node,
 					  version,
 					  node_count(node),
-					  shared_load(&node->prefix_length),
+					  node_prefix_length(node),
 					  leaf ? 0 : NODE_LINK_SIZE,
 					  guess};
 }
@@ -43,6 +43,7 @@ node_prefetch_at(const BtreeNode *node, uint32_t offset)
 	__builtin_prefetch((const void *) ((uintptr_t) node + offset));
 }
 
+/* "to" bounds a loop, so it must lie in or just after the node, whatever was read. */
 BTREE_INLINE void
 node_prefetch_between(const BtreeNode *node, uint32_t from, uint32_t to)
 {

@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -52,6 +53,15 @@ bool
 tap_replaying(void)
 {
 	return chosen_seed != 0;
+}
+
+void
+tap_limit_cpu(int seconds)
+{
+	struct itimerval limit = {.it_value.tv_sec = seconds};
+
+	if (!no_fork)
+		CHECK(setitimer(ITIMER_VIRTUAL, &limit, NULL) == 0);
 }
 
 void
@@ -133,8 +143,9 @@ run_test(const Test *test, const TreeKind *kind, int number)
 		status = run_in_child(test, kind);
 
 	if (WIFSIGNALED(status))
-		tap_note("%s",
-				 WTERMSIG(status) == SIGALRM ? "hung" : strsignal(WTERMSIG(status)));
+		tap_note("%s", WTERMSIG(status) == SIGALRM || WTERMSIG(status) == SIGVTALRM
+						   ? "hung"
+						   : strsignal(WTERMSIG(status)));
 	printf("%s %d - %s%s%s\n", status == 0 ? "ok" : "not ok", number, tree,
 		   kind ? " " : "", test->name);
 	if (status != 0)

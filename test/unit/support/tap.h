@@ -41,6 +41,9 @@ extern int tap_main(int argc, char **argv, const Test *tests, size_t count);
 /* Was one seed asked for?  Then a test can afford to say what it is doing. */
 extern bool tap_replaying(void);
 
+/* Count this seed as hung after so much more processor time, however busy the machine. */
+extern void tap_limit_cpu(int seconds);
+
 extern void tap_note(const char *format, ...) __attribute__((format(printf, 1, 2)));
 extern void tap_fail(const char *file, int line, const char *format, ...)
 	__attribute__((noreturn, format(printf, 3, 4)));
