@@ -27,7 +27,7 @@ open_model(const TreeKind *kind, uint32_t count, uint64_t seed)
 	Pool *pool = test_pool_create();
 	Random random = random_start(seed, 0);
 
-	test_pool_keep_freed(pool);
+	test_pool_make_repeatable(pool, seed);
 	return model_open(
 		kind, pool, universe_generate((Shape) (seed % SHAPE_HUGE), count, &random), seed);
 }

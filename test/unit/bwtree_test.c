@@ -18,7 +18,7 @@ open_full(uint32_t count)
 	Pool *pool = test_pool_create();
 	Model model;
 
-	test_pool_keep_freed(pool);
+	test_pool_make_repeatable(pool, count);
 	model = model_generate(&bwtree, pool, count, SHAPE_SPARSE);
 	model_each(&model, model_insert);
 	return model;
@@ -154,7 +154,7 @@ test_help_along(const TreeKind *kind, uint64_t seed)
 		Stress *stress;
 		Model model;
 
-		test_pool_keep_freed(pool);
+		test_pool_make_repeatable(pool, run);
 		model = model_generate(&bwtree, pool, 48, run * SHAPE_COUNT + run % SHAPE_HUGE);
 		stress = stress_start(&model, 320);
 		run_threads(&model, work, stress);

@@ -252,7 +252,7 @@ plant(const TreeKind *kind, uint64_t seed)
 	uint32_t thinned = random_one_in(&random, 2) ? 0 : random_below(&random, 80);
 	Model model;
 
-	test_pool_keep_freed(pool);
+	test_pool_make_repeatable(pool, seed);
 	model = model_open(kind, pool, universe_generate(shape, count, &random), seed);
 	if (random_one_in(&random, 3))
 		CHECK_EQUAL(model_build(&model, filled), TREE_OK);
@@ -407,10 +407,33 @@ test_no_starvation(const TreeKind *kind, uint64_t seed)
 		round.latest = round.first;
 		round.width = 1;
 		model_remove(&model, round.first + 1);
+		memcpy(round.begun, model.present, model.size * sizeof(bool));
 		scheduler_run(&schedule);
 		judge(&round);
 	}
 	model_close(&model);
+}
+
+/* A seed must run the same way whatever ran before it, or no failure could be replayed.
+ */
+static void
+test_replay(const TreeKind *kind, uint64_t seed)
+{
+	static const TestFunction tests[] = {test_histories, test_histories_without_memory,
+										 test_no_starvation};
+
+	for (size_t i = 0; i < lengthof(tests); i++)
+	{
+		uint64_t first;
+
+		(void) scheduler_take_trace();
+		tests[i](kind, seed);
+		first = scheduler_take_trace();
+		tests[i](kind, ~seed);
+		(void) scheduler_take_trace();
+		tests[i](kind, seed);
+		CHECK_EQUAL(scheduler_take_trace(), first);
+	}
 }
 
 /* The judge itself must refuse what is wrong. */
@@ -444,6 +467,7 @@ main(int argc, char **argv)
 		{"histories-without-memory", test_histories_without_memory, 500,
 		 TRAIT_CONCURRENT},
 		{"no-starvation", test_no_starvation, 300, TRAIT_SHIPPED},
+		{"replay", test_replay, 30, TRAIT_SHIPPED},
 	};
 
 	return tap_main(argc, argv, tests, lengthof(tests));

@@ -29,6 +29,7 @@ typedef struct Thread
 
 static Thread threads[SCHEDULER_THREADS];
 static ucontext_t caller;
+static uint64_t trace;
 
 static struct State
 {
@@ -127,12 +128,23 @@ sync_hook(SyncEvent event, const volatile void *address)
 		if (test_pool_is_freed(state.schedule->pool, address))
 			FAIL("thread %d %s freed memory", (int) (self - threads),
 				 event == SYNC_WRITE ? "writes" : "reads");
+		trace =
+			random_mix(trace + (self - threads)) + *(const volatile uint8_t *) address;
 		if (event == SYNC_WRITE)
 		{
 			self->tally.writes++;
 			state.waits_since_write = 0;
 		}
 	}
+}
+
+uint64_t
+scheduler_take_trace(void)
+{
+	uint64_t taken = trace;
+
+	trace = 0;
+	return taken;
 }
 
 uint32_t

@@ -40,7 +40,7 @@ typedef struct Schedule
 	int threads;
 	uint32_t expected_steps; /* STRATEGY_PRIORITY demotes within these */
 	uint32_t longest_burst;	 /* the most steps that STRATEGY_HOSTILE gives thread 0 */
-	const Pool *pool;		 /* a test pool that keeps what is freed */
+	const Pool *pool;		 /* see test_pool_make_repeatable() */
 	const void *quiet;		 /* no switch comes before an access to these bytes */
 	size_t quiet_size;
 	Random *random;
@@ -50,6 +50,9 @@ typedef struct Schedule
 
 /* Run the body once in each thread.  Returns the number of steps taken. */
 extern uint32_t scheduler_run(const Schedule *schedule);
+
+/* A hash of each access since the last call: its thread, and the first byte it found. */
+extern uint64_t scheduler_take_trace(void);
 
 /* The rest are for the threads. */
 

@@ -9,13 +9,23 @@
 
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
+#include "support/random.h"
 #include "support/tap.h"
 #include "sync/shared.h"
 
 #define JUNK_BYTE 0xA5
 #define POISON_BYTE 0xDB
 #define PAGE_MULTIPLE 4096
+
+/*
+ * A repeatable pool starts between 64 and 128 GB.  Linux puts nothing there by
+ * itself, even with an address space of 39 bits.
+ */
+#define FIXED_LOWEST (UINT64_C(1) << 36)
+#define FIXED_ALIGN (UINT64_C(1) << 16)
+#define FIXED_SIZE ((size_t) 1 << 28)
 
 #define relaxed_get(p) atomic_load_explicit(p, memory_order_relaxed)
 #define relaxed_set(p, v) atomic_store_explicit(p, v, memory_order_relaxed)
@@ -26,7 +36,7 @@
 typedef struct Header
 {
 	const Pool *pool; /* NULL once freed */
-	void *block;	  /* what malloc() gave */
+	void *block;	  /* what take_block() gave */
 	size_t size;
 	uint64_t serial;
 	struct Header *next_kept;
@@ -42,8 +52,9 @@ struct Pool
 	_Atomic uint64_t refusals;
 	uint64_t fail_from; /* serials to refuse */
 	uint64_t fail_to;
-	bool keep_freed;
-	Header *kept;
+	char *fixed; /* the mapping of a repeatable pool, or NULL */
+	size_t fixed_used;
+	Header *kept; /* what has been freed there */
 };
 
 Pool *
@@ -55,14 +66,27 @@ test_pool_create(void)
 void
 pool_destroy(Pool *pool)
 {
-	while (pool->kept != NULL)
-	{
-		Header *header = pool->kept;
-
-		pool->kept = header->next_kept;
-		free(header->block);
-	}
+	if (pool->fixed != NULL)
+		CHECK(munmap(pool->fixed, FIXED_SIZE) == 0);
 	free(pool);
+}
+
+/* Memory that starts on a cache line. */
+static void *
+take_block(Pool *pool, size_t size)
+{
+	void *block;
+
+	if (pool->fixed == NULL)
+	{
+		CHECK(posix_memalign(&block, SHARED_LINE_SIZE, size) == 0);
+		return block;
+	}
+	block = pool->fixed + pool->fixed_used;
+	pool->fixed_used +=
+		(size + SHARED_LINE_SIZE - 1) / SHARED_LINE_SIZE * SHARED_LINE_SIZE;
+	CHECK(pool->fixed_used <= FIXED_SIZE);
+	return block;
 }
 
 void *
@@ -80,7 +104,7 @@ pool_alloc(Pool *pool, size_t size)
 		relaxed_add(&pool->refusals, 1);
 		return NULL;
 	}
-	CHECK(posix_memalign(&block, SHARED_LINE_SIZE, offset + size) == 0);
+	block = take_block(pool, offset + size);
 	header = (Header *) ((char *) block + offset) - 1;
 	*header = (Header){pool, block, size, serial, NULL};
 	relaxed_add(&pool->live_bytes, size);
@@ -103,7 +127,7 @@ pool_free(Pool *pool, void *memory, size_t size)
 	/* Or the compiler drops the poison, as a store to dying memory. */
 	__asm__ __volatile__("" : : "r"(memory) : "memory");
 
-	if (pool->keep_freed)
+	if (pool->fixed != NULL)
 	{
 		header->next_kept = pool->kept;
 		pool->kept = header;
@@ -169,9 +193,15 @@ test_pool_refusals(const Pool *pool)
 }
 
 void
-test_pool_keep_freed(Pool *pool)
+test_pool_make_repeatable(Pool *pool, uint64_t seed)
 {
-	pool->keep_freed = true;
+	uintptr_t start =
+		FIXED_LOWEST + (random_mix(seed) % FIXED_LOWEST & ~(FIXED_ALIGN - 1));
+
+	CHECK(relaxed_get(&pool->serial) == 0);
+	pool->fixed = mmap((void *) start, FIXED_SIZE, PROT_READ | PROT_WRITE,
+					   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+	CHECK(pool->fixed == (void *) start);
 }
 
 bool

@@ -26,8 +26,13 @@ extern uint64_t test_pool_refusals(const Pool *pool);
 /* How many allocations want to be moved, during a compaction. */
 extern uint64_t test_pool_unmoved(const Pool *pool);
 
-/* Never reuse memory, so that test_pool_is_freed() works.  For one thread only. */
-extern void test_pool_keep_freed(Pool *pool);
+/*
+ * Make a new pool fit for the scheduler.  It never reuses memory, so that
+ * test_pool_is_freed() works, and its addresses depend on the seed alone.  They
+ * must: a torn read can take part of a pointer for a key or a length, and so
+ * steer the run.  For one thread, and one such pool at a time.
+ */
+extern void test_pool_make_repeatable(Pool *pool, uint64_t seed);
 extern bool test_pool_is_freed(const Pool *pool, const volatile void *address);
 
 #endif
