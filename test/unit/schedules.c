@@ -386,31 +386,94 @@ harass(void *context, int thread)
 	}
 }
 
+/* Run two threads at one entry, and let thread 1 in after every few steps of thread 0. */
 static void
-test_no_starvation(const TreeKind *kind, uint64_t seed)
+play_duel(Model *model, uint32_t index, void (*body)(void *context, int thread))
 {
 	static Round round;
-	Model model = plant(kind, seed);
 	Schedule schedule = {.strategy = STRATEGY_HOSTILE,
 						 .threads = 2,
 						 .longest_burst = 3,
-						 .pool = model.fixture.pool,
-						 .random = &model.random,
-						 .body = harass,
+						 .pool = model->fixture.pool,
+						 .random = &model->random,
+						 .body = body,
 						 .context = &round};
+
+	round.model = model;
+	round.victim_is_done = false;
+	round.first = round.latest = index;
+	round.width = 1;
+	memcpy(round.begun, model->present, model->size * sizeof(bool));
+	scheduler_run(&schedule);
+	pool_end_compaction(model->fixture.pool);
+	judge(&round);
+}
+
+static void
+test_no_starvation(const TreeKind *kind, uint64_t seed)
+{
+	Model model = plant(kind, seed);
 
 	if (model.size > 1)
 	{
-		round.model = &model;
-		round.victim_is_done = false;
-		round.first = random_below(&model.random, model.size - 1);
-		round.latest = round.first;
-		round.width = 1;
-		model_remove(&model, round.first + 1);
-		memcpy(round.begun, model.present, model.size * sizeof(bool));
-		scheduler_run(&schedule);
-		judge(&round);
+		uint32_t index = random_below(&model.random, model.size - 1);
+
+		model_remove(&model, index + 1);
+		play_duel(&model, index, harass);
 	}
+	model_close(&model);
+}
+
+/* Thread 0 reads an entry, while thread 1 moves it at every chance. */
+static void
+keep_moving(void *context, int thread)
+{
+	Round *round = context;
+	const Fixture *fixture = &round->model->fixture;
+
+	if (thread == 0)
+	{
+		call_read(round, thread, round->first);
+		round->victim_is_done = true;
+	}
+	while (!round->victim_is_done)
+	{
+		size_t gap = 1 + random_below(&round->model->random, 1000);
+
+		/* If the copies were evenly spaced, a torn pointer would lead to one of them. */
+		pool_free(fixture->pool, pool_alloc(fixture->pool, gap), gap);
+		pool_begin_compaction(fixture->pool);
+		fixture_write(fixture, thread, WRITE_RELOCATE,
+					  fixture->universe.entries[round->first]);
+		scheduler_yield();
+	}
+}
+
+/*
+ * The longest entry is the likeliest to lie outside its node.  Moving it changes
+ * nothing there but a pointer, of which a reader may get some old bytes and some new.
+ */
+static void
+test_moving_entry(const TreeKind *kind, uint64_t seed)
+{
+	Model model = plant(kind, seed);
+	const TreeKey *entries = model.fixture.universe.entries;
+	uint32_t longest = 0;
+
+	for (uint32_t i = 1; i < model.size; i++)
+	{
+		if (entries[i].length > entries[longest].length)
+			longest = i;
+	}
+	model_insert(&model, longest);
+
+	/* In a root that is a leaf, no node moves to give the reader warning. */
+	for (uint32_t i = 0; seed % 4 < 2 && i < model.size; i++)
+	{
+		if (i != longest)
+			model_remove(&model, i);
+	}
+	play_duel(&model, longest, keep_moving);
 	model_close(&model);
 }
 
@@ -467,6 +530,7 @@ main(int argc, char **argv)
 		{"histories-without-memory", test_histories_without_memory, 500,
 		 TRAIT_CONCURRENT},
 		{"no-starvation", test_no_starvation, 300, TRAIT_SHIPPED},
+		{"moving-entry", test_moving_entry, 100, TRAIT_SHIPPED},
 		{"replay", test_replay, 30, TRAIT_SHIPPED},
 	};
 

@@ -8,6 +8,7 @@
 #include "pin.h"
 #include "support/stress.h"
 #include "support/test_pool.h"
+#include "tree/art/node.h"
 
 /* ThreadSanitizer is slow, but sees a race that did not quite happen. */
 #ifdef SHARED_BYTEWISE
@@ -69,12 +70,69 @@ test_spread(const TreeKind *kind, uint64_t seed)
 	run_threads(kind, seed, OPERATIONS, 3 * OPERATIONS);
 }
 
+/* Plain memory that one thread writes before it adds a child to a node. */
+typedef struct Message
+{
+	ArtRef node;
+	uint8_t byte; /* the child's */
+	bool written;
+} Message;
+
+static void *
+await_slot(void *argument)
+{
+	const Message *message = argument;
+	Backoff backoff = {0};
+
+	while (art_find_slot(message->node, message->byte) == NULL)
+		backoff_wait(&backoff);
+	CHECK(message->written);
+	return NULL;
+}
+
+/*
+ * A ROWEX reader that finds a slot must see all that the writer did before, such
+ * as the slot's key byte.  The key bytes are atomic, so ThreadSanitizer would not
+ * report them if the ordering were missing, and x86 would not reorder them.  A
+ * plain flag stands in for them.  The reader must not load the child, as that
+ * has an ordering of its own.
+ */
+static void
+test_slot_publication(const TreeKind *kind, uint64_t seed)
+{
+	Fixture fixture = fixture_open(kind, test_pool_create(), (Universe){0});
+	const ArtRef *root = &((ArtTree *) fixture.tree)->root;
+	uint32_t watched[ART_NODE256] = {0};
+
+	for (uint8_t byte = 1; art_kind(*root) != ART_NODE256; byte++)
+	{
+		Message message = {*root, byte, false};
+		bool has_room =
+			art_is_node(*root) && art_node(*root)->used < art_capacity(art_kind(*root));
+		pthread_t reader;
+
+		if (has_room)
+			CHECK(pthread_create(&reader, NULL, await_slot, &message) == 0);
+		message.written = true;
+		CHECK_EQUAL(fixture_write(&fixture, 0, WRITE_INSERT, (TreeKey){&byte, 1}),
+					TREE_OK);
+		if (has_room)
+		{
+			CHECK(pthread_join(reader, NULL) == 0);
+			watched[art_kind(message.node)]++;
+		}
+	}
+	CHECK(watched[ART_NODE4] > 0 && watched[ART_NODE16] > 0 && watched[ART_NODE48] > 0);
+	fixture_close(&fixture);
+}
+
 int
 main(int argc, char **argv)
 {
 	static const Test tests[] = {
 		{"threads-crowded", test_crowded, SHAPE_COUNT, TRAIT_CONCURRENT},
 		{"threads-spread", test_spread, SHAPE_COUNT, TRAIT_CONCURRENT},
+		{"slot-publication", test_slot_publication, 1, TRAIT_READS_NEVER_WAIT},
 	};
 
 	return tap_main(argc, argv, tests, lengthof(tests));
