@@ -2,10 +2,12 @@
 """Remove each guard listed in mutations.toml in turn, and expect a test to fail.
 
 Run from the top of the repository.  The sources are left alone: the changed
-file goes in a directory that the compiler searches first.  Prints TAP.
+file goes in a directory that the compiler searches first.  A failure counts
+only if the same command passes without the change.  Prints TAP.
 """
 
 import argparse
+import functools
 import os
 import re
 import subprocess
@@ -35,6 +37,7 @@ class Mutation:
     new: str
     trees: tuple[str, ...] = ()
     run: str = "sched-schedules"
+    only: str | None = None
     also_compile: tuple[str, ...] = ()
     together_with: str | None = None
 
@@ -56,43 +59,78 @@ def write_changed(mutation: Mutation, directory: Path) -> None:
     changed.write_text(text, encoding="utf-8")
 
 
-def build(mutation: Mutation, tree: str | None, directory: Path) -> Path:
-    """Build the mutation's test program over the changed files, and return its path."""
-    sources = set(mutation.also_compile)
-    if mutation.file.endswith(".c"):
-        sources.add(mutation.file)
-    elif tree is not None:
-        sources.update(str(path) for path in Path().glob(TREE_SOURCES[tree]))
+@dataclass(frozen=True)
+class Trial:
+    """A test program and its options, which are the same with and without a mutation."""
 
-    flavour, program = mutation.run.split("-")
-    command = [
-        "make", "-s", "-f", "test/unit/unit.mk", str(directory / "mutant"),
-        f"MUTANT_DIR={directory}", f"MUTANT_BUILD={flavour}",
-        f"MUTANT_PROGRAM={program}", f"MUTANT_SOURCES={' '.join(sorted(sources))}",
-    ]  # fmt: skip
-    made = subprocess.run(command, capture_output=True, text=True, check=False)
-    if made.returncode != 0:
-        raise MutationError(f"it does not compile:\n{made.stderr}")
-    return directory / "mutant"
+    run: str
+    tree: str | None
+    only: str | None
+    scale: int
+
+    def execute(self, directory: Path, sources: set[str]) -> subprocess.CompletedProcess[str]:
+        """Compile the sources afresh over the directory's files, link, and run."""
+        flavour, name = self.run.split("-")
+        program = str(directory / "mutant")
+        make = [
+            "make", "-s", "-f", "test/unit/unit.mk", program,
+            f"MUTANT_DIR={directory}", f"MUTANT_BUILD={flavour}",
+            f"MUTANT_PROGRAM={name}", f"MUTANT_SOURCES={' '.join(sorted(sources))}",
+        ]  # fmt: skip
+        made = subprocess.run(make, capture_output=True, text=True, check=False)
+        if made.returncode != 0:
+            raise MutationError(f"it does not compile:\n{made.stderr}")
+
+        command = [program, "--bail", "--scale", str(self.scale)]
+        command += ["--tree", self.tree] if self.tree else []
+        command += ["--only", self.only] if self.only else []
+        return subprocess.run(
+            command,
+            env={**os.environ, "TSAN_OPTIONS": "halt_on_error=1"},
+            capture_output=True,
+            text=True,
+            check=False,
+        )
 
 
-def catcher(program: Path, tree: str | None, scale: int) -> str:
-    """Run a mutant, and say which test failed, at which seed, and how."""
-    command = [str(program), "--bail", "--scale", str(scale)]
-    ran = subprocess.run(
-        command + (["--tree", tree] if tree else []),
-        env={**os.environ, "TSAN_OPTIONS": "halt_on_error=1"},
-        capture_output=True,
-        text=True,
-        check=False,
-    )
+def describe_failure(ran: subprocess.CompletedProcess[str]) -> str | None:
+    """Say which test failed, at which seed, and how; or None if none did."""
     failure = re.search(r"--only (\S+) --seed (\d+)", ran.stdout)
     if failure is None:
-        raise MutationError("every test passed without it")
+        return None
     how = re.search(r"SUMMARY: (\w+: [a-z -]+[a-z])", ran.stderr) or re.search(
         r"^# (?:\S+:\d+: )?(.*)\nnot ok", ran.stdout, re.MULTILINE
     )
     return f"{failure[1]}, seed {failure[2]}: {how[1] if how else 'a crash'}"
+
+
+@functools.cache
+def control_fault(trial: Trial) -> str | None:
+    """Run a trial on the unchanged sources.  Return what is wrong, or None if it passes."""
+    with tempfile.TemporaryDirectory() as directory:
+        ran = trial.execute(Path(directory), set())
+    if ran.returncode != 0:
+        return describe_failure(ran) or f"exit status {ran.returncode}"
+    return None if re.search(r"^ok ", ran.stdout, re.MULTILINE) else "it runs no test"
+
+
+def catch(mutation: Mutation, changes: list[Mutation], trial: Trial) -> str:
+    """Make the changes, and return the failure that they alone cause."""
+    if (fault := control_fault(trial)) is not None:
+        raise MutationError(f"the unchanged code does not pass: {fault}")
+
+    sources = set(mutation.also_compile)
+    if mutation.file.endswith(".c"):
+        sources.add(mutation.file)
+    elif trial.tree is not None:
+        sources.update(str(path) for path in Path().glob(TREE_SOURCES[trial.tree]))
+    with tempfile.TemporaryDirectory() as directory:
+        for change in changes:
+            write_changed(change, Path(directory))
+        failure = describe_failure(trial.execute(Path(directory), sources))
+    if failure is None:
+        raise MutationError("every test passed without it")
+    return failure
 
 
 def main() -> int:
@@ -106,18 +144,15 @@ def main() -> int:
     mutations = [Mutation(**fields) for fields in listed]
     count = failed = 0
     for mutation in mutations:
+        partners = [other for other in mutations if other.name == mutation.together_with]
         for tree in mutation.trees or (None,):
             name = f"{tree or 'epochs'} without {mutation.name}"
             if options.words and not any(word in name for word in options.words):
                 continue
             count += 1
             try:
-                with tempfile.TemporaryDirectory() as directory:
-                    for change in mutations:
-                        if change is mutation or change.name == mutation.together_with:
-                            write_changed(change, Path(directory))
-                    program = build(mutation, tree, Path(directory))
-                    caught = catcher(program, tree, options.scale)
+                trial = Trial(mutation.run, tree, mutation.only, options.scale)
+                caught = catch(mutation, [mutation, *partners], trial)
                 print(f"ok {count} - {name}\n# {caught}", flush=True)
             except MutationError as error:
                 failed += 1
