@@ -21,6 +21,9 @@
 #define shared_load_acquire(p) \
 	(SYNC_HOOK(SYNC_READ, p), __atomic_load_n(p, __ATOMIC_ACQUIRE))
 
+/* For assertions.  It calls no hook, so the scheduler does not switch threads here. */
+#define shared_peek(p) __atomic_load_n(p, __ATOMIC_RELAXED)
+
 #define shared_store(p, v) \
 	(SYNC_HOOK(SYNC_WRITE, p), __atomic_store_n(p, v, __ATOMIC_RELAXED))
 #define shared_store_release(p, v) \
