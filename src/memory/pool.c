@@ -23,13 +23,13 @@
 
 #define POISON_BYTE 0xdb
 
-typedef struct Lane
+typedef struct PoolLane
 {
 	_Alignas(SHARED_LINE_SIZE) Mutex lock;
 	size_t slack; /* bytes of its slabs that are not allocated */
 	Link *draining;
 	Link *vacant[SIZE_CLASSES];
-} Lane;
+} PoolLane;
 
 /* In a page of the common region. */
 struct Pool
@@ -38,7 +38,7 @@ struct Pool
 	size_t held;
 	Link *borrowed; /* under the common region's lock */
 	Region region;
-	Lane lanes[LANES];
+	PoolLane lanes[LANES];
 };
 
 _Static_assert(sizeof(Pool) <= ARENA_PAGE_SIZE, "a pool's header is one page");
@@ -174,7 +174,7 @@ pool_live(const Pool *pool)
 }
 
 static inline void
-add_slack(Lane *lane, ptrdiff_t bytes)
+add_slack(PoolLane *lane, ptrdiff_t bytes)
 {
 	shared_store(&lane->slack, lane->slack + bytes);
 }
@@ -193,7 +193,7 @@ large_slab_pages(size_t slot_size)
 
 /* The caller holds the lane's lock. */
 static bool
-add_slab(Pool *pool, Lane *lane, unsigned size_class)
+add_slab(Pool *pool, PoolLane *lane, unsigned size_class)
 {
 	size_t slot_size = class_sizes[size_class];
 	Slab *slab = take_pages(pool, is_large(pool) ? large_slab_pages(slot_size) : 1);
@@ -211,7 +211,7 @@ add_slab(Pool *pool, Lane *lane, unsigned size_class)
 
 /* The caller holds the lane's lock, and the lane has a vacant slab. */
 static inline void *
-take_slot(Lane *lane, unsigned size_class)
+take_slot(PoolLane *lane, unsigned size_class)
 {
 	Slab *slab = LINK_CONTAINER(Slab, vacant, lane->vacant[size_class]);
 	size_t slot_size = class_sizes[size_class];
@@ -237,11 +237,12 @@ take_slot(Lane *lane, unsigned size_class)
  * must not wait for a second.
  */
 static void *
-take_foreign_slot(Pool *pool, const Lane *own, unsigned size_class, bool even_the_last)
+take_foreign_slot(Pool *pool, const PoolLane *own, unsigned size_class,
+				  bool even_the_last)
 {
 	void *slot = NULL;
 
-	for (Lane *lane = pool->lanes; lane < pool->lanes + LANES && slot == NULL; lane++)
+	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES && slot == NULL; lane++)
 	{
 		const Link *first;
 
@@ -255,10 +256,10 @@ take_foreign_slot(Pool *pool, const Lane *own, unsigned size_class, bool even_th
 	return slot;
 }
 
-static inline Lane *
+static inline PoolLane *
 lock_some_lane(Pool *pool)
 {
-	Lane *lane = &pool->lanes[0];
+	PoolLane *lane = &pool->lanes[0];
 
 	if (is_large(pool))
 	{
@@ -278,7 +279,7 @@ void *
 pool_alloc(Pool *pool, size_t size)
 {
 	unsigned size_class;
-	Lane *lane;
+	PoolLane *lane;
 	void *slot;
 
 	if (size > LARGEST_CLASS_SIZE)
@@ -308,7 +309,7 @@ void
 pool_free(Pool *pool, void *memory, size_t size)
 {
 	Slab *slab = slab_of(memory);
-	Lane *lane = &pool->lanes[slab->lane];
+	PoolLane *lane = &pool->lanes[slab->lane];
 	bool emptied;
 
 #ifdef ART_TESTING
@@ -363,7 +364,7 @@ set_draining(Slab *slab, Link **list, bool draining)
 void
 pool_begin_compaction(Pool *pool)
 {
-	for (Lane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
+	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
 	{
 		mutex_lock(&lane->lock);
 		for (int size_class = 0; size_class < SIZE_CLASSES; size_class++)
@@ -388,7 +389,7 @@ pool_begin_compaction(Pool *pool)
 void
 pool_end_compaction(Pool *pool)
 {
-	for (Lane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
+	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
 	{
 		mutex_lock(&lane->lock);
 		while (lane->draining != NULL)

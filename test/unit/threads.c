@@ -17,17 +17,17 @@
 #define OPERATIONS 1000
 #endif
 
-typedef struct Thread
+typedef struct StressThread
 {
 	pthread_t handle;
 	Stress *stress;
 	int worker;
-} Thread;
+} StressThread;
 
 static void *
 thread_main(void *argument)
 {
-	Thread *thread = argument;
+	StressThread *thread = argument;
 
 	pin_to_core(thread->worker);
 	stress_work(thread->stress, thread->worker);
@@ -40,14 +40,14 @@ run_threads(const TreeKind *kind, uint64_t seed, uint32_t entries, uint32_t oper
 	Model model = model_generate(kind, test_pool_create(), entries, seed);
 	Stress *stress = stress_start(
 		&model, seed % SHAPE_COUNT == SHAPE_HUGE ? operations / 8 : operations);
-	Thread threads[STRESS_WORKERS];
+	StressThread threads[STRESS_WORKERS];
 	Helper helper;
 
 	helper_start(&helper, kind, model.fixture.tree,
 				 &model.fixture.epochs->slots[STRESS_WORKERS]);
 	for (int i = 0; i < STRESS_WORKERS; i++)
 	{
-		threads[i] = (Thread){.stress = stress, .worker = i};
+		threads[i] = (StressThread){.stress = stress, .worker = i};
 		CHECK(pthread_create(&threads[i].handle, NULL, thread_main, &threads[i]) == 0);
 	}
 	for (int i = 0; i < STRESS_WORKERS; i++)

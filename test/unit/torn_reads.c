@@ -131,9 +131,9 @@ sync_hook(SyncEvent event, const volatile void *address)
 static Victim
 choose_btree_victim(Tree *tree, TreeKey entry, Random *random)
 {
-	Probe probe = probe_make(entry.bytes, entry.length, ORDER_EQUAL);
+	BtreeProbe probe = probe_make(entry.bytes, entry.length, ORDER_EQUAL);
 	uint32_t above;
-	Path path;
+	BtreePath path;
 
 	path_init(&path);
 	(void) btree_path_find(&path, btree_root(tree), &probe);
@@ -300,7 +300,7 @@ heighten(Btree *tree)
 {
 	BtreeNode *root = tree->root;
 	BtreeNode *child = pool_alloc(tree->base.pool, NODE_SIZE);
-	Sequence nothing = {.before = {root, 0, 0}, .after = {root, 0, 0}};
+	BtreeSequence nothing = {.before = {root, 0, 0}, .after = {root, 0, 0}};
 
 	CHECK(child != NULL && version_lock(&root->version));
 	btree_node_init(child);
@@ -308,7 +308,7 @@ heighten(Btree *tree)
 	btree_move_cursor(&tree->base, root, child);
 	root->level++;
 	CHECK(btree_sequence_plan(&nothing));
-	btree_sequence_rewrite(&nothing, (ChildLink){child, node_outline(child)}, root);
+	btree_sequence_rewrite(&nothing, (BtreeLink){child, node_outline(child)}, root);
 	version_unlock(&root->version);
 }
 

@@ -4,16 +4,16 @@
  */
 #include "bwtree/internal.h"
 
-typedef enum Outcome
+typedef enum BwOutcome
 {
 	ARRIVED,
 	MOVED, /* the node split, so look at its range again */
 	RESTART,
 	BLOCKED /* restart, once another thread has made progress */
-} Outcome;
+} BwOutcome;
 
 /* A writer consolidates, splits or merges a node that needs it, as far as it can. */
-static Outcome
+static BwOutcome
 maintain(BwCall *call, BwNode *parent, BwNode *node)
 {
 	if (!bw_is_plain(node) || node->head->depth >= BW_MAX_DEPTH(node->head->level))
@@ -43,12 +43,12 @@ prefetch_chain(const BwRecord *head)
 }
 
 /* Find the owner of a cut, at or to the right of a node. */
-ALWAYS_INLINE Outcome
+ALWAYS_INLINE BwOutcome
 visit(BwCall *call, const Cut *cut, BwNode *parent, BwId id, BwNode *node)
 {
 	for (;;)
 	{
-		Outcome outcome = ARRIVED;
+		BwOutcome outcome = ARRIVED;
 		bool reaches;
 
 		if (!bw_load(call->tree, id, node))
@@ -83,7 +83,7 @@ bw_descend(BwCall *call, const Cut *cut, uint32_t level, BwNode *node)
 		/* Pairs with grow() in split.c. */
 		BwId id = shared_load_acquire(&call->tree->root);
 		BwNode parent = {id, 0, NULL};
-		Outcome outcome;
+		BwOutcome outcome;
 
 		while ((outcome = visit(call, cut, &parent, id, node)) == ARRIVED)
 		{

@@ -9,7 +9,7 @@
  * A helper came by a link that stage III removes, so its epoch keeps the separator
  * alive.  The frozen base may be gone after stage II, and is used only before it.
  */
-typedef struct Merge
+typedef struct BwMerge
 {
 	BwRecord remove;
 	BwRecord abort;
@@ -18,7 +18,7 @@ typedef struct Merge
 	BwBase *frozen; /* the victim's items */
 	const BwDelta
 		*separator; /* the parent's next head; its child is left of the victim */
-} Merge;
+} BwMerge;
 
 /*
  * Find the node whose right sibling is the victim.  That may not be the parent's
@@ -46,7 +46,7 @@ find_neighbour(const BwTree *tree, BwId start, BwId victim, TreeKey low, BwNode 
  * be removed or take a merge; so if the victim has no neighbour, stage II is done.
  */
 static bool
-finish(BwTree *tree, const Merge *merge, BwMergeDelta **spare)
+finish(BwTree *tree, const BwMerge *merge, BwMergeDelta **spare)
 {
 	const BwDelta *separator = merge->separator;
 	BwNode parent = {merge->parent, (uintptr_t) &merge->abort, NULL};
@@ -90,7 +90,7 @@ bool
 bw_help_merge(BwCall *call, const BwRecord *remove)
 {
 	BwMergeDelta *spare = NULL;
-	bool finished = finish(call->tree, (const Merge *) remove, &spare);
+	bool finished = finish(call->tree, (const BwMerge *) remove, &spare);
 
 	free_spare(call->tree, spare);
 	return finished;
@@ -125,7 +125,7 @@ is_mergeable(const BwTree *tree, const BwNode *parent, const BwNode *node)
  * as is_mergeable() saw it, and the second that the node is.
  */
 static bool
-begin(BwCall *call, Merge *merge, const BwNode *parent, BwNode *node)
+begin(BwCall *call, BwMerge *merge, const BwNode *parent, BwNode *node)
 {
 	BwTree *tree = call->tree;
 	BwNode locked = *parent;
@@ -151,10 +151,10 @@ bw_merge(BwCall *call, BwNode *parent, BwNode *node)
 {
 	BwTree *tree = call->tree;
 	Pool *pool = tree->tree.pool;
-	Merge plan = {.parent = parent->id, .victim = node->id};
+	BwMerge plan = {.parent = parent->id, .victim = node->id};
 	BwMergeDelta *spare = NULL;
 	Backoff backoff = {0};
-	Merge *merge = NULL;
+	BwMerge *merge = NULL;
 	bool begun = false;
 	BwView view;
 
@@ -170,7 +170,7 @@ bw_merge(BwCall *call, BwNode *parent, BwNode *node)
 		return false;
 	spare = pool_alloc(pool, sizeof(BwMergeDelta));
 	if (spare != NULL)
-		merge = pool_alloc(pool, sizeof(Merge));
+		merge = pool_alloc(pool, sizeof(BwMerge));
 	if (merge != NULL)
 	{
 		*merge = plan;
@@ -190,6 +190,6 @@ bw_merge(BwCall *call, BwNode *parent, BwNode *node)
 
 	/* Even an abort delta that was withdrawn may have been seen. */
 	if (merge != NULL)
-		epoch_retire(call->slot, pool, merge, sizeof(Merge));
+		epoch_retire(call->slot, pool, merge, sizeof(BwMerge));
 	return begun;
 }

@@ -148,12 +148,12 @@ typedef struct Counts
 	uint64_t waits;
 } Counts;
 
-typedef struct Outcome
+typedef struct BenchOutcome
 {
 	uint64_t operations;
 	double seconds;
 	Counts counts;
-} Outcome;
+} BenchOutcome;
 
 extern Subject subject_create(const TreeKind *kind, const KeySet *keys, int threads);
 extern void subject_destroy(Subject *subject);
@@ -162,8 +162,8 @@ extern void subject_destroy(Subject *subject);
  * Run a plan, checking each answer, then all that it has written.  False,
  * with no outcomes, if the tree made the scripts run one after another.
  */
-extern bool subject_run(Subject *subject, Plan *plan, Outcome *foreground,
-						Outcome *background);
+extern bool subject_run(Subject *subject, Plan *plan, BenchOutcome *foreground,
+						BenchOutcome *background);
 
 /* pool_jemalloc.c or pool_arena.c */
 

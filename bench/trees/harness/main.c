@@ -189,7 +189,7 @@ make_plans(Plan **plans, const KeySet *keys, int threads)
 }
 
 static void
-report_outcome(const char *tree, const char *workload, const Outcome *outcome,
+report_outcome(const char *tree, const char *workload, const BenchOutcome *outcome,
 			   bool writer)
 {
 	static const char *const metrics[][2] = {
@@ -226,8 +226,8 @@ take_turn(const TreeKind *kind, const KeySet *keys, Plan **plans)
 		Plan *plan = *plans;
 		const Workload *workload = plan->workload;
 		bool fills = workload->stage == STAGE_FILL || workload->stage == STAGE_BUILD;
-		Outcome foreground;
-		Outcome background;
+		BenchOutcome foreground;
+		BenchOutcome background;
 
 		/* Any tree can have many readers, once one thread has filled it. */
 		if (plan->threads > 1 && !(kind->traits & TRAIT_CONCURRENT) && plan->writes &&

@@ -40,7 +40,7 @@ typedef struct Runner
 	uint64_t last_stamp;
 	uint64_t started; /* nanoseconds */
 	uint64_t ended;
-	Outcome outcome;
+	BenchOutcome outcome;
 	TreeBatch batch;
 	uint32_t offsets[BATCH_ENTRIES + 1];
 	uint8_t bytes[BATCH_BYTES + TREE_BATCH_SLACK];
@@ -358,10 +358,10 @@ check_stamped(Runner *runner, const Plan *plan)
 }
 
 /* Sum the runners of one kind, over the time from the first start to the last end. */
-static Outcome
+static BenchOutcome
 total(Runner *const *runners, int count, bool background)
 {
-	Outcome sum = {0};
+	BenchOutcome sum = {0};
 	uint64_t started = UINT64_MAX;
 	uint64_t ended = 0;
 
@@ -383,7 +383,8 @@ total(Runner *const *runners, int count, bool background)
 }
 
 bool
-subject_run(Subject *subject, Plan *plan, Outcome *foreground, Outcome *background)
+subject_run(Subject *subject, Plan *plan, BenchOutcome *foreground,
+			BenchOutcome *background)
 {
 	const int threads = plan->threads;
 	bool together =

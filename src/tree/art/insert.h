@@ -20,8 +20,8 @@ is_full(const ArtNode *node)
 }
 
 /* The last node has no slot for the entry, and none to spare. */
-ART_NOINLINE Outcome
-grow_node(Writer *writer)
+ART_NOINLINE ArtOutcome
+grow_node(ArtWriter *writer)
 {
 	uint8_t byte = writer->entry[writer->last.depth - 1];
 	ArtChildren children;
@@ -30,7 +30,7 @@ grow_node(Writer *writer)
 
 	/* Under ROWEX the byte may have taken the last slot since we looked. */
 	if (!lock_with_parent(writer) || art_find_slot(writer->parent.child, byte) != NULL)
-		return OUTCOME_RESTART;
+		return ART_RESTART;
 	leaf = entry_leaf(writer, writer->last.depth);
 	if (leaf == ART_REF_UNUSED)
 		return TREE_NO_MEMORY;
@@ -53,21 +53,21 @@ grow_node(Writer *writer)
 }
 
 /* The last node has no child for the entry. */
-ART_INLINE Outcome
-add_leaf(Writer *writer)
+ART_INLINE ArtOutcome
+add_leaf(ArtWriter *writer)
 {
-	Step *last = &writer->last;
+	ArtStep *last = &writer->last;
 	ArtNode *node = last->guard.node;
 	ArtRef leaf;
 
 	if (last->slot == NULL && is_full(node))
 		return grow_node(writer);
 	if (!lock_step(last))
-		return OUTCOME_RESTART;
+		return ART_RESTART;
 	if (!ART_READERS_CHECK && last->slot == NULL &&
 		(is_full(node) ||
 		 art_find_slot(writer->parent.child, writer->entry[node->level]) != NULL))
-		return OUTCOME_RESTART;
+		return ART_RESTART;
 
 	leaf = entry_leaf(writer, last->depth);
 	if (leaf == ART_REF_UNUSED)
@@ -99,11 +99,11 @@ move_down(Pool *pool, ArtRef child, TreeKey edge, uint32_t depth)
  * The entry leaves the edge to the last child after "common" bytes.  Put a new
  * node there.  A child node needs no lock, as nothing in it changes.
  */
-ART_INLINE Outcome
-split_edge(Writer *writer, TreeKey edge, uint32_t common)
+ART_INLINE ArtOutcome
+split_edge(ArtWriter *writer, TreeKey edge, uint32_t common)
 {
 	Pool *pool = writer->tree->base.pool;
-	Step *last = &writer->last;
+	ArtStep *last = &writer->last;
 	uint32_t level = last->depth + common;
 	TreeKey rest = {edge.bytes + common + 1, edge.length - common - 1};
 	bool new_last = writer->entry[level] > edge.bytes[common];
@@ -114,7 +114,7 @@ split_edge(Writer *writer, TreeKey edge, uint32_t common)
 	ArtNode *node;
 
 	if (!lock_step(last))
-		return OUTCOME_RESTART;
+		return ART_RESTART;
 	leaf = entry_leaf(writer, level + 1);
 	node =
 		leaf != ART_REF_UNUSED ? art_node_create(pool, ART_NODE4, level, common) : NULL;
@@ -138,10 +138,10 @@ split_edge(Writer *writer, TreeKey edge, uint32_t common)
 	return TREE_OK;
 }
 
-ART_INLINE Outcome
-insert_at_path(Writer *writer)
+ART_INLINE ArtOutcome
+insert_at_path(ArtWriter *writer)
 {
-	const Step *last = &writer->last;
+	const ArtStep *last = &writer->last;
 	uint32_t rest = writer->length - last->depth;
 	uint8_t scratch[sizeof(ArtRef)];
 	TreeKey edge;
@@ -162,39 +162,39 @@ insert_at_path(Writer *writer)
 															: TREE_BAD_ENTRY;
 }
 
-ART_INLINE Outcome
-try_insert(Writer *writer, bool locking)
+ART_INLINE ArtOutcome
+try_insert(ArtWriter *writer, bool locking)
 {
-	Outcome outcome =
-		descend(writer, locking, false) ? insert_at_path(writer) : OUTCOME_RESTART;
+	ArtOutcome outcome =
+		descend(writer, locking, false) ? insert_at_path(writer) : ART_RESTART;
 
 	leave_path(writer);
 	return outcome;
 }
 
-ART_NOINLINE Outcome
-insert_again(Writer *writer)
+ART_NOINLINE ArtOutcome
+insert_again(ArtWriter *writer)
 {
 	uint32_t restarts = 0;
-	Outcome outcome;
+	ArtOutcome outcome;
 
 	do
 		outcome = try_insert(writer, art_restart(writer->tree, &restarts));
-	while (outcome == OUTCOME_RESTART);
+	while (outcome == ART_RESTART);
 	return outcome;
 }
 
 static TreeStatus
 insert_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 {
-	Writer writer;
-	Outcome outcome;
+	ArtWriter writer;
+	ArtOutcome outcome;
 
 	if (length == 0 || length > TREE_MAX_ENTRY)
 		return TREE_BAD_ENTRY;
 	writer_init(&writer, tree, slot, entry, length);
 	outcome = try_insert(&writer, false);
-	if (art_unlikely(outcome == OUTCOME_RESTART))
+	if (art_unlikely(outcome == ART_RESTART))
 		outcome = insert_again(&writer);
 	return (TreeStatus) outcome;
 }

@@ -12,11 +12,11 @@
 #define LOOKUP_GROUP 32
 
 /* How far a search has got: to this child, by so many bytes of its key. */
-typedef struct Cursor
+typedef struct ArtCursor
 {
 	ArtRef ref;
 	uint32_t depth;
-} Cursor;
+} ArtCursor;
 
 /* An ArtGather.  A conflict repeats the copy of this one node, not the scan. */
 static uint32_t
@@ -66,7 +66,7 @@ inspect_tree(Tree *tree, TreeInspection *inspection)
 
 /* Follow a key as far as it leads through nodes.  False to restart. */
 ART_INLINE bool
-search(ArtTree *tree, TreeKey key, bool locking, Cursor *cursor)
+search(ArtTree *tree, TreeKey key, bool locking, ArtCursor *cursor)
 {
 	ArtGuard guard;
 	uint32_t depth = 0;
@@ -91,15 +91,15 @@ search(ArtTree *tree, TreeKey key, bool locking, Cursor *cursor)
 		consistent = guard_check(&guard);
 	}
 	guard_leave(&guard);
-	*cursor = (Cursor){ref, depth};
+	*cursor = (ArtCursor){ref, depth};
 	return consistent;
 }
 
-ART_NOINLINE Cursor
+ART_NOINLINE ArtCursor
 search_again(ArtTree *tree, TreeKey key)
 {
 	uint32_t restarts = 0;
-	Cursor cursor;
+	ArtCursor cursor;
 
 	while (!search(tree, key, art_restart(tree, &restarts), &cursor))
 		;
@@ -108,7 +108,7 @@ search_again(ArtTree *tree, TreeKey key)
 
 /* Append the entries that begin with a key, given where its search ended. */
 ART_INLINE bool
-collect(Cursor cursor, TreeKey key, TreeBatch *batch)
+collect(ArtCursor cursor, TreeKey key, TreeBatch *batch)
 {
 	ArtRef ref = cursor.ref;
 	uint32_t depth = cursor.depth;
@@ -157,7 +157,7 @@ static bool
 lookup_prefix(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch)
 {
 	TreeKey key = {prefix, length};
-	Cursor cursor;
+	ArtCursor cursor;
 
 	if (art_unlikely(!search((ArtTree *) tree, key, false, &cursor)))
 		cursor = search_again((ArtTree *) tree, key);
@@ -169,9 +169,9 @@ lookup_prefix(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *bat
  * does.  False if it has ended.
  */
 ART_INLINE bool
-search_step(ArtTree *tree, TreeKey key, Cursor *cursor)
+search_step(ArtTree *tree, TreeKey key, ArtCursor *cursor)
 {
-	Cursor next = *cursor;
+	ArtCursor next = *cursor;
 	ArtGuard guard;
 	bool consistent;
 
@@ -197,12 +197,12 @@ static uint32_t
 lookup_group(ArtTree *tree, const TreeKey *keys, uint32_t count, TreeBatch *batch)
 {
 	ArtRef root = art_slot_load(&tree->root);
-	Cursor cursors[LOOKUP_GROUP];
+	ArtCursor cursors[LOOKUP_GROUP];
 	uint8_t running[LOOKUP_GROUP];
 
 	for (uint32_t i = 0; i < count; i++)
 	{
-		cursors[i] = (Cursor){root, 0};
+		cursors[i] = (ArtCursor){root, 0};
 		running[i] = (uint8_t) i;
 	}
 

@@ -26,14 +26,14 @@ is_sparse(const ArtNode *node)
 
 /* A very deep path can need more steps than the epoch's ring has room for. */
 ART_INLINE bool
-may_retire(const Writer *writer)
+may_retire(const ArtWriter *writer)
 {
 	return !ART_READERS_LINGER || epoch_room(writer->epoch) >= RETIRES_PER_STEP;
 }
 
 /* Empty a step's slot.  The caller holds the node's lock. */
 ART_INLINE void
-clear_child(const Writer *writer, Step *step)
+clear_child(const ArtWriter *writer, ArtStep *step)
 {
 	if (ART_READERS_CHECK && step->depth > 0 && step->guard.node->kind != ART_NODE256)
 		art_node_release_slot(step->guard.node, writer->entry[step->depth - 1],
@@ -45,7 +45,7 @@ clear_child(const Writer *writer, Step *step)
 
 /* Write out the edge to the last node, then "byte", then the edge to its child. */
 static void
-join_edges(const Writer *writer, uint8_t byte, TreeKey edge, uint8_t *joined)
+join_edges(const ArtWriter *writer, uint8_t byte, TreeKey edge, uint8_t *joined)
 {
 	uint32_t depth = writer->parent.depth;
 	uint32_t above = writer->last.depth - 1 - depth;
@@ -57,7 +57,7 @@ join_edges(const Writer *writer, uint8_t byte, TreeKey edge, uint8_t *joined)
 
 /* Replace the last node by its only child, a leaf. */
 static void
-collapse_to_leaf(Writer *writer, uint8_t byte, ArtRef child)
+collapse_to_leaf(ArtWriter *writer, uint8_t byte, ArtRef child)
 {
 	uint32_t depth = writer->parent.depth;
 	uint8_t scratch[sizeof(ArtRef)];
@@ -83,7 +83,7 @@ collapse_to_leaf(Writer *writer, uint8_t byte, ArtRef child)
 
 /* Replace the last node by its only child, a node, or by a copy with more prefix. */
 static void
-collapse_to_node(Writer *writer, uint8_t byte, ArtNode *child)
+collapse_to_node(ArtWriter *writer, uint8_t byte, ArtNode *child)
 {
 	uint32_t depth = writer->parent.depth;
 	uint32_t below = writer->last.depth;
@@ -118,8 +118,8 @@ collapse_to_node(Writer *writer, uint8_t byte, ArtNode *child)
  * Unlink, collapse or shrink the last node, as far as memory allows.  TREE_OK
  * means that it was empty, so that its parent has lost a child in turn.
  */
-static Outcome
-tidy_node(Writer *writer)
+static ArtOutcome
+tidy_node(ArtWriter *writer)
 {
 	ArtNode *node = writer->last.guard.node;
 	ArtChildren children;
@@ -127,9 +127,9 @@ tidy_node(Writer *writer)
 	if (at_anchor(writer))
 		return TREE_UNCHANGED;
 	if (!is_sparse(node))
-		return guard_check(&writer->last.guard) ? TREE_UNCHANGED : OUTCOME_RESTART;
+		return guard_check(&writer->last.guard) ? TREE_UNCHANGED : ART_RESTART;
 	if (!lock_with_parent(writer))
-		return OUTCOME_RESTART;
+		return ART_RESTART;
 
 	art_gather_all(node, &children);
 	if (children.count == 0)
@@ -150,23 +150,23 @@ tidy_node(Writer *writer)
 
 /* Descend and act until there is no need to restart. */
 ART_INLINE TreeStatus
-change_path(Writer *writer, Outcome (*act)(Writer *), bool relocating)
+change_path(ArtWriter *writer, ArtOutcome (*act)(ArtWriter *), bool relocating)
 {
 	uint32_t restarts = 0;
 
 	for (bool locking = false;; locking = art_restart(writer->tree, &restarts))
 	{
-		Outcome outcome =
-			descend(writer, locking, relocating) ? act(writer) : OUTCOME_RESTART;
+		ArtOutcome outcome =
+			descend(writer, locking, relocating) ? act(writer) : ART_RESTART;
 
 		leave_path(writer);
-		if (outcome != OUTCOME_RESTART)
+		if (outcome != ART_RESTART)
 			return (TreeStatus) outcome;
 	}
 }
 
 ART_NOINLINE void
-tidy_path(Writer *writer)
+tidy_path(ArtWriter *writer)
 {
 	while (may_retire(writer))
 	{
@@ -177,9 +177,9 @@ tidy_path(Writer *writer)
 
 /* Is the last child a leaf for the writer's entry? */
 ART_INLINE bool
-found_entry(const Writer *writer)
+found_entry(const ArtWriter *writer)
 {
-	const Step *last = &writer->last;
+	const ArtStep *last = &writer->last;
 	uint8_t scratch[sizeof(ArtRef)];
 	TreeKey edge;
 
@@ -190,13 +190,13 @@ found_entry(const Writer *writer)
 		   art_equal(edge.bytes, writer->entry + last->depth, edge.length);
 }
 
-static inline Outcome
-remove_leaf(Writer *writer)
+static inline ArtOutcome
+remove_leaf(ArtWriter *writer)
 {
 	if (!found_entry(writer))
 		return TREE_UNCHANGED;
 	if (!lock_step(&writer->last))
-		return OUTCOME_RESTART;
+		return ART_RESTART;
 	clear_child(writer, &writer->last);
 	retire_if_leaf(writer, writer->last.child);
 	return TREE_OK;
@@ -205,7 +205,7 @@ remove_leaf(Writer *writer)
 static TreeStatus
 remove_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 {
-	Writer writer;
+	ArtWriter writer;
 	TreeStatus status;
 
 	if (length == 0 || length > TREE_MAX_ENTRY)
@@ -223,11 +223,11 @@ remove_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
  * Move the last node if the pool wants it moved, or else the entry's leaf.
  * TREE_OK means that a node moved, and that there may be more below it.
  */
-static Outcome
-relocate_last(Writer *writer)
+static ArtOutcome
+relocate_last(ArtWriter *writer)
 {
 	Pool *pool = writer->tree->base.pool;
-	Step *last = &writer->last;
+	ArtStep *last = &writer->last;
 	ArtRef leaf;
 
 	if (!at_anchor(writer) && should_move(writer, last->guard.node))
@@ -235,7 +235,7 @@ relocate_last(Writer *writer)
 		ArtChildren children;
 
 		if (!lock_with_parent(writer))
-			return OUTCOME_RESTART;
+			return ART_RESTART;
 		art_gather_all(last->guard.node, &children);
 		return replace_with_copy(writer, art_kind_for(children.count), &children)
 				   ? TREE_OK
@@ -246,7 +246,7 @@ relocate_last(Writer *writer)
 		!pool_wants_moved(pool, art_leaf(last->child)) || !found_entry(writer))
 		return TREE_UNCHANGED;
 	if (!lock_step(last))
-		return OUTCOME_RESTART;
+		return ART_RESTART;
 	leaf = entry_leaf(writer, last->depth);
 	if (leaf == ART_REF_UNUSED)
 		return TREE_NO_MEMORY;
@@ -258,7 +258,7 @@ relocate_last(Writer *writer)
 static void
 relocate_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 {
-	Writer writer;
+	ArtWriter writer;
 
 	writer_init(&writer, tree, slot, entry, length);
 	writer.move_level = 0;

@@ -11,32 +11,32 @@
 #include "tree/art/protocol.h"
 
 /* A slot on a writer's path, and the node that it is in. */
-typedef struct Step
+typedef struct ArtStep
 {
 	ArtGuard guard;
 	ArtRef *slot;	/* NULL if the node had none for the entry's byte */
 	ArtRef child;	/* what the slot held */
 	uint32_t depth; /* of the child */
-} Step;
+} ArtStep;
 
-typedef struct Writer
+typedef struct ArtWriter
 {
 	ArtTree *tree;
 	EpochSlot *epoch;
 	const uint8_t *entry;
 	uint32_t length;
 	uint32_t move_level; /* relocation has dealt with lesser levels */
-	Step parent;		 /* unset while "last" is at the anchor */
-	Step last;
-} Writer;
+	ArtStep parent;		 /* unset while "last" is at the anchor */
+	ArtStep last;
+} ArtWriter;
 
 /* One attempt at a change either ends in a TreeStatus or must restart. */
-typedef int Outcome;
+typedef int ArtOutcome;
 
-#define OUTCOME_RESTART (-1)
+#define ART_RESTART (-1)
 
 ART_INLINE void
-writer_init(Writer *writer, Tree *tree, EpochSlot *epoch, const uint8_t *entry,
+writer_init(ArtWriter *writer, Tree *tree, EpochSlot *epoch, const uint8_t *entry,
 			uint32_t length)
 {
 	writer->tree = (ArtTree *) tree;
@@ -46,13 +46,13 @@ writer_init(Writer *writer, Tree *tree, EpochSlot *epoch, const uint8_t *entry,
 }
 
 ART_INLINE bool
-at_anchor(const Writer *writer)
+at_anchor(const ArtWriter *writer)
 {
 	return writer->last.depth == 0;
 }
 
 ART_INLINE bool
-should_move(const Writer *writer, const ArtNode *node)
+should_move(const ArtWriter *writer, const ArtNode *node)
 {
 	return node->level >= writer->move_level &&
 		   pool_wants_moved(writer->tree->base.pool, node);
@@ -64,11 +64,11 @@ should_move(const Writer *writer, const ArtNode *node)
  * leave_path().
  */
 ART_INLINE bool
-descend(Writer *writer, bool locking, bool relocating)
+descend(ArtWriter *writer, bool locking, bool relocating)
 {
 	ArtTree *tree = writer->tree;
-	Step parent = {.guard.hold = ART_HOLD_NOTHING};
-	Step last = {.slot = &tree->root};
+	ArtStep parent = {.guard.hold = ART_HOLD_NOTHING};
+	ArtStep last = {.slot = &tree->root};
 	bool consistent = guard_enter(&last.guard, &tree->anchor, locking);
 	uint32_t level = 0;
 
@@ -102,7 +102,7 @@ descend(Writer *writer, bool locking, bool relocating)
 }
 
 ART_INLINE void
-retire(const Writer *writer, void *memory, size_t size)
+retire(const ArtWriter *writer, void *memory, size_t size)
 {
 	if (ART_READERS_LINGER)
 		epoch_retire(writer->epoch, writer->tree->base.pool, memory, size);
@@ -111,7 +111,7 @@ retire(const Writer *writer, void *memory, size_t size)
 }
 
 ART_INLINE void
-retire_if_leaf(const Writer *writer, ArtRef ref)
+retire_if_leaf(const ArtWriter *writer, ArtRef ref)
 {
 	if (art_kind(ref) == ART_LEAF)
 		retire(writer, art_leaf(ref), art_leaf_size(art_leaf(ref)->stored));
@@ -119,7 +119,7 @@ retire_if_leaf(const Writer *writer, ArtRef ref)
 
 /* Release a node, and retire it if we have unlinked it. */
 ART_INLINE void
-leave_node(const Writer *writer, ArtGuard *guard)
+leave_node(const ArtWriter *writer, ArtGuard *guard)
 {
 	ArtNode *node = guard->node;
 	bool unlinked = guard->hold == ART_HOLD_UNLINKED;
@@ -130,7 +130,7 @@ leave_node(const Writer *writer, ArtGuard *guard)
 }
 
 ART_INLINE void
-leave_path(Writer *writer)
+leave_path(ArtWriter *writer)
 {
 	leave_node(writer, &writer->last.guard);
 	guard_leave(&writer->parent.guard);
@@ -141,7 +141,7 @@ leave_path(Writer *writer)
  * check, the upgrade has proved that; a ROWEX writer must look again.
  */
 ART_INLINE bool
-lock_step(Step *step)
+lock_step(ArtStep *step)
 {
 	return guard_upgrade(&step->guard) &&
 		   (ART_READERS_CHECK || step->slot == NULL || *step->slot == step->child);
@@ -149,13 +149,13 @@ lock_step(Step *step)
 
 /* Lock the last node, not the anchor, so that it can be replaced. */
 ART_INLINE bool
-lock_with_parent(Writer *writer)
+lock_with_parent(ArtWriter *writer)
 {
 	return lock_step(&writer->parent) && guard_upgrade(&writer->last.guard);
 }
 
 ART_INLINE void
-set_child(Step *step, ArtRef child)
+set_child(ArtStep *step, ArtRef child)
 {
 	art_slot_store(step->slot, child);
 	step->guard.hold = ART_HOLD_CHANGED;
@@ -174,7 +174,7 @@ adjust_count(ArtGuard *guard, int change)
  * left exactly as it is.
  */
 ART_INLINE void
-replace_node(Writer *writer, ArtRef replacement)
+replace_node(ArtWriter *writer, ArtRef replacement)
 {
 	set_child(&writer->parent, replacement);
 	writer->last.guard.hold = ART_HOLD_UNLINKED;
@@ -182,7 +182,7 @@ replace_node(Writer *writer, ArtRef replacement)
 
 /* Replace the last node by a copy with these children.  False at the limit. */
 static bool
-replace_with_copy(Writer *writer, ArtKind kind, const ArtChildren *children)
+replace_with_copy(ArtWriter *writer, ArtKind kind, const ArtChildren *children)
 {
 	ArtNode *node = writer->last.guard.node;
 	uint32_t depth = writer->parent.depth;
@@ -200,7 +200,7 @@ replace_with_copy(Writer *writer, ArtKind kind, const ArtChildren *children)
 
 /* A leaf for the writer's entry, to lie at "depth". */
 ART_INLINE ArtRef
-entry_leaf(const Writer *writer, uint32_t depth)
+entry_leaf(const ArtWriter *writer, uint32_t depth)
 {
 	return art_leaf_create(writer->tree->base.pool, writer->entry + depth,
 						   writer->length - depth, depth);

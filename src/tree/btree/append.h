@@ -11,7 +11,7 @@
 
 /* Is the entry above all in a leaf, and does it fit the leaf as it is? */
 BTREE_INLINE bool
-view_can_append(const NodeView *leaf, const Probe *entry)
+view_can_append(const BtreeView *leaf, const BtreeProbe *entry)
 {
 	return node_compare_prefix(leaf->node, leaf->prefix_length, entry) == ORDER_EQUAL &&
 		   leaf->count > 0 && entry->length <= NODE_MAX_INLINE &&
@@ -21,7 +21,7 @@ view_can_append(const NodeView *leaf, const Probe *entry)
 
 /* The leaf is locked, and as it was when view_can_append() agreed. */
 BTREE_INLINE void
-node_append(BtreeNode *leaf, const Probe *entry)
+node_append(BtreeNode *leaf, const BtreeProbe *entry)
 {
 	uint32_t count = leaf->count + 1U;
 	uint32_t size = tail_size(entry->length, leaf->prefix_length);

@@ -30,7 +30,7 @@ free_subtree(Pool *pool, BtreeNode *node)
 {
 	for (uint32_t i = 0; i < node->count; i++)
 	{
-		LongString *outside = btree_node_outside(node, i);
+		BtreeLongString *outside = btree_node_outside(node, i);
 
 		if (outside != NULL)
 			pool_free(pool, outside, long_string_size(outside->length));
@@ -49,10 +49,10 @@ btree_destroy(Tree *tree)
 
 /* Move one string of a node, if it is long and the pool wants that. */
 static void
-relocate_string(Tree *tree, EpochSlot *slot, Step *step, uint32_t index)
+relocate_string(Tree *tree, EpochSlot *slot, BtreeStep *step, uint32_t index)
 {
-	LongString *old;
-	Item copy = {0};
+	BtreeLongString *old;
+	BtreeItem copy = {0};
 
 	if (!slot_is_long(node_slot(step->node, index)) || !step_lock(step))
 		return;
@@ -68,9 +68,9 @@ relocate_string(Tree *tree, EpochSlot *slot, Step *step, uint32_t index)
 
 /* Likewise a node other than the root. */
 static void
-relocate_node(Tree *tree, EpochSlot *slot, Step *step)
+relocate_node(Tree *tree, EpochSlot *slot, BtreeStep *step)
 {
-	Step *parent = step - 1;
+	BtreeStep *parent = step - 1;
 	BtreeNode *copy;
 
 	if (!pool_wants_moved(tree->pool, step->node) || !step_lock(parent) ||
@@ -83,7 +83,7 @@ relocate_node(Tree *tree, EpochSlot *slot, Step *step)
 	btree_node_copy(copy, step->node);
 	btree_node_write_link(parent->node,
 						  slot_offset(parent->node->slots[parent->position]),
-						  (ChildLink){copy, node_outline(copy)});
+						  (BtreeLink){copy, node_outline(copy)});
 	parent->hold = HOLD_CHANGED;
 	btree_retire_node(tree, slot, step, copy);
 }
@@ -92,15 +92,15 @@ relocate_node(Tree *tree, EpochSlot *slot, Step *step)
 static void
 btree_relocate(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 {
-	Probe probe = probe_make(entry, length, ORDER_EQUAL);
-	Path path;
+	BtreeProbe probe = probe_make(entry, length, ORDER_EQUAL);
+	BtreePath path;
 
 	path_init(&path);
 	if (btree_path_find(&path, btree_root(tree), &probe))
 		relocate_string(tree, slot, path_last(&path), path_last(&path)->position);
 	while (path.length > 1)
 	{
-		Step *step;
+		BtreeStep *step;
 
 		relocate_node(tree, slot, path_last(&path));
 		path_truncate(&path, path.length - 1);

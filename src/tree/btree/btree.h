@@ -56,7 +56,7 @@ btree_length_is_valid(uint32_t length)
 }
 
 static inline void
-btree_retire_string(Tree *tree, EpochSlot *slot, LongString *outside)
+btree_retire_string(Tree *tree, EpochSlot *slot, BtreeLongString *outside)
 {
 	if (outside != NULL)
 		epoch_retire(slot, tree->pool, outside, long_string_size(outside->length));
@@ -64,25 +64,26 @@ btree_retire_string(Tree *tree, EpochSlot *slot, LongString *outside)
 
 /* Retire a locked node, whose contents have gone to its heir. */
 static inline void
-btree_retire_node(Tree *tree, EpochSlot *slot, Step *step, BtreeNode *heir)
+btree_retire_node(Tree *tree, EpochSlot *slot, BtreeStep *step, BtreeNode *heir)
 {
 	btree_move_cursor(tree, step->node, heir);
 	step->hold = HOLD_OBSOLETE;
 	epoch_retire(slot, tree->pool, step->node, NODE_SIZE);
 }
 
-typedef enum Outcome
+typedef enum BtreeOutcome
 {
 	OUTCOME_DONE,
 	OUTCOME_NO_MEMORY,
 	OUTCOME_RESTART
-} Outcome;
+} BtreeOutcome;
 
 /*
  * Put a prepared item at the position of a step of the path, splitting nodes as
  * needed.  Unless it is done, nothing has changed.  The caller releases the path.
  */
-extern Outcome btree_place(Tree *tree, Path *path, Step *step, const Item *item);
+extern BtreeOutcome btree_place(Tree *tree, BtreePath *path, BtreeStep *step,
+								const BtreeItem *item);
 
 extern TreeStatus btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry,
 							   uint32_t length);

@@ -13,13 +13,13 @@
 typedef struct BtreeBuilder
 {
 	Tree *tree;
-	Path edge;
+	BtreePath edge;
 } BtreeBuilder;
 
 static void
 lock_right_edge(BtreeBuilder *builder)
 {
-	Probe end = probe_make(NULL, 0, ORDER_GREATER);
+	BtreeProbe end = probe_make(NULL, 0, ORDER_GREATER);
 
 	builder->edge.restarts = BTREE_RESTART_LIMIT;
 	(void) path_descend(&builder->edge, btree_root(builder->tree), &end, false);
@@ -42,13 +42,13 @@ static __attribute__((noinline)) TreeStatus
 add_with_care(BtreeBuilder *builder, const uint8_t *entry, uint32_t length)
 {
 	Tree *tree = builder->tree;
-	Step *leaf = path_last(&builder->edge);
-	NodeView view = step_view(leaf, true);
-	Item item = {.key = probe_make(entry, length, ORDER_EQUAL)};
+	BtreeStep *leaf = path_last(&builder->edge);
+	BtreeView view = step_view(leaf, true);
+	BtreeItem item = {.key = probe_make(entry, length, ORDER_EQUAL)};
 
 	if (view.count > 0)
 	{
-		Order order = view_compare(&view, view.count - 1, &item.key);
+		BtreeOrder order = view_compare(&view, view.count - 1, &item.key);
 
 		if (order != ORDER_LESS)
 			return order == ORDER_EQUAL ? TREE_UNCHANGED : TREE_BAD_ENTRY;
@@ -76,9 +76,9 @@ TreeStatus
 btree_build_add(TreeBuilder *opaque, const uint8_t *entry, uint32_t length)
 {
 	BtreeBuilder *builder = (BtreeBuilder *) opaque;
-	Step *leaf = path_last(&builder->edge);
-	NodeView view = step_view(leaf, true);
-	Probe probe;
+	BtreeStep *leaf = path_last(&builder->edge);
+	BtreeView view = step_view(leaf, true);
+	BtreeProbe probe;
 
 	if (!btree_length_is_valid(length))
 		return TREE_BAD_ENTRY;

@@ -25,7 +25,7 @@
 
 /* How far through a child the probe lies.  False if the heads don't say. */
 BTREE_INLINE bool
-guess_fraction(const NodeView *parent, uint32_t position, const Probe *probe,
+guess_fraction(const BtreeView *parent, uint32_t position, const BtreeProbe *probe,
 			   uint32_t *fraction)
 {
 	const int shift = 8 * (SLOT_SIZE - SLOT_HEAD_SIZE);
@@ -48,12 +48,12 @@ guess_fraction(const NodeView *parent, uint32_t position, const Probe *probe,
 }
 
 /*
- * Start fetching a child, and return the guess for its NodeView.  "writing"
+ * Start fetching a child, and return the guess for its BtreeView.  "writing"
  * also fetches all that follows the place, which a change there will move.
  */
 BTREE_INLINE uint32_t
-guess_child(const NodeView *parent, uint32_t position, ChildLink link, const Probe *probe,
-			bool writing)
+guess_child(const BtreeView *parent, uint32_t position, BtreeLink link,
+			const BtreeProbe *probe, bool writing)
 {
 	/*
 	 * The parent has not been validated, so the outline may be any two bytes.  An

@@ -15,12 +15,12 @@
 
 typedef struct Split
 {
-	Sequence left;
-	Sequence right;
-	ChildLink left_child; /* the first children, of inner nodes */
-	ChildLink right_child;
-	Item separator;
-	ItemBuffer separator_bytes;
+	BtreeSequence left;
+	BtreeSequence right;
+	BtreeLink left_child; /* the first children, of inner nodes */
+	BtreeLink right_child;
+	BtreeItem separator;
+	BtreeItemBuffer separator_bytes;
 } Split;
 
 /*
@@ -44,7 +44,7 @@ preferred_cut(const BtreeNode *node, uint32_t position)
 
 /* In an inner node, the string at the cut goes to the parent and to neither half. */
 static bool
-try_cut(const Sequence *whole, uint32_t cut, Split *split)
+try_cut(const BtreeSequence *whole, uint32_t cut, Split *split)
 {
 	uint32_t skip = whole->before.node->level > 0;
 
@@ -55,7 +55,7 @@ try_cut(const Sequence *whole, uint32_t cut, Split *split)
 
 /* Divide a full node's strings and a new one, and find their separator. */
 static void
-plan_split(const Sequence *whole, const Step *step, Split *split)
+plan_split(const BtreeSequence *whole, const BtreeStep *step, Split *split)
 {
 	uint32_t cut = preferred_cut(step->node, step->position);
 
@@ -79,18 +79,19 @@ plan_split(const Sequence *whole, const Step *step, Split *split)
 	if (step->node->level == 0)
 	{
 		/* The shortest string that is above the left half and not above the right. */
-		ItemBuffer buffer;
-		Item last = btree_sequence_item(whole, cut - 1, &buffer);
-		Probe first = split->separator.key;
+		BtreeItemBuffer buffer;
+		BtreeItem last = btree_sequence_item(whole, cut - 1, &buffer);
+		BtreeProbe first = split->separator.key;
 		uint32_t length = probe_common_length(&last.key, &first, TREE_MAX_ENTRY) + 1;
 
-		split->separator = (Item){.key = probe_make(first.bytes, length, ORDER_EQUAL)};
+		split->separator =
+			(BtreeItem){.key = probe_make(first.bytes, length, ORDER_EQUAL)};
 	}
 }
 
 /* Let a run carry on in whichever new node received the new string. */
 static void
-inherit_trend(BtreeNode *node, const Sequence *sequence, int trend)
+inherit_trend(BtreeNode *node, const BtreeSequence *sequence, int trend)
 {
 	if (sequence->middle == NULL)
 		return;
@@ -101,10 +102,11 @@ inherit_trend(BtreeNode *node, const Sequence *sequence, int trend)
 
 /* Make the locked root the parent of two nodes. */
 static void
-raise_root(BtreeNode *root, BtreeNode *left, const Item *separator)
+raise_root(BtreeNode *root, BtreeNode *left, const BtreeItem *separator)
 {
-	ChildLink link = {left, node_outline(left)};
-	Sequence alone = {.before = {root, 0, 0}, .middle = separator, .after = {root, 0, 0}};
+	BtreeLink link = {left, node_outline(left)};
+	BtreeSequence alone = {
+		.before = {root, 0, 0}, .middle = separator, .after = {root, 0, 0}};
 
 	shared_store(&root->level, (uint16_t) (root->level + 1));
 	(void) btree_sequence_plan(&alone);
@@ -112,8 +114,8 @@ raise_root(BtreeNode *root, BtreeNode *left, const Item *separator)
 }
 
 /* Write the left half, once the right one is written, and link the two. */
-static Outcome
-link_halves(Tree *tree, Path *path, Step *step, const Split *split, int trend)
+static BtreeOutcome
+link_halves(Tree *tree, BtreePath *path, BtreeStep *step, const Split *split, int trend)
 {
 	BtreeNode *left = step->node;
 
@@ -129,8 +131,8 @@ link_halves(Tree *tree, Path *path, Step *step, const Split *split, int trend)
 	}
 	else
 	{
-		Step *parent = step - 1;
-		Outcome outcome;
+		BtreeStep *parent = step - 1;
+		BtreeOutcome outcome;
 
 		if (!step_lock(parent))
 			return OUTCOME_RESTART;
@@ -146,12 +148,13 @@ link_halves(Tree *tree, Path *path, Step *step, const Split *split, int trend)
 	return OUTCOME_DONE;
 }
 
-static Outcome
-split_node(Tree *tree, Path *path, Step *step, const Sequence *whole, int trend)
+static BtreeOutcome
+split_node(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeSequence *whole,
+		   int trend)
 {
 	bool leaf = step->node->level == 0;
 	BtreeNode *right = pool_alloc(tree->pool, NODE_SIZE);
-	Outcome outcome = OUTCOME_NO_MEMORY;
+	BtreeOutcome outcome = OUTCOME_NO_MEMORY;
 	Split split;
 
 	if (right == NULL)
@@ -160,7 +163,7 @@ split_node(Tree *tree, Path *path, Step *step, const Sequence *whole, int trend)
 	btree_sequence_write(&split.right, split.right_child, right);
 	inherit_trend(right, &split.right, trend);
 
-	split.separator.child = (ChildLink){right, node_outline(right)};
+	split.separator.child = (BtreeLink){right, node_outline(right)};
 	if (btree_item_prepare(&split.separator, tree->pool))
 		outcome = link_halves(tree, path, step, &split, trend);
 	if (outcome == OUTCOME_DONE)
@@ -176,14 +179,14 @@ split_node(Tree *tree, Path *path, Step *step, const Sequence *whole, int trend)
 }
 
 /* The item doesn't fit the node as it is: change the prefix, or else split. */
-static __attribute__((noinline)) Outcome
-make_room(Tree *tree, Path *path, Step *step, const Item *item)
+static __attribute__((noinline)) BtreeOutcome
+make_room(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeItem *item)
 {
 	BtreeNode *node = step->node;
 	int trend = node_next_trend(node, step->position);
-	Sequence whole = {.before = {node, 0, step->position},
-					  .middle = item,
-					  .after = {node, step->position, node->count}};
+	BtreeSequence whole = {.before = {node, 0, step->position},
+						   .middle = item,
+						   .after = {node, step->position, node->count}};
 
 	/* Halving the trend ends a series of lopsided splits that no run sustains. */
 	if (!btree_sequence_plan(&whole))
@@ -194,10 +197,10 @@ make_room(Tree *tree, Path *path, Step *step, const Item *item)
 	return OUTCOME_DONE;
 }
 
-Outcome
-btree_place(Tree *tree, Path *path, Step *step, const Item *item)
+BtreeOutcome
+btree_place(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeItem *item)
 {
-	Outcome outcome = OUTCOME_DONE;
+	BtreeOutcome outcome = OUTCOME_DONE;
 
 	if (!step_lock(step))
 		return OUTCOME_RESTART;
@@ -212,12 +215,12 @@ btree_place(Tree *tree, Path *path, Step *step, const Item *item)
 
 /* Try, once, to add an entry after all others. */
 static bool
-append_at_cursor(Btree *tree, const Probe *entry)
+append_at_cursor(Btree *tree, const BtreeProbe *entry)
 {
 	/* Pairs with btree_move_cursor(). */
 	BtreeNode *leaf = shared_load_acquire(&tree->cursor);
 	uint64_t version;
-	NodeView view;
+	BtreeView view;
 
 	/* It may have split before we saw its version. */
 	if (!version_read(&leaf->version, &version) || shared_load(&tree->cursor) != leaf)
@@ -234,8 +237,8 @@ TreeStatus
 btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 {
 	TreeStatus status = TREE_UNCHANGED;
-	Item item = {0};
-	Path path;
+	BtreeItem item = {0};
+	BtreePath path;
 
 	(void) slot; /* an insert retires nothing */
 	if (!btree_length_is_valid(length))
@@ -248,7 +251,7 @@ btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 	for (path_init(&path); !btree_path_find(&path, btree_root(tree), &item.key);
 		 path_restart(&path))
 	{
-		Outcome outcome = OUTCOME_NO_MEMORY;
+		BtreeOutcome outcome = OUTCOME_NO_MEMORY;
 
 		if (btree_item_prepare(&item, tree->pool))
 			outcome = btree_place(tree, &path, path_last(&path), &item);

@@ -14,8 +14,8 @@
 /* The nearest separator on one side of a node.  No length means none. */
 typedef struct Fence
 {
-	Probe key;
-	ItemBuffer buffer;
+	BtreeProbe key;
+	BtreeItemBuffer buffer;
 } Fence;
 
 /* What one path has shown. */
@@ -28,7 +28,7 @@ typedef struct Visit
 } Visit;
 
 static bool
-precedes(const Probe *a, const Probe *b)
+precedes(const BtreeProbe *a, const BtreeProbe *b)
 {
 	uint32_t common = probe_common_length(a, b, TREE_MAX_ENTRY);
 
@@ -83,7 +83,7 @@ check_layout(const BtreeNode *node)
 }
 
 static bool
-long_string_matches(const BtreeNode *node, uint32_t index, const Probe *key)
+long_string_matches(const BtreeNode *node, uint32_t index, const BtreeProbe *key)
 {
 	uint32_t prefix_length = node->prefix_length;
 
@@ -96,12 +96,12 @@ long_string_matches(const BtreeNode *node, uint32_t index, const Probe *key)
 static const char *
 check_strings(const BtreeNode *node, Visit *visit)
 {
-	ItemBuffer buffers[2];
-	Probe previous = visit->low.key;
+	BtreeItemBuffer buffers[2];
+	BtreeProbe previous = visit->low.key;
 
 	for (uint32_t i = 0; i < node->count; i++)
 	{
-		Item item = btree_node_item(node, i, &buffers[i % 2]);
+		BtreeItem item = btree_node_item(node, i, &buffers[i % 2]);
 
 		if (item.outside != NULL && !long_string_matches(node, i, &item.key))
 			return "a long string disagrees with its slot";
@@ -120,7 +120,7 @@ check_strings(const BtreeNode *node, Visit *visit)
 
 /* Does the path reach the first leaf under this step's node? */
 static bool
-is_first_visit(Path *path, const Step *step)
+is_first_visit(BtreePath *path, const BtreeStep *step)
 {
 	for (; step < path_last(path); step++)
 	{
@@ -131,7 +131,7 @@ is_first_visit(Path *path, const Step *step)
 }
 
 static void
-visit_node(Path *path, const Step *step, const BtreeNode *copy, Visit *visit)
+visit_node(BtreePath *path, const BtreeStep *step, const BtreeNode *copy, Visit *visit)
 {
 	if (copy->level != path_last(path) - step)
 		visit->fault = "leaves are at different depths";
@@ -159,7 +159,7 @@ visit_node(Path *path, const Step *step, const BtreeNode *copy, Visit *visit)
 
 /* False means restart. */
 static bool
-visit_path(Tree *tree, Path *path, const Probe *resume, Visit *visit)
+visit_path(Tree *tree, BtreePath *path, const BtreeProbe *resume, Visit *visit)
 {
 	memset(visit, 0, sizeof(*visit));
 	if (!path_descend(path, btree_root(tree), resume, false))
@@ -195,10 +195,10 @@ btree_inspect(Tree *tree, TreeInspection *inspection)
 
 	for (uint64_t work = 0; work < INSPECT_QUOTA;)
 	{
-		Probe resume =
+		BtreeProbe resume =
 			probe_make(inspection->resume, inspection->resume_length, ORDER_EXTENDS);
 		Visit visit;
-		Path path;
+		BtreePath path;
 
 		path_init(&path);
 		while (!visit_path(tree, &path, &resume, &visit))

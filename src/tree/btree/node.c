@@ -7,7 +7,7 @@
 #include "tree/btree/search.h"
 
 bool
-btree_item_prepare(Item *item, Pool *pool)
+btree_item_prepare(BtreeItem *item, Pool *pool)
 {
 	if (item->key.length <= NODE_MAX_INLINE || item->outside != NULL)
 		return true;
@@ -21,16 +21,16 @@ btree_item_prepare(Item *item, Pool *pool)
 }
 
 void
-btree_item_discard(const Item *item, Pool *pool)
+btree_item_discard(const BtreeItem *item, Pool *pool)
 {
 	if (item->outside != NULL)
 		pool_free(pool, item->outside, long_string_size(item->key.length));
 }
 
-LongString *
-btree_node_follow(const BtreeNode *node, uint64_t version, Tail tail)
+BtreeLongString *
+btree_node_follow(const BtreeNode *node, uint64_t version, BtreeTail tail)
 {
-	LongString *outside = bulk_read_pointer(tail.bytes);
+	BtreeLongString *outside = bulk_read_pointer(tail.bytes);
 	uint64_t now;
 
 	if (version_validate(&node->version, version))
@@ -43,7 +43,7 @@ btree_node_follow(const BtreeNode *node, uint64_t version, Tail tail)
 	return version_read(&node->version, &now) && now == version ? outside : NULL;
 }
 
-LongString *
+BtreeLongString *
 btree_node_outside(const BtreeNode *node, uint32_t index)
 {
 	uint64_t slot = node->slots[index + 1];
@@ -54,7 +54,7 @@ btree_node_outside(const BtreeNode *node, uint32_t index)
 }
 
 void
-btree_node_set_outside(BtreeNode *node, uint32_t index, LongString *outside)
+btree_node_set_outside(BtreeNode *node, uint32_t index, BtreeLongString *outside)
 {
 	uint32_t record = slot_offset(node->slots[index + 1]);
 
@@ -62,26 +62,27 @@ btree_node_set_outside(BtreeNode *node, uint32_t index, LongString *outside)
 }
 
 void
-btree_node_write_link(BtreeNode *node, uint32_t offset, ChildLink link)
+btree_node_write_link(BtreeNode *node, uint32_t offset, BtreeLink link)
 {
 	bulk_write_pointer(node_place(node, offset), link.node);
 	bulk_write(node_place(node, offset + NODE_POINTER_SIZE), &link.outline,
-			   sizeof(Outline));
+			   sizeof(BtreeOutline));
 }
 
 void
-btree_node_set_outline(BtreeNode *node, uint32_t position, Outline outline)
+btree_node_set_outline(BtreeNode *node, uint32_t position, BtreeOutline outline)
 {
 	uint32_t record = slot_offset(node->slots[position]);
 
 	bulk_write(node_place(node, record + NODE_POINTER_SIZE), &outline, sizeof(outline));
 }
 
-Item
-btree_node_item(const BtreeNode *node, uint32_t index, ItemBuffer *buffer)
+BtreeItem
+btree_node_item(const BtreeNode *node, uint32_t index, BtreeItemBuffer *buffer)
 {
 	uint64_t slot = node->slots[index + 1];
-	Item item = {.child = node->level > 0 ? node_link(node, index + 1) : (ChildLink){0}};
+	BtreeItem item = {.child =
+						  node->level > 0 ? node_link(node, index + 1) : (BtreeLink){0}};
 
 	if (slot_is_long(slot))
 	{
@@ -90,7 +91,7 @@ btree_node_item(const BtreeNode *node, uint32_t index, ItemBuffer *buffer)
 	}
 	else
 	{
-		Tail tail = node_tail(node, index, slot, node_child_size(node));
+		BtreeTail tail = node_tail(node, index, slot, node_child_size(node));
 		uint32_t length = node->prefix_length + slot_head_length(slot) + tail.length;
 
 		node_assemble(buffer->bytes, node, node->prefix_length, slot, tail);
@@ -100,9 +101,9 @@ btree_node_item(const BtreeNode *node, uint32_t index, ItemBuffer *buffer)
 }
 
 uint64_t
-btree_node_write_record(BtreeNode *node, uint32_t end, const Item *item)
+btree_node_write_record(BtreeNode *node, uint32_t end, const BtreeItem *item)
 {
-	const Probe *key = &item->key;
+	const BtreeProbe *key = &item->key;
 	uint32_t length = tail_size(key->length, node->prefix_length);
 	uint32_t offset = end - length;
 
@@ -132,7 +133,7 @@ btree_node_set_hints(BtreeNode *node, uint32_t index)
 }
 
 bool
-btree_node_insert(BtreeNode *node, uint32_t position, const Item *item)
+btree_node_insert(BtreeNode *node, uint32_t position, const BtreeItem *item)
 {
 	uint32_t count = node->count;
 	uint32_t records = node->records;

@@ -51,7 +51,7 @@
 #define SLOT_LONG 7U
 
 #define NODE_POINTER_SIZE ((uint32_t) sizeof(void *))
-#define NODE_LINK_SIZE (NODE_POINTER_SIZE + (uint32_t) sizeof(Outline))
+#define NODE_LINK_SIZE (NODE_POINTER_SIZE + (uint32_t) sizeof(BtreeOutline))
 #define NODE_HEADER_SIZE (24U + 4U * NODE_HINTS)
 /* The padding lets a reader take a link and a word from any offset. */
 #define NODE_END ((uint32_t) NODE_SIZE - 24)
@@ -88,56 +88,56 @@ _Static_assert(NODE_MAX_COUNT < NODE_HINTS * NODE_HINT_STRIDE, "the last hint is
  * pointer for its tail.  It belongs to one slot, never changes, and is retired
  * like a node.
  */
-typedef struct LongString
+typedef struct BtreeLongString
 {
 	uint16_t length;
 	uint8_t bytes[];
-} LongString;
+} BtreeLongString;
 
 /*
  * Roughly how full a child is, so that its parent can say which of its cache
  * lines a search will want.  A stale outline only costs time.
  */
-typedef struct Outline
+typedef struct BtreeOutline
 {
 	uint8_t count;	/* in units of OUTLINE_COUNT_UNIT */
 	uint8_t extent; /* of the prefix and records, in units of OUTLINE_EXTENT_UNIT */
-} Outline;
+} BtreeOutline;
 
 #define OUTLINE_COUNT_UNIT (NODE_MAX_COUNT / UINT8_MAX + 1)
 #define OUTLINE_EXTENT_UNIT (NODE_SIZE / UINT8_MAX + 1)
 
-typedef struct ChildLink
+typedef struct BtreeLink
 {
 	BtreeNode *node;
-	Outline outline;
-} ChildLink;
+	BtreeOutline outline;
+} BtreeLink;
 
 /* A whole string, on its way into a node. */
-typedef struct Item
+typedef struct BtreeItem
 {
-	Probe key;
-	LongString *outside; /* NULL unless it is long */
-	ChildLink child;	 /* to no node, in a leaf */
-} Item;
+	BtreeProbe key;
+	BtreeLongString *outside; /* NULL unless it is long */
+	BtreeLink child;		  /* to no node, in a leaf */
+} BtreeItem;
 
-/* Holds the bytes of an Item that was taken from a node. */
-typedef struct ItemBuffer
+/* Holds the bytes of a BtreeItem that was taken from a node. */
+typedef struct BtreeItemBuffer
 {
 	uint8_t bytes[NODE_MAX_INLINE + BULK_OVERRUN];
-} ItemBuffer;
+} BtreeItemBuffer;
 
 /* Where a string's tail is. */
-typedef struct Tail
+typedef struct BtreeTail
 {
 	const uint8_t *bytes;
 	uint32_t length;
-} Tail;
+} BtreeTail;
 
 static inline size_t
 long_string_size(uint32_t length)
 {
-	return sizeof(LongString) + length;
+	return sizeof(BtreeLongString) + length;
 }
 
 BTREE_INLINE uint32_t
@@ -153,7 +153,7 @@ slot_is_long(uint64_t slot)
 }
 
 BTREE_INLINE uint64_t
-slot_make(const Probe *key, uint32_t prefix_length, uint32_t offset)
+slot_make(const BtreeProbe *key, uint32_t prefix_length, uint32_t offset)
 {
 	uint32_t head_length = key->length > NODE_MAX_INLINE
 							   ? SLOT_LONG
@@ -238,43 +238,43 @@ node_slot(const BtreeNode *node, uint32_t index)
 	return shared_load(&node->slots[index + 1]);
 }
 
-BTREE_INLINE Tail
+BTREE_INLINE BtreeTail
 node_tail(const BtreeNode *node, uint32_t index, uint64_t slot, uint32_t child_size)
 {
 	uint32_t start = slot_offset(slot) + child_size;
 	uint32_t end = slot_offset(shared_load(&node->slots[index]));
 
-	return (Tail){node_bytes(node, start), greater(start, end) - start};
+	return (BtreeTail){node_bytes(node, start), greater(start, end) - start};
 }
 
 /* Child "position" lies between separators position - 1 and position. */
-BTREE_INLINE ChildLink
+BTREE_INLINE BtreeLink
 node_link(const BtreeNode *node, uint32_t position)
 {
 	const uint8_t *record =
 		node_bytes(node, slot_offset(shared_load(&node->slots[position])));
-	ChildLink link = {.node = bulk_read_pointer(record)};
+	BtreeLink link = {.node = bulk_read_pointer(record)};
 
-	bulk_read_exact(&link.outline, record + NODE_POINTER_SIZE, sizeof(Outline));
+	bulk_read_exact(&link.outline, record + NODE_POINTER_SIZE, sizeof(BtreeOutline));
 	return link;
 }
 
 /* The first child, if there are any. */
-static inline ChildLink
+static inline BtreeLink
 node_first_link(const BtreeNode *node)
 {
-	return node_is_leaf(node) ? (ChildLink){0} : node_link(node, 0);
+	return node_is_leaf(node) ? (BtreeLink){0} : node_link(node, 0);
 }
 
 /* "size" is what node_used() gives. */
-static inline Outline
+static inline BtreeOutline
 outline_make(uint32_t count, uint32_t size)
 {
-	return (Outline){count / OUTLINE_COUNT_UNIT,
-					 (size - count * SLOT_SIZE) / OUTLINE_EXTENT_UNIT};
+	return (BtreeOutline){count / OUTLINE_COUNT_UNIT,
+						  (size - count * SLOT_SIZE) / OUTLINE_EXTENT_UNIT};
 }
 
-static inline Outline
+static inline BtreeOutline
 node_outline(const BtreeNode *node)
 {
 	return outline_make(node_count(node), node_used(node));
@@ -290,16 +290,17 @@ tail_size(uint32_t length, uint32_t prefix_length)
 }
 
 /* Copy the item's bytes out of line if it is long.  False if out of memory. */
-extern bool btree_item_prepare(Item *item, Pool *pool);
+extern bool btree_item_prepare(BtreeItem *item, Pool *pool);
 
 /* Undo that, for an item that never reached a node. */
-extern void btree_item_discard(const Item *item, Pool *pool);
+extern void btree_item_discard(const BtreeItem *item, Pool *pool);
 
 /*
- * The LongString behind a tail.  NULL if the node has changed since "version",
+ * The BtreeLongString behind a tail.  NULL if the node has changed since "version",
  * and then no later validation of that version succeeds.
  */
-extern LongString *btree_node_follow(const BtreeNode *node, uint64_t version, Tail tail);
+extern BtreeLongString *btree_node_follow(const BtreeNode *node, uint64_t version,
+										  BtreeTail tail);
 
 /* The rest need a node that cannot change: one that is locked, or private. */
 
@@ -331,23 +332,27 @@ node_note_insert(BtreeNode *node, uint32_t position, uint32_t size)
 	shared_store(&node->count, (uint16_t) (node->count + 1));
 }
 
-extern Item btree_node_item(const BtreeNode *node, uint32_t index, ItemBuffer *buffer);
+extern BtreeItem btree_node_item(const BtreeNode *node, uint32_t index,
+								 BtreeItemBuffer *buffer);
 
 /* NULL unless the string is long. */
-extern LongString *btree_node_outside(const BtreeNode *node, uint32_t index);
-extern void btree_node_set_outside(BtreeNode *node, uint32_t index, LongString *outside);
+extern BtreeLongString *btree_node_outside(const BtreeNode *node, uint32_t index);
+extern void btree_node_set_outside(BtreeNode *node, uint32_t index,
+								   BtreeLongString *outside);
 
-extern void btree_node_write_link(BtreeNode *node, uint32_t offset, ChildLink link);
-extern void btree_node_set_outline(BtreeNode *node, uint32_t position, Outline outline);
+extern void btree_node_write_link(BtreeNode *node, uint32_t offset, BtreeLink link);
+extern void btree_node_set_outline(BtreeNode *node, uint32_t position,
+								   BtreeOutline outline);
 
 /* Write an item's record so that it ends at "end", and return its slot. */
-extern uint64_t btree_node_write_record(BtreeNode *node, uint32_t end, const Item *item);
+extern uint64_t btree_node_write_record(BtreeNode *node, uint32_t end,
+										const BtreeItem *item);
 
 /*
  * False, with nothing changed, if the item lacks the node's prefix or doesn't
  * fit, or if the node is empty and so has yet to choose a prefix.
  */
-extern bool btree_node_insert(BtreeNode *node, uint32_t position, const Item *item);
+extern bool btree_node_insert(BtreeNode *node, uint32_t position, const BtreeItem *item);
 
 /* A separator takes the child that follows it along. */
 extern void btree_node_remove(BtreeNode *node, uint32_t index);

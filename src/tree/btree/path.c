@@ -8,10 +8,10 @@
 #include "tree/btree/path.h"
 
 /* Descend from the path's last node through one child, then along an edge. */
-static Advance
-descend_edge(Path *path, uint32_t position, bool rightmost)
+static BtreeAdvance
+descend_edge(BtreePath *path, uint32_t position, bool rightmost)
 {
-	for (Step *step = path_last(path);; step++)
+	for (BtreeStep *step = path_last(path);; step++)
 	{
 		step->position = position;
 		if (!step_enter_child(step + 1, step, node_link(step->node, position).node,
@@ -24,13 +24,13 @@ descend_edge(Path *path, uint32_t position, bool rightmost)
 	}
 }
 
-Advance
-btree_path_advance(Path *path, bool backward, const Probe *end)
+BtreeAdvance
+btree_path_advance(BtreePath *path, bool backward, const BtreeProbe *end)
 {
 	while (path->length > 1)
 	{
-		Step *step;
-		NodeView view;
+		BtreeStep *step;
+		BtreeView view;
 		uint32_t position;
 
 		path_truncate(path, path->length - 1);
@@ -55,15 +55,15 @@ btree_path_advance(Path *path, bool backward, const Probe *end)
 }
 
 bool
-btree_path_find(Path *path, BtreeNode *root, const Probe *entry)
+btree_path_find(BtreePath *path, BtreeNode *root, const BtreeProbe *entry)
 {
-	Probe probe = *entry;
+	BtreeProbe probe = *entry;
 
 	probe.stop = ORDER_EXTENDS;
 	for (;; path_restart(path))
 	{
-		Step *leaf;
-		NodeView view;
+		BtreeStep *leaf;
+		BtreeView view;
 		uint32_t position;
 		bool found;
 

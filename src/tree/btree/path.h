@@ -27,64 +27,64 @@
  */
 #define BTREE_MAX_HEIGHT 40
 
-typedef enum Hold
+typedef enum BtreeHold
 {
 	HOLD_NONE,
 	HOLD_LOCKED,
 	HOLD_CHANGED,
 	HOLD_OBSOLETE
-} Hold;
+} BtreeHold;
 
-typedef struct Step
+typedef struct BtreeStep
 {
 	BtreeNode *node;
 	uint64_t version;
 	uint32_t position; /* of the child that was taken, or of a place in the leaf */
-	uint32_t guess;	   /* for NodeView */
-	Hold hold;
-} Step;
+	uint32_t guess;	   /* for BtreeView */
+	BtreeHold hold;
+} BtreeStep;
 
-typedef struct Path
+typedef struct BtreePath
 {
 	uint32_t length;
 	uint32_t restarts;
-	Step steps[BTREE_MAX_HEIGHT];
-} Path;
+	BtreeStep steps[BTREE_MAX_HEIGHT];
+} BtreePath;
 
 BTREE_INLINE void
-path_init(Path *path)
+path_init(BtreePath *path)
 {
 	path->length = 0;
 	path->restarts = 0;
 }
 
 BTREE_INLINE bool
-path_is_locking(const Path *path)
+path_is_locking(const BtreePath *path)
 {
 	return path->restarts >= BTREE_RESTART_LIMIT;
 }
 
-BTREE_INLINE Step *
-path_last(Path *path)
+BTREE_INLINE BtreeStep *
+path_last(BtreePath *path)
 {
 	return &path->steps[path->length - 1];
 }
 
 BTREE_INLINE bool
-step_validate(const Step *step)
+step_validate(const BtreeStep *step)
 {
 	return version_validate(&step->node->version, step->version);
 }
 
-BTREE_INLINE NodeView
-step_view(const Step *step, bool leaf)
+BTREE_INLINE BtreeView
+step_view(const BtreeStep *step, bool leaf)
 {
 	return node_view(step->node, step->version, leaf, step->guess);
 }
 
 /* Note a node's version, or lock it.  False if it is obsolete. */
 BTREE_INLINE bool
-step_enter(Step *step, BtreeNode *node, bool locking)
+step_enter(BtreeStep *step, BtreeNode *node, bool locking)
 {
 	step->node = node;
 	step->guess = NO_GUESS;
@@ -108,7 +108,7 @@ step_enter(Step *step, BtreeNode *node, bool locking)
  * counted in a path, until the parent has been validated.
  */
 BTREE_INLINE bool
-step_enter_child(Step *step, const Step *parent, BtreeNode *child, bool locking)
+step_enter_child(BtreeStep *step, const BtreeStep *parent, BtreeNode *child, bool locking)
 {
 	/* Until this, the pointer may be any bytes at all. */
 	if (!step_validate(parent))
@@ -122,11 +122,11 @@ step_enter_child(Step *step, const Step *parent, BtreeNode *child, bool locking)
 
 /* Choose an inner node's child for a probe, and start fetching it. */
 BTREE_INLINE BtreeNode *
-step_choose_child(Step *step, const Probe *probe, bool writing, uint32_t *guess)
+step_choose_child(BtreeStep *step, const BtreeProbe *probe, bool writing, uint32_t *guess)
 {
-	NodeView view = step_view(step, false);
+	BtreeView view = step_view(step, false);
 	uint32_t position = view_search(&view, probe);
-	ChildLink link = node_link(view.node, position);
+	BtreeLink link = node_link(view.node, position);
 
 	*guess = guess_child(&view, position, link, probe,
 						 writing && shared_load(&view.node->level) == 1);
@@ -136,7 +136,7 @@ step_choose_child(Step *step, const Probe *probe, bool writing, uint32_t *guess)
 
 /* Lock a node as it was when entered.  False means restart. */
 BTREE_INLINE bool
-step_lock(Step *step)
+step_lock(BtreeStep *step)
 {
 	if (step->hold != HOLD_NONE)
 		return true;
@@ -148,7 +148,7 @@ step_lock(Step *step)
 }
 
 BTREE_INLINE void
-step_release(Step *step)
+step_release(BtreeStep *step)
 {
 	if (step->hold == HOLD_NONE)
 		return;
@@ -167,20 +167,20 @@ step_release(Step *step)
 
 /* Leave, and unlock, all but the first "length" nodes. */
 BTREE_INLINE void
-path_truncate(Path *path, uint32_t length)
+path_truncate(BtreePath *path, uint32_t length)
 {
 	while (path->length > length)
 		step_release(&path->steps[--path->length]);
 }
 
 BTREE_INLINE void
-path_release(Path *path)
+path_release(BtreePath *path)
 {
 	path_truncate(path, 0);
 }
 
 static inline void
-path_restart(Path *path)
+path_restart(BtreePath *path)
 {
 	path_release(path);
 	path->restarts++;
@@ -189,10 +189,10 @@ path_restart(Path *path)
 
 /* Go to the leaf where the probe's stop lies.  False means restart. */
 BTREE_INLINE bool
-path_descend(Path *path, BtreeNode *root, const Probe *probe, bool writing)
+path_descend(BtreePath *path, BtreeNode *root, const BtreeProbe *probe, bool writing)
 {
 	bool locking = path_is_locking(path);
-	Step *step = path->steps;
+	BtreeStep *step = path->steps;
 
 	/* The root is never obsolete. */
 	(void) step_enter(step, root, locking);
@@ -215,10 +215,10 @@ path_descend(Path *path, BtreeNode *root, const Probe *probe, bool writing)
 
 /* Correct the outline of a locked node if it has drifted, and the parent is free. */
 BTREE_INLINE void
-path_renew_outline(Path *path, Step *step)
+path_renew_outline(BtreePath *path, BtreeStep *step)
 {
 	uint32_t count = step->node->count;
-	Step *parent;
+	BtreeStep *parent;
 
 	if (step == path->steps || count % OUTLINE_DRIFT != 0)
 		return;
@@ -229,20 +229,21 @@ path_renew_outline(Path *path, Step *step)
 		btree_node_set_outline(parent->node, parent->position, node_outline(step->node));
 }
 
-typedef enum Advance
+typedef enum BtreeAdvance
 {
 	ADVANCE_DONE,
 	ADVANCE_AT_END, /* no further leaf has anything before the end */
 	ADVANCE_RESTART
-} Advance;
+} BtreeAdvance;
 
 /* Move from a leaf to its neighbour, unless that lies beyond the stop of "end". */
-extern Advance btree_path_advance(Path *path, bool backward, const Probe *end);
+extern BtreeAdvance btree_path_advance(BtreePath *path, bool backward,
+									   const BtreeProbe *end);
 
 /*
  * Go to the place of an entry, restarting as needed.  True if it is there.  The
  * leaf's position is then that of the entry, and otherwise where it would go.
  */
-extern bool btree_path_find(Path *path, BtreeNode *root, const Probe *entry);
+extern bool btree_path_find(BtreePath *path, BtreeNode *root, const BtreeProbe *entry);
 
 #endif

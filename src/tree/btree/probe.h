@@ -8,21 +8,21 @@
 #include "tree/btree/bulk.h"
 
 /* How a stored string relates to a probe. */
-typedef enum Order
+typedef enum BtreeOrder
 {
 	ORDER_LESS,
 	ORDER_EQUAL,
 	ORDER_EXTENDS, /* it begins with the probe, and is longer */
 	ORDER_GREATER
-} Order;
+} BtreeOrder;
 
-typedef struct Probe
+typedef struct BtreeProbe
 {
 	const uint8_t *bytes;
 	uint32_t length;
-	Order stop;	   /* a search finds the first string of this order or a later one */
-	uint64_t last; /* the last eight bytes, so that no load runs past the end */
-} Probe;
+	BtreeOrder stop; /* a search finds the first string of this order or a later one */
+	uint64_t last;	 /* the last eight bytes, so that no load runs past the end */
+} BtreeProbe;
 
 BTREE_INLINE uint64_t
 probe_load(const uint8_t *bytes)
@@ -33,10 +33,10 @@ probe_load(const uint8_t *bytes)
 	return big_endian(word);
 }
 
-BTREE_INLINE Probe
-probe_make(const uint8_t *bytes, uint32_t length, Order stop)
+BTREE_INLINE BtreeProbe
+probe_make(const uint8_t *bytes, uint32_t length, BtreeOrder stop)
 {
-	Probe probe = {bytes, length, stop, 0};
+	BtreeProbe probe = {bytes, length, stop, 0};
 
 	if (length >= sizeof(uint64_t))
 		probe.last = probe_load(bytes + length - sizeof(uint64_t));
@@ -50,7 +50,7 @@ probe_make(const uint8_t *bytes, uint32_t length, Order stop)
 
 /* Eight bytes from "offset", which is at most the length.  Zeroes fill the end. */
 BTREE_INLINE uint64_t
-probe_word(const Probe *probe, uint32_t offset)
+probe_word(const BtreeProbe *probe, uint32_t offset)
 {
 	uint32_t rest = probe->length - offset;
 
@@ -81,18 +81,19 @@ greater(uint32_t a, uint32_t b)
 }
 
 /* The order of a string that agrees with a probe for as long as both last. */
-BTREE_INLINE Order
+BTREE_INLINE BtreeOrder
 order_of_lengths(uint32_t stored, uint32_t probed)
 {
-	return (Order) ((stored >= probed) + (stored > probed));
+	return (BtreeOrder) ((stored >= probed) + (stored > probed));
 }
 
 /*
  * Compare bytes of a node with as many of the probe's, from "offset".  Never
  * ORDER_EXTENDS.
  */
-BTREE_INLINE Order
-probe_compare(const Probe *probe, uint32_t offset, const uint8_t *stored, uint32_t length)
+BTREE_INLINE BtreeOrder
+probe_compare(const BtreeProbe *probe, uint32_t offset, const uint8_t *stored,
+			  uint32_t length)
 {
 	uint64_t theirs = bulk_read_word(stored);
 	uint64_t ours = probe_word(probe, offset);
@@ -112,7 +113,7 @@ probe_compare(const Probe *probe, uint32_t offset, const uint8_t *stored, uint32
 
 /* How many bytes two probes begin with in common, up to a limit. */
 static inline uint32_t
-probe_common_length(const Probe *a, const Probe *b, uint32_t limit)
+probe_common_length(const BtreeProbe *a, const BtreeProbe *b, uint32_t limit)
 {
 	limit = lesser(limit, lesser(a->length, b->length));
 	for (uint32_t at = 0; at < limit; at += sizeof(uint64_t))

@@ -23,12 +23,12 @@
 /* The entry may retire a string; a merge retires a node and perhaps a string. */
 #define MAX_MERGES ((EPOCH_RETIRES_PER_CALL - 1) / 2)
 
-typedef enum Merge
+typedef enum BtreeMerge
 {
 	MERGE_DONE,
 	MERGE_NONE,
 	MERGE_RESTART
-} Merge;
+} BtreeMerge;
 
 static bool
 fill_is_below(uint32_t count, uint32_t size, uint32_t percent)
@@ -59,15 +59,15 @@ merge_is_likely(const BtreeNode *a, const BtreeNode *b)
 }
 
 /* Merge the children on either side of a separator.  All three are locked. */
-static Merge
-merge_locked(Tree *tree, EpochSlot *slot, Step *parent, uint32_t index, Step *left,
-			 Step *right)
+static BtreeMerge
+merge_locked(Tree *tree, EpochSlot *slot, BtreeStep *parent, uint32_t index,
+			 BtreeStep *left, BtreeStep *right)
 {
 	bool leaves = left->node->level == 0;
-	ItemBuffer buffer;
-	Item separator = btree_node_item(parent->node, index, &buffer);
-	Sequence both = {.before = {left->node, 0, left->node->count},
-					 .after = {right->node, 0, right->node->count}};
+	BtreeItemBuffer buffer;
+	BtreeItem separator = btree_node_item(parent->node, index, &buffer);
+	BtreeSequence both = {.before = {left->node, 0, left->node->count},
+						  .after = {right->node, 0, right->node->count}};
 
 	/* Between inner nodes the separator comes down; between leaves it ends. */
 	if (!leaves)
@@ -92,12 +92,13 @@ merge_locked(Tree *tree, EpochSlot *slot, Step *parent, uint32_t index, Step *le
 }
 
 /* Try to merge a node of the path with its parent's child at "position". */
-static Merge
-merge_with(Tree *tree, EpochSlot *slot, const Path *path, Step *step, uint32_t position)
+static BtreeMerge
+merge_with(Tree *tree, EpochSlot *slot, const BtreePath *path, BtreeStep *step,
+		   uint32_t position)
 {
-	Step *parent = step - 1;
-	Step sibling;
-	Merge merge;
+	BtreeStep *parent = step - 1;
+	BtreeStep sibling;
+	BtreeMerge merge;
 
 	if (!step_enter_child(&sibling, parent, node_link(parent->node, position).node,
 						  path_is_locking(path)))
@@ -124,10 +125,10 @@ merge_with(Tree *tree, EpochSlot *slot, const Path *path, Step *step, uint32_t p
 }
 
 /* Replace the contents of the root with those of its only child. */
-static Merge
-collapse_root(Tree *tree, EpochSlot *slot, Step *root)
+static BtreeMerge
+collapse_root(Tree *tree, EpochSlot *slot, BtreeStep *root)
 {
-	Step *child = root + 1;
+	BtreeStep *child = root + 1;
 
 	if (!step_lock(root) || !step_lock(child))
 		return MERGE_RESTART;
@@ -141,14 +142,15 @@ collapse_root(Tree *tree, EpochSlot *slot, Step *root)
 }
 
 /* Make the lowest merge that the path allows. */
-static Merge
-merge_once(Tree *tree, EpochSlot *slot, Path *path)
+static BtreeMerge
+merge_once(Tree *tree, EpochSlot *slot, BtreePath *path)
 {
-	Merge merge = MERGE_NONE;
+	BtreeMerge merge = MERGE_NONE;
 
-	for (Step *step = path_last(path); step > path->steps && merge == MERGE_NONE; step--)
+	for (BtreeStep *step = path_last(path); step > path->steps && merge == MERGE_NONE;
+		 step--)
 	{
-		const Step *parent = step - 1;
+		const BtreeStep *parent = step - 1;
 
 		if (!node_is_sparse(step->node))
 			continue;
@@ -164,14 +166,14 @@ merge_once(Tree *tree, EpochSlot *slot, Path *path)
 
 /* Merge along the way to a removed entry, until nothing more there can merge. */
 static void
-merge_around(Tree *tree, EpochSlot *slot, const Probe *entry)
+merge_around(Tree *tree, EpochSlot *slot, const BtreeProbe *entry)
 {
-	Path path;
+	BtreePath path;
 
 	path_init(&path);
 	for (int merges = 0; merges < MAX_MERGES;)
 	{
-		Merge merge;
+		BtreeMerge merge;
 
 		(void) btree_path_find(&path, btree_root(tree), entry);
 		merge = merge_once(tree, slot, &path);
@@ -190,8 +192,8 @@ merge_around(Tree *tree, EpochSlot *slot, const Probe *entry)
 TreeStatus
 btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 {
-	Probe probe;
-	Path path;
+	BtreeProbe probe;
+	BtreePath path;
 
 	if (!btree_length_is_valid(length))
 		return TREE_BAD_ENTRY;
@@ -200,9 +202,9 @@ btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 	for (path_init(&path); btree_path_find(&path, btree_root(tree), &probe);
 		 path_restart(&path))
 	{
-		Step *leaf = path_last(&path);
+		BtreeStep *leaf = path_last(&path);
 		BtreeNode *node = leaf->node;
-		LongString *outside;
+		BtreeLongString *outside;
 		bool try_merge;
 
 		if (!step_lock(leaf))

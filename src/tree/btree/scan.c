@@ -19,9 +19,9 @@ typedef enum LeafRead
 } LeafRead;
 
 static bool
-copy_long_entry(const BtreeNode *node, uint64_t version, Tail tail, TreeBatch *batch)
+copy_long_entry(const BtreeNode *node, uint64_t version, BtreeTail tail, TreeBatch *batch)
 {
-	const LongString *outside = btree_node_follow(node, version, tail);
+	const BtreeLongString *outside = btree_node_follow(node, version, tail);
 	uint8_t *to = outside == NULL ? NULL : tree_batch_append(batch, outside->length);
 
 	if (to != NULL)
@@ -31,10 +31,10 @@ copy_long_entry(const BtreeNode *node, uint64_t version, Tail tail, TreeBatch *b
 
 /* False if there is no room, or if the leaf is bound to fail validation. */
 BTREE_INLINE bool
-copy_entry(const NodeView *view, uint32_t index, TreeBatch *batch)
+copy_entry(const BtreeView *view, uint32_t index, TreeBatch *batch)
 {
 	uint64_t slot = node_slot(view->node, index);
-	Tail tail = node_tail(view->node, index, slot, 0);
+	BtreeTail tail = node_tail(view->node, index, slot, 0);
 	uint8_t *to;
 
 	if (__builtin_expect(slot_is_long(slot), 0))
@@ -48,7 +48,7 @@ copy_entry(const NodeView *view, uint32_t index, TreeBatch *batch)
 }
 
 static bool
-copy_entries(NodeView view, uint32_t from, uint32_t to, bool backward, TreeBatch *batch)
+copy_entries(BtreeView view, uint32_t from, uint32_t to, bool backward, TreeBatch *batch)
 {
 	uint32_t index = backward ? to - 1 : from;
 	uint32_t direction = backward ? UINT32_MAX : 1;
@@ -63,7 +63,7 @@ copy_entries(NodeView view, uint32_t from, uint32_t to, bool backward, TreeBatch
 
 /* Keep what was copied from a leaf only if the leaf has not changed. */
 BTREE_INLINE LeafRead
-finish_leaf(const Step *leaf, LeafRead read, TreeBatch *batch, uint32_t count_before)
+finish_leaf(const BtreeStep *leaf, LeafRead read, TreeBatch *batch, uint32_t count_before)
 {
 	if (leaf->hold == HOLD_NONE)
 		STOP_POINT("tree_scan_in_node");
@@ -75,9 +75,9 @@ finish_leaf(const Step *leaf, LeafRead read, TreeBatch *batch, uint32_t count_be
 
 /* Start fetching the leaf after this one, if they have the same parent. */
 BTREE_INLINE void
-prefetch_next_leaf(Path *path, bool backward)
+prefetch_next_leaf(BtreePath *path, bool backward)
 {
-	const Step *parent;
+	const BtreeStep *parent;
 
 	if (path->length == 1)
 		return;
@@ -90,11 +90,11 @@ prefetch_next_leaf(Path *path, bool backward)
 
 /* Copy from the path's leaf what lies between "start", if any, and "end". */
 static LeafRead
-scan_leaf(Path *path, const Probe *start, const Probe *end, bool backward,
+scan_leaf(BtreePath *path, const BtreeProbe *start, const BtreeProbe *end, bool backward,
 		  TreeBatch *batch)
 {
-	const Step *leaf = path_last(path);
-	NodeView view = step_view(leaf, true);
+	const BtreeStep *leaf = path_last(path);
+	BtreeView view = step_view(leaf, true);
 	uint32_t count_before = batch->count;
 	uint32_t near_edge = backward ? view.count : 0;
 	uint32_t first = start != NULL ? view_search(&view, start) : near_edge;
@@ -111,10 +111,10 @@ scan_leaf(Path *path, const Probe *start, const Probe *end, bool backward,
 
 /* Scan from the root until the end, a full batch or a restart. */
 static LeafRead
-scan_once(Tree *tree, Path *path, const Probe *start, const Probe *end, bool backward,
-		  TreeBatch *batch)
+scan_once(Tree *tree, BtreePath *path, const BtreeProbe *start, const BtreeProbe *end,
+		  bool backward, TreeBatch *batch)
 {
-	Probe guide = *start;
+	BtreeProbe guide = *start;
 	LeafRead read;
 
 	/* Nothing to the left of a separator is equal to it. */
@@ -125,7 +125,7 @@ scan_once(Tree *tree, Path *path, const Probe *start, const Probe *end, bool bac
 
 	while ((read = scan_leaf(path, start, end, backward, batch)) == READ_EXHAUSTED)
 	{
-		Advance advance = btree_path_advance(path, backward, end);
+		BtreeAdvance advance = btree_path_advance(path, backward, end);
 
 		if (advance != ADVANCE_DONE)
 			return advance == ADVANCE_AT_END ? READ_COMPLETE : READ_RESTART;
@@ -134,7 +134,7 @@ scan_once(Tree *tree, Path *path, const Probe *start, const Probe *end, bool bac
 	return read;
 }
 
-static Probe
+static BtreeProbe
 bound_probe(const TreeBound *bound)
 {
 	return probe_make(bound->bytes, bound->length,
@@ -144,11 +144,11 @@ bound_probe(const TreeBound *bound)
 bool
 btree_scan(Tree *tree, const TreeRange *range, bool backward, TreeBatch *batch)
 {
-	Probe start = bound_probe(backward ? &range->high : &range->low);
-	Probe end = bound_probe(backward ? &range->low : &range->high);
+	BtreeProbe start = bound_probe(backward ? &range->high : &range->low);
+	BtreeProbe end = bound_probe(backward ? &range->low : &range->high);
 	uint32_t count_before = batch->count;
 	LeafRead read;
-	Path path;
+	BtreePath path;
 
 	path_init(&path);
 	while ((read = scan_once(tree, &path, &start, &end, backward, batch)) == READ_RESTART)
@@ -171,11 +171,11 @@ btree_scan(Tree *tree, const TreeRange *range, bool backward, TreeBatch *batch)
 
 /* Copy from a leaf the entries that begin with a prefix. */
 BTREE_INLINE LeafRead
-lookup_leaf(const Step *leaf, const Probe *prefix, TreeBatch *batch)
+lookup_leaf(const BtreeStep *leaf, const BtreeProbe *prefix, TreeBatch *batch)
 {
-	NodeView view = step_view(leaf, true);
+	BtreeView view = step_view(leaf, true);
 	uint32_t count_before = batch->count;
-	Order order = node_compare_prefix(view.node, view.prefix_length, prefix);
+	BtreeOrder order = node_compare_prefix(view.node, view.prefix_length, prefix);
 	LeafRead read = READ_EXHAUSTED;
 
 	if (order == ORDER_EQUAL)
@@ -214,10 +214,10 @@ lookup_by_scan(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *ba
 bool
 btree_lookup(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch)
 {
-	Probe probe = probe_make(prefix, length, ORDER_EXTENDS);
+	BtreeProbe probe = probe_make(prefix, length, ORDER_EXTENDS);
 	uint32_t count_before = batch->count;
 	LeafRead read = READ_RESTART;
-	Path path;
+	BtreePath path;
 
 	path_init(&path);
 	if (path_descend(&path, btree_root(tree), &probe, false))
@@ -230,7 +230,7 @@ btree_lookup(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batc
 		return read == READ_COMPLETE;
 	if (read == READ_EXHAUSTED)
 	{
-		Probe end = probe_make(prefix, length, ORDER_GREATER);
+		BtreeProbe end = probe_make(prefix, length, ORDER_GREATER);
 
 		if (btree_path_advance(&path, false, &end) == ADVANCE_AT_END)
 			return true;
@@ -241,19 +241,19 @@ btree_lookup(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batc
 }
 
 /* One of several lookups that descend side by side. */
-typedef struct Lane
+typedef struct BtreeLane
 {
-	Probe probe;
-	Step step;
+	BtreeProbe probe;
+	BtreeStep step;
 	bool lost; /* it met a writer, and will be done alone */
-} Lane;
+} BtreeLane;
 
 /*
  * Take each lane one level down, in stages, so that the cache misses of a stage
  * overlap.  False if all were in their leaves already.
  */
 static bool
-lanes_descend(Lane *lanes, uint32_t count)
+lanes_descend(BtreeLane *lanes, uint32_t count)
 {
 	BtreeNode *children[LOOKUP_LANES];
 	uint32_t guesses[LOOKUP_LANES];
@@ -269,9 +269,9 @@ lanes_descend(Lane *lanes, uint32_t count)
 	}
 	for (uint32_t i = 0; i < count; i++)
 	{
-		Lane *lane = &lanes[i];
-		Step parent = lane->step;
-		NodeView view;
+		BtreeLane *lane = &lanes[i];
+		BtreeStep parent = lane->step;
+		BtreeView view;
 
 		if (!moving[i])
 			continue;
@@ -289,7 +289,7 @@ lanes_descend(Lane *lanes, uint32_t count)
 }
 
 static bool
-lane_finish(Tree *tree, Lane *lane, TreeBatch *batch)
+lane_finish(Tree *tree, BtreeLane *lane, TreeBatch *batch)
 {
 	uint32_t count_before = batch->count;
 	LeafRead read = READ_RESTART;
@@ -313,16 +313,16 @@ btree_lookup_many(Tree *tree, const TreeKey *prefixes, uint32_t count, TreeBatch
 	while (done < count)
 	{
 		uint32_t width = lesser(count - done, LOOKUP_LANES);
-		Lane lanes[LOOKUP_LANES];
-		Step root = {0};
+		BtreeLane lanes[LOOKUP_LANES];
+		BtreeStep root = {0};
 
 		(void) step_enter(&root, btree_root(tree), false);
 		for (uint32_t i = 0; i < width; i++)
 		{
 			const TreeKey *key = &prefixes[done + i];
 
-			lanes[i] =
-				(Lane){probe_make(key->bytes, key->length, ORDER_EXTENDS), root, false};
+			lanes[i] = (BtreeLane){probe_make(key->bytes, key->length, ORDER_EXTENDS),
+								   root, false};
 		}
 		while (lanes_descend(lanes, width))
 			continue;

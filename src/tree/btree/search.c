@@ -7,10 +7,10 @@
 /* Fetching this much at once takes less time than the misses of a bisection. */
 #define TIE_FETCH_SIZE (24 * SHARED_LINE_SIZE)
 
-Order
-btree_compare_long(const BtreeNode *node, uint64_t version, Tail tail, TreeKey key)
+BtreeOrder
+btree_compare_long(const BtreeNode *node, uint64_t version, BtreeTail tail, TreeKey key)
 {
-	const LongString *outside = btree_node_follow(node, version, tail);
+	const BtreeLongString *outside = btree_node_follow(node, version, tail);
 	int order;
 
 	if (outside == NULL)
@@ -23,7 +23,7 @@ btree_compare_long(const BtreeNode *node, uint64_t version, Tail tail, TreeKey k
 }
 
 uint32_t
-btree_search_ties(NodeView view, uint32_t from, Probe probe)
+btree_search_ties(BtreeView view, uint32_t from, BtreeProbe probe)
 {
 	uint64_t head = view_head(&view, &probe);
 	bool fetched = false;

@@ -15,7 +15,7 @@
 #define NO_GUESS UINT32_MAX
 
 /* A node's header, read once so that all steps of a search agree on it. */
-typedef struct NodeView
+typedef struct BtreeView
 {
 	const BtreeNode *node;
 	uint64_t version;
@@ -23,17 +23,17 @@ typedef struct NodeView
 	uint32_t prefix_length;
 	uint32_t child_size;
 	uint32_t guess; /* the start of a window that is already being fetched */
-} NodeView;
+} BtreeView;
 
-BTREE_INLINE NodeView
+BTREE_INLINE BtreeView
 node_view(const BtreeNode *node, uint64_t version, bool leaf, uint32_t guess)
 {
-	return (NodeView){node,
-					  version,
-					  node_count(node),
-					  node_prefix_length(node),
-					  leaf ? 0 : NODE_LINK_SIZE,
-					  guess};
+	return (BtreeView){node,
+					   version,
+					   node_count(node),
+					   node_prefix_length(node),
+					   leaf ? 0 : NODE_LINK_SIZE,
+					   guess};
 }
 
 /* Neither the pointer nor the offset need be valid. */
@@ -64,28 +64,29 @@ node_prefetch(const BtreeNode *node)
  * ORDER_EQUAL if the probe begins with the node's prefix.  Otherwise, the order
  * of all the node's strings.
  */
-BTREE_INLINE Order
-node_compare_prefix(const BtreeNode *node, uint32_t prefix_length, const Probe *probe)
+BTREE_INLINE BtreeOrder
+node_compare_prefix(const BtreeNode *node, uint32_t prefix_length,
+					const BtreeProbe *probe)
 {
-	Order order = probe_compare(probe, 0, node_bytes(node, NODE_END - prefix_length),
-								lesser(prefix_length, probe->length));
+	BtreeOrder order = probe_compare(probe, 0, node_bytes(node, NODE_END - prefix_length),
+									 lesser(prefix_length, probe->length));
 
 	return order == ORDER_EQUAL && probe->length < prefix_length ? ORDER_EXTENDS : order;
 }
 
-extern Order btree_compare_long(const BtreeNode *node, uint64_t version, Tail tail,
-								TreeKey key);
+extern BtreeOrder btree_compare_long(const BtreeNode *node, uint64_t version,
+									 BtreeTail tail, TreeKey key);
 
 /* The order of one string, for a probe that begins with the node's prefix. */
-BTREE_INLINE Order
-view_compare_suffix(const NodeView *view, uint32_t index, const Probe *probe)
+BTREE_INLINE BtreeOrder
+view_compare_suffix(const BtreeView *view, uint32_t index, const BtreeProbe *probe)
 {
 	uint64_t slot = node_slot(view->node, index);
 	uint64_t word = probe_word(probe, view->prefix_length);
 	uint32_t rest = probe->length - view->prefix_length;
 	uint32_t head_length = lesser(slot_head_length(slot), SLOT_HEAD_SIZE);
-	Order order;
-	Tail tail;
+	BtreeOrder order;
+	BtreeTail tail;
 
 	if (((slot ^ word) & leading_bytes(lesser(head_length, rest))) != 0)
 		return slot < word ? ORDER_LESS : ORDER_GREATER;
@@ -102,17 +103,17 @@ view_compare_suffix(const NodeView *view, uint32_t index, const Probe *probe)
 	return order == ORDER_EQUAL ? order_of_lengths(tail.length, rest) : order;
 }
 
-BTREE_INLINE Order
-view_compare(const NodeView *view, uint32_t index, const Probe *probe)
+BTREE_INLINE BtreeOrder
+view_compare(const BtreeView *view, uint32_t index, const BtreeProbe *probe)
 {
-	Order order = node_compare_prefix(view->node, view->prefix_length, probe);
+	BtreeOrder order = node_compare_prefix(view->node, view->prefix_length, probe);
 
 	return order == ORDER_EQUAL ? view_compare_suffix(view, index, probe) : order;
 }
 
 /* The head to search for.  A probe that passes its extensions is padded high. */
 BTREE_INLINE uint64_t
-view_head(const NodeView *view, const Probe *probe)
+view_head(const BtreeView *view, const BtreeProbe *probe)
 {
 	uint64_t head = probe_word(probe, view->prefix_length);
 
@@ -124,7 +125,7 @@ view_head(const NodeView *view, const Probe *probe)
 
 /* The start of the first stride that may hold this head or a greater one. */
 BTREE_INLINE uint32_t
-view_hinted_window(const NodeView *view, uint64_t head)
+view_hinted_window(const BtreeView *view, uint64_t head)
 {
 	return bulk_count_less(view->node->hints, NODE_HINTS, slot_hint(head)) *
 		   NODE_HINT_STRIDE;
@@ -156,7 +157,7 @@ node_prefetch_window(const BtreeNode *node, uint32_t first, uint32_t middle_reco
 }
 
 BTREE_INLINE void
-view_prefetch_window(const NodeView *view, uint32_t first)
+view_prefetch_window(const BtreeView *view, uint32_t first)
 {
 	uint32_t extent = NODE_END - shared_load(&view->node->records);
 
@@ -170,7 +171,7 @@ view_prefetch_window(const NodeView *view, uint32_t first)
  * Two rounds of independent comparisons take less time than halving five times.
  */
 BTREE_INLINE bool
-view_rank_in_window(const NodeView *view, uint32_t first, uint64_t head, uint32_t *rank)
+view_rank_in_window(const BtreeView *view, uint32_t first, uint64_t head, uint32_t *rank)
 {
 	uint32_t last_window = view->count - NODE_WINDOW;
 	const uint64_t *slots;
@@ -194,7 +195,7 @@ view_rank_in_window(const NodeView *view, uint32_t first, uint64_t head, uint32_
 
 /* How many heads are less than this one, given that "rank" of them are? */
 BTREE_INLINE uint32_t
-view_rank_from(const NodeView *view, uint32_t rank, uint64_t head)
+view_rank_from(const BtreeView *view, uint32_t rank, uint64_t head)
 {
 	/* No branch depends on the data, so none is mispredicted. */
 	for (uint32_t span = view->count + 1 - rank; span > 1; span -= span / 2)
@@ -204,7 +205,7 @@ view_rank_from(const NodeView *view, uint32_t rank, uint64_t head)
 }
 
 BTREE_INLINE uint32_t
-view_rank(const NodeView *view, uint64_t head)
+view_rank(const BtreeView *view, uint64_t head)
 {
 	uint32_t first;
 	uint32_t rank = 0;
@@ -228,11 +229,11 @@ view_rank(const NodeView *view, uint64_t head)
  * Search on from "from", among strings with the probe's own head.  Passing by
  * value lets callers keep the view and the probe in registers.
  */
-extern uint32_t btree_search_ties(NodeView view, uint32_t from, Probe probe);
+extern uint32_t btree_search_ties(BtreeView view, uint32_t from, BtreeProbe probe);
 
 /* view_search(), for a probe that begins with the node's prefix. */
 BTREE_INLINE uint32_t
-view_search_suffix(const NodeView *view, const Probe *probe)
+view_search_suffix(const BtreeView *view, const BtreeProbe *probe)
 {
 	uint64_t head = view_head(view, probe);
 	uint32_t rank = view_rank(view, head);
@@ -245,9 +246,9 @@ view_search_suffix(const NodeView *view, const Probe *probe)
 
 /* How many strings come before the probe's stop? */
 BTREE_INLINE uint32_t
-view_search(const NodeView *view, const Probe *probe)
+view_search(const BtreeView *view, const BtreeProbe *probe)
 {
-	Order order = node_compare_prefix(view->node, view->prefix_length, probe);
+	BtreeOrder order = node_compare_prefix(view->node, view->prefix_length, probe);
 
 	if (order != ORDER_EQUAL)
 		return order < probe->stop ? view->count : 0;
@@ -257,7 +258,7 @@ view_search(const NodeView *view, const Probe *probe)
 /* Join the parts of a string that is not long.  Overruns by BULK_OVERRUN. */
 BTREE_INLINE void
 node_assemble(uint8_t *to, const BtreeNode *node, uint32_t prefix_length, uint64_t slot,
-			  Tail tail)
+			  BtreeTail tail)
 {
 	uint64_t head = big_endian(slot);
 

@@ -4,10 +4,11 @@
  */
 #include "tree/btree/sequence.h"
 
-Item
-btree_sequence_item(const Sequence *sequence, uint32_t index, ItemBuffer *buffer)
+BtreeItem
+btree_sequence_item(const BtreeSequence *sequence, uint32_t index,
+					BtreeItemBuffer *buffer)
 {
-	const Span *before = &sequence->before;
+	const BtreeSpan *before = &sequence->before;
 
 	if (index < before->to - before->from)
 		return btree_node_item(before->node, before->from + index, buffer);
@@ -18,27 +19,29 @@ btree_sequence_item(const Sequence *sequence, uint32_t index, ItemBuffer *buffer
 }
 
 /* What lies between "from" and "to" of a span that begins at "start". */
-static Span
-span_slice(const Span *span, uint32_t start, uint32_t from, uint32_t to)
+static BtreeSpan
+span_slice(const BtreeSpan *span, uint32_t start, uint32_t from, uint32_t to)
 {
-	return (Span){span->node, lesser(span->to, span->from + greater(from, start) - start),
-				  lesser(span->to, span->from + greater(to, start) - start)};
+	return (BtreeSpan){span->node,
+					   lesser(span->to, span->from + greater(from, start) - start),
+					   lesser(span->to, span->from + greater(to, start) - start)};
 }
 
-Sequence
-btree_sequence_slice(const Sequence *sequence, uint32_t from, uint32_t to)
+BtreeSequence
+btree_sequence_slice(const BtreeSequence *sequence, uint32_t from, uint32_t to)
 {
 	uint32_t middle = sequence->before.to - sequence->before.from;
 
-	return (Sequence){.before = span_slice(&sequence->before, 0, from, to),
-					  .middle = from <= middle && middle < to ? sequence->middle : NULL,
-					  .after = span_slice(&sequence->after,
-										  middle + (sequence->middle != NULL), from, to)};
+	return (BtreeSequence){
+		.before = span_slice(&sequence->before, 0, from, to),
+		.middle = from <= middle && middle < to ? sequence->middle : NULL,
+		.after =
+			span_slice(&sequence->after, middle + (sequence->middle != NULL), from, to)};
 }
 
 /* The size of a span's records as they are now. */
 static uint32_t
-span_extent(const Span *span)
+span_extent(const BtreeSpan *span)
 {
 	return slot_offset(span->node->slots[span->from]) -
 		   slot_offset(span->node->slots[span->to]);
@@ -46,7 +49,7 @@ span_extent(const Span *span)
 
 /* Their size under another prefix. */
 static uint32_t
-span_size(const Span *span, uint32_t prefix_length)
+span_size(const BtreeSpan *span, uint32_t prefix_length)
 {
 	const BtreeNode *node = span->node;
 	uint32_t child_size = node_child_size(node);
@@ -69,7 +72,7 @@ span_size(const Span *span, uint32_t prefix_length)
 }
 
 static bool
-sequence_try_prefix(Sequence *sequence, uint32_t prefix_length)
+sequence_try_prefix(BtreeSequence *sequence, uint32_t prefix_length)
 {
 	uint32_t child_size = node_child_size(sequence->before.node);
 
@@ -84,14 +87,15 @@ sequence_try_prefix(Sequence *sequence, uint32_t prefix_length)
 }
 
 bool
-btree_sequence_plan(Sequence *sequence)
+btree_sequence_plan(BtreeSequence *sequence)
 {
 	uint32_t count = sequence_count(sequence);
-	const Span *source = sequence->before.from < sequence->before.to ? &sequence->before
-																	 : &sequence->after;
-	ItemBuffer buffers[2];
-	Item first;
-	Item last;
+	const BtreeSpan *source = sequence->before.from < sequence->before.to
+								  ? &sequence->before
+								  : &sequence->after;
+	BtreeItemBuffer buffers[2];
+	BtreeItem first;
+	BtreeItem last;
 	uint32_t common;
 
 	if (count > NODE_MAX_COUNT)
@@ -118,7 +122,7 @@ append_slot(BtreeNode *node, uint64_t slot)
 }
 
 static void
-append_span(BtreeNode *node, const Span *span)
+append_span(BtreeNode *node, const BtreeSpan *span)
 {
 	const BtreeNode *source = span->node;
 
@@ -140,15 +144,15 @@ append_span(BtreeNode *node, const Span *span)
 
 	for (uint32_t i = span->from; i < span->to; i++)
 	{
-		ItemBuffer buffer;
-		Item item = btree_node_item(source, i, &buffer);
+		BtreeItemBuffer buffer;
+		BtreeItem item = btree_node_item(source, i, &buffer);
 
 		append_slot(node, btree_node_write_record(node, node->records, &item));
 	}
 }
 
 static void
-node_start(BtreeNode *node, uint32_t level, uint32_t prefix_length, ChildLink first_child)
+node_start(BtreeNode *node, uint32_t level, uint32_t prefix_length, BtreeLink first_child)
 {
 	memset(node, 0, NODE_HEADER_SIZE);
 	memset((uint8_t *) node + NODE_END, 0, NODE_SIZE - NODE_END);
@@ -166,19 +170,19 @@ node_start(BtreeNode *node, uint32_t level, uint32_t prefix_length, ChildLink fi
 void
 btree_node_init(BtreeNode *node)
 {
-	node_start(node, 0, 0, (ChildLink){0});
+	node_start(node, 0, 0, (BtreeLink){0});
 }
 
 void
-btree_sequence_write(const Sequence *sequence, ChildLink first_child, BtreeNode *to)
+btree_sequence_write(const BtreeSequence *sequence, BtreeLink first_child, BtreeNode *to)
 {
 	uint32_t prefix_length = sequence->prefix_length;
 
 	node_start(to, sequence->before.node->level, prefix_length, first_child);
 	if (prefix_length > 0)
 	{
-		ItemBuffer buffer;
-		Item first = btree_sequence_item(sequence, 0, &buffer);
+		BtreeItemBuffer buffer;
+		BtreeItem first = btree_sequence_item(sequence, 0, &buffer);
 
 		memcpy((uint8_t *) to + NODE_END - prefix_length, first.key.bytes, prefix_length);
 	}
@@ -191,7 +195,8 @@ btree_sequence_write(const Sequence *sequence, ChildLink first_child, BtreeNode 
 }
 
 void
-btree_sequence_rewrite(const Sequence *sequence, ChildLink first_child, BtreeNode *to)
+btree_sequence_rewrite(const BtreeSequence *sequence, BtreeLink first_child,
+					   BtreeNode *to)
 {
 	BtreeNode scratch;
 

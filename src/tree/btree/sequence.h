@@ -12,45 +12,45 @@
 #include "tree/btree/node.h"
 
 /* The strings of a node from "from" up to, but not including, "to". */
-typedef struct Span
+typedef struct BtreeSpan
 {
 	const BtreeNode *node;
 	uint32_t from;
 	uint32_t to;
-} Span;
+} BtreeSpan;
 
-typedef struct Sequence
+typedef struct BtreeSequence
 {
-	Span before;
-	const Item *middle; /* or NULL */
-	Span after;
+	BtreeSpan before;
+	const BtreeItem *middle; /* or NULL */
+	BtreeSpan after;
 
 	/* Set by btree_sequence_plan(). */
 	uint32_t prefix_length;
 	uint32_t size; /* to compare with NODE_CAPACITY */
-} Sequence;
+} BtreeSequence;
 
 static inline uint32_t
-sequence_count(const Sequence *sequence)
+sequence_count(const BtreeSequence *sequence)
 {
 	return sequence->before.to - sequence->before.from + (sequence->middle != NULL) +
 		   sequence->after.to - sequence->after.from;
 }
 
-extern Item btree_sequence_item(const Sequence *sequence, uint32_t index,
-								ItemBuffer *buffer);
-extern Sequence btree_sequence_slice(const Sequence *sequence, uint32_t from,
-									 uint32_t to);
+extern BtreeItem btree_sequence_item(const BtreeSequence *sequence, uint32_t index,
+									 BtreeItemBuffer *buffer);
+extern BtreeSequence btree_sequence_slice(const BtreeSequence *sequence, uint32_t from,
+										  uint32_t to);
 
 /* Choose a prefix.  False if they won't fit in a node, as part of one always does. */
-extern bool btree_sequence_plan(Sequence *sequence);
+extern bool btree_sequence_plan(BtreeSequence *sequence);
 
 /* Write a planned sequence to a private node.  A leaf has no first child. */
-extern void btree_sequence_write(const Sequence *sequence, ChildLink first_child,
+extern void btree_sequence_write(const BtreeSequence *sequence, BtreeLink first_child,
 								 BtreeNode *to);
 
 /* The same, over a locked node, which may be one of its sources. */
-extern void btree_sequence_rewrite(const Sequence *sequence, ChildLink first_child,
+extern void btree_sequence_rewrite(const BtreeSequence *sequence, BtreeLink first_child,
 								   BtreeNode *to);
 
 /* Make an empty leaf of private memory. */
