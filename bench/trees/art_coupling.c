@@ -81,4 +81,4 @@ protocol_release(ArtNode *node, ArtHold hold)
 
 #define ART_OPS art_coupling_ops
 #define ART_NAME "art-coupling"
-#include "tree/art/ops.h"
+#include "tree/art/ops_template.h"

@@ -40,4 +40,4 @@ protocol_release(ArtNode *node, ArtHold hold)
 
 #define ART_OPS art_unsync_ops
 #define ART_NAME "art-unsync"
-#include "tree/art/ops.h"
+#include "tree/art/ops_template.h"

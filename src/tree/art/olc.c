@@ -30,4 +30,4 @@ protocol_upgrade(ArtNode *node, uint64_t version)
 
 #define ART_OPS art_olc_ops
 #define ART_NAME "art-olc"
-#include "tree/art/ops.h"
+#include "tree/art/ops_template.h"

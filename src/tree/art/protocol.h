@@ -3,8 +3,9 @@
  *	  What a synchronisation protocol supplies to the tree's algorithms.
  *
  * The algorithms are written once, in the style of lock coupling, against the
- * functions declared here.  A protocol's file includes this header, defines
- * them, and includes ops.h, which compiles the algorithms around them.
+ * functions declared here.  They are in the headers named *_template.h, and are
+ * compiled once for each protocol: its file includes this header, defines the
+ * functions, and includes ops_template.h.
  *
  * It first defines two constants, each true or false:
  *

@@ -34,4 +34,4 @@ protocol_upgrade(ArtNode *node, uint64_t version)
 
 #define ART_OPS art_rowex_ops
 #define ART_NAME "art-rowex"
-#include "tree/art/ops.h"
+#include "tree/art/ops_template.h"

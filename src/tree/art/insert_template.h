@@ -1,14 +1,16 @@
 /*
- * insert.h
- *	  Inserting an entry.  Included by ops.h alone.
+ * insert_template.h
+ *	  Inserting an entry.
+ *
+ * This is compiled once for each protocol, through ops_template.h.
  *
  * Everything that a change needs is allocated before the store that shows it,
  * so running out of memory leaves the tree as it was.
  */
-#ifndef ART_TREE_ART_INSERT_H
-#define ART_TREE_ART_INSERT_H
+#ifndef ART_TREE_ART_INSERT_TEMPLATE_H
+#define ART_TREE_ART_INSERT_TEMPLATE_H
 
-#include "tree/art/write.h"
+#include "tree/art/write_template.h"
 
 /* A leaf that a split moves deeper is copied, if that drops so many bytes. */
 #define LEAF_TRIM_BYTES 16

@@ -1,15 +1,17 @@
 /*
- * remove.h
- *	  Removing an entry, and giving memory back.  Included by ops.h alone.
+ * remove_template.h
+ *	  Removing an entry, and giving memory back.
+ *
+ * This is compiled once for each protocol, through ops_template.h.
  *
  * The removal itself locks one node and allocates nothing.  Tidying that node
  * is a change of its own, which can be left out: a tree with nodes that are
  * too large, or that have one child or none, still gives the right answers.
  */
-#ifndef ART_TREE_ART_REMOVE_H
-#define ART_TREE_ART_REMOVE_H
+#ifndef ART_TREE_ART_REMOVE_TEMPLATE_H
+#define ART_TREE_ART_REMOVE_TEMPLATE_H
 
-#include "tree/art/write.h"
+#include "tree/art/write_template.h"
 
 /* The most that one step of tidying or relocating retires. */
 #define RETIRES_PER_STEP 2

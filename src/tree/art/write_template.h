@@ -1,12 +1,14 @@
 /*
- * write.h
- *	  What inserting and removing share.  Included by ops.h alone.
+ * write_template.h
+ *	  What inserting and removing share.
+ *
+ * This is compiled once for each protocol, through ops_template.h.
  *
  * A writer descends to the last node on its entry's path.  To change a slot it
  * locks that node; to replace the node it locks the parent first.
  */
-#ifndef ART_TREE_ART_WRITE_H
-#define ART_TREE_ART_WRITE_H
+#ifndef ART_TREE_ART_WRITE_TEMPLATE_H
+#define ART_TREE_ART_WRITE_TEMPLATE_H
 
 #include "tree/art/protocol.h"
 

@@ -1,9 +1,11 @@
 /*
- * read.h
- *	  Lookups, and a protocol's side of scans.  Included by ops.h alone.
+ * read_template.h
+ *	  Lookups, and a protocol's side of scans.
+ *
+ * This is compiled once for each protocol, through ops_template.h.
  */
-#ifndef ART_TREE_ART_READ_H
-#define ART_TREE_ART_READ_H
+#ifndef ART_TREE_ART_READ_TEMPLATE_H
+#define ART_TREE_ART_READ_TEMPLATE_H
 
 #include "tree/art/protocol.h"
 #include "tree/art/scan.h"

@@ -1,17 +1,17 @@
 /*
- * ops.h
+ * ops_template.h
  *	  Compile the tree's algorithms for one protocol.
  *
  * Include this last, having supplied what protocol.h asks for.  It defines a
  * TreeOps called ART_OPS, with the name ART_NAME.
  */
-#ifndef ART_TREE_ART_OPS_H
-#define ART_TREE_ART_OPS_H
+#ifndef ART_TREE_ART_OPS_TEMPLATE_H
+#define ART_TREE_ART_OPS_TEMPLATE_H
 
 #include "tree/art/build.h"
-#include "tree/art/insert.h"
-#include "tree/art/read.h"
-#include "tree/art/remove.h"
+#include "tree/art/insert_template.h"
+#include "tree/art/read_template.h"
+#include "tree/art/remove_template.h"
 
 extern const TreeOps ART_OPS;
 
