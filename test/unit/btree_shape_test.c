@@ -7,7 +7,7 @@
 
 #include "support/model.h"
 #include "support/test_pool.h"
-#include "tree/btree/btree.h"
+#include "tree/btree/internal.h"
 
 #define ENTRIES 24000
 #define KEY_SIZE 9

@@ -16,7 +16,7 @@
 #include "support/model.h"
 #include "support/test_pool.h"
 #include "tree/art/node.h"
-#include "tree/btree/btree.h"
+#include "tree/btree/internal.h"
 #include "tree/btree/sequence.h"
 
 #define CALLS 400

@@ -5,7 +5,7 @@
  * A node with one child or none is no fault: a remover may be about to tidy
  * it, or may have lacked the memory to.
  */
-#include "tree/art/scan.h"
+#include "tree/art/check.h"
 
 static const char *
 check_child_node(ArtRef ref, uint32_t depth)

@@ -7,6 +7,7 @@
 #ifndef ART_TREE_ART_READ_TEMPLATE_H
 #define ART_TREE_ART_READ_TEMPLATE_H
 
+#include "tree/art/check.h"
 #include "tree/art/protocol.h"
 #include "tree/art/scan.h"
 

@@ -29,10 +29,4 @@ extern bool art_tree_scan_below(ArtGather gather, ArtRef ref, uint32_t depth,
 extern bool art_tree_inspect(ArtTree *tree, ArtGather gather, ArtCheck check,
 							 TreeInspection *inspection);
 
-/*
- * The invariant that a locked node, or the anchor, breaks, or NULL.  This
- * covers the edges to its children, so a walk can then follow them.
- */
-extern const char *art_check_node(ArtTree *tree, ArtNode *node);
-
 #endif

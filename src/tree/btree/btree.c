@@ -2,7 +2,7 @@
  * btree.c
  *	  The B+-tree's table of operations, and the life of its memory.
  */
-#include "tree/btree/btree.h"
+#include "tree/btree/internal.h"
 
 #include "tree/btree/sequence.h"
 

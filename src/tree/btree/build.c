@@ -6,7 +6,7 @@
  * no search.  A full node stays behind as it is, but for a little slack, and
  * passes a separator to the level above.  The tree is whole at every moment.
  */
-#include "tree/btree/btree.h"
+#include "tree/btree/internal.h"
 
 #include "tree/btree/append.h"
 

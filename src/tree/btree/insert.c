@@ -5,7 +5,7 @@
  * A split climbs the path, locking and allocating, until a node has room for
  * the separator.  Nodes are changed only on the way back, when nothing can fail.
  */
-#include "tree/btree/btree.h"
+#include "tree/btree/internal.h"
 
 #include "tree/btree/append.h"
 #include "tree/btree/sequence.h"

@@ -6,7 +6,7 @@
  * separator after it.  It checks validated copies, so writers neither wait for
  * it nor cause a false alarm.
  */
-#include "tree/btree/btree.h"
+#include "tree/btree/internal.h"
 
 /* A call returns after this many entries and leaves. */
 #define INSPECT_QUOTA 4096

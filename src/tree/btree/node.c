@@ -4,7 +4,7 @@
  *
  * The holder of a node's lock reads it plainly, since all others only read.
  */
-#include "tree/btree/search.h"
+#include "tree/btree/node.h"
 
 bool
 btree_item_prepare(BtreeItem *item, Pool *pool)

@@ -289,6 +289,32 @@ tail_size(uint32_t length, uint32_t prefix_length)
 	return length > NODE_MAX_INLINE ? NODE_POINTER_SIZE : greater(length, start) - start;
 }
 
+/*
+ * ORDER_EQUAL if the probe begins with the node's prefix.  Otherwise, the order
+ * of all the node's strings.
+ */
+BTREE_INLINE BtreeOrder
+node_compare_prefix(const BtreeNode *node, uint32_t prefix_length,
+					const BtreeProbe *probe)
+{
+	BtreeOrder order = probe_compare(probe, 0, node_bytes(node, NODE_END - prefix_length),
+									 lesser(prefix_length, probe->length));
+
+	return order == ORDER_EQUAL && probe->length < prefix_length ? ORDER_EXTENDS : order;
+}
+
+/* Join the parts of a string that is not long.  Overruns by BULK_OVERRUN. */
+BTREE_INLINE void
+node_assemble(uint8_t *to, const BtreeNode *node, uint32_t prefix_length, uint64_t slot,
+			  BtreeTail tail)
+{
+	uint64_t head = big_endian(slot);
+
+	bulk_read(to, node_bytes(node, NODE_END - prefix_length), prefix_length);
+	memcpy(to + prefix_length, &head, sizeof(head));
+	bulk_read(to + prefix_length + slot_head_length(slot), tail.bytes, tail.length);
+}
+
 /* Copy the item's bytes out of line if it is long.  False if out of memory. */
 extern bool btree_item_prepare(BtreeItem *item, Pool *pool);
 

@@ -5,7 +5,7 @@
  * A merge writes two nodes over the left one, so it needs no memory.  Each is a
  * step of its own, after the removal: the tree is valid with or without it.
  */
-#include "tree/btree/btree.h"
+#include "tree/btree/internal.h"
 
 #include "tree/btree/sequence.h"
 

@@ -5,7 +5,7 @@
  * Entries are copied straight into the caller's batch, and taken back if the
  * leaf's version then fails to validate.
  */
-#include "tree/btree/btree.h"
+#include "tree/btree/internal.h"
 
 /* Lookups that descend side by side. */
 #define LOOKUP_LANES 16

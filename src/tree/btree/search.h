@@ -60,20 +60,6 @@ node_prefetch(const BtreeNode *node)
 	node_prefetch_at(node, NODE_END - 1);
 }
 
-/*
- * ORDER_EQUAL if the probe begins with the node's prefix.  Otherwise, the order
- * of all the node's strings.
- */
-BTREE_INLINE BtreeOrder
-node_compare_prefix(const BtreeNode *node, uint32_t prefix_length,
-					const BtreeProbe *probe)
-{
-	BtreeOrder order = probe_compare(probe, 0, node_bytes(node, NODE_END - prefix_length),
-									 lesser(prefix_length, probe->length));
-
-	return order == ORDER_EQUAL && probe->length < prefix_length ? ORDER_EXTENDS : order;
-}
-
 extern BtreeOrder btree_compare_long(const BtreeNode *node, uint64_t version,
 									 BtreeTail tail, TreeKey key);
 
@@ -253,18 +239,6 @@ view_search(const BtreeView *view, const BtreeProbe *probe)
 	if (order != ORDER_EQUAL)
 		return order < probe->stop ? view->count : 0;
 	return view_search_suffix(view, probe);
-}
-
-/* Join the parts of a string that is not long.  Overruns by BULK_OVERRUN. */
-BTREE_INLINE void
-node_assemble(uint8_t *to, const BtreeNode *node, uint32_t prefix_length, uint64_t slot,
-			  BtreeTail tail)
-{
-	uint64_t head = big_endian(slot);
-
-	bulk_read(to, node_bytes(node, NODE_END - prefix_length), prefix_length);
-	memcpy(to + prefix_length, &head, sizeof(head));
-	bulk_read(to + prefix_length + slot_head_length(slot), tail.bytes, tail.length);
 }
 
 #endif

@@ -1,12 +1,12 @@
 /*
- * btree.h
+ * internal.h
  *	  The B+-tree with optimistic lock coupling: what its files share.
  *
  * Others use it through olc_btree_ops, and tree.h describes these functions.
  * docs/olc_btree.md argues why each race is safe.
  */
-#ifndef ART_TREE_BTREE_BTREE_H
-#define ART_TREE_BTREE_BTREE_H
+#ifndef ART_TREE_BTREE_INTERNAL_H
+#define ART_TREE_BTREE_INTERNAL_H
 
 #include "tree/btree/path.h"
 
