@@ -7,6 +7,8 @@
 
 #include <stddef.h>
 
+#include "sync/check.h"
+
 typedef struct Link
 {
 	struct Link *next;
@@ -19,6 +21,7 @@ typedef struct Link
 static inline void
 link_push(Link **head, Link *link)
 {
+	ART_ASSERT(*head == NULL || (*head)->back == head);
 	link->next = *head;
 	link->back = head;
 	if (*head != NULL)
@@ -29,6 +32,7 @@ link_push(Link **head, Link *link)
 static inline void
 link_remove(Link *link)
 {
+	ART_ASSERT(*link->back == link);
 	*link->back = link->next;
 	if (link->next != NULL)
 		link->next->back = link->back;

@@ -64,6 +64,12 @@ class_of(size_t size)
 	return 31 + (size - 1025) / 256 + (size > 2112);
 }
 
+static inline unsigned
+pages_for(size_t size)
+{
+	return (size + ARENA_PAGE_SIZE - 1) / ARENA_PAGE_SIZE;
+}
+
 static inline bool
 is_large(const Pool *pool)
 {
@@ -99,6 +105,9 @@ give_pages(Pool *pool, Slab *slab)
 	Region *region = extent_of(slab)->region;
 	size_t size = slab->pages * ARENA_PAGE_SIZE;
 
+	ART_ASSERT(region == &pool->region || region == arena_common_region(pool->arena));
+	/* The pool's header stays, so this is never all that it holds. */
+	ART_ASSERT(size < shared_peek(&pool->held));
 	mutex_lock(&region->lock);
 	if (region != &pool->region)
 		link_remove(&slab->borrowed);
@@ -176,6 +185,8 @@ pool_live(const Pool *pool)
 static inline void
 add_slack(PoolLane *lane, ptrdiff_t bytes)
 {
+	ART_ASSERT(mutex_is_held(&lane->lock));
+	ART_ASSERT(bytes >= 0 || lane->slack >= (size_t) -bytes);
 	shared_store(&lane->slack, lane->slack + bytes);
 }
 
@@ -200,6 +211,7 @@ add_slab(Pool *pool, PoolLane *lane, unsigned size_class)
 
 	if (slab == NULL)
 		return false;
+	ART_ASSERT(slab->used == 0 && slab->touched == 0 && !slab->draining);
 	slab->free = SLAB_NO_SLOT;
 	slab->capacity = slab->pages * ARENA_PAGE_SIZE / slot_size;
 	slab->size_class = size_class;
@@ -217,6 +229,11 @@ take_slot(PoolLane *lane, unsigned size_class)
 	size_t slot_size = class_sizes[size_class];
 	char *slot = slab_memory(slab);
 
+	ART_ASSERT(mutex_is_held(&lane->lock));
+	ART_ASSERT(slab->size_class == size_class && !slab->draining);
+	ART_ASSERT(slab->used <= slab->touched && slab->used < slab->capacity);
+	/* The slots that have been given out and are not in use are on the free list. */
+	ART_ASSERT((slab->free == SLAB_NO_SLOT) == (slab->used == slab->touched));
 	if (slab->free != SLAB_NO_SLOT)
 	{
 		slot += slab->free;
@@ -242,6 +259,7 @@ take_foreign_slot(Pool *pool, const PoolLane *own, unsigned size_class,
 {
 	void *slot = NULL;
 
+	ART_ASSERT(mutex_is_held(&own->lock));
 	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES && slot == NULL; lane++)
 	{
 		const Link *first;
@@ -282,14 +300,17 @@ pool_alloc(Pool *pool, size_t size)
 	PoolLane *lane;
 	void *slot;
 
+	ART_ASSERT(size <= POOL_MAX_ALLOC);
 	if (size > LARGEST_CLASS_SIZE)
 	{
-		Slab *slab = take_pages(pool, (size + ARENA_PAGE_SIZE - 1) / ARENA_PAGE_SIZE);
+		Slab *slab = take_pages(pool, pages_for(size));
 
 		return slab == NULL ? NULL : slab_memory(slab);
 	}
 
 	size_class = class_of(size);
+	ART_ASSERT(size <= class_sizes[size_class]);
+	ART_ASSERT(size_class == 0 || size > class_sizes[size_class - 1]);
 	lane = lock_some_lane(pool);
 	if (lane->vacant[size_class] != NULL)
 		slot = take_slot(lane, size_class);
@@ -305,6 +326,16 @@ pool_alloc(Pool *pool, size_t size)
 	return slot;
 }
 
+/* For assertions: is this the start of a slot that is, or once was, in use? */
+static inline bool
+slot_was_given_out(const Slab *slab, const void *memory)
+{
+	size_t offset = (const char *) memory - slab_memory(slab);
+	size_t slot_size = class_sizes[slab->size_class];
+
+	return offset % slot_size == 0 && offset / slot_size < slab->touched;
+}
+
 void
 pool_free(Pool *pool, void *memory, size_t size)
 {
@@ -318,11 +349,14 @@ pool_free(Pool *pool, void *memory, size_t size)
 
 	if (size > LARGEST_CLASS_SIZE)
 	{
+		ART_ASSERT(memory == slab_memory(slab) && slab->pages == pages_for(size));
 		give_pages(pool, slab);
 		return;
 	}
 
 	mutex_lock(&lane->lock);
+	ART_ASSERT(slab->used > 0 && slab->size_class == class_of(size));
+	ART_ASSERT(slot_was_given_out(slab, memory));
 	if (slab->used == slab->capacity)
 		link_push(&lane->vacant[slab->size_class], &slab->vacant);
 	memcpy(memory, &slab->free, sizeof(slab->free));
@@ -356,6 +390,7 @@ pool_wants_moved(const Pool *pool, const void *memory)
 static void
 set_draining(Slab *slab, Link **list, bool draining)
 {
+	ART_ASSERT(slab->draining != draining && slab->used < slab->capacity);
 	link_remove(&slab->vacant);
 	link_push(list, &slab->vacant);
 	shared_store(&slab->draining, draining);

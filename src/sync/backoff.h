@@ -8,6 +8,7 @@
 #ifndef ART_SYNC_BACKOFF_H
 #define ART_SYNC_BACKOFF_H
 
+#include "sync/check.h"
 #include "sync/shared.h"
 
 /* Start from {0} for each wait. */
@@ -23,6 +24,13 @@ typedef struct Mutex
 {
 	uint32_t held;
 } Mutex;
+
+/* For assertions.  A mutex does not record who holds it. */
+static inline bool
+mutex_is_held(const Mutex *mutex)
+{
+	return shared_peek(&mutex->held) != 0;
+}
 
 static inline bool
 mutex_try_lock(Mutex *mutex)
@@ -43,6 +51,7 @@ mutex_lock(Mutex *mutex)
 static inline void
 mutex_unlock(Mutex *mutex)
 {
+	ART_ASSERT(mutex_is_held(mutex));
 	shared_store_release(&mutex->held, 0);
 }
 

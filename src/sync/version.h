@@ -20,6 +20,14 @@ typedef struct VersionWord
 	uint64_t bits;
 } VersionWord;
 
+/* For assertions.  The word does not record who holds the lock. */
+static inline bool
+version_is_locked(const VersionWord *word)
+{
+	return (shared_peek(&word->bits) & (VERSION_LOCKED | VERSION_OBSOLETE)) ==
+		   VERSION_LOCKED;
+}
+
 /* Wait until the node is unlocked and note its version.  False if obsolete. */
 static inline bool
 version_read(const VersionWord *word, uint64_t *version)
@@ -83,6 +91,7 @@ version_lock(VersionWord *word)
 static inline void
 version_unlock(VersionWord *word)
 {
+	ART_ASSERT(version_is_locked(word));
 	shared_store_release(&word->bits, shared_load(&word->bits) + VERSION_LOCKED);
 }
 
@@ -90,6 +99,7 @@ version_unlock(VersionWord *word)
 static inline void
 version_unlock_unchanged(VersionWord *word)
 {
+	ART_ASSERT(version_is_locked(word));
 	shared_store_release(&word->bits, shared_load(&word->bits) - VERSION_LOCKED);
 }
 
@@ -97,6 +107,7 @@ version_unlock_unchanged(VersionWord *word)
 static inline void
 version_unlock_obsolete(VersionWord *word)
 {
+	ART_ASSERT(version_is_locked(word));
 	shared_store_release(&word->bits,
 						 shared_load(&word->bits) + VERSION_LOCKED + VERSION_OBSOLETE);
 }

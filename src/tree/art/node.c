@@ -53,8 +53,10 @@ art_node_create(Pool *pool, ArtKind kind, uint32_t level, uint32_t prefix_length
 {
 	ArtNode *node = pool_alloc(pool, art_node_size(kind, prefix_length));
 
+	ART_ASSERT(kind >= ART_NODE4 && prefix_length <= level && level < TREE_MAX_ENTRY);
 	if (node == NULL)
 		return NULL;
+	ART_ASSERT((uintptr_t) node % ART_NODE_ALIGN == 0);
 
 	/* The constant size spares the commonest kind a call. */
 	if (kind == ART_NODE4)
@@ -67,10 +69,24 @@ art_node_create(Pool *pool, ArtKind kind, uint32_t level, uint32_t prefix_length
 	return node;
 }
 
+/* For assertions. */
+static inline bool
+bytes_ascend(const uint8_t *bytes, uint32_t count)
+{
+	for (uint32_t i = 1; i < count; i++)
+	{
+		if (bytes[i - 1] >= bytes[i])
+			return false;
+	}
+	return true;
+}
+
 /* The node is still private, so plain stores will do. */
 void
 art_node_fill(ArtNode *node, const uint8_t *bytes, const ArtRef *refs, uint32_t count)
 {
+	ART_ASSERT(node->count == 0 && count <= art_capacity(node->kind));
+	ART_ASSERT(bytes_ascend(bytes, count));
 	node->count = (uint16_t) count;
 	if (node->kind == ART_NODE256)
 	{
@@ -106,6 +122,8 @@ art_node_append(ArtNode *node, uint8_t byte, ArtRef child)
 {
 	uint32_t used = node->used;
 
+	ART_ASSERT(node->kind != ART_NODE256 && used < art_capacity(node->kind));
+	ART_ASSERT(art_find_slot(art_node_ref(node, 0), byte) == NULL);
 	if (node->kind >= ART_NODE48)
 	{
 		ArtIndexedNode *indexed = (ArtIndexedNode *) node;
@@ -134,6 +152,8 @@ art_node_release_slot(ArtNode *node, uint8_t byte, ArtRef *slot)
 {
 	uint32_t last = node->used - 1U;
 
+	ART_ASSERT(node->kind != ART_NODE256 && node->used > 0);
+	ART_ASSERT(art_find_slot(art_node_ref(node, 0), byte) == slot);
 	if (node->kind >= ART_NODE48)
 	{
 		shared_store(&((ArtIndexedNode *) node)->index[byte], 0);

@@ -243,6 +243,7 @@ art_leaf_size(uint32_t stored)
 ART_INLINE uint8_t *
 art_prefix(ArtNode *node, uint32_t depth)
 {
+	ART_ASSERT(depth <= node->level && node->level - depth <= node->prefix_length);
 	return (uint8_t *) node + art_prefix_offset(node->kind) + node->prefix_length -
 		   (node->level - depth);
 }
@@ -251,6 +252,7 @@ art_prefix(ArtNode *node, uint32_t depth)
 ART_INLINE uint8_t *
 art_suffix(ArtLeaf *leaf, uint32_t depth)
 {
+	ART_ASSERT(depth <= leaf->length && leaf->length - depth <= leaf->stored);
 	return leaf->suffix + leaf->stored - (leaf->length - depth);
 }
 

@@ -21,6 +21,7 @@
 #define ART_TREE_ART_PROTOCOL_H
 
 #include "tree/art/node.h"
+#include "tree/contract.h"
 
 /* After so many restarts an operation locks its way down, which cannot fail. */
 #ifdef ART_TINY_NODES
@@ -61,6 +62,13 @@ typedef struct ArtGuard
 	ArtHold hold;
 } ArtGuard;
 
+/* For assertions: may the guard's holder change the node? */
+ART_INLINE bool
+guard_is_locked(const ArtGuard *guard)
+{
+	return guard->hold == ART_HOLD_LOCKED || guard->hold == ART_HOLD_CHANGED;
+}
+
 ART_INLINE bool
 guard_enter(ArtGuard *guard, ArtNode *node, bool locking)
 {
@@ -80,6 +88,7 @@ guard_check(const ArtGuard *guard)
 ART_INLINE bool
 guard_upgrade(ArtGuard *guard)
 {
+	ART_ASSERT(guard->hold == ART_HOLD_READING || guard_is_locked(guard));
 	if (guard->hold == ART_HOLD_READING)
 	{
 		if (!protocol_upgrade(guard->node, guard->version))

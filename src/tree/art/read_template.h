@@ -58,6 +58,7 @@ check_locked(ArtTree *tree, ArtNode *node)
 static bool
 scan_range(Tree *tree, const TreeRange *range, bool backward, TreeBatch *batch)
 {
+	tree_assert_batch(batch);
 	return art_tree_scan((ArtTree *) tree, gather_children, range, backward, batch);
 }
 
@@ -162,6 +163,7 @@ lookup_prefix(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *bat
 	TreeKey key = {prefix, length};
 	ArtCursor cursor;
 
+	tree_assert_batch(batch);
 	if (art_unlikely(!search((ArtTree *) tree, key, false, &cursor)))
 		cursor = search_again((ArtTree *) tree, key);
 	return collect(cursor, key, batch);
@@ -236,6 +238,7 @@ lookup_many(Tree *tree, const TreeKey *prefixes, uint32_t count, TreeBatch *batc
 {
 	uint32_t done = 0;
 
+	tree_assert_batch(batch);
 	while (done < count)
 	{
 		uint32_t group = art_min(count - done, LOOKUP_GROUP);

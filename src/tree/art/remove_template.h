@@ -37,6 +37,7 @@ may_retire(const ArtWriter *writer)
 ART_INLINE void
 clear_child(const ArtWriter *writer, ArtStep *step)
 {
+	ART_ASSERT(guard_is_locked(&step->guard) && *step->slot == step->child);
 	if (ART_READERS_CHECK && step->depth > 0 && step->guard.node->kind != ART_NODE256)
 		art_node_release_slot(step->guard.node, writer->entry[step->depth - 1],
 							  step->slot);
@@ -102,6 +103,7 @@ collapse_to_node(ArtWriter *writer, uint8_t byte, ArtNode *child)
 	/* It cannot be obsolete while we hold its parent's lock. */
 	(void) guard_enter(&guard, child, true);
 	art_gather_all(child, &children);
+	ART_ASSERT(guard_is_locked(&guard) && children.count == child->count);
 	copy = art_node_create(writer->tree->base.pool, child->kind, child->level,
 						   child->level - depth);
 	if (copy != NULL)
@@ -134,6 +136,7 @@ tidy_node(ArtWriter *writer)
 		return ART_RESTART;
 
 	art_gather_all(node, &children);
+	ART_ASSERT(children.count == node->count);
 	if (children.count == 0)
 	{
 		clear_child(writer, &writer->parent);

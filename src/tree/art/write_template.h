@@ -41,6 +41,8 @@ ART_INLINE void
 writer_init(ArtWriter *writer, Tree *tree, EpochSlot *epoch, const uint8_t *entry,
 			uint32_t length)
 {
+	if (ART_READERS_LINGER)
+		tree_assert_may_write(epoch);
 	writer->tree = (ArtTree *) tree;
 	writer->epoch = epoch;
 	writer->entry = entry;
@@ -153,12 +155,15 @@ lock_step(ArtStep *step)
 ART_INLINE bool
 lock_with_parent(ArtWriter *writer)
 {
+	/* Locks are taken in order of level. */
+	ART_ASSERT(!at_anchor(writer) && writer->parent.depth < writer->last.depth);
 	return lock_step(&writer->parent) && guard_upgrade(&writer->last.guard);
 }
 
 ART_INLINE void
 set_child(ArtStep *step, ArtRef child)
 {
+	ART_ASSERT(guard_is_locked(&step->guard) && *step->slot == step->child);
 	art_slot_store(step->slot, child);
 	step->guard.hold = ART_HOLD_CHANGED;
 }
@@ -166,6 +171,7 @@ set_child(ArtStep *step, ArtRef child)
 ART_INLINE void
 adjust_count(ArtGuard *guard, int change)
 {
+	ART_ASSERT(guard_is_locked(guard) && guard->node->count + change >= 0);
 	shared_store(&guard->node->count, (uint16_t) (guard->node->count + change));
 	guard->hold = ART_HOLD_CHANGED;
 }
@@ -178,6 +184,8 @@ adjust_count(ArtGuard *guard, int change)
 ART_INLINE void
 replace_node(ArtWriter *writer, ArtRef replacement)
 {
+	ART_ASSERT(guard_is_locked(&writer->last.guard));
+	ART_ASSERT(art_node(writer->parent.child) == writer->last.guard.node);
 	set_child(&writer->parent, replacement);
 	writer->last.guard.hold = ART_HOLD_UNLINKED;
 }

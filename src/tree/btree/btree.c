@@ -28,6 +28,7 @@ btree_create(Pool *pool)
 static void
 free_subtree(Pool *pool, BtreeNode *node)
 {
+	ART_ASSERT((node->version.bits & (VERSION_LOCKED | VERSION_OBSOLETE)) == 0);
 	for (uint32_t i = 0; i < node->count; i++)
 	{
 		BtreeLongString *outside = btree_node_outside(node, i);
@@ -95,6 +96,7 @@ btree_relocate(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t lengt
 	BtreeProbe probe = probe_make(entry, length, ORDER_EQUAL);
 	BtreePath path;
 
+	tree_assert_may_write(slot);
 	path_init(&path);
 	if (btree_path_find(&path, btree_root(tree), &probe))
 		relocate_string(tree, slot, path_last(&path), path_last(&path)->position);

@@ -80,6 +80,7 @@ btree_build_add(TreeBuilder *opaque, const uint8_t *entry, uint32_t length)
 	BtreeView view = step_view(leaf, true);
 	BtreeProbe probe;
 
+	ART_ASSERT(step_is_locked(leaf));
 	if (!btree_length_is_valid(length))
 		return TREE_BAD_ENTRY;
 	probe = probe_make(entry, length, ORDER_EQUAL);

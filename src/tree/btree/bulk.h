@@ -12,6 +12,7 @@
 
 #include <string.h>
 
+#include "sync/check.h"
 #include "sync/shared.h"
 
 /* Reads may touch, and bulk_read() may write, this far past what was asked. */

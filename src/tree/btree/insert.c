@@ -136,6 +136,8 @@ link_halves(Tree *tree, BtreePath *path, BtreeStep *step, const Split *split, in
 
 		if (!step_lock(parent))
 			return OUTCOME_RESTART;
+		ART_ASSERT(parent->node->level == left->level + 1);
+		ART_ASSERT(node_link(parent->node, parent->position).node == left);
 		btree_node_set_outline(
 			parent->node, parent->position,
 			outline_make(sequence_count(&split->left), split->left.size));
@@ -157,6 +159,7 @@ split_node(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeSequence *wh
 	BtreeOutcome outcome = OUTCOME_NO_MEMORY;
 	Split split;
 
+	ART_ASSERT(step_is_locked(step));
 	if (right == NULL)
 		return OUTCOME_NO_MEMORY;
 	plan_split(whole, step, &split);
@@ -197,6 +200,18 @@ make_room(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeItem *item)
 	return OUTCOME_DONE;
 }
 
+/* For assertions: does a key fall strictly between the strings at a locked step? */
+static inline bool
+belongs_at(const BtreeStep *step, const BtreeProbe *key)
+{
+	BtreeView view = step_view(step, step->node->level == 0);
+	uint32_t position = step->position;
+
+	return position <= view.count &&
+		   (position == 0 || view_compare(&view, position - 1, key) == ORDER_LESS) &&
+		   (position == view.count || view_compare(&view, position, key) > ORDER_EQUAL);
+}
+
 BtreeOutcome
 btree_place(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeItem *item)
 {
@@ -204,6 +219,7 @@ btree_place(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeItem *item)
 
 	if (!step_lock(step))
 		return OUTCOME_RESTART;
+	ART_ASSERT(belongs_at(step, &item->key));
 	if (btree_node_insert(step->node, step->position, item))
 		path_renew_outline(path, step);
 	else
@@ -228,6 +244,7 @@ append_at_cursor(Btree *tree, const BtreeProbe *entry)
 	view = node_view(leaf, version, true, NO_GUESS);
 	if (!view_can_append(&view, entry) || !version_upgrade(&leaf->version, version))
 		return false;
+	ART_ASSERT(leaf->level == 0 && shared_peek(&tree->cursor) == leaf);
 	node_append(leaf, entry);
 	version_unlock(&leaf->version);
 	return true;
@@ -240,7 +257,8 @@ btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 	BtreeItem item = {0};
 	BtreePath path;
 
-	(void) slot; /* an insert retires nothing */
+	/* An insert retires nothing, but needs its epoch to read. */
+	tree_assert_may_write(slot);
 	if (!btree_length_is_valid(length))
 		return TREE_BAD_ENTRY;
 

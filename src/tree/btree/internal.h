@@ -9,6 +9,7 @@
 #define ART_TREE_BTREE_INTERNAL_H
 
 #include "tree/btree/path.h"
+#include "tree/contract.h"
 
 /* Indexes of TreeStats.nodes. */
 typedef enum BtreeNodeType
@@ -44,6 +45,7 @@ btree_move_cursor(Tree *tree, const BtreeNode *from, BtreeNode *to)
 {
 	Btree *btree = (Btree *) tree;
 
+	ART_ASSERT(version_is_locked(&from->version));
 	/* Publishes a new leaf.  Pairs with the first load in append_at_cursor(). */
 	if (shared_load(&btree->cursor) == from)
 		shared_store_release(&btree->cursor, to);
@@ -66,6 +68,7 @@ btree_retire_string(Tree *tree, EpochSlot *slot, BtreeLongString *outside)
 static inline void
 btree_retire_node(Tree *tree, EpochSlot *slot, BtreeStep *step, BtreeNode *heir)
 {
+	ART_ASSERT(step_is_locked(step) && step->node != btree_root(tree));
 	btree_move_cursor(tree, step->node, heir);
 	step->hold = HOLD_OBSOLETE;
 	epoch_retire(slot, tree->pool, step->node, NODE_SIZE);

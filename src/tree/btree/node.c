@@ -48,6 +48,7 @@ btree_node_outside(const BtreeNode *node, uint32_t index)
 {
 	uint64_t slot = node->slots[index + 1];
 
+	ART_ASSERT(index < node->count);
 	if (!slot_is_long(slot))
 		return NULL;
 	return bulk_read_pointer(node_tail(node, index, slot, node_child_size(node)).bytes);
@@ -58,6 +59,8 @@ btree_node_set_outside(BtreeNode *node, uint32_t index, BtreeLongString *outside
 {
 	uint32_t record = slot_offset(node->slots[index + 1]);
 
+	ART_ASSERT(version_is_locked(&node->version));
+	ART_ASSERT(index < node->count && slot_is_long(node->slots[index + 1]));
 	bulk_write_pointer(node_place(node, record + node_child_size(node)), outside);
 }
 
@@ -74,6 +77,8 @@ btree_node_set_outline(BtreeNode *node, uint32_t position, BtreeOutline outline)
 {
 	uint32_t record = slot_offset(node->slots[position]);
 
+	ART_ASSERT(version_is_locked(&node->version));
+	ART_ASSERT(node->level > 0 && position <= node->count);
 	bulk_write(node_place(node, record + NODE_POINTER_SIZE), &outline, sizeof(outline));
 }
 
@@ -84,6 +89,7 @@ btree_node_item(const BtreeNode *node, uint32_t index, BtreeItemBuffer *buffer)
 	BtreeItem item = {.child =
 						  node->level > 0 ? node_link(node, index + 1) : (BtreeLink){0}};
 
+	ART_ASSERT(index < node->count);
 	if (slot_is_long(slot))
 	{
 		item.outside = btree_node_outside(node, index);
@@ -107,6 +113,9 @@ btree_node_write_record(BtreeNode *node, uint32_t end, const BtreeItem *item)
 	uint32_t length = tail_size(key->length, node->prefix_length);
 	uint32_t offset = end - length;
 
+	ART_ASSERT((item->outside != NULL) == (key->length > NODE_MAX_INLINE));
+	ART_ASSERT((item->child.node != NULL) == (node->level > 0));
+	ART_ASSERT(key->length >= node->prefix_length);
 	if (item->outside != NULL)
 		bulk_write_pointer(node_place(node, offset), item->outside);
 	else if (length > 0)
@@ -165,11 +174,14 @@ btree_node_remove(BtreeNode *node, uint32_t index)
 	uint32_t start = slot_offset(node->slots[index + 1]);
 	uint32_t size = slot_offset(node->slots[index]) - start;
 
+	ART_ASSERT(version_is_locked(&node->version));
+	ART_ASSERT(index < node->count);
 	bulk_shift_down(&node->slots[index + 1], count - index, size);
 	bulk_move(node_place(node, records + size), node_bytes(node, records),
 			  start - records);
 	shared_store(&node->records, (uint16_t) (records + size));
 	shared_store(&node->count, (uint16_t) count);
+	ART_ASSERT(node_is_well_filled(node));
 	btree_node_set_hints(node, index);
 
 	if (index < node->last_insert)
@@ -179,6 +191,7 @@ btree_node_remove(BtreeNode *node, uint32_t index)
 void
 btree_node_copy(BtreeNode *to, const BtreeNode *from)
 {
+	ART_ASSERT(node_is_well_filled(from));
 	shared_store(&to->count, from->count);
 	shared_store(&to->level, from->level);
 	shared_store(&to->prefix_length, from->prefix_length);

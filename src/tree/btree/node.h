@@ -330,6 +330,15 @@ extern BtreeLongString *btree_node_follow(const BtreeNode *node, uint64_t versio
 
 /* The rest need a node that cannot change: one that is locked, or private. */
 
+/* For assertions: do the slots and records fit, and end where the header says? */
+static inline bool
+node_is_well_filled(const BtreeNode *node)
+{
+	return node->count <= NODE_MAX_COUNT && node->prefix_length <= NODE_MAX_PREFIX &&
+		   node->records >= NODE_HEADER_SIZE + (node->count + 1U) * SLOT_SIZE &&
+		   node->records == slot_offset(node->slots[node->count]);
+}
+
 /* An insert within this fraction of a node from the last one continues a run. */
 #define RUN_REACH 32
 
@@ -352,10 +361,13 @@ node_next_trend(const BtreeNode *node, uint32_t position)
 BTREE_INLINE void
 node_note_insert(BtreeNode *node, uint32_t position, uint32_t size)
 {
+	ART_ASSERT(version_is_locked(&node->version));
+	ART_ASSERT(position <= node->count);
 	shared_store(&node->trend, (int16_t) node_next_trend(node, position));
 	shared_store(&node->last_insert, (uint16_t) position);
 	shared_store(&node->records, (uint16_t) (node->records - size));
 	shared_store(&node->count, (uint16_t) (node->count + 1));
+	ART_ASSERT(node_is_well_filled(node));
 }
 
 extern BtreeItem btree_node_item(const BtreeNode *node, uint32_t index,

@@ -67,7 +67,16 @@ path_is_locking(const BtreePath *path)
 BTREE_INLINE BtreeStep *
 path_last(BtreePath *path)
 {
+	ART_ASSERT(path->length > 0 && path->length <= BTREE_MAX_HEIGHT);
 	return &path->steps[path->length - 1];
+}
+
+/* For assertions: do we hold the node's lock, taken at the version that we noted? */
+static inline bool
+step_is_locked(const BtreeStep *step)
+{
+	return step->hold != HOLD_NONE && (step->version & VERSION_LOCKED) != 0 &&
+		   shared_peek(&step->node->version.bits) == step->version;
 }
 
 BTREE_INLINE bool
@@ -110,6 +119,9 @@ step_enter(BtreeStep *step, BtreeNode *node, bool locking)
 BTREE_INLINE bool
 step_enter_child(BtreeStep *step, const BtreeStep *parent, BtreeNode *child, bool locking)
 {
+	/* Only the holder of the whole path may wait while it holds a lock. */
+	ART_ASSERT(locking ? step_is_locked(parent) : parent->hold == HOLD_NONE);
+
 	/* Until this, the pointer may be any bytes at all. */
 	if (!step_validate(parent))
 		return false;
@@ -152,6 +164,7 @@ step_release(BtreeStep *step)
 {
 	if (step->hold == HOLD_NONE)
 		return;
+	ART_ASSERT(step_is_locked(step));
 	if (step->hold == HOLD_CHANGED)
 		version_unlock(&step->node->version);
 	else if (step->hold == HOLD_LOCKED)
@@ -220,6 +233,7 @@ path_renew_outline(BtreePath *path, BtreeStep *step)
 	uint32_t count = step->node->count;
 	BtreeStep *parent;
 
+	ART_ASSERT(step_is_locked(step));
 	if (step == path->steps || count % OUTLINE_DRIFT != 0)
 		return;
 	parent = step - 1;

@@ -54,6 +54,7 @@ probe_word(const BtreeProbe *probe, uint32_t offset)
 {
 	uint32_t rest = probe->length - offset;
 
+	ART_ASSERT(offset <= probe->length);
 	if (rest >= sizeof(uint64_t))
 		return probe_load(probe->bytes + offset);
 
@@ -65,6 +66,7 @@ probe_word(const BtreeProbe *probe, uint32_t offset)
 BTREE_INLINE uint64_t
 leading_bytes(uint32_t count)
 {
+	ART_ASSERT(count < sizeof(uint64_t));
 	return ~(UINT64_MAX >> (8 * count));
 }
 

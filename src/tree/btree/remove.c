@@ -69,6 +69,11 @@ merge_locked(Tree *tree, EpochSlot *slot, BtreeStep *parent, uint32_t index,
 	BtreeSequence both = {.before = {left->node, 0, left->node->count},
 						  .after = {right->node, 0, right->node->count}};
 
+	ART_ASSERT(step_is_locked(parent) && step_is_locked(left) && step_is_locked(right));
+	ART_ASSERT(node_link(parent->node, index).node == left->node &&
+			   node_link(parent->node, index + 1).node == right->node);
+	ART_ASSERT(left->node->level == right->node->level);
+
 	/* Between inner nodes the separator comes down; between leaves it ends. */
 	if (!leaves)
 	{
@@ -135,6 +140,7 @@ collapse_root(Tree *tree, EpochSlot *slot, BtreeStep *root)
 	if (root->node->count > 0)
 		return MERGE_NONE;
 
+	ART_ASSERT(node_link(root->node, 0).node == child->node);
 	btree_node_copy(root->node, child->node);
 	root->hold = HOLD_CHANGED;
 	btree_retire_node(tree, slot, child, root->node);
@@ -195,6 +201,7 @@ btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 	BtreeProbe probe;
 	BtreePath path;
 
+	tree_assert_may_write(slot);
 	if (!btree_length_is_valid(length))
 		return TREE_BAD_ENTRY;
 

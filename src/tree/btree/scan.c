@@ -150,6 +150,7 @@ btree_scan(Tree *tree, const TreeRange *range, bool backward, TreeBatch *batch)
 	LeafRead read;
 	BtreePath path;
 
+	tree_assert_batch(batch);
 	path_init(&path);
 	while ((read = scan_once(tree, &path, &start, &end, backward, batch)) == READ_RESTART)
 	{
@@ -219,6 +220,7 @@ btree_lookup(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batc
 	LeafRead read = READ_RESTART;
 	BtreePath path;
 
+	tree_assert_batch(batch);
 	path_init(&path);
 	if (path_descend(&path, btree_root(tree), &probe, false))
 	{
@@ -310,6 +312,7 @@ btree_lookup_many(Tree *tree, const TreeKey *prefixes, uint32_t count, TreeBatch
 {
 	uint32_t done = 0;
 
+	tree_assert_batch(batch);
 	while (done < count)
 	{
 		uint32_t width = lesser(count - done, LOOKUP_LANES);

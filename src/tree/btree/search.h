@@ -47,6 +47,7 @@ node_prefetch_at(const BtreeNode *node, uint32_t offset)
 BTREE_INLINE void
 node_prefetch_between(const BtreeNode *node, uint32_t from, uint32_t to)
 {
+	ART_ASSERT(to <= NODE_SIZE + SHARED_LINE_SIZE);
 	for (; from < to; from += SHARED_LINE_SIZE)
 		node_prefetch_at(node, from);
 }

@@ -173,11 +173,24 @@ btree_node_init(BtreeNode *node)
 	node_start(node, 0, 0, (BtreeLink){0});
 }
 
+/* For assertions.  Strings with equal heads are ordered by their tails. */
+static inline bool
+heads_ascend(const BtreeNode *node)
+{
+	for (uint32_t i = 1; i < node->count; i++)
+	{
+		if ((node->slots[i] & SLOT_HEAD_MASK) > (node->slots[i + 1] & SLOT_HEAD_MASK))
+			return false;
+	}
+	return true;
+}
+
 void
 btree_sequence_write(const BtreeSequence *sequence, BtreeLink first_child, BtreeNode *to)
 {
 	uint32_t prefix_length = sequence->prefix_length;
 
+	ART_ASSERT(sequence->size <= NODE_CAPACITY);
 	node_start(to, sequence->before.node->level, prefix_length, first_child);
 	if (prefix_length > 0)
 	{
@@ -192,6 +205,8 @@ btree_sequence_write(const BtreeSequence *sequence, BtreeLink first_child, Btree
 		append_slot(to, btree_node_write_record(to, to->records, sequence->middle));
 	append_span(to, &sequence->after);
 	btree_node_set_hints(to, 0);
+	ART_ASSERT(to->count == sequence_count(sequence) && node_used(to) == sequence->size);
+	ART_ASSERT(node_is_well_filled(to) && heads_ascend(to));
 }
 
 void
@@ -200,6 +215,7 @@ btree_sequence_rewrite(const BtreeSequence *sequence, BtreeLink first_child,
 {
 	BtreeNode scratch;
 
+	ART_ASSERT(version_is_locked(&to->version));
 	btree_sequence_write(sequence, first_child, &scratch);
 	btree_node_copy(to, &scratch);
 }
