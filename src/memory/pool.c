@@ -23,13 +23,13 @@
 
 #define POISON_BYTE 0xdb
 
-typedef struct Lane
+typedef struct PoolLane
 {
 	_Alignas(SHARED_LINE_SIZE) Mutex lock;
 	size_t slack; /* bytes of its slabs that are not allocated */
 	Link *draining;
 	Link *vacant[SIZE_CLASSES];
-} Lane;
+} PoolLane;
 
 /* In a page of the common region. */
 struct Pool
@@ -38,7 +38,7 @@ struct Pool
 	size_t held;
 	Link *borrowed; /* under the common region's lock */
 	Region region;
-	Lane lanes[LANES];
+	PoolLane lanes[LANES];
 };
 
 _Static_assert(sizeof(Pool) <= ARENA_PAGE_SIZE, "a pool's header is one page");
@@ -62,6 +62,12 @@ class_of(size_t size)
 	if (size <= 1024)
 		return 19 + (size - 257) / 64;
 	return 31 + (size - 1025) / 256 + (size > 2112);
+}
+
+static inline unsigned
+pages_for(size_t size)
+{
+	return (size + ARENA_PAGE_SIZE - 1) / ARENA_PAGE_SIZE;
 }
 
 static inline bool
@@ -99,6 +105,9 @@ give_pages(Pool *pool, Slab *slab)
 	Region *region = extent_of(slab)->region;
 	size_t size = slab->pages * ARENA_PAGE_SIZE;
 
+	ART_ASSERT(region == &pool->region || region == arena_common_region(pool->arena));
+	/* The pool's header stays, so this is never all that it holds. */
+	ART_ASSERT(size < shared_peek(&pool->held));
 	mutex_lock(&region->lock);
 	if (region != &pool->region)
 		link_remove(&slab->borrowed);
@@ -174,8 +183,10 @@ pool_live(const Pool *pool)
 }
 
 static inline void
-add_slack(Lane *lane, ptrdiff_t bytes)
+add_slack(PoolLane *lane, ptrdiff_t bytes)
 {
+	ART_ASSERT(mutex_is_held(&lane->lock));
+	ART_ASSERT(bytes >= 0 || lane->slack >= (size_t) -bytes);
 	shared_store(&lane->slack, lane->slack + bytes);
 }
 
@@ -193,13 +204,14 @@ large_slab_pages(size_t slot_size)
 
 /* The caller holds the lane's lock. */
 static bool
-add_slab(Pool *pool, Lane *lane, unsigned size_class)
+add_slab(Pool *pool, PoolLane *lane, unsigned size_class)
 {
 	size_t slot_size = class_sizes[size_class];
 	Slab *slab = take_pages(pool, is_large(pool) ? large_slab_pages(slot_size) : 1);
 
 	if (slab == NULL)
 		return false;
+	ART_ASSERT(slab->used == 0 && slab->touched == 0 && !slab->draining);
 	slab->free = SLAB_NO_SLOT;
 	slab->capacity = slab->pages * ARENA_PAGE_SIZE / slot_size;
 	slab->size_class = size_class;
@@ -211,12 +223,17 @@ add_slab(Pool *pool, Lane *lane, unsigned size_class)
 
 /* The caller holds the lane's lock, and the lane has a vacant slab. */
 static inline void *
-take_slot(Lane *lane, unsigned size_class)
+take_slot(PoolLane *lane, unsigned size_class)
 {
 	Slab *slab = LINK_CONTAINER(Slab, vacant, lane->vacant[size_class]);
 	size_t slot_size = class_sizes[size_class];
 	char *slot = slab_memory(slab);
 
+	ART_ASSERT(mutex_is_held(&lane->lock));
+	ART_ASSERT(slab->size_class == size_class && !slab->draining);
+	ART_ASSERT(slab->used <= slab->touched && slab->used < slab->capacity);
+	/* The slots that have been given out and are not in use are on the free list. */
+	ART_ASSERT((slab->free == SLAB_NO_SLOT) == (slab->used == slab->touched));
 	if (slab->free != SLAB_NO_SLOT)
 	{
 		slot += slab->free;
@@ -237,11 +254,13 @@ take_slot(Lane *lane, unsigned size_class)
  * must not wait for a second.
  */
 static void *
-take_foreign_slot(Pool *pool, const Lane *own, unsigned size_class, bool even_the_last)
+take_foreign_slot(Pool *pool, const PoolLane *own, unsigned size_class,
+				  bool even_the_last)
 {
 	void *slot = NULL;
 
-	for (Lane *lane = pool->lanes; lane < pool->lanes + LANES && slot == NULL; lane++)
+	ART_ASSERT(mutex_is_held(&own->lock));
+	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES && slot == NULL; lane++)
 	{
 		const Link *first;
 
@@ -255,10 +274,10 @@ take_foreign_slot(Pool *pool, const Lane *own, unsigned size_class, bool even_th
 	return slot;
 }
 
-static inline Lane *
+static inline PoolLane *
 lock_some_lane(Pool *pool)
 {
-	Lane *lane = &pool->lanes[0];
+	PoolLane *lane = &pool->lanes[0];
 
 	if (is_large(pool))
 	{
@@ -278,17 +297,20 @@ void *
 pool_alloc(Pool *pool, size_t size)
 {
 	unsigned size_class;
-	Lane *lane;
+	PoolLane *lane;
 	void *slot;
 
+	ART_ASSERT(size <= POOL_MAX_ALLOC);
 	if (size > LARGEST_CLASS_SIZE)
 	{
-		Slab *slab = take_pages(pool, (size + ARENA_PAGE_SIZE - 1) / ARENA_PAGE_SIZE);
+		Slab *slab = take_pages(pool, pages_for(size));
 
 		return slab == NULL ? NULL : slab_memory(slab);
 	}
 
 	size_class = class_of(size);
+	ART_ASSERT(size <= class_sizes[size_class]);
+	ART_ASSERT(size_class == 0 || size > class_sizes[size_class - 1]);
 	lane = lock_some_lane(pool);
 	if (lane->vacant[size_class] != NULL)
 		slot = take_slot(lane, size_class);
@@ -304,11 +326,21 @@ pool_alloc(Pool *pool, size_t size)
 	return slot;
 }
 
+/* For assertions: is this the start of a slot that is, or once was, in use? */
+static inline bool
+slot_was_given_out(const Slab *slab, const void *memory)
+{
+	size_t offset = (const char *) memory - slab_memory(slab);
+	size_t slot_size = class_sizes[slab->size_class];
+
+	return offset % slot_size == 0 && offset / slot_size < slab->touched;
+}
+
 void
 pool_free(Pool *pool, void *memory, size_t size)
 {
 	Slab *slab = slab_of(memory);
-	Lane *lane = &pool->lanes[slab->lane];
+	PoolLane *lane = &pool->lanes[slab->lane];
 	bool emptied;
 
 #ifdef ART_TESTING
@@ -317,11 +349,14 @@ pool_free(Pool *pool, void *memory, size_t size)
 
 	if (size > LARGEST_CLASS_SIZE)
 	{
+		ART_ASSERT(memory == slab_memory(slab) && slab->pages == pages_for(size));
 		give_pages(pool, slab);
 		return;
 	}
 
 	mutex_lock(&lane->lock);
+	ART_ASSERT(slab->used > 0 && slab->size_class == class_of(size));
+	ART_ASSERT(slot_was_given_out(slab, memory));
 	if (slab->used == slab->capacity)
 		link_push(&lane->vacant[slab->size_class], &slab->vacant);
 	memcpy(memory, &slab->free, sizeof(slab->free));
@@ -355,6 +390,7 @@ pool_wants_moved(const Pool *pool, const void *memory)
 static void
 set_draining(Slab *slab, Link **list, bool draining)
 {
+	ART_ASSERT(slab->draining != draining && slab->used < slab->capacity);
 	link_remove(&slab->vacant);
 	link_push(list, &slab->vacant);
 	shared_store(&slab->draining, draining);
@@ -363,7 +399,7 @@ set_draining(Slab *slab, Link **list, bool draining)
 void
 pool_begin_compaction(Pool *pool)
 {
-	for (Lane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
+	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
 	{
 		mutex_lock(&lane->lock);
 		for (int size_class = 0; size_class < SIZE_CLASSES; size_class++)
@@ -388,7 +424,7 @@ pool_begin_compaction(Pool *pool)
 void
 pool_end_compaction(Pool *pool)
 {
-	for (Lane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
+	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
 	{
 		mutex_lock(&lane->lock);
 		while (lane->draining != NULL)

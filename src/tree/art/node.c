@@ -53,8 +53,10 @@ art_node_create(Pool *pool, ArtKind kind, uint32_t level, uint32_t prefix_length
 {
 	ArtNode *node = pool_alloc(pool, art_node_size(kind, prefix_length));
 
+	ART_ASSERT(kind >= ART_NODE4 && prefix_length <= level && level < TREE_MAX_ENTRY);
 	if (node == NULL)
 		return NULL;
+	ART_ASSERT((uintptr_t) node % ART_NODE_ALIGN == 0);
 
 	/* The constant size spares the commonest kind a call. */
 	if (kind == ART_NODE4)
@@ -67,10 +69,24 @@ art_node_create(Pool *pool, ArtKind kind, uint32_t level, uint32_t prefix_length
 	return node;
 }
 
+/* For assertions. */
+static inline bool
+bytes_ascend(const uint8_t *bytes, uint32_t count)
+{
+	for (uint32_t i = 1; i < count; i++)
+	{
+		if (bytes[i - 1] >= bytes[i])
+			return false;
+	}
+	return true;
+}
+
 /* The node is still private, so plain stores will do. */
 void
 art_node_fill(ArtNode *node, const uint8_t *bytes, const ArtRef *refs, uint32_t count)
 {
+	ART_ASSERT(node->count == 0 && count <= art_capacity(node->kind));
+	ART_ASSERT(bytes_ascend(bytes, count));
 	node->count = (uint16_t) count;
 	if (node->kind == ART_NODE256)
 	{
@@ -106,6 +122,8 @@ art_node_append(ArtNode *node, uint8_t byte, ArtRef child)
 {
 	uint32_t used = node->used;
 
+	ART_ASSERT(node->kind != ART_NODE256 && used < art_capacity(node->kind));
+	ART_ASSERT(art_find_slot(art_node_ref(node, 0), byte) == NULL);
 	if (node->kind >= ART_NODE48)
 	{
 		ArtIndexedNode *indexed = (ArtIndexedNode *) node;
@@ -113,7 +131,7 @@ art_node_append(ArtNode *node, uint8_t byte, ArtRef child)
 
 		art_slot_store(&indexed->children[position], child);
 
-		/* Pairs with art_find_slot() and gather_indexed(). */
+		/* Pairs with art_indexed_position(). */
 		shared_store_release(&indexed->index[byte], (uint8_t) (position + 1));
 	}
 	else
@@ -122,7 +140,10 @@ art_node_append(ArtNode *node, uint8_t byte, ArtRef child)
 		art_slot_store(&art_linear_children(node)[used], child);
 	}
 
-	/* Pairs with art_find_slot() and gather_linear(). */
+	/*
+	 * Pairs with art_linear_used().  A reader that saw the new count but the old
+	 * key byte would take this child for another byte's.
+	 */
 	shared_store_release(&node->used, (uint8_t) (used + 1));
 }
 
@@ -131,6 +152,8 @@ art_node_release_slot(ArtNode *node, uint8_t byte, ArtRef *slot)
 {
 	uint32_t last = node->used - 1U;
 
+	ART_ASSERT(node->kind != ART_NODE256 && node->used > 0);
+	ART_ASSERT(art_find_slot(art_node_ref(node, 0), byte) == slot);
 	if (node->kind >= ART_NODE48)
 	{
 		shared_store(&((ArtIndexedNode *) node)->index[byte], 0);
@@ -150,8 +173,7 @@ art_node_release_slot(ArtNode *node, uint8_t byte, ArtRef *slot)
 static uint32_t
 gather_linear(ArtNode *node, ArtSpan span, uint32_t limit, uint8_t *bytes, ArtRef *refs)
 {
-	/* Pairs with art_node_append(). */
-	uint32_t used = shared_load_acquire(&node->used);
+	uint32_t used = art_linear_used(node, node->kind);
 	uint32_t width = (uint32_t) ((span.last - span.first) * span.step);
 	uint32_t order[ART_SEARCH_WIDTH]; /* distance into the span, then position */
 	uint32_t found = 0;
@@ -190,6 +212,7 @@ static uint32_t
 gather_indexed(const ArtIndexedNode *node, ArtSpan span, uint32_t limit, uint8_t *bytes,
 			   ArtRef *refs)
 {
+	uint32_t capacity = art_capacity(node->header.kind);
 	int end = span.last + span.step;
 	int byte = span.first;
 	uint32_t count = 0;
@@ -197,22 +220,21 @@ gather_indexed(const ArtIndexedNode *node, ArtSpan span, uint32_t limit, uint8_t
 	/* This repeats only to make up for vacated slots. */
 	while (byte != end && count < limit)
 	{
-		uint16_t items[ART_FANOUT]; /* index value, then byte */
+		uint16_t items[ART_FANOUT]; /* position, then byte */
 		uint32_t wanted = limit - count;
 		uint32_t found = 0;
 
 		for (; byte != end && found < wanted; byte += span.step)
 		{
-			/* Pairs with art_node_append(). */
-			uint32_t position = shared_load_acquire(&node->index[byte]);
+			uint32_t position = art_indexed_position(node, (uint8_t) byte);
 
 			items[found] = (uint16_t) (position << 8 | byte);
-			found += position != 0;
+			found += position < capacity;
 		}
 		for (uint32_t i = 0; i < found; i++)
 		{
 			bytes[count] = (uint8_t) items[i];
-			refs[count] = art_slot_load(&node->children[(items[i] >> 8) - 1]);
+			refs[count] = art_slot_load(&node->children[items[i] >> 8]);
 			if (art_kind(refs[count]) != ART_NONE)
 				count++;
 		}

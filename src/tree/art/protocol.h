@@ -3,8 +3,9 @@
  *	  What a synchronisation protocol supplies to the tree's algorithms.
  *
  * The algorithms are written once, in the style of lock coupling, against the
- * functions declared here.  A protocol's file includes this header, defines
- * them, and includes ops.h, which compiles the algorithms around them.
+ * functions declared here.  They are in the headers named *_template.h, and are
+ * compiled once for each protocol: its file includes this header, defines the
+ * functions, and includes ops_template.h.
  *
  * It first defines two constants, each true or false:
  *
@@ -20,6 +21,7 @@
 #define ART_TREE_ART_PROTOCOL_H
 
 #include "tree/art/node.h"
+#include "tree/contract.h"
 
 /* After so many restarts an operation locks its way down, which cannot fail. */
 #ifdef ART_TINY_NODES
@@ -60,6 +62,13 @@ typedef struct ArtGuard
 	ArtHold hold;
 } ArtGuard;
 
+/* For assertions: may the guard's holder change the node? */
+ART_INLINE bool
+guard_is_locked(const ArtGuard *guard)
+{
+	return guard->hold == ART_HOLD_LOCKED || guard->hold == ART_HOLD_CHANGED;
+}
+
 ART_INLINE bool
 guard_enter(ArtGuard *guard, ArtNode *node, bool locking)
 {
@@ -79,6 +88,7 @@ guard_check(const ArtGuard *guard)
 ART_INLINE bool
 guard_upgrade(ArtGuard *guard)
 {
+	ART_ASSERT(guard->hold == ART_HOLD_READING || guard_is_locked(guard));
 	if (guard->hold == ART_HOLD_READING)
 	{
 		if (!protocol_upgrade(guard->node, guard->version))

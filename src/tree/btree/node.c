@@ -4,10 +4,10 @@
  *
  * The holder of a node's lock reads it plainly, since all others only read.
  */
-#include "tree/btree/search.h"
+#include "tree/btree/node.h"
 
 bool
-btree_item_prepare(Item *item, Pool *pool)
+btree_item_prepare(BtreeItem *item, Pool *pool)
 {
 	if (item->key.length <= NODE_MAX_INLINE || item->outside != NULL)
 		return true;
@@ -21,16 +21,16 @@ btree_item_prepare(Item *item, Pool *pool)
 }
 
 void
-btree_item_discard(const Item *item, Pool *pool)
+btree_item_discard(const BtreeItem *item, Pool *pool)
 {
 	if (item->outside != NULL)
 		pool_free(pool, item->outside, long_string_size(item->key.length));
 }
 
-LongString *
-btree_node_follow(const BtreeNode *node, uint64_t version, Tail tail)
+BtreeLongString *
+btree_node_follow(const BtreeNode *node, uint64_t version, BtreeTail tail)
 {
-	LongString *outside = bulk_read_pointer(tail.bytes);
+	BtreeLongString *outside = bulk_read_pointer(tail.bytes);
 	uint64_t now;
 
 	if (version_validate(&node->version, version))
@@ -43,46 +43,53 @@ btree_node_follow(const BtreeNode *node, uint64_t version, Tail tail)
 	return version_read(&node->version, &now) && now == version ? outside : NULL;
 }
 
-LongString *
+BtreeLongString *
 btree_node_outside(const BtreeNode *node, uint32_t index)
 {
 	uint64_t slot = node->slots[index + 1];
 
+	ART_ASSERT(index < node->count);
 	if (!slot_is_long(slot))
 		return NULL;
 	return bulk_read_pointer(node_tail(node, index, slot, node_child_size(node)).bytes);
 }
 
 void
-btree_node_set_outside(BtreeNode *node, uint32_t index, LongString *outside)
+btree_node_set_outside(BtreeNode *node, uint32_t index, BtreeLongString *outside)
 {
 	uint32_t record = slot_offset(node->slots[index + 1]);
 
+	ART_ASSERT(version_is_locked(&node->version));
+	ART_ASSERT(index < node->count && slot_is_long(node->slots[index + 1]));
 	bulk_write_pointer(node_place(node, record + node_child_size(node)), outside);
 }
 
 void
-btree_node_write_link(BtreeNode *node, uint32_t offset, ChildLink link)
+btree_node_write_link(BtreeNode *node, uint32_t offset, BtreeLink link)
 {
 	bulk_write_pointer(node_place(node, offset), link.node);
 	bulk_write(node_place(node, offset + NODE_POINTER_SIZE), &link.outline,
-			   sizeof(Outline));
+			   sizeof(BtreeOutline));
 }
 
 void
-btree_node_set_outline(BtreeNode *node, uint32_t position, Outline outline)
+btree_node_set_outline(BtreeNode *node, uint32_t position, BtreeOutline outline)
 {
 	uint32_t record = slot_offset(node->slots[position]);
 
+	ART_ASSERT(version_is_locked(&node->version));
+	ART_ASSERT(node->level > 0 && position <= node->count);
 	bulk_write(node_place(node, record + NODE_POINTER_SIZE), &outline, sizeof(outline));
 }
 
-Item
-btree_node_item(const BtreeNode *node, uint32_t index, ItemBuffer *buffer)
+BtreeItem
+btree_node_item(const BtreeNode *node, uint32_t index, BtreeItemBuffer *buffer)
 {
 	uint64_t slot = node->slots[index + 1];
-	Item item = {.child = node->level > 0 ? node_link(node, index + 1) : (ChildLink){0}};
+	BtreeItem item = {.child =
+						  node->level > 0 ? node_link(node, index + 1) : (BtreeLink){0}};
 
+	ART_ASSERT(index < node->count);
 	if (slot_is_long(slot))
 	{
 		item.outside = btree_node_outside(node, index);
@@ -90,7 +97,7 @@ btree_node_item(const BtreeNode *node, uint32_t index, ItemBuffer *buffer)
 	}
 	else
 	{
-		Tail tail = node_tail(node, index, slot, node_child_size(node));
+		BtreeTail tail = node_tail(node, index, slot, node_child_size(node));
 		uint32_t length = node->prefix_length + slot_head_length(slot) + tail.length;
 
 		node_assemble(buffer->bytes, node, node->prefix_length, slot, tail);
@@ -100,12 +107,15 @@ btree_node_item(const BtreeNode *node, uint32_t index, ItemBuffer *buffer)
 }
 
 uint64_t
-btree_node_write_record(BtreeNode *node, uint32_t end, const Item *item)
+btree_node_write_record(BtreeNode *node, uint32_t end, const BtreeItem *item)
 {
-	const Probe *key = &item->key;
+	const BtreeProbe *key = &item->key;
 	uint32_t length = tail_size(key->length, node->prefix_length);
 	uint32_t offset = end - length;
 
+	ART_ASSERT((item->outside != NULL) == (key->length > NODE_MAX_INLINE));
+	ART_ASSERT((item->child.node != NULL) == (node->level > 0));
+	ART_ASSERT(key->length >= node->prefix_length);
 	if (item->outside != NULL)
 		bulk_write_pointer(node_place(node, offset), item->outside);
 	else if (length > 0)
@@ -132,7 +142,7 @@ btree_node_set_hints(BtreeNode *node, uint32_t index)
 }
 
 bool
-btree_node_insert(BtreeNode *node, uint32_t position, const Item *item)
+btree_node_insert(BtreeNode *node, uint32_t position, const BtreeItem *item)
 {
 	uint32_t count = node->count;
 	uint32_t records = node->records;
@@ -164,11 +174,14 @@ btree_node_remove(BtreeNode *node, uint32_t index)
 	uint32_t start = slot_offset(node->slots[index + 1]);
 	uint32_t size = slot_offset(node->slots[index]) - start;
 
+	ART_ASSERT(version_is_locked(&node->version));
+	ART_ASSERT(index < node->count);
 	bulk_shift_down(&node->slots[index + 1], count - index, size);
 	bulk_move(node_place(node, records + size), node_bytes(node, records),
 			  start - records);
 	shared_store(&node->records, (uint16_t) (records + size));
 	shared_store(&node->count, (uint16_t) count);
+	ART_ASSERT(node_is_well_filled(node));
 	btree_node_set_hints(node, index);
 
 	if (index < node->last_insert)
@@ -178,7 +191,7 @@ btree_node_remove(BtreeNode *node, uint32_t index)
 void
 btree_node_copy(BtreeNode *to, const BtreeNode *from)
 {
-	/* Readers rely on each of these being a value that some node has had. */
+	ART_ASSERT(node_is_well_filled(from));
 	shared_store(&to->count, from->count);
 	shared_store(&to->level, from->level);
 	shared_store(&to->prefix_length, from->prefix_length);

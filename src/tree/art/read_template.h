@@ -1,10 +1,13 @@
 /*
- * read.h
- *	  Lookups, and a protocol's side of scans.  Included by ops.h alone.
+ * read_template.h
+ *	  Lookups, and a protocol's side of scans.
+ *
+ * This is compiled once for each protocol, through ops_template.h.
  */
-#ifndef ART_TREE_ART_READ_H
-#define ART_TREE_ART_READ_H
+#ifndef ART_TREE_ART_READ_TEMPLATE_H
+#define ART_TREE_ART_READ_TEMPLATE_H
 
+#include "tree/art/check.h"
 #include "tree/art/protocol.h"
 #include "tree/art/scan.h"
 
@@ -12,11 +15,11 @@
 #define LOOKUP_GROUP 32
 
 /* How far a search has got: to this child, by so many bytes of its key. */
-typedef struct Cursor
+typedef struct ArtCursor
 {
 	ArtRef ref;
 	uint32_t depth;
-} Cursor;
+} ArtCursor;
 
 /* An ArtGather.  A conflict repeats the copy of this one node, not the scan. */
 static uint32_t
@@ -55,6 +58,7 @@ check_locked(ArtTree *tree, ArtNode *node)
 static bool
 scan_range(Tree *tree, const TreeRange *range, bool backward, TreeBatch *batch)
 {
+	tree_assert_batch(batch);
 	return art_tree_scan((ArtTree *) tree, gather_children, range, backward, batch);
 }
 
@@ -66,7 +70,7 @@ inspect_tree(Tree *tree, TreeInspection *inspection)
 
 /* Follow a key as far as it leads through nodes.  False to restart. */
 ART_INLINE bool
-search(ArtTree *tree, TreeKey key, bool locking, Cursor *cursor)
+search(ArtTree *tree, TreeKey key, bool locking, ArtCursor *cursor)
 {
 	ArtGuard guard;
 	uint32_t depth = 0;
@@ -91,15 +95,15 @@ search(ArtTree *tree, TreeKey key, bool locking, Cursor *cursor)
 		consistent = guard_check(&guard);
 	}
 	guard_leave(&guard);
-	*cursor = (Cursor){ref, depth};
+	*cursor = (ArtCursor){ref, depth};
 	return consistent;
 }
 
-ART_NOINLINE Cursor
+ART_NOINLINE ArtCursor
 search_again(ArtTree *tree, TreeKey key)
 {
 	uint32_t restarts = 0;
-	Cursor cursor;
+	ArtCursor cursor;
 
 	while (!search(tree, key, art_restart(tree, &restarts), &cursor))
 		;
@@ -108,7 +112,7 @@ search_again(ArtTree *tree, TreeKey key)
 
 /* Append the entries that begin with a key, given where its search ended. */
 ART_INLINE bool
-collect(Cursor cursor, TreeKey key, TreeBatch *batch)
+collect(ArtCursor cursor, TreeKey key, TreeBatch *batch)
 {
 	ArtRef ref = cursor.ref;
 	uint32_t depth = cursor.depth;
@@ -157,8 +161,9 @@ static bool
 lookup_prefix(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch)
 {
 	TreeKey key = {prefix, length};
-	Cursor cursor;
+	ArtCursor cursor;
 
+	tree_assert_batch(batch);
 	if (art_unlikely(!search((ArtTree *) tree, key, false, &cursor)))
 		cursor = search_again((ArtTree *) tree, key);
 	return collect(cursor, key, batch);
@@ -169,9 +174,9 @@ lookup_prefix(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *bat
  * does.  False if it has ended.
  */
 ART_INLINE bool
-search_step(ArtTree *tree, TreeKey key, Cursor *cursor)
+search_step(ArtTree *tree, TreeKey key, ArtCursor *cursor)
 {
-	Cursor next = *cursor;
+	ArtCursor next = *cursor;
 	ArtGuard guard;
 	bool consistent;
 
@@ -197,12 +202,12 @@ static uint32_t
 lookup_group(ArtTree *tree, const TreeKey *keys, uint32_t count, TreeBatch *batch)
 {
 	ArtRef root = art_slot_load(&tree->root);
-	Cursor cursors[LOOKUP_GROUP];
+	ArtCursor cursors[LOOKUP_GROUP];
 	uint8_t running[LOOKUP_GROUP];
 
 	for (uint32_t i = 0; i < count; i++)
 	{
-		cursors[i] = (Cursor){root, 0};
+		cursors[i] = (ArtCursor){root, 0};
 		running[i] = (uint8_t) i;
 	}
 
@@ -233,6 +238,7 @@ lookup_many(Tree *tree, const TreeKey *prefixes, uint32_t count, TreeBatch *batc
 {
 	uint32_t done = 0;
 
+	tree_assert_batch(batch);
 	while (done < count)
 	{
 		uint32_t group = art_min(count - done, LOOKUP_GROUP);

@@ -1,14 +1,15 @@
 /*
- * btree.h
+ * internal.h
  *	  The B+-tree with optimistic lock coupling: what its files share.
  *
  * Others use it through olc_btree_ops, and tree.h describes these functions.
  * docs/olc_btree.md argues why each race is safe.
  */
-#ifndef ART_TREE_BTREE_BTREE_H
-#define ART_TREE_BTREE_BTREE_H
+#ifndef ART_TREE_BTREE_INTERNAL_H
+#define ART_TREE_BTREE_INTERNAL_H
 
 #include "tree/btree/path.h"
+#include "tree/contract.h"
 
 /* Indexes of TreeStats.nodes. */
 typedef enum BtreeNodeType
@@ -44,6 +45,7 @@ btree_move_cursor(Tree *tree, const BtreeNode *from, BtreeNode *to)
 {
 	Btree *btree = (Btree *) tree;
 
+	ART_ASSERT(version_is_locked(&from->version));
 	/* Publishes a new leaf.  Pairs with the first load in append_at_cursor(). */
 	if (shared_load(&btree->cursor) == from)
 		shared_store_release(&btree->cursor, to);
@@ -56,7 +58,7 @@ btree_length_is_valid(uint32_t length)
 }
 
 static inline void
-btree_retire_string(Tree *tree, EpochSlot *slot, LongString *outside)
+btree_retire_string(Tree *tree, EpochSlot *slot, BtreeLongString *outside)
 {
 	if (outside != NULL)
 		epoch_retire(slot, tree->pool, outside, long_string_size(outside->length));
@@ -64,25 +66,27 @@ btree_retire_string(Tree *tree, EpochSlot *slot, LongString *outside)
 
 /* Retire a locked node, whose contents have gone to its heir. */
 static inline void
-btree_retire_node(Tree *tree, EpochSlot *slot, Step *step, BtreeNode *heir)
+btree_retire_node(Tree *tree, EpochSlot *slot, BtreeStep *step, BtreeNode *heir)
 {
+	ART_ASSERT(step_is_locked(step) && step->node != btree_root(tree));
 	btree_move_cursor(tree, step->node, heir);
 	step->hold = HOLD_OBSOLETE;
 	epoch_retire(slot, tree->pool, step->node, NODE_SIZE);
 }
 
-typedef enum Outcome
+typedef enum BtreeOutcome
 {
 	OUTCOME_DONE,
 	OUTCOME_NO_MEMORY,
 	OUTCOME_RESTART
-} Outcome;
+} BtreeOutcome;
 
 /*
  * Put a prepared item at the position of a step of the path, splitting nodes as
  * needed.  Unless it is done, nothing has changed.  The caller releases the path.
  */
-extern Outcome btree_place(Tree *tree, Path *path, Step *step, const Item *item);
+extern BtreeOutcome btree_place(Tree *tree, BtreePath *path, BtreeStep *step,
+								const BtreeItem *item);
 
 extern TreeStatus btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry,
 							   uint32_t length);
