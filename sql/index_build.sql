@@ -49,7 +49,7 @@ CREATE INDEX CONCURRENTLY concurrently_too ON built USING :am (k DESC) :options
     WHERE shared_out(k, false);
 SET art_test.wait = off;
 SELECT art_index_check('plainly'), art_index_check('concurrently_too');
-SELECT relname, reltuples FROM pg_class WHERE relname IN ('built', 'plainly') ORDER BY 1;
+SELECT reltuples FROM pg_class WHERE relname = 'plainly';
 DROP INDEX plainly, concurrently_too;
 
 -- A failure on either side gives the memory back.

@@ -93,6 +93,10 @@ report_duplicate(Build *build, TreeKey entry)
 					errtableconstraint(build->heap, name)));
 }
 
+/*
+ * Entries come in order, so two that must be unique and share a key are consecutive
+ * among their kind, whatever dead rows lie between them.
+ */
 static inline void
 check_exclusive(Build *build, TreeKey entry)
 {
@@ -124,6 +128,7 @@ run_out_of_memory(Build *build)
 	build->builder = NULL;
 }
 
+/* Claim the file and start its tree.  Leaves no builder where there is to be no tree. */
 static void
 begin_tree(Build *build)
 {
@@ -147,6 +152,11 @@ check_tree_status(Build *build, TreeStatus status)
 			 RelationGetRelationName(build->index));
 }
 
+/*
+ * Write the sorted entries to the file and the tree in one pass.  The index is locked
+ * against writers, or not yet ready for them.  On an error the caller abandons the
+ * claim.
+ */
 static void
 write_index(Build *build)
 {

@@ -93,6 +93,7 @@ scan_share(Relation heap, Relation index, IndexInfo *info, const KeySchema *sche
 	return collection;
 }
 
+/* Stream the sorted records to the leader, each message ending on a whole one. */
 static void
 send_records(Spool *spool, shm_mq_handle *queue)
 {

@@ -7,6 +7,8 @@
 #include "miscadmin.h"
 
 #include "am/cursor.h"
+#include "server/slot.h"
+#include "store/sort.h"
 
 /* Batches start small, for LIMIT, and are small again after a long skip. */
 #define GROWTH_FACTOR 4
@@ -36,6 +38,10 @@ current_start(const Cursor *cursor)
 	return cursor->backward ? range->high : range->low;
 }
 
+/*
+ * Move the cursor to a bound, or to the start of the first range beyond it.  The bound
+ * is copied, so it may point into the batch.
+ */
 static void
 seek(Cursor *cursor, TreeBound bound)
 {
@@ -88,7 +94,7 @@ pass_ranges(Cursor *cursor, uint32 count)
 {
 	CursorPlace *place = &cursor->place;
 
-	/* Going backward, it wraps around. */
+	/* Going backward past the first range, the unsigned number wraps to a huge one. */
 	place->range += cursor->backward ? -count : count;
 	place->finished = place->range >= cursor->plan->nranges;
 	place->bounded = false;
@@ -115,6 +121,8 @@ read_tree(Cursor *cursor, Tree *tree)
 	uint32 asked = 1;
 	uint32 finished;
 
+	ART_ASSERT(server_in_epoch());
+	ART_ASSERT(first < plan->nranges);
 	if (plan->prefixes != NULL && !cursor->backward && !cursor->place.bounded)
 	{
 		const TreeKey *prefix = &plan->prefixes[first];
@@ -138,6 +146,10 @@ read_tree(Cursor *cursor, Tree *tree)
 		seek_beyond_batch(cursor);
 }
 
+/*
+ * Fill the batch from the file, for an index that has no tree.  Such a batch has no
+ * stamp.
+ */
 static void
 read_store(Cursor *cursor)
 {
@@ -164,6 +176,10 @@ read_store(Cursor *cursor)
 		seek_beyond_batch(cursor);
 }
 
+/*
+ * Read the next entries within the ranges, which may be none, and move the place past
+ * them.  If the tree has gone, this waits for the next one, or else reads the file.
+ */
 static inline void
 read_batch(Cursor *cursor)
 {
@@ -225,6 +241,21 @@ filter_batch(Cursor *cursor)
 	}
 }
 
+/* For assertions. */
+static bool
+batch_is_in_order(const Cursor *cursor)
+{
+	for (uint32 i = 1; i < cursor->batch.count; i++)
+	{
+		int order = entry_compare(tree_batch_entry(&cursor->batch, i - 1),
+								  tree_batch_entry(&cursor->batch, i));
+
+		if (cursor->backward ? order <= 0 : order >= 0)
+			return false;
+	}
+	return true;
+}
+
 bool
 cursor_fill(Cursor *cursor)
 {
@@ -235,6 +266,7 @@ cursor_fill(Cursor *cursor)
 		read_batch(cursor);
 		if (!cursor->plan->exact)
 			filter_batch(cursor);
+		ART_ASSERT(batch_is_in_order(cursor));
 		if (cursor->batch.count > 0)
 			return true;
 	}

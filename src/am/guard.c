@@ -65,6 +65,7 @@ guard_pin_row(IndexScanDesc scan, Cursor *cursor, TreeKey entry)
 	Page page = BufferGetPage(buffer);
 	bool in_use;
 
+	ART_ASSERT(!IsMVCCSnapshot(scan->xs_snapshot) && scan->xs_heapfetch != NULL);
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
 	in_use = offset <= PageGetMaxOffsetNumber(page) &&
 			 (ItemIdIsNormal(PageGetItemId(page, offset)) ||

@@ -46,6 +46,10 @@ add_to_tree(IndexState *state, Relation index, TreeKey entry)
 									  : result;
 }
 
+/*
+ * Add the entry to the file and then to the tree.  For a unique key, the caller holds
+ * the key's lock, so that no rival's check can come between the two.
+ */
 static void
 add_entry(Insertion *insertion)
 {
@@ -58,6 +62,9 @@ add_entry(Insertion *insertion)
 
 	if (server_arena == NULL)
 		return;
+
+	/* The tree may hold only what the file holds. */
+	ART_ASSERT(store_target_contains(insertion->index, &state->target, entry));
 	while ((result = add_to_tree(state, insertion->index, entry)) == CHANGE_STALLED)
 		resident_await_ring();
 
@@ -122,6 +129,7 @@ find_rival(Insertion *insertion, Rival *rival)
 	Cursor cursor;
 	bool found = false;
 
+	ART_ASSERT(key_lock_is_held());
 	cursor_init(&cursor, insertion->index, insertion->state, NULL);
 	cursor_rewind(&cursor, &plan, false);
 	while (!found && cursor_fill(&cursor))

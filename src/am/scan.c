@@ -123,6 +123,7 @@ next_batch(IndexScanDesc scan, TreeScan *self)
 static inline TreeKey
 current_entry(const TreeScan *self)
 {
+	ART_ASSERT(self->next >= 1 && self->next <= self->cursor.batch.count);
 	return tree_batch_entry(&self->cursor.batch, self->next - 1);
 }
 

@@ -46,6 +46,10 @@ find_state(Relation index)
 	return state;
 }
 
+/*
+ * Read the metapage again after an invalidation.  If the file is now another, or has
+ * been rebuilt, all that was remembered about the old one is dropped.
+ */
 IndexState *
 state_refresh(Relation index)
 {

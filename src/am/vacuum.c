@@ -53,6 +53,20 @@ find_dead(Sweep *sweep, Page page, char *space, int *living, int *dead)
 	return (EntryRun){space, end};
 }
 
+/* For assertions. */
+static bool
+tree_has_any(const TreeHandle *tree, EntryRun entries)
+{
+	TreeKey entry;
+
+	while (entry_run_next(&entries, &entry))
+	{
+		if (resident_contains(tree, entry))
+			return true;
+	}
+	return false;
+}
+
 /*
  * The exclusive lock spans both removals, so that no loader comes between them.
  * False, with the page unchanged, if the tree has stalled.  It may by then have lost some
@@ -73,11 +87,17 @@ sweep_page(Sweep *sweep, BlockNumber block)
 
 	if (ndead > 0)
 	{
+		Stamp before = resident_stamp(&sweep->state->tree);
+
 		if (resident_follow_removal(&sweep->state->file, dead) == CHANGE_STALLED)
 		{
 			UnlockReleaseBuffer(buffer);
 			return false;
 		}
+
+		/* Scans must learn that a TID may be reused before the file lets it be. */
+		ART_ASSERT(!resident_is_current(&sweep->state->tree) ||
+				   (!stamp_holds(before) && !tree_has_any(&sweep->state->tree, dead)));
 		STOP_POINT("vacuum_before_store");
 		store_remove(index, buffer, dead);
 	}

@@ -177,7 +177,9 @@ arena_charge(Arena *arena, size_t size)
 void
 arena_refund(Arena *arena, size_t size)
 {
-	shared_fetch_sub(&arena->used, size);
+	size_t used = shared_fetch_sub(&arena->used, size);
+
+	ART_ASSERT(used >= size);
 }
 
 Region *
@@ -211,6 +213,7 @@ arena_give_extent(Arena *arena, void *extent)
 
 	arena_unback(arena, extent, EXTENT_SIZE);
 	mutex_lock(&arena->lock);
+	ART_ASSERT(arena->taken[number]);
 	arena->taken[number] = false;
 	if (number < arena->lowest_gap)
 		arena->lowest_gap = number;

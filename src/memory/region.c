@@ -94,6 +94,7 @@ remove_extent(Arena *arena, Extent *extent)
 	arena_give_extent(arena, extent);
 }
 
+/* Put memory behind a run before it is touched.  A nearly full extent is backed whole. */
 static bool
 back_run(Arena *arena, Extent *extent, unsigned first, unsigned pages)
 {
@@ -118,6 +119,7 @@ take_run(Arena *arena, Extent *extent, unsigned first, unsigned pages)
 {
 	Region *region = extent->region;
 
+	ART_ASSERT(extent->free_pages >= pages && !page_is_set(extent->taken, first));
 	if (!back_run(arena, extent, first, pages))
 		return NULL;
 
@@ -164,6 +166,8 @@ region_give(Arena *arena, Slab *slab)
 	Extent *extent = extent_of(slab);
 	Region *region = extent->region;
 
+	ART_ASSERT(page_is_set(extent->taken, slab - extent->slabs));
+	ART_ASSERT(extent->free_pages + slab->pages <= USABLE_PAGES);
 	if (extent->free_pages == 0)
 	{
 		link_remove(&extent->link);
@@ -184,6 +188,7 @@ region_give(Arena *arena, Slab *slab)
 	}
 }
 
+/* Give the system back the memory behind each stretch of an extent's free pages. */
 static void
 trim_extent(Arena *arena, Extent *extent)
 {

@@ -12,6 +12,7 @@
 #include "memory/arena.h"
 #include "memory/list.h"
 #include "sync/backoff.h"
+#include "sync/check.h"
 
 #define ARENA_PAGE_SIZE ((size_t) 4096)
 #define EXTENT_SIZE ((size_t) 2 << 20)

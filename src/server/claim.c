@@ -29,6 +29,10 @@ claim_tree_ops(StoreTreeKind kind)
 	pg_unreachable();
 }
 
+/*
+ * A record that is left from an earlier use of the file, or that says the tree did not
+ * fit, is replaced by the claimant's.
+ */
 bool
 claim_begin(Claim *claim, Relation index, uint64 build_id)
 {
@@ -91,6 +95,7 @@ claim_open_to_writers(Claim *claim, bool *missed_append)
 	bool usable;
 
 	registry_begin_change();
+	ART_ASSERT(resident->claimed && resident->state == RESIDENT_BUILDING);
 	usable = !resident->dropped && !resident->missed_removal;
 	if (usable)
 		resident->state = RESIDENT_CATCHING_UP;
@@ -109,6 +114,7 @@ claim_finish(Claim *claim)
 		return;
 
 	registry_begin_change();
+	ART_ASSERT(resident->claimed && resident->tree != NULL);
 	resident->claimed = false;
 	resident->failed = false;
 	resident->state = RESIDENT_READY;

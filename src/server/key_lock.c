@@ -12,6 +12,7 @@
 #include "compat.h"
 #include "server/key_lock.h"
 #include "server/wait.h"
+#include "sync/check.h"
 
 #define KEY_LOCKS 1024
 
@@ -60,10 +61,10 @@ key_lock_acquire(Relation index, TreeKey key)
 	uint32 hash = hash_bytes(key.bytes, (int) key.length);
 	int round = 0;
 
+	ART_ASSERT(!key_lock_is_held());
 	if (key_locks == NULL)
 	{
 		SET_LOCKTAG_TUPLE(fallback_tag, MyDatabaseId, RelationGetRelid(index), hash, 1);
-		fallback_held = false;
 		(void) LockAcquire(&fallback_tag, ExclusiveLock, false, false);
 		fallback_held = true;
 		return;
@@ -74,11 +75,18 @@ key_lock_acquire(Relation index, TreeKey key)
 		server_wait_briefly(&round);
 }
 
+bool
+key_lock_is_held(void)
+{
+	return fallback_held ||
+		   (wanted_lock != NULL && shared_load(wanted_lock) == (KeyLock) MyProcPid);
+}
+
 void
 key_lock_release(void)
 {
 	/* Pairs with try_lock(). */
-	if (wanted_lock != NULL && shared_load(wanted_lock) == (KeyLock) MyProcPid)
+	if (wanted_lock != NULL && key_lock_is_held())
 		shared_store_release(wanted_lock, 0);
 	else if (fallback_held)
 		LockRelease(&fallback_tag, ExclusiveLock, false);

@@ -16,6 +16,7 @@ extern void key_lock_request_memory(void);
 extern void key_lock_start(void);
 
 extern void key_lock_acquire(Relation index, TreeKey key);
+extern bool key_lock_is_held(void);
 
 /* Does nothing if none is held. */
 extern void key_lock_release(void);

@@ -82,6 +82,7 @@ list_databases(void)
 	return databases;
 }
 
+/* Load the most recently used trees first, and then whatever else each database has. */
 static void
 load_everything(void)
 {

@@ -124,6 +124,7 @@ lifecycle_drop_files(const RelFileLocator *locators, int count)
 	}
 }
 
+/* Drop the trees of the files that this (sub)transaction removes if it ends that way. */
 static void
 drop_pending_files(bool commit)
 {
@@ -159,6 +160,10 @@ lifecycle_note_build(Relation index)
 	registry_free_dropped(true);
 }
 
+/*
+ * Note the same trees for lifecycle_sweep(), as another backend will end this
+ * transaction.
+ */
 static void
 mark_pending_files(bool commit)
 {
@@ -193,6 +198,7 @@ on_transaction(XactEvent event, void *argument)
 	switch (event)
 	{
 		case XACT_EVENT_COMMIT:
+			ART_ASSERT(!key_lock_is_held() && !server_in_epoch());
 			drop_pending_files(true);
 			transaction_number++;
 			break;

@@ -83,6 +83,11 @@ insert_entry(Load *load, TreeKey entry, BlockNumber block)
 	}
 }
 
+/*
+ * Build the private tree bottom-up, from the entries that the build wrote in order.
+ * Pages are copied and not kept locked, so the result may be stale: the claim notes what
+ * was missed.
+ */
 static LoadResult
 load_sorted(Load *load)
 {
@@ -148,6 +153,10 @@ drain_sorter(Load *load, Sorter *sorter, BlockNumber block)
 	return result;
 }
 
+/*
+ * Insert the entries that came after the build into the private tree, a sorter's worth
+ * at a time.
+ */
 static LoadResult
 load_appended(Load *load)
 {
@@ -177,6 +186,10 @@ load_appended(Load *load)
 	return result;
 }
 
+/*
+ * The page stays locked until its entries are in the tree, so that VACUUM can't remove
+ * one in between.  After LOAD_STALLED the whole page is done again, which is harmless.
+ */
 static LoadResult
 catch_up_page(Load *load, BlockNumber block, XLogRecPtr since,
 			  BufferAccessStrategy strategy)
@@ -256,6 +269,7 @@ fill_tree(Load *load, bool careful)
 	return careful || missed_append ? catch_up(load, since) : LOAD_OK;
 }
 
+/* One attempt at a load.  However it ends, the claim has ended too. */
 static LoadResult
 claim_and_fill(Load *load, bool careful)
 {

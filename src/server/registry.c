@@ -52,6 +52,7 @@ registry_start(void)
 void
 registry_begin_change(void)
 {
+	ART_ASSERT(!server_in_epoch());
 	LWLockAcquire(registry_lock, LW_EXCLUSIVE);
 	lock_count_up();
 }
@@ -81,6 +82,7 @@ registry_find(const TreeFile *file)
 {
 	Resident *resident = *bucket_of(file);
 
+	ART_ASSERT(LWLockHeldByMe(registry_lock));
 	while (resident != NULL && memcmp(&resident->file, file, sizeof(TreeFile)) != 0)
 		resident = resident->next;
 	return resident;
@@ -91,6 +93,7 @@ registry_next(const Resident *resident)
 {
 	Resident **bucket = registry->buckets;
 
+	ART_ASSERT(LWLockHeldByMe(registry_lock));
 	if (resident != NULL)
 	{
 		if (resident->next != NULL)
@@ -115,6 +118,8 @@ registry_add(const TreeFile *file)
 	const size_t kept = offsetof(Resident, last_used);
 	Resident *resident;
 
+	ART_ASSERT(LWLockHeldByMeInMode(registry_lock, LW_EXCLUSIVE));
+	ART_ASSERT(registry_find(file) == NULL);
 	if (registry->unused == NULL)
 	{
 		Resident *more = arena_alloc_permanent(server_arena);
@@ -137,6 +142,7 @@ registry_add(const TreeFile *file)
 void
 registry_drop(Resident *resident)
 {
+	ART_ASSERT(LWLockHeldByMeInMode(registry_lock, LW_EXCLUSIVE));
 	if (!resident->dropped)
 	{
 		Resident **link = bucket_of(&resident->file);
@@ -200,6 +206,7 @@ recycle_one(Pool **pool)
 	resident = *link;
 	if (resident != NULL)
 	{
+		ART_ASSERT(resident->dropped && !resident->claimed);
 		*link = resident->next;
 		*pool = resident->pool;
 		push(&registry->unused, resident);
@@ -215,6 +222,7 @@ registry_free_dropped(bool wait)
 	Backoff backoff = {0};
 	bool freed = false;
 
+	ART_ASSERT(!server_in_epoch() && lock_count == 0);
 	while (shared_load(&registry->dropped) != NULL)
 	{
 		Pool *pool;

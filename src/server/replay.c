@@ -74,6 +74,10 @@ follow_patiently(const TreeFile *file, WalChange change, EntryRun entries)
 	return result;
 }
 
+/*
+ * Make in the tree the change that redo has just made to the page, which is unlocked
+ * again.  The record may be another extension's, for whose file there is no tree.
+ */
 static void
 follow_generic(XLogReaderState *record)
 {

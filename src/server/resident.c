@@ -78,6 +78,7 @@ resident_await_ring(void)
 {
 	int round = 0;
 
+	ART_ASSERT(InterruptHoldoffCount == 0);
 	while (!epoch_prepare_write(server_slot()))
 		server_wait_briefly(&round);
 }
@@ -90,6 +91,7 @@ enter_to_write(const TreeHandle *handle)
 	return resident_enter(handle) ? CHANGE_DONE : CHANGE_TREE_GONE;
 }
 
+/* One attempt, inside an epoch of its own. */
 static inline ChangeResult
 try_insert(const TreeHandle *handle, TreeKey entry)
 {
@@ -164,6 +166,7 @@ resident_follow_append(const TreeFile *file, TreeKey entry)
 	return result == CHANGE_TREE_GONE ? CHANGE_DONE : result;
 }
 
+/* Tell scans that a TID which they have copied may be reused from now on. */
 static void
 resident_advance_stamp(Resident *resident)
 {

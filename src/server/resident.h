@@ -13,8 +13,12 @@
 #include "server/registry.h"
 #include "server/slot.h"
 #include "store/page.h"
+#include "sync/lock_count.h"
 
-/* A claim to nothing: it only detects that the tree has gone.  Zeroes are no tree. */
+/*
+ * A reference to a tree that does not keep it alive, but can tell when it has gone.
+ * All zeroes refers to no tree.
+ */
 typedef struct TreeHandle
 {
 	Resident *resident;
@@ -54,6 +58,8 @@ resident_enter(const TreeHandle *handle)
 static inline void
 resident_leave(void)
 {
+	/* A tree call releases every lock that it takes. */
+	ART_ASSERT(server_in_epoch() && lock_count == 0);
 	epoch_exit(server_slot_cache);
 }
 
@@ -63,10 +69,14 @@ typedef struct Stamp
 	uint64 value;
 } Stamp;
 
-/* Before resident_enter(), so that it cannot be the stamp of a later tree. */
+/*
+ * Call this before resident_enter(), which then proves that the record still belonged to
+ * the handle's tree when its stamp was read.
+ */
 static inline Stamp
 resident_stamp(const TreeHandle *handle)
 {
+	ART_ASSERT(!server_in_epoch());
 	if (unlikely(handle->tree == NULL))
 		return (Stamp){NULL, 0};
 
@@ -74,7 +84,7 @@ resident_stamp(const TreeHandle *handle)
 	return (Stamp){handle->resident, shared_load_acquire(&handle->resident->stamp)};
 }
 
-/* Has it held through all that the caller has read so far? */
+/* Is the stamp unchanged, after all that the caller has read so far? */
 static inline bool
 stamp_holds(Stamp stamp)
 {
@@ -121,7 +131,7 @@ extern ChangeResult resident_insert(const TreeHandle *handle, TreeKey entry);
 extern ChangeResult resident_follow_append(const TreeFile *file, TreeKey entry);
 extern ChangeResult resident_follow_removal(const TreeFile *file, EntryRun entries);
 
-/* Remove an entry whose row is dead from the tree alone, if the stamp holds. */
+/* Remove a dead row's entry from the tree, but not from the file, if the stamp holds. */
 extern void resident_kill(const TreeHandle *handle, Stamp stamp, TreeKey entry);
 
 /* Give back the memory that removals have freed, moving nodes if that helps. */
@@ -130,11 +140,12 @@ extern void resident_tidy(const TreeHandle *handle);
 /* Walk the whole tree.  False if it went before the walk had ended. */
 extern bool resident_inspect(const TreeHandle *handle, TreeInspection *inspection);
 
-/* Call a function, outside any epoch, for each entry in order.  False likewise. */
+/* Call a function, outside any epoch, for each entry in order.  False if the tree went.
+ */
 typedef void (*EntryVisitor)(TreeKey entry, void *argument);
 extern bool resident_visit(const TreeHandle *handle, EntryVisitor visit, void *argument);
 
-/* False if the tree has gone, too. */
+/* False if the entry is absent, or if the tree has gone. */
 extern bool resident_contains(const TreeHandle *handle, TreeKey entry);
 
 #endif

@@ -11,11 +11,14 @@
 #include "storage/latch.h"
 #include "utils/wait_event.h"
 
+#include "server/slot.h"
 #include "server/wait.h"
+#include "sync/lock_count.h"
 
 void
 server_nap(long milliseconds)
 {
+	ART_ASSERT(!server_in_epoch() && lock_count == 0);
 	(void) WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
 					 milliseconds, PG_WAIT_EXTENSION);
 	ResetLatch(MyLatch);

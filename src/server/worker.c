@@ -160,6 +160,7 @@ list_indexes(const Oid methods[2])
 	return indexes;
 }
 
+/* Load one index if it can be locked at once, and still wants loading. */
 static void
 load_index(Oid index_oid, const Oid methods[2])
 {

@@ -47,6 +47,8 @@ page_seal(Page page, uint16 sorted_end, uint16 end)
 {
 	StoreSpecial *special = page_special(page);
 
+	ART_ASSERT(PAGE_ENTRIES_START <= sorted_end && sorted_end <= end &&
+			   end <= PAGE_ENTRIES_LIMIT);
 	((PageHeader) page)->pd_lower = end;
 	special->sorted_end = sorted_end;
 	special->crc = checksum(page + PAGE_ENTRIES_START, end - PAGE_ENTRIES_START);
@@ -56,8 +58,10 @@ void
 page_append(Page page, TreeKey entry)
 {
 	char *at = page + page_entries_end(page);
-	uint32 size = entry_run_put(at, entry);
+	uint32 size = PAGE_ENTRY_HEADER + entry.length;
 
+	ART_ASSERT(entry.length >= 1 && size <= page_room(page));
+	entry_run_put(at, entry);
 	COMP_CRC32C(page_special(page)->crc, at, size);
 	((PageHeader) page)->pd_lower += size;
 }

@@ -8,7 +8,7 @@
  * later ones follow in no order.  An entry never changes page.
  *
  * Nothing links to a page, so the metapage counts those in use: otherwise one
- * that was zeroed or cut off would not be missed.  A crash can leave unused,
+ * that was zeroed or cut off would go unnoticed.  A crash can leave unused,
  * zeroed blocks after them.
  *
  * Nothing here raises an error or trusts the bytes that it is given.
@@ -19,6 +19,7 @@
 #include "port/pg_crc32c.h"
 #include "storage/bufpage.h"
 
+#include "sync/check.h"
 #include "tree/tree.h"
 
 #define STORE_META_BLOCK 0

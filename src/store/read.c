@@ -26,6 +26,7 @@ suggest_reindex(void *index)
 				RelationGetRelationName((Relation) index));
 }
 
+/* Pin and lock a block, which is not yet checked. */
 static Buffer
 lock_block(Relation index, BlockNumber block, int mode, BufferAccessStrategy strategy)
 {

@@ -3,9 +3,9 @@
  *	  Sorting any number of entries.
  *
  * Each time the sorter fills, its records become a run: in memory while the
- * budget lasts, and then in a temporary file.  Runs are merged through a binary heap.  So
- *that their buffers stay within the budget, a full set of runs of one generation is
- *merged into one of the next.
+ * budget lasts, and then in a temporary file.  Runs are merged through a binary
+ * heap.  So that their buffers stay within the budget, a full set of runs of one
+ * generation is merged into one of the next.
  */
 #include "postgres.h"
 

@@ -85,6 +85,10 @@ typedef struct StoreTarget
 
 extern void store_append(Relation index, StoreTarget *target, TreeKey entry);
 
+/* Has the entry been appended to the target's page?  For assertions. */
+extern bool store_target_contains(Relation index, const StoreTarget *target,
+								  TreeKey entry);
+
 /*
  * Take entries off a page that is locked exclusively.  "doomed" holds copies of
  * them, in the page's order.

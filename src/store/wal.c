@@ -19,6 +19,8 @@
 #include "postgres.h"
 
 #include "access/xloginsert.h"
+#include "miscadmin.h"
+#include "storage/buf_internals.h"
 #include "storage/bufmgr.h"
 
 #include "store/wal.h"
@@ -49,6 +51,16 @@ make_delta(char *delta, Page page, uint16 offset, uint16 special_length)
 	return (int) (at - delta);
 }
 
+/* Is a buffer ready for its change to be logged?  For assertions. */
+static inline bool
+may_log(Buffer buffer)
+{
+	return CritSectionCount > 0 &&
+		   LWLockHeldByMeInMode(
+			   BufferDescriptorGetContentLock(GetBufferDescriptor(buffer - 1)),
+			   LW_EXCLUSIVE);
+}
+
 static inline void
 insert_record(Page page)
 {
@@ -63,6 +75,7 @@ wal_log_append(Buffer buffer, uint16 offset)
 	Page page = BufferGetPage(buffer);
 	char delta[DELTA_SIZE];
 
+	ART_ASSERT(may_log(buffer));
 	XLogBeginInsert();
 	XLogRegisterBuffer(0, buffer, REGBUF_STANDARD | REGBUF_KEEP_DATA);
 	XLogRegisterBufData(0, delta, make_delta(delta, page, offset, sizeof(pg_crc32c)));
@@ -77,6 +90,7 @@ wal_log_removal(Buffer buffer, uint16 offset, EntryRun removed)
 	char list[DELTA_SIZE];
 	char *list_end = put_fragment(list, 0, removed.next, removed.end - removed.next);
 
+	ART_ASSERT(may_log(buffer));
 	XLogBeginInsert();
 	XLogRegisterBuffer(0, buffer, REGBUF_STANDARD);
 	XLogRegisterBufData(0, delta, make_delta(delta, page, offset, sizeof(StoreSpecial)));
@@ -90,6 +104,7 @@ wal_log_meta(Buffer buffer)
 	const uint32 magic = STORE_MAGIC;
 	char mark[FRAGMENT_HEADER + sizeof(magic)];
 
+	ART_ASSERT(may_log(buffer));
 	put_fragment(mark, 0, &magic, sizeof(magic));
 	XLogBeginInsert();
 	XLogRegisterBuffer(0, buffer, REGBUF_STANDARD | REGBUF_FORCE_IMAGE);

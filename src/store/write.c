@@ -124,6 +124,23 @@ store_append(Relation index, StoreTarget *target, TreeKey entry)
 	UnlockReleaseBuffer(buffer);
 }
 
+bool
+store_target_contains(Relation index, const StoreTarget *target, TreeKey entry)
+{
+	Buffer buffer = pin_target(index, target);
+	EntryRun run;
+	TreeKey stored;
+	bool found = false;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	run = page_entries(BufferGetPage(buffer), PAGE_APPENDED);
+	while (!found && entry_run_next(&run, &stored))
+		found = stored.length == entry.length &&
+				memcmp(stored.bytes, entry.bytes, entry.length) == 0;
+	UnlockReleaseBuffer(buffer);
+	return found;
+}
+
 /* Slide the survivors down.  Returns where the first entry was removed. */
 static uint16
 close_gaps(Page page, EntryRun doomed)
@@ -152,6 +169,8 @@ close_gaps(Page page, EntryRun doomed)
 		if (framed < sorted_limit)
 			sorted_end = end;
 	}
+
+	ART_ASSERT(doomed.next == doomed.end);
 
 	/* As redo does. */
 	memset(page + end, 0, old_end - end);

@@ -40,6 +40,7 @@ epoch_domain_init(void *memory, int nslots, EpochRelease release)
 void
 epoch_retire(EpochSlot *slot, void *owner, void *node, size_t size)
 {
+	ART_ASSERT(node != NULL);
 	if (epoch_room(slot) == 0)
 		abort(); /* the tree broke its promise of EPOCH_RETIRES_PER_CALL */
 
@@ -88,6 +89,8 @@ epoch_reclaim(EpochSlot *slot)
 
 	/* Pairs with epoch_retire(). */
 	head = shared_load_acquire(&slot->head);
+	ART_ASSERT(shared_peek(&slot->tail) <= slot->stamped && slot->stamped <= head);
+	ART_ASSERT(head - shared_peek(&slot->tail) <= EPOCH_RING_SIZE);
 	if (slot->stamped < head)
 	{
 		uint64_t epoch = epoch_advance(domain);

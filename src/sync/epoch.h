@@ -13,6 +13,7 @@
 #define ART_SYNC_EPOCH_H
 
 #include "sync/backoff.h"
+#include "sync/check.h"
 
 #define EPOCH_RING_SIZE 1024
 
@@ -63,6 +64,7 @@ epoch_enter(EpochSlot *slot)
 	/* The load pairs with epoch_advance(), the store with epoch_oldest(). */
 	uint64_t epoch = shared_load_acquire(&slot->domain->epoch);
 
+	ART_ASSERT(shared_peek(&slot->entered) == 0);
 	shared_store_release(&slot->entered, epoch);
 
 	/*
