@@ -1,7 +1,8 @@
 # Targets for trying, testing, measuring and packaging.  None of them needs
 # PGXS to be there yet: each installs what it lacks.
-
-export PG_CONFIG
+#
+# Do not export PG_CONFIG.  Make passes it on when the user has set it, and the
+# scripts choose a server themselves when not.
 
 # These makefiles need nothing of PostgreSQL's, and must not inherit its flags.
 own_makefile = $(MAKE) --no-print-directory -f $(1) $@
@@ -21,6 +22,7 @@ test-unit test-unit-long test-mutations:
 	@+$(call own_makefile,test/unit/unit.mk)
 
 test-fuzz:
+	@scripts/install-packages test-fuzz
 	@+$(call own_makefile,test/fuzz/fuzz.mk)
 
 test-pg17:

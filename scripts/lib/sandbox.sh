@@ -7,10 +7,11 @@
 # unprivileged user can reach even when the checkout is under /root.
 #
 #   $sandbox/install   the programs
+#   $sandbox/lib       their libpq, which may not be the system's
 #   $sandbox/work      the tests' files and the servers' data; private to the user
 
-# shellcheck source=scripts/lib/common.sh
-source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
+# shellcheck source=scripts/lib/postgres.sh
+source "$(dirname "${BASH_SOURCE[0]}")/postgres.sh"
 
 sandbox_programs=(createdb dropdb initdb pg_amcheck pg_basebackup pg_checksums pg_config
 	pg_controldata pg_ctl pg_dump pg_dumpall pg_isready pg_recvlogical pg_resetwal pg_restore
@@ -28,7 +29,7 @@ sandbox_run() {
 		drop=(setpriv --reuid=nobody --regid="$(id -g nobody)" --clear-groups)
 	fi
 	env -i -C "$sandbox/work" "${kept[@]}" TERM="${TERM:-dumb}" \
-		PATH="$sandbox_bin:/usr/local/bin:/usr/bin:/bin" \
+		PATH="$sandbox_bin:/usr/local/bin:/usr/bin:/bin" LD_LIBRARY_PATH="$sandbox/lib" \
 		HOME="$sandbox/work" TMPDIR="$sandbox/work" PGHOST="$sandbox/work" \
 		LOCPATH="$sandbox/locale" LANG=en_US.UTF-8 \
 		"${drop[@]}" "$@"
@@ -60,14 +61,22 @@ sandbox_destroy() {
 	fi
 }
 
-# sandbox_copy_postgres PG_CONFIG: copy an installation, less any art_index.
-sandbox_copy_postgres() {
-	local bindir paths
+# sandbox_copy_from DIRECTORY NAME...: copy to the same path under install/, less
+# any art_index.  The patterns must not see DIRECTORY, which may be in a checkout.
+sandbox_copy_from() {
+	mkdir -p "$sandbox/install$1"
+	tar -C "$1" -c --exclude=bitcode --exclude=man --exclude='art_index*' "${@:2}" |
+		tar -C "$sandbox/install$1" -x --no-same-owner
+}
 
-	bindir=$("$1" --bindir)
-	paths=("${sandbox_programs[@]/#/$bindir/}" "$("$1" --pkglibdir)" "$("$1" --sharedir)")
-	tar -C / -c --exclude=bitcode --exclude=man --exclude='art_index*' "${paths[@]#/}" |
-		tar -C "$sandbox/install" -x --no-same-owner
+sandbox_copy_postgres() {
+	local libpq
+
+	sandbox_copy_from "$(pg --bindir)" "${sandbox_programs[@]}"
+	sandbox_copy_from "$(pg --pkglibdir)" .
+	sandbox_copy_from "$(pg --sharedir)" .
+	libpq=$(pg --libdir)/libpq.so.5
+	[[ ! -e $libpq ]] || cp "$libpq" "$sandbox/lib"
 }
 
 # Compile en_US.UTF-8 for LOCPATH, so that the system's locales stay as they are.
@@ -85,13 +94,14 @@ sandbox_copy_locale() {
 
 # Make a sandbox with PostgreSQL alone in it.  It goes when the script exits.
 sandbox_create() {
+	require_postgres
 	sandbox=$(mktemp -d "${TMPDIR:-/tmp}/art_index.XXXXXX")
-	sandbox_bin=$sandbox/install$("$PG_CONFIG" --bindir)
-	mkdir "$sandbox/install" "$sandbox/work"
+	sandbox_bin=$sandbox/install$(pg --bindir)
+	mkdir "$sandbox"/{install,lib,work}
 	trap sandbox_destroy EXIT
 	trap 'exit 130' INT TERM HUP PIPE
 
-	sandbox_copy_postgres "$PG_CONFIG"
+	sandbox_copy_postgres
 	sandbox_copy_locale
 	chmod -R a+rX "$sandbox"
 	chmod 700 "$sandbox/work"
