@@ -25,12 +25,13 @@ install_from_clone() {
 }
 
 install_from_deb() {
-	local package
+	local package tree=$sandbox/install
 
 	package=$("$root/scripts/package" deb)
 	apt-get install --simulate "$package"
-	dpkg-deb --extract "$package" "$sandbox/install"
-	readme=$(echo "$sandbox"/install/usr/share/doc/*/README.md)
+	[[ $(pg --bindir) != "$unpacked"/* ]] || tree+=$unpacked
+	dpkg-deb --extract "$package" "$tree"
+	readme=$(echo "$tree"/usr/share/doc/*/README.md)
 }
 
 run_example() {
@@ -51,8 +52,7 @@ try() {
 	run_example
 	if [[ $1 == dist ]]; then
 		sandbox_give "$sandbox/source"
-		sandbox_run env PGUSER=postgres make -C "$sandbox"/source/* installcheck \
-			PG_CONFIG="$(command -v "$PG_CONFIG")" ||
+		sandbox_run env PGUSER=postgres make -C "$sandbox"/source/* installcheck ||
 			{ cat "$sandbox"/source/*/{,output_iso/}regression.diffs && false; }
 	fi
 }

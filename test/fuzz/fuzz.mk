@@ -2,7 +2,11 @@
 # runs each for FUZZ_SECONDS, and keeps its corpus, log and any failing input
 # under build/fuzz.  To repeat a failure: build/fuzz/TARGET INPUT.
 
-PG_CONFIG ?= pg_config
+PG_CONFIG := $(shell scripts/which-postgres)
+ifeq ($(PG_CONFIG),)
+$(error there is no PostgreSQL to build against)
+endif
+
 FUZZ_CC ?= clang
 FUZZ_SECONDS ?= 60
 
@@ -33,8 +37,9 @@ test-fuzz: $(targets:%=$(out)/%)
 		fi; \
 	done; exit $$status
 
+# Built every time, as the last run may have had another server's headers.
+.PHONY: $(targets:%=$(out)/%)
 .SECONDEXPANSION:
-$(targets:%=$(out)/%): $(out)/%: test/fuzz/%.c test/fuzz/stubs.c $$(sources_%) \
-		$(wildcard src/*.h src/*/*.h test/fuzz/*.h)
+$(targets:%=$(out)/%): $(out)/%: test/fuzz/%.c test/fuzz/stubs.c $$(sources_%)
 	@mkdir -p $(@D)
 	$(FUZZ_CC) $(flags) -o $@ $(filter %.c,$^) $(libraries)
