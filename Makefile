@@ -5,23 +5,25 @@ EXTVERSION = 1.1
 RELEASED = 1.0
 PG_CONFIG ?= pg_config
 PGXS := $(wildcard $(shell $(PG_CONFIG) --pgxs 2>/dev/null))
+POSTGRES_H := $(wildcard $(shell $(PG_CONFIG) --includedir-server 2>/dev/null)/postgres.h)
 
-ifeq ($(PGXS),)
+ifeq ($(and $(PGXS),$(POSTGRES_H)),)
 .PHONY: all install installcheck clean
 all install installcheck:
-	@echo "PGXS was not found through '$(PG_CONFIG)'.  Install PostgreSQL's server headers" >&2
-	@echo "(on Debian: postgresql-server-dev-all), or set PG_CONFIG." >&2
+	@echo "PostgreSQL's server headers were not found through '$(PG_CONFIG)'.  Install them" >&2
+	@echo "(on Debian: postgresql-server-dev-all), or set PG_CONFIG.  \"make demo\" needs neither." >&2
 	@exit 1
 clean:
 	rm -rf build
 else
 
 # The test flavour has assertions and stop points.  Each flavour and server
-# version has its own objects, so that none can be linked into another.
+# has its own objects, so that none can be linked into another.
 FLAVOUR = release
 flags_release =
 flags_test = -DART_TESTING -DART_STOP_POINTS
-BUILD := build/pg$(shell $(PG_CONFIG) --version | sed 's/[^0-9]*\([0-9]*\).*/\1/')-$(FLAVOUR)
+SERVER_ID := $(firstword $(shell echo '$(PGXS)' | cksum))
+BUILD := build/pg$(shell $(PG_CONFIG) --version | sed 's/[^0-9]*\([0-9]*\).*/\1/')-$(SERVER_ID)-$(FLAVOUR)
 
 MODULE_big = art_index
 SOURCES := $(sort $(shell find src -name '*.c'))

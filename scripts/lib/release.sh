@@ -1,5 +1,6 @@
 # shellcheck shell=bash
-# The last release, built from git history, for the tests that start from its files.
+# Older software for tests to start from: the last release, built from git history, and
+# older versions of PostgreSQL.
 
 declare root sandbox
 
@@ -20,15 +21,25 @@ release_source() {
 	echo "$source"
 }
 
-# Give the sandbox a second PostgreSQL, with the release in it, and export its programs'
-# directory as ART_RELEASE_BINDIR.  Call it before the extension is installed in the first.
-sandbox_install_release() {
+# sandbox_add NAME SOURCE: put another copy of the PostgreSQL that PG_CONFIG names in the
+# sandbox, with the extension built from SOURCE.  Prints the directory of its programs.
+sandbox_add() (
+	set -e
+	sandbox=$sandbox/install/$1
+	mkdir -p "$sandbox"/{install,lib}
+	sandbox_copy_postgres
+	root=$2 submake stage WERROR= PG_CONFIG="$PG_CONFIG" DESTDIR="$sandbox/install" >&2
+	chmod -R a+rX "$sandbox"
+	echo "$sandbox/install$(pg --bindir)"
+)
+
+# Add that PostgreSQL twice, with the last release and with the checkout's extension, for
+# pg_upgrade to start from.  Prints their programs' directories, one to a line.
+sandbox_add_old_servers() {
 	local source
 
-	source=$(release_source) || return 0
-	cp -al "$sandbox/install" "$sandbox/release"
-	mv "$sandbox/release" "$sandbox/install/release"
-	root=$source submake stage WERROR= DESTDIR="$sandbox/install/release" >&2
-	ART_RELEASE_BINDIR=$sandbox/install/release$("$PG_CONFIG" --bindir)
-	export ART_RELEASE_BINDIR
+	sandbox_add old "$root"
+	if source=$(release_source); then
+		sandbox_add old-release "$source"
+	fi
 }

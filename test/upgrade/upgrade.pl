@@ -1,6 +1,7 @@
 # pg_upgrade from an older major version, by copying and by linking.  The
 # indexes must come through as they are: same files, same answers, no REINDEX.
-# scripts/pg17 supplies the older installation as ART_OLD_BINDIR.
+# The older installations, one with the last release of the extension and one with
+# this, come from scripts/pg17 or "scripts/test --from".
 
 use strict;
 use warnings FATAL => 'all';
@@ -11,7 +12,7 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $old_bindir = $ENV{ART_OLD_BINDIR}
+my @old_bindirs = split /\n/, $ENV{ART_OLD_BINDIRS} // ''
   or plan skip_all => 'there is no older installation; see "make test-pg17"';
 
 my %methods = (
@@ -23,6 +24,11 @@ my %methods = (
 my %indexes = (
 	id => [ '(id)', 'SELECT id FROM %s WHERE id > 100 ORDER BY id' ],
 	word => [ '(word)', q{SELECT id, word FROM %s WHERE word LIKE 'a1%%' ORDER BY id + 0} ],
+	icu => [
+		'(word COLLATE english ext.text_icu_ops)',
+		q{SELECT word FROM %s WHERE word COLLATE english > 'f' ORDER BY word COLLATE english}
+	],
+	own => [ '(tag)', q{SELECT id FROM %s WHERE tag = '7' ORDER BY id + 0} ],
 	pair => [
 		'(price DESC, at) INCLUDE (word)',
 		'SELECT price, at, word FROM %s WHERE price < 40 ORDER BY price DESC, at'
@@ -38,7 +44,8 @@ sub insert_rows
 
 	return qq{
 		INSERT INTO $table
-		SELECT i, md5(i::text), nullif(i % 97, 0) * 0.50, timestamptz '2020-01-01' + i * interval '1 min'
+		SELECT i, md5(i::text), nullif(i % 97, 0) * 0.50, timestamptz '2020-01-01' + i * interval '1 min',
+			(i % 500)::text::xid
 		FROM generate_series($from, $to) i;};
 }
 
@@ -46,7 +53,7 @@ sub insert_rows
 sub fill
 {
 	my ($node, $table, $am, $options) = @_;
-	my $sql = "CREATE TABLE $table (id int8, word text, price numeric, at timestamptz);"
+	my $sql = "CREATE TABLE $table (id int8, word text, price numeric, at timestamptz, tag xid);"
 	  . insert_rows($table, 1, 20_000);
 
 	for my $name (sort keys %indexes)
@@ -90,28 +97,37 @@ sub compare_with_heap
 }
 
 # With --link, the new cluster is upgraded before its library is preloaded.
-for my $mode (qw(copy link))
+sub upgrade
 {
-	my $old = PostgreSQL::Test::Cluster->new("old_$mode", install_path => dirname($old_bindir));
-	my $new = PostgreSQL::Test::Cluster->new("new_$mode");
+	my ($old_bindir, $method, $number) = @_;
+	my $old = PostgreSQL::Test::Cluster->new("old_$method$number", install_path => dirname($old_bindir));
+	my $new = PostgreSQL::Test::Cluster->new("new_$method$number");
 
-	$old->init;
+	$old->init(extra => [ '--data-checksums', '--encoding=UTF8' ]);
 	$old->append_conf('postgresql.conf', $preload);
 	$old->start;
 	$old->safe_psql('postgres', 'CREATE SCHEMA ext; CREATE EXTENSION art_index SCHEMA ext');
+	my $version = $old->safe_psql('postgres', "SELECT extversion FROM pg_extension WHERE extname = 'art_index'");
+	my $mode = "$method from $version";
+	$old->safe_psql('postgres', "CREATE COLLATION english (provider = icu, locale = 'en')");
+	$old->safe_psql('postgres',
+		"CREATE OPERATOR CLASS xid_ops DEFAULT FOR TYPE xid USING $_ AS OPERATOR 3 =, FUNCTION 1 xidsend(xid)")
+	  for qw(art olc_btree);
 	fill($old, "t_$_", @{ $methods{$_} }) for sort keys %methods;
 	my @paths = split /\n/,
 	  $old->safe_psql('postgres', 'SELECT pg_relation_filepath(indexrelid) FROM ext.art_index_stats');
 	is(scalar @paths, keys(%methods) * keys(%indexes), "$mode: the old cluster has every index");
+	$old->safe_psql('postgres', "CREATE EXTENSION citext; CREATE TABLE users AS SELECT 'Ann'::citext email;
+		CREATE UNIQUE INDEX users_email ON users USING art (email)");
 	$old->stop;
 	my $files = index_files($old, @paths);
 
-	$new->init;
+	$new->init(extra => [ '--data-checksums', '--encoding=UTF8' ]);
 	cmp_ok($old->pg_version, '<', $new->pg_version->major, "$mode: the versions differ");
-	$new->append_conf('postgresql.conf', $preload) if $mode eq 'copy';
+	$new->append_conf('postgresql.conf', $preload) if $method eq 'copy';
 	command_ok(
 		[
-			'pg_upgrade', '--no-sync', "--$mode",
+			'pg_upgrade', '--no-sync', "--$method",
 			'--old-bindir' => $old_bindir,
 			'--old-datadir' => $old->data_dir,
 			'--old-port' => $old->port,
@@ -122,9 +138,14 @@ for my $mode (qw(copy link))
 		"$mode: pg_upgrade succeeds");
 	is_deeply(index_files($new, @paths), $files, "$mode: the index files are unchanged");
 
-	$new->append_conf('postgresql.conf', $preload) if $mode eq 'link';
+	$new->append_conf('postgresql.conf', $preload) if $method eq 'link';
 	$new->start;
-	$new->safe_psql('postgres', 'ANALYZE');
+	$new->safe_psql('postgres', 'ANALYZE; ALTER EXTENSION art_index UPDATE');
+
+	# Version 1.0 compared citext as text, and its index must go on doing so.
+	my $spelling = $version eq '1.0' ? 'Ann' : 'ANN';
+	like(($new->psql('postgres', "INSERT INTO users VALUES ('$spelling')"))[2],
+		qr/violates unique constraint/, "$mode: an index of citext is whole");
 	for my $table (map { "t_$_" } sort keys %methods)
 	{
 		compare_with_heap($new, $table, "$mode, upgraded");
@@ -137,6 +158,12 @@ for my $mode (qw(copy link))
 	$new->start;
 	compare_with_heap($new, "t_$_", "$mode, after writes and a crash") for sort keys %methods;
 	$new->stop;
+	return;
+}
+
+for my $number (0 .. $#old_bindirs)
+{
+	upgrade($old_bindirs[$number], $_, $number) for qw(copy link);
 }
 
 done_testing();
