@@ -52,6 +52,12 @@ static const uint16_t class_sizes[SIZE_CLASSES] = {
 
 static _Thread_local unsigned preferred_lane;
 
+/*
+ * The index in class_sizes of the least size that is enough.  The sizes rise in
+ * steps of 8 to 128, of 32 to 256, of 64 to 1,024, and then of 256.  Each line
+ * adds the steps taken to the index of its range's first class.  The extra class
+ * of 2,112, for an ART Node256, moves those after it up by one.
+ */
 static inline unsigned
 class_of(size_t size)
 {
@@ -76,6 +82,10 @@ is_large(const Pool *pool)
 	return pool_held(pool) >= LARGE_POOL_SIZE;
 }
 
+/*
+ * Charge a run of pages to the limit and to the pool.  NULL if the limit or the
+ * system refuses.  This takes a region's lock; the caller may hold a lane's.
+ */
 static Slab *
 take_pages(Pool *pool, unsigned pages)
 {
@@ -99,6 +109,7 @@ take_pages(Pool *pool, unsigned pages)
 	return slab;
 }
 
+/* Undo take_pages(), for a slab that is empty and on no list of a lane. */
 static void
 give_pages(Pool *pool, Slab *slab)
 {
@@ -171,6 +182,7 @@ pool_held(const Pool *pool)
 	return shared_load(&pool->held);
 }
 
+/* This takes no lock, so beside writers it is only approximate. */
 size_t
 pool_live(const Pool *pool)
 {
@@ -182,6 +194,7 @@ pool_live(const Pool *pool)
 	return slack < held ? held - slack : 0;
 }
 
+/* The caller holds the lane's lock, but others read the slack without it. */
 static inline void
 add_slack(PoolLane *lane, ptrdiff_t bytes)
 {
@@ -202,7 +215,7 @@ large_slab_pages(size_t slot_size)
 	return pages;
 }
 
-/* The caller holds the lane's lock. */
+/* Give a lane an empty slab.  The caller holds the lane's lock.  False at the limit. */
 static bool
 add_slab(Pool *pool, PoolLane *lane, unsigned size_class)
 {
@@ -221,7 +234,10 @@ add_slab(Pool *pool, PoolLane *lane, unsigned size_class)
 	return true;
 }
 
-/* The caller holds the lane's lock, and the lane has a vacant slab. */
+/*
+ * Take a slot of the lane's first vacant slab, which must exist.  The caller holds
+ * the lane's lock.  A freed slot begins with the offset of the next freed one.
+ */
 static inline void *
 take_slot(PoolLane *lane, unsigned size_class)
 {
@@ -274,6 +290,10 @@ take_foreign_slot(Pool *pool, const PoolLane *own, unsigned size_class,
 	return slot;
 }
 
+/*
+ * Lock the first free lane from the one that this process last used, and wait only
+ * if all are busy.  A small pool keeps to one lane, so as to hold fewer slabs.
+ */
 static inline PoolLane *
 lock_some_lane(Pool *pool)
 {
@@ -387,6 +407,7 @@ pool_wants_moved(const Pool *pool, const void *memory)
 	return shared_load(&slab_of(memory)->draining);
 }
 
+/* Move a slab that has a free slot to another list of its lane, which is locked. */
 static void
 set_draining(Slab *slab, Link **list, bool draining)
 {
@@ -413,6 +434,8 @@ pool_begin_compaction(Pool *pool)
 				Slab *slab = LINK_CONTAINER(Slab, vacant, link);
 
 				next = link->next;
+
+				/* Drain those that are at least a third empty. */
 				if (slab->used * 3 <= slab->capacity * 2)
 					set_draining(slab, &lane->draining, true);
 			}

@@ -15,13 +15,18 @@
 /* A leaf that a split moves deeper is copied, if that drops so many bytes. */
 #define LEAF_TRIM_BYTES 16
 
+/* Without the node's lock this is only a hint, as is is_sparse(). */
 ART_INLINE bool
 is_full(const ArtNode *node)
 {
 	return shared_load(&node->used) == art_capacity(node->kind);
 }
 
-/* The last node has no slot for the entry, and none to spare. */
+/*
+ * The last node has no slot for the entry, and seems to have none to spare.  Lock
+ * it and its parent, and replace it by a copy that has the entry too.  As in all
+ * the changes here, the locks are left for leave_path().
+ */
 ART_NOINLINE ArtOutcome
 grow_node(ArtWriter *writer)
 {
@@ -54,7 +59,11 @@ grow_node(ArtWriter *writer)
 	return TREE_NO_MEMORY;
 }
 
-/* The last node has no child for the entry. */
+/*
+ * The last node had no child for the entry.  Put a leaf in the byte's slot, or
+ * give the byte one.  Under ROWEX the lock does not prove that the node is as we
+ * saw it, so the lack of a slot and the room for one are checked again.
+ */
 ART_INLINE ArtOutcome
 add_leaf(ArtWriter *writer)
 {
@@ -82,7 +91,11 @@ add_leaf(ArtWriter *writer)
 	return TREE_OK;
 }
 
-/* A reference to the same child from deeper down, with "edge" left to it. */
+/*
+ * A reference to the same child from deeper down, with "edge" left to it.  A leaf
+ * may be replaced by a shorter copy, and the caller then retires the old one.
+ * This cannot fail: with no memory, the old leaf will do.
+ */
 ART_INLINE ArtRef
 move_down(Pool *pool, ArtRef child, TreeKey edge, uint32_t depth)
 {
@@ -140,6 +153,10 @@ split_edge(ArtWriter *writer, TreeKey edge, uint32_t common)
 	return TREE_OK;
 }
 
+/*
+ * Choose the change that a descent calls for.  Edges never change, so they are
+ * compared before any lock is taken.
+ */
 ART_INLINE ArtOutcome
 insert_at_path(ArtWriter *writer)
 {

@@ -31,7 +31,15 @@ linear_set_key(ArtNode *node, uint32_t position, uint8_t byte)
 	shared_store(word, others | (uint64_t) byte << shift);
 }
 
-/* An unused slot, in the cache line of the byte's home slot if there is one. */
+/*
+ * An unused slot, in the cache line of the byte's home slot if there is one.  The
+ * node is locked or private, and must have room.
+ *
+ * The children begin "skew" slots into a line.  With that added, a line's slots
+ * differ only in their low three bits, so XOR with 0, 1, 2 and so on tries the
+ * home slot's line first, then ever larger aligned blocks around it.  Positions
+ * before the first child wrap round, and fail the test of the capacity.
+ */
 static inline uint32_t
 indexed_free_slot(const ArtIndexedNode *node, uint8_t byte)
 {
@@ -170,6 +178,11 @@ art_node_release_slot(ArtNode *node, uint8_t byte, ArtRef *slot)
 	shared_store(&node->used, (uint8_t) last);
 }
 
+/*
+ * art_node_gather() for a Node4 or Node16, whose key bytes are unsorted.  A byte
+ * before the span has a negative distance, which wraps round to more than the
+ * width.
+ */
 static uint32_t
 gather_linear(ArtNode *node, ArtSpan span, uint32_t limit, uint8_t *bytes, ArtRef *refs)
 {

@@ -51,6 +51,7 @@ typedef enum ArtKind
 #define ART_REF_PREFIXED UINT64_C(8)
 #define ART_NODE_ALIGN 16
 #define ART_INLINE_MAX 7
+#define ART_INLINE_EDGE_SHIFT 8
 
 /* Both are ART_NONE.  A vacated slot still belongs to its key byte. */
 #define ART_REF_UNUSED UINT64_C(0)
@@ -131,13 +132,16 @@ typedef struct ArtSpan
 
 extern ArtKind art_kind_for(uint32_t count);
 
-/* The caller writes the prefix, then calls art_node_fill().  NULL at the limit. */
+/*
+ * The caller writes the prefix, then calls art_node_fill() with the children in
+ * ascending order.  NULL at the memory limit.
+ */
 extern ArtNode *art_node_create(Pool *pool, ArtKind kind, uint32_t level,
 								uint32_t prefix_length);
 extern void art_node_fill(ArtNode *node, const uint8_t *bytes, const ArtRef *refs,
 						  uint32_t count);
 
-/* Give a slot to a byte that has none.  The node must have room. */
+/* Give a slot to a byte that has none.  The node must be locked, and have room. */
 extern void art_node_append(ArtNode *node, uint8_t byte, ArtRef child);
 
 /*
@@ -146,7 +150,10 @@ extern void art_node_append(ArtNode *node, uint8_t byte, ArtRef child);
  */
 extern void art_node_release_slot(ArtNode *node, uint8_t byte, ArtRef *slot);
 
-/* Copy out a span's first "limit" children, in order.  Returns how many. */
+/*
+ * Copy out a span's first "limit" children, in order, and return how many.  Under
+ * OLC, follow none of them until the node has been validated.
+ */
 extern uint32_t art_node_gather(ArtNode *node, ArtSpan span, uint32_t limit,
 								uint8_t *bytes, ArtRef *refs);
 
@@ -183,6 +190,14 @@ art_inline_length(ArtRef ref)
 	return (uint8_t) ref >> ART_REF_KIND_BITS;
 }
 
+/* An inline leaf's edge, the first byte lowest.  It lies above the kind and length. */
+ART_INLINE uint64_t
+art_inline_edge(ArtRef ref)
+{
+	return ref >> ART_INLINE_EDGE_SHIFT;
+}
+
+/* The reference to a node from a slot at "depth". */
 ART_INLINE ArtRef
 art_node_ref(const ArtNode *node, uint32_t depth)
 {
@@ -225,6 +240,10 @@ art_prefix_offset(ArtKind kind)
 	return offsets[kind - ART_NODE4];
 }
 
+/*
+ * Rounded up so that the pool aligns the node: to 16 bytes, which frees the low
+ * bits of a reference, or for a large kind to a cache line.
+ */
 ART_INLINE size_t
 art_node_size(ArtKind kind, uint32_t prefix_length)
 {
@@ -264,7 +283,7 @@ art_edge(ArtRef ref, uint32_t depth, uint8_t scratch[sizeof(ArtRef)])
 		return (TreeKey){art_prefix(art_node(ref), depth), art_node(ref)->level - depth};
 	if (art_kind(ref) == ART_LEAF)
 		return (TreeKey){art_suffix(art_leaf(ref), depth), art_leaf(ref)->length - depth};
-	art_store_word(scratch, ref >> 8);
+	art_store_word(scratch, art_inline_edge(ref));
 	return (TreeKey){scratch, art_inline_length(ref)};
 }
 
@@ -275,8 +294,8 @@ art_leaf_create(Pool *pool, const uint8_t *edge, uint32_t length, uint32_t depth
 	ArtLeaf *leaf;
 
 	if (length <= ART_INLINE_MAX)
-		return art_load_short(edge, length) << 8 | length << ART_REF_KIND_BITS |
-			   ART_INLINE_LEAF;
+		return art_load_short(edge, length) << ART_INLINE_EDGE_SHIFT |
+			   length << ART_REF_KIND_BITS | ART_INLINE_LEAF;
 
 	leaf = pool_alloc(pool, art_leaf_size(length));
 	if (leaf == NULL)
@@ -302,6 +321,7 @@ art_linear_children(ArtNode *node)
 								   : ((ArtNode16 *) node)->children;
 }
 
+/* Key bytes are packed eight to a word, the first lowest. */
 ART_INLINE uint8_t
 art_linear_key(ArtNode *node, uint32_t position)
 {
@@ -342,7 +362,11 @@ art_indexed_position(const ArtIndexedNode *node, uint8_t byte)
 	return shared_load_acquire(&node->index[byte]) - 1U;
 }
 
-/* A byte's slot, which may be empty, or NULL.  "ref" refers to a node. */
+/*
+ * A byte's slot, which may be empty, or NULL.  "ref" refers to a node, which need
+ * not be locked.  Under ROWEX a slot that is found belongs to that byte for good.
+ * Under OLC it may be any slot of the node until the version validates.
+ */
 ART_INLINE ArtRef *
 art_find_slot(ArtRef ref, uint8_t byte)
 {

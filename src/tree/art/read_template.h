@@ -68,7 +68,11 @@ inspect_tree(Tree *tree, TreeInspection *inspection)
 	return art_tree_inspect((ArtTree *) tree, gather_children, check_locked, inspection);
 }
 
-/* Follow a key as far as it leads through nodes.  False to restart. */
+/*
+ * Follow a key as far as it leads through nodes.  Nothing is held on return.
+ * False to restart, and the cursor is then not to be used.  Otherwise it has a
+ * child that was in the tree during the call, and that the epoch keeps allocated.
+ */
 ART_INLINE bool
 search(ArtTree *tree, TreeKey key, bool locking, ArtCursor *cursor)
 {
@@ -99,6 +103,7 @@ search(ArtTree *tree, TreeKey key, bool locking, ArtCursor *cursor)
 	return consistent;
 }
 
+/* Repeat a search that met a writer until it succeeds, in the end by locking. */
 ART_NOINLINE ArtCursor
 search_again(ArtTree *tree, TreeKey key)
 {
@@ -110,7 +115,10 @@ search_again(ArtTree *tree, TreeKey key)
 	return cursor;
 }
 
-/* Append the entries that begin with a key, given where its search ended. */
+/*
+ * Append the entries that begin with a key, given where its search ended.  A leaf
+ * never changes, so this needs no guard.  False if the batch filled.
+ */
 ART_INLINE bool
 collect(ArtCursor cursor, TreeKey key, TreeBatch *batch)
 {
@@ -121,8 +129,9 @@ collect(ArtCursor cursor, TreeKey key, TreeBatch *batch)
 
 	if (art_kind(ref) == ART_INLINE_LEAF)
 	{
-		uint64_t edge = ref >> 8;
+		uint64_t edge = art_inline_edge(ref);
 
+		/* The shift drops all but the first "rest" bytes, which are the lowest. */
 		if (rest > art_inline_length(ref) ||
 			(rest > 0 &&
 			 (edge ^ art_load_short(key.bytes + depth, rest)) << (64 - 8 * rest) != 0))

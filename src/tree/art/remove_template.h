@@ -58,7 +58,11 @@ join_edges(const ArtWriter *writer, uint8_t byte, TreeKey edge, uint8_t *joined)
 	art_copy(joined + above + 1, edge.bytes, edge.length);
 }
 
-/* Replace the last node by its only child, a leaf. */
+/*
+ * Replace the last node by its only child, a leaf.  The node and its parent are
+ * locked.  The leaf is copied unless it still stores enough of its entry for the
+ * longer edge; with no memory for that, nothing changes.
+ */
 static void
 collapse_to_leaf(ArtWriter *writer, uint8_t byte, ArtRef child)
 {
@@ -84,7 +88,10 @@ collapse_to_leaf(ArtWriter *writer, uint8_t byte, ArtRef child)
 	}
 }
 
-/* Replace the last node by its only child, a node, or by a copy with more prefix. */
+/*
+ * The same for a child that is a node.  To copy it we lock it as well, or a writer
+ * could add to it after we had read its children.
+ */
 static void
 collapse_to_node(ArtWriter *writer, uint8_t byte, ArtNode *child)
 {
@@ -153,7 +160,10 @@ tidy_node(ArtWriter *writer)
 	return TREE_UNCHANGED;
 }
 
-/* Descend and act until there is no need to restart. */
+/*
+ * Descend and act until there is no need to restart.  "act" gets the guards of
+ * descend(), takes the locks that it needs, and leaves them to be released here.
+ */
 ART_INLINE TreeStatus
 change_path(ArtWriter *writer, ArtOutcome (*act)(ArtWriter *), bool relocating)
 {
@@ -170,6 +180,7 @@ change_path(ArtWriter *writer, ArtOutcome (*act)(ArtWriter *), bool relocating)
 	}
 }
 
+/* Tidy the last node on the entry's path, and each ancestor that this empties. */
 ART_NOINLINE void
 tidy_path(ArtWriter *writer)
 {

@@ -70,7 +70,10 @@ typedef enum Side
 	SIDE_AFTER
 } Side;
 
-/* The bound's first "depth" bytes are those that lead to the edge. */
+/*
+ * Where the subtree behind an edge lies.  The bound's first "depth" bytes are
+ * those that lead to the edge.  Only a node can lie across a bound.
+ */
 static inline Side
 side_of(const TreeBound *bound, uint32_t depth, TreeKey edge, bool is_node)
 {
@@ -205,7 +208,11 @@ inspect_entry(Walk *walk, uint32_t depth, TreeKey edge)
 	return false;
 }
 
-/* The flags say which bounds run through the node, and not past it. */
+/*
+ * Enter a node, and copy its first children.  If the ring is full, the highest
+ * frame is forgotten.  The flags say which bounds run through the node, and not
+ * past it.
+ */
 static inline void
 push_frame(Walk *walk, ArtNode *node, bool across_low, bool across_high)
 {
@@ -310,7 +317,7 @@ append_leaves(const Walk *walk, Frame *frame)
 			art_copy(entry + level + 1, art_suffix(art_leaf(ref), level + 1),
 					 length - level - 1);
 		else
-			art_store_word(entry + level + 1, ref >> 8);
+			art_store_word(entry + level + 1, art_inline_edge(ref));
 		end += length;
 		batch.offsets[++batch.count] = end;
 	}

@@ -32,7 +32,7 @@ typedef struct ArtWriter
 	ArtStep last;
 } ArtWriter;
 
-/* One attempt at a change either ends in a TreeStatus or must restart. */
+/* The result of one attempt at a change: a TreeStatus, or else ART_RESTART. */
 typedef int ArtOutcome;
 
 #define ART_RESTART (-1)
@@ -66,6 +66,10 @@ should_move(const ArtWriter *writer, const ArtNode *node)
  * Go down to the last node on the entry's path or, if relocating, to the first
  * that should move.  False to restart.  In either case the caller ends with
  * leave_path().
+ *
+ * The writer is left with guards on that node and its parent, which are locked
+ * only if "locking".  Otherwise their slots may have changed already, and
+ * lock_step() must confirm one before it is written.
  */
 ART_INLINE bool
 descend(ArtWriter *writer, bool locking, bool relocating)
@@ -105,6 +109,7 @@ descend(ArtWriter *writer, bool locking, bool relocating)
 	return consistent;
 }
 
+/* Free what has been unlinked, once no reader can be in it. */
 ART_INLINE void
 retire(const ArtWriter *writer, void *memory, size_t size)
 {
@@ -151,7 +156,11 @@ lock_step(ArtStep *step)
 		   (ART_READERS_CHECK || step->slot == NULL || *step->slot == step->child);
 }
 
-/* Lock the last node, not the anchor, so that it can be replaced. */
+/*
+ * Lock the last node, not the anchor, so that it can be replaced.  False to
+ * restart, perhaps with the parent locked.  Under ROWEX the node's children may
+ * have changed since the descent, so the caller must read them again.
+ */
 ART_INLINE bool
 lock_with_parent(ArtWriter *writer)
 {
@@ -160,6 +169,7 @@ lock_with_parent(ArtWriter *writer)
 	return lock_step(&writer->parent) && guard_upgrade(&writer->last.guard);
 }
 
+/* Publish a complete child in a locked step's slot. */
 ART_INLINE void
 set_child(ArtStep *step, ArtRef child)
 {
@@ -190,7 +200,10 @@ replace_node(ArtWriter *writer, ArtRef replacement)
 	writer->last.guard.hold = ART_HOLD_UNLINKED;
 }
 
-/* Replace the last node by a copy with these children.  False at the limit. */
+/*
+ * Replace the last node by a copy with these children.  The node and its parent
+ * are locked.  False, with nothing changed, at the memory limit.
+ */
 static bool
 replace_with_copy(ArtWriter *writer, ArtKind kind, const ArtChildren *children)
 {

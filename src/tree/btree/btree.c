@@ -48,7 +48,11 @@ btree_destroy(Tree *tree)
 	pool_free(tree->pool, tree, sizeof(Btree));
 }
 
-/* Move one string of a node, if it is long and the pool wants that. */
+/*
+ * Move one string of a node, if it is long and the pool wants that.  If the node
+ * has changed since the descent, leave it: relocation is only a saving.  The node
+ * may be left locked, for the caller to release.
+ */
 static void
 relocate_string(Tree *tree, EpochSlot *slot, BtreeStep *step, uint32_t index)
 {
@@ -62,12 +66,14 @@ relocate_string(Tree *tree, EpochSlot *slot, BtreeStep *step, uint32_t index)
 	if (pool_wants_moved(tree->pool, old) && btree_item_prepare(&copy, tree->pool))
 	{
 		btree_node_set_outside(step->node, index, copy.outside);
+
+		/* The string is the same, but a reader may have seen half of each pointer. */
 		step->hold = HOLD_CHANGED;
 		btree_retire_string(tree, slot, old);
 	}
 }
 
-/* Likewise a node other than the root. */
+/* Likewise for a node other than the root, which needs its parent's lock too. */
 static void
 relocate_node(Tree *tree, EpochSlot *slot, BtreeStep *step)
 {

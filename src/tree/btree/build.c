@@ -16,12 +16,17 @@ typedef struct BtreeBuilder
 	BtreePath edge;
 } BtreeBuilder;
 
+/*
+ * Lock the path to the last leaf.  Nobody else is in the tree, but btree_place()
+ * and node_append() expect locks.
+ */
 static void
 lock_right_edge(BtreeBuilder *builder)
 {
+	/* Every string begins with no bytes, so this search passes them all. */
 	BtreeProbe end = probe_make(NULL, 0, ORDER_GREATER);
 
-	builder->edge.restarts = BTREE_RESTART_LIMIT;
+	path_init_locking(&builder->edge);
 	(void) path_descend(&builder->edge, btree_root(builder->tree), &end, false);
 }
 

@@ -42,7 +42,10 @@ preferred_cut(const BtreeNode *node, uint32_t position)
 	return (count + 1) / 2;
 }
 
-/* In an inner node, the string at the cut goes to the parent and to neither half. */
+/*
+ * Plan two halves that part before string "cut".  False if either would not fit.
+ * In an inner node, the string at the cut goes to the parent and to neither half.
+ */
 static bool
 try_cut(const BtreeSequence *whole, uint32_t cut, Split *split)
 {
@@ -113,7 +116,15 @@ raise_root(BtreeNode *root, BtreeNode *left, const BtreeItem *separator)
 	btree_sequence_rewrite(&alone, link, root);
 }
 
-/* Write the left half, once the right one is written, and link the two. */
+/*
+ * Finish a split whose right half is written, but still private.  The step's node
+ * is locked, and so far unchanged.
+ *
+ * The separator goes into the parent first, which may split in turn, because that
+ * can fail: for want of memory, or because an ancestor has changed.  Only then is
+ * the node cut down to its left half.  Readers see neither change until the caller
+ * releases the path.  The root stays where it is, so both its halves are new.
+ */
 static BtreeOutcome
 link_halves(Tree *tree, BtreePath *path, BtreeStep *step, const Split *split, int trend)
 {
@@ -150,6 +161,11 @@ link_halves(Tree *tree, BtreePath *path, BtreeStep *step, const Split *split, in
 	return OUTCOME_DONE;
 }
 
+/*
+ * Split a locked node, given its strings together with the new one.  On failure no
+ * string has moved and nothing stays allocated, though ancestors may be left
+ * locked for the caller to release.
+ */
 static BtreeOutcome
 split_node(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeSequence *whole,
 		   int trend)
@@ -181,7 +197,10 @@ split_node(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeSequence *wh
 	return outcome;
 }
 
-/* The item doesn't fit the node as it is: change the prefix, or else split. */
+/*
+ * The item doesn't fit the locked node as it is.  Lay the node out again with
+ * another prefix if that is enough, and otherwise split it.
+ */
 static __attribute__((noinline)) BtreeOutcome
 make_room(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeItem *item)
 {
@@ -229,7 +248,11 @@ btree_place(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeItem *item)
 	return outcome;
 }
 
-/* Try, once, to add an entry after all others. */
+/*
+ * Try once, with no descent, to add an entry after all others.  The caller holds
+ * no lock.  False, with nothing changed, if the entry does not belong there, does
+ * not fit, or meets another writer.
+ */
 static bool
 append_at_cursor(Btree *tree, const BtreeProbe *entry)
 {
@@ -250,6 +273,10 @@ append_at_cursor(Btree *tree, const BtreeProbe *entry)
 	return true;
 }
 
+/*
+ * TreeOps.insert.  A long entry is copied out of line once, and the copy is kept
+ * across restarts.
+ */
 TreeStatus
 btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 {

@@ -157,7 +157,11 @@ visit_node(BtreePath *path, const BtreeStep *step, const BtreeNode *copy, Visit 
 		visit->high.key = btree_node_item(copy, step->position, &visit->high.buffer).key;
 }
 
-/* False means restart. */
+/*
+ * Descend to the leaf where "resume" lies, and check the nodes on the way that no
+ * earlier visit has.  Each is copied, and validated before the copy is read, so a
+ * fault is never the work of a writer.  False means restart.
+ */
 static bool
 visit_path(Tree *tree, BtreePath *path, const BtreeProbe *resume, Visit *visit)
 {

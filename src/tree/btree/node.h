@@ -104,6 +104,7 @@ typedef struct BtreeOutline
 	uint8_t extent; /* of the prefix and records, in units of OUTLINE_EXTENT_UNIT */
 } BtreeOutline;
 
+/* The least units in which a full node's figures fit a byte. */
 #define OUTLINE_COUNT_UNIT (NODE_MAX_COUNT / UINT8_MAX + 1)
 #define OUTLINE_EXTENT_UNIT (NODE_SIZE / UINT8_MAX + 1)
 
@@ -170,7 +171,10 @@ slot_offset(uint64_t slot)
 	return lesser((uint32_t) slot & ((1U << SLOT_OFFSET_BITS) - 1), NODE_END);
 }
 
-/* Hints are signed because SSE2 has no unsigned comparison. */
+/*
+ * The first four bytes of a head.  SSE2 compares only signed numbers, so they are
+ * moved down by 2^31, which keeps their order.
+ */
 BTREE_INLINE int32_t
 slot_hint(uint64_t slot)
 {
@@ -238,6 +242,11 @@ node_slot(const BtreeNode *node, uint32_t index)
 	return shared_load(&node->slots[index + 1]);
 }
 
+/*
+ * The tail of string "index", whose slot the caller has read.  It runs from after
+ * the record's link, if any, to the record of the slot before.  In a torn node
+ * those may be the wrong way round, and the tail is then empty.
+ */
 BTREE_INLINE BtreeTail
 node_tail(const BtreeNode *node, uint32_t index, uint64_t slot, uint32_t child_size)
 {
@@ -247,7 +256,10 @@ node_tail(const BtreeNode *node, uint32_t index, uint64_t slot, uint32_t child_s
 	return (BtreeTail){node_bytes(node, start), greater(start, end) - start};
 }
 
-/* Child "position" lies between separators position - 1 and position. */
+/*
+ * Child "position", which lies between separators position - 1 and position.
+ * Unless the node is locked, the pointer and the outline may both be torn.
+ */
 BTREE_INLINE BtreeLink
 node_link(const BtreeNode *node, uint32_t position)
 {
@@ -339,10 +351,17 @@ node_is_well_filled(const BtreeNode *node)
 		   node->records == slot_offset(node->slots[node->count]);
 }
 
-/* An insert within this fraction of a node from the last one continues a run. */
+/* An insert within count / RUN_REACH slots of the last one continues a run. */
 #define RUN_REACH 32
 
-/* What the node's trend would be after an insert at this position. */
+/* Any other divides the trend by this, so that one stray does not quite erase a run. */
+#define RUN_DECAY 8
+
+/*
+ * What the node's trend would be after an insert at this position.  Each insert of
+ * a run moves it by one, up to the node's count either way.  In an ascending run
+ * the position advances by one each time; in a descending run it stays the same.
+ */
 BTREE_INLINE int
 node_next_trend(const BtreeNode *node, uint32_t position)
 {
@@ -351,7 +370,7 @@ node_next_trend(const BtreeNode *node, uint32_t position)
 	int trend = node->trend;
 
 	if (step < -reach || step > reach + 1)
-		return trend / 8;
+		return trend / RUN_DECAY;
 	if (step > 0)
 		return trend + (trend < node->count);
 	return trend - (trend > -node->count);

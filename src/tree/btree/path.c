@@ -15,7 +15,7 @@ descend_edge(BtreePath *path, uint32_t position, bool rightmost)
 	{
 		step->position = position;
 		if (!step_enter_child(step + 1, step, node_link(step->node, position).node,
-							  path_is_locking(path)))
+							  path->locking))
 			return ADVANCE_RESTART;
 		path->length++;
 		if (node_is_leaf(step[1].node))
@@ -40,9 +40,11 @@ btree_path_advance(BtreePath *path, bool backward, const BtreeProbe *end)
 
 		if (backward ? position > 0 : position < view.count)
 		{
-			bool before_end = view_compare(&view, position - backward, end) < end->stop;
+			uint32_t separator = backward ? position - 1 : position;
+			bool below_end = view_compare(&view, separator, end) < end->stop;
 
-			if (before_end == backward)
+			/* The neighbour lies beyond this separator.  Does the range stop short? */
+			if (backward ? below_end : !below_end)
 				return step_validate(step) ? ADVANCE_AT_END : ADVANCE_RESTART;
 			return descend_edge(path, backward ? position - 1 : position + 1, backward);
 		}
@@ -59,6 +61,7 @@ btree_path_find(BtreePath *path, BtreeNode *root, const BtreeProbe *entry)
 {
 	BtreeProbe probe = *entry;
 
+	/* Search past an equal string: an entry equal to a separator is on its right. */
 	probe.stop = ORDER_EXTENDS;
 	for (;; path_restart(path))
 	{
@@ -73,7 +76,7 @@ btree_path_find(BtreePath *path, BtreeNode *root, const BtreeProbe *entry)
 		view = step_view(leaf, true);
 		position = view_search(&view, &probe);
 		found = position > 0 && view_compare(&view, position - 1, &probe) == ORDER_EQUAL;
-		leaf->position = position - found;
+		leaf->position = found ? position - 1 : position;
 		if (step_validate(leaf))
 			return found;
 	}

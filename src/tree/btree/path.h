@@ -30,9 +30,9 @@
 typedef enum BtreeHold
 {
 	HOLD_NONE,
-	HOLD_LOCKED,
-	HOLD_CHANGED,
-	HOLD_OBSOLETE
+	HOLD_LOCKED,  /* releasing restores the version, so readers need not restart */
+	HOLD_CHANGED, /* locked, and to get a new version */
+	HOLD_OBSOLETE /* locked, unlinked, and to be marked obsolete */
 } BtreeHold;
 
 typedef struct BtreeStep
@@ -48,6 +48,7 @@ typedef struct BtreePath
 {
 	uint32_t length;
 	uint32_t restarts;
+	bool locking; /* lock each node on the way down, and so never restart */
 	BtreeStep steps[BTREE_MAX_HEIGHT];
 } BtreePath;
 
@@ -56,12 +57,15 @@ path_init(BtreePath *path)
 {
 	path->length = 0;
 	path->restarts = 0;
+	path->locking = false;
 }
 
-BTREE_INLINE bool
-path_is_locking(const BtreePath *path)
+/* Start a path that locks from its first descent. */
+static inline void
+path_init_locking(BtreePath *path)
 {
-	return path->restarts >= BTREE_RESTART_LIMIT;
+	path_init(path);
+	path->locking = true;
 }
 
 BTREE_INLINE BtreeStep *
@@ -132,7 +136,11 @@ step_enter_child(BtreeStep *step, const BtreeStep *parent, BtreeNode *child, boo
 	return step_enter(step, child, locking) && step_validate(parent);
 }
 
-/* Choose an inner node's child for a probe, and start fetching it. */
+/*
+ * Choose an inner node's child for a probe, note its position in the step, and
+ * start fetching it.  Nothing is validated here, so the result may be any bytes
+ * until step_enter_child() accepts it.
+ */
 BTREE_INLINE BtreeNode *
 step_choose_child(BtreeStep *step, const BtreeProbe *probe, bool writing, uint32_t *guess)
 {
@@ -146,7 +154,11 @@ step_choose_child(BtreeStep *step, const BtreeProbe *probe, bool writing, uint32
 	return link.node;
 }
 
-/* Lock a node as it was when entered.  False means restart. */
+/*
+ * Lock a node, if it is as it was when entered; all that was read from it since
+ * then is thereby validated.  Never waits, so locks may be taken in any order.
+ * False means restart.  A step that is locked already stays so.
+ */
 BTREE_INLINE bool
 step_lock(BtreeStep *step)
 {
@@ -159,6 +171,7 @@ step_lock(BtreeStep *step)
 	return true;
 }
 
+/* Unlock a node in the way that the step's hold calls for, if it is locked. */
 BTREE_INLINE void
 step_release(BtreeStep *step)
 {
@@ -192,19 +205,28 @@ path_release(BtreePath *path)
 	path_truncate(path, 0);
 }
 
+/* Give up an attempt and its locks.  After enough of these, the next one locks. */
 static inline void
 path_restart(BtreePath *path)
 {
 	path_release(path);
-	path->restarts++;
+	if (++path->restarts >= BTREE_RESTART_LIMIT)
+		path->locking = true;
 	SYNC_HOOK(SYNC_RESTART, path);
 }
 
-/* Go to the leaf where the probe's stop lies.  False means restart. */
+/*
+ * Go from the root to the leaf where the probe's stop lies.  The path must hold no
+ * lock.  False means restart, which cannot happen on a locking path.
+ *
+ * On success, each node was its parent's child when its version was noted, but any
+ * may have changed since.  The leaf has yet to be validated, and so has the fact
+ * that it is a leaf.  "writing" only widens the prefetch.
+ */
 BTREE_INLINE bool
 path_descend(BtreePath *path, BtreeNode *root, const BtreeProbe *probe, bool writing)
 {
-	bool locking = path_is_locking(path);
+	bool locking = path->locking;
 	BtreeStep *step = path->steps;
 
 	/* The root is never obsolete. */
@@ -226,7 +248,11 @@ path_descend(BtreePath *path, BtreeNode *root, const BtreeProbe *probe, bool wri
 /* A parent's outline of a child may be out by this many strings. */
 #define OUTLINE_DRIFT (4 * OUTLINE_COUNT_UNIT)
 
-/* Correct the outline of a locked node if it has drifted, and the parent is free. */
+/*
+ * Correct the outline of a locked node if it has drifted, and if the parent can be
+ * locked without waiting.  The parent then stays locked until the path is
+ * released.  It keeps its version, as no answer depends on an outline.
+ */
 BTREE_INLINE void
 path_renew_outline(BtreePath *path, BtreeStep *step)
 {
@@ -250,13 +276,20 @@ typedef enum BtreeAdvance
 	ADVANCE_RESTART
 } BtreeAdvance;
 
-/* Move from a leaf to its neighbour, unless that lies beyond the stop of "end". */
+/*
+ * Move from a leaf to its neighbour, unless that lies beyond the stop of "end".
+ * The caller has validated the leaf.  Each ancestor on the way is validated at the
+ * version that the descent noted, so no split or merge can have come between the
+ * two leaves unseen.  The new leaf has yet to be validated.
+ */
 extern BtreeAdvance btree_path_advance(BtreePath *path, bool backward,
 									   const BtreeProbe *end);
 
 /*
  * Go to the place of an entry, restarting as needed.  True if it is there.  The
  * leaf's position is then that of the entry, and otherwise where it would go.
+ * The answer has been validated, but stays true only if step_lock() then succeeds.
+ * The caller releases the path.
  */
 extern bool btree_path_find(BtreePath *path, BtreeNode *root, const BtreeProbe *entry);
 

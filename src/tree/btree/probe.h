@@ -1,9 +1,15 @@
 /*
  * probe.h
  *	  A byte string in private memory, prepared for comparison a word at a time.
+ *
+ * Words are big-endian numbers, so they order as their bytes do under memcmp().
+ * The caller's bytes have no padding after them, so a probe keeps a copy of its
+ * last word, from which a load near the end is served.
  */
 #ifndef ART_TREE_BTREE_PROBE_H
 #define ART_TREE_BTREE_PROBE_H
+
+#include <limits.h>
 
 #include "tree/btree/bulk.h"
 
@@ -21,7 +27,7 @@ typedef struct BtreeProbe
 	const uint8_t *bytes;
 	uint32_t length;
 	BtreeOrder stop; /* a search finds the first string of this order or a later one */
-	uint64_t last;	 /* the last eight bytes, so that no load runs past the end */
+	uint64_t last;	 /* the last bytes, up to eight, as a big-endian number */
 } BtreeProbe;
 
 BTREE_INLINE uint64_t
@@ -58,8 +64,12 @@ probe_word(const BtreeProbe *probe, uint32_t offset)
 	if (rest >= sizeof(uint64_t))
 		return probe_load(probe->bytes + offset);
 
-	/* In two steps, because a shift by 64 is undefined. */
-	return probe->last << 8 << (56 - 8 * rest);
+	/*
+	 * The "rest" bytes that we want are the lowest of "last".  Shifting out the
+	 * other 8 - rest brings them to the top, with zeroes behind.  When rest is 0
+	 * that is a shift by 64, which C leaves undefined, so one byte goes first.
+	 */
+	return probe->last << CHAR_BIT << CHAR_BIT * (7 - rest);
 }
 
 /* A mask for the first 0 to 7 bytes of a word. */
@@ -86,12 +96,16 @@ greater(uint32_t a, uint32_t b)
 BTREE_INLINE BtreeOrder
 order_of_lengths(uint32_t stored, uint32_t probed)
 {
+	/* Shorter, equal and longer give 0, 1 and 2: the first three of BtreeOrder. */
 	return (BtreeOrder) ((stored >= probed) + (stored > probed));
 }
 
 /*
- * Compare bytes of a node with as many of the probe's, from "offset".  Never
- * ORDER_EXTENDS.
+ * Compare "length" bytes of a node with as many of the probe's, from "offset".
+ * The probe must have that many.  Never ORDER_EXTENDS.
+ *
+ * This reads whole words, and so up to eight bytes past the stored ones, which the
+ * node's padding allows.  The excess is masked off.
  */
 BTREE_INLINE BtreeOrder
 probe_compare(const BtreeProbe *probe, uint32_t offset, const uint8_t *stored,
@@ -122,6 +136,7 @@ probe_common_length(const BtreeProbe *a, const BtreeProbe *b, uint32_t limit)
 	{
 		uint64_t difference = probe_word(a, at) ^ probe_word(b, at);
 
+		/* The first byte is the highest, so leading zeroes count the bytes that agree. */
 		if (difference != 0)
 			return lesser(limit, at + (uint32_t) __builtin_clzll(difference) / 8);
 	}

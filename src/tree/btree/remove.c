@@ -49,7 +49,10 @@ merge_is_free(const BtreeNode *a, const BtreeNode *b)
 	return node_is_leaf(a) && (node_count(a) == 0 || node_count(b) == 0);
 }
 
-/* A guess that needs no lock, as it ignores the change of prefix. */
+/*
+ * Is a merge worth taking locks for?  Neither node need be validated, and the
+ * change of prefix is ignored, so merge_locked() decides again.
+ */
 static bool
 merge_is_likely(const BtreeNode *a, const BtreeNode *b)
 {
@@ -58,7 +61,11 @@ merge_is_likely(const BtreeNode *a, const BtreeNode *b)
 						 MERGED_PERCENT);
 }
 
-/* Merge the children on either side of a separator.  All three are locked. */
+/*
+ * Merge the children on either side of separator "index", if the result is not too
+ * full.  All three nodes are locked, and stay so.  The left child takes all the
+ * strings, and the right one is retired unchanged, as readers may be in it.
+ */
 static BtreeMerge
 merge_locked(Tree *tree, EpochSlot *slot, BtreeStep *parent, uint32_t index,
 			 BtreeStep *left, BtreeStep *right)
@@ -96,7 +103,11 @@ merge_locked(Tree *tree, EpochSlot *slot, BtreeStep *parent, uint32_t index,
 	return MERGE_DONE;
 }
 
-/* Try to merge a node of the path with its parent's child at "position". */
+/*
+ * Try to merge a node of the path with its parent's child at "position".  This may
+ * wait for that sibling, so an optimistic path must hold no lock on entry, and
+ * holds none after MERGE_NONE.  Otherwise the caller releases the path.
+ */
 static BtreeMerge
 merge_with(Tree *tree, EpochSlot *slot, const BtreePath *path, BtreeStep *step,
 		   uint32_t position)
@@ -106,7 +117,7 @@ merge_with(Tree *tree, EpochSlot *slot, const BtreePath *path, BtreeStep *step,
 	BtreeMerge merge;
 
 	if (!step_enter_child(&sibling, parent, node_link(parent->node, position).node,
-						  path_is_locking(path)))
+						  path->locking))
 		return MERGE_RESTART;
 
 	if (!merge_is_likely(step->node, sibling.node))
@@ -121,7 +132,7 @@ merge_with(Tree *tree, EpochSlot *slot, const BtreePath *path, BtreeStep *step,
 	step_release(&sibling);
 
 	/* An optimistic caller may go on to wait for another sibling. */
-	if (merge == MERGE_NONE && !path_is_locking(path))
+	if (merge == MERGE_NONE && !path->locking)
 	{
 		step_release(step);
 		step_release(parent);
@@ -129,7 +140,10 @@ merge_with(Tree *tree, EpochSlot *slot, const BtreePath *path, BtreeStep *step,
 	return merge;
 }
 
-/* Replace the contents of the root with those of its only child. */
+/*
+ * Replace the contents of the root with those of its only child.  The caller saw
+ * that the root has no separator, but had not validated that.
+ */
 static BtreeMerge
 collapse_root(Tree *tree, EpochSlot *slot, BtreeStep *root)
 {
@@ -147,7 +161,11 @@ collapse_root(Tree *tree, EpochSlot *slot, BtreeStep *root)
 	return MERGE_DONE;
 }
 
-/* Make the lowest merge that the path allows. */
+/*
+ * Make the lowest merge that the path allows.  Nodes are judged sparse without
+ * validation: a wrong guess either fails to lock, or misses a merge that a later
+ * removal will make.
+ */
 static BtreeMerge
 merge_once(Tree *tree, EpochSlot *slot, BtreePath *path)
 {
@@ -170,7 +188,11 @@ merge_once(Tree *tree, EpochSlot *slot, BtreePath *path)
 	return merge;
 }
 
-/* Merge along the way to a removed entry, until nothing more there can merge. */
+/*
+ * Merge along the way to a removed entry, until nothing more there can merge or
+ * the call has retired all that it may.  A merge makes the path stale, so each
+ * starts from the root.  The caller holds no lock.
+ */
 static void
 merge_around(Tree *tree, EpochSlot *slot, const BtreeProbe *entry)
 {

@@ -47,11 +47,15 @@ copy_entry(const BtreeView *view, uint32_t index, TreeBatch *batch)
 	return true;
 }
 
+/*
+ * Append entries "from" up to "to", or the same in reverse.  False as for
+ * copy_entry().  What is copied may be garbage until finish_leaf() has kept it.
+ */
 static bool
 copy_entries(BtreeView view, uint32_t from, uint32_t to, bool backward, TreeBatch *batch)
 {
 	uint32_t index = backward ? to - 1 : from;
-	uint32_t direction = backward ? UINT32_MAX : 1;
+	int direction = backward ? -1 : 1;
 
 	for (; from < to; from++, index += direction)
 	{
@@ -97,9 +101,10 @@ scan_leaf(BtreePath *path, const BtreeProbe *start, const BtreeProbe *end, bool 
 	BtreeView view = step_view(leaf, true);
 	uint32_t count_before = batch->count;
 	uint32_t near_edge = backward ? view.count : 0;
+	uint32_t far_edge = view.count - near_edge;
 	uint32_t first = start != NULL ? view_search(&view, start) : near_edge;
 	uint32_t last = view_search(&view, end);
-	LeafRead read = last == view.count - near_edge ? READ_EXHAUSTED : READ_COMPLETE;
+	LeafRead read = last == far_edge ? READ_EXHAUSTED : READ_COMPLETE;
 
 	if (read == READ_EXHAUSTED)
 		prefetch_next_leaf(path, backward);
@@ -109,7 +114,11 @@ scan_leaf(BtreePath *path, const BtreeProbe *start, const BtreeProbe *end, bool 
 	return finish_leaf(leaf, read, batch, count_before);
 }
 
-/* Scan from the root until the end, a full batch or a restart. */
+/*
+ * Scan from the root until the end, a full batch or a restart.  Whatever the
+ * result, all that has been added to the batch is validated.  The caller releases
+ * the path.
+ */
 static LeafRead
 scan_once(Tree *tree, BtreePath *path, const BtreeProbe *start, const BtreeProbe *end,
 		  bool backward, TreeBatch *batch)
@@ -163,14 +172,17 @@ btree_scan(Tree *tree, const TreeRange *range, bool backward, TreeBatch *batch)
 			start = probe_make(last.bytes, last.length,
 							   backward ? ORDER_EQUAL : ORDER_EXTENDS);
 			count_before = batch->count;
-			path.restarts = 0;
+			path_init(&path);
 		}
 	}
 	path_release(&path);
 	return read == READ_COMPLETE;
 }
 
-/* Copy from a leaf the entries that begin with a prefix. */
+/*
+ * Copy from a leaf the entries that begin with a prefix, and validate it.  After
+ * READ_RESTART the batch is as it was.
+ */
 BTREE_INLINE LeafRead
 lookup_leaf(const BtreeStep *leaf, const BtreeProbe *prefix, TreeBatch *batch)
 {
@@ -201,7 +213,10 @@ lookup_leaf(const BtreeStep *leaf, const BtreeProbe *prefix, TreeBatch *batch)
 	return finish_leaf(leaf, read, batch, count_before);
 }
 
-/* Finish, by a scan, a lookup that has copied all from "count_before" on. */
+/*
+ * Do a lookup again as a scan, which can cross leaves and restart.  What the
+ * lookup had copied, from "count_before" on, is dropped.
+ */
 static bool
 lookup_by_scan(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch,
 			   uint32_t count_before)
@@ -212,6 +227,10 @@ lookup_by_scan(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *ba
 	return btree_scan(tree, &range, false, batch);
 }
 
+/*
+ * TreeOps.lookup.  Make one optimistic attempt at one leaf, which nearly always is
+ * enough, and leave all else to a scan.
+ */
 bool
 btree_lookup(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch)
 {
@@ -290,6 +309,10 @@ lanes_descend(BtreeLane *lanes, uint32_t count)
 	return moved;
 }
 
+/*
+ * Copy out the entries of a lane that has reached its leaf, or got lost.  False if
+ * the batch filled.
+ */
 static bool
 lane_finish(Tree *tree, BtreeLane *lane, TreeBatch *batch)
 {

@@ -32,7 +32,10 @@ btree_search_ties(BtreeView view, uint32_t from, BtreeProbe probe)
 	if (from == view.count || (node_slot(view.node, from) & SLOT_HEAD_MASK) != head)
 		return from;
 
-	/* No slot ends in all ones, as no offset is that great. */
+	/*
+	 * Find the end of the ties.  No slot has all ones below its head, as no offset
+	 * is that great, so every slot with this head is less than that number.
+	 */
 	end = view_rank_from(&view, from, head | ~SLOT_HEAD_MASK);
 	while (from < end)
 	{

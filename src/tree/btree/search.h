@@ -64,7 +64,11 @@ node_prefetch(const BtreeNode *node)
 extern BtreeOrder btree_compare_long(const BtreeNode *node, uint64_t version,
 									 BtreeTail tail, TreeKey key);
 
-/* The order of one string, for a probe that begins with the node's prefix. */
+/*
+ * The order of one string, for a probe that begins with the node's prefix.  Most
+ * comparisons end at the head.  One that reaches a long string validates the node
+ * in order to follow its pointer, and may wait for a writer to do so.
+ */
 BTREE_INLINE BtreeOrder
 view_compare_suffix(const BtreeView *view, uint32_t index, const BtreeProbe *probe)
 {
@@ -98,7 +102,10 @@ view_compare(const BtreeView *view, uint32_t index, const BtreeProbe *probe)
 	return order == ORDER_EQUAL ? view_compare_suffix(view, index, probe) : order;
 }
 
-/* The head to search for.  A probe that passes its extensions is padded high. */
+/*
+ * The head to search for.  Where the probe is shorter than a head, the rest is
+ * zeroes, or ones if the search must pass the strings that begin with the probe.
+ */
 BTREE_INLINE uint64_t
 view_head(const BtreeView *view, const BtreeProbe *probe)
 {
@@ -135,7 +142,7 @@ node_prefetch_window(const BtreeNode *node, uint32_t first, uint32_t middle_reco
 	node_prefetch_at(node, middle_record - SHARED_LINE_SIZE / 2);
 	node_prefetch_at(node, middle_record + SHARED_LINE_SIZE / 2);
 
-	/* Records of a byte or two all lie in those lines. */
+	/* A window of very short records fits in those two lines.  Others need four. */
 	if (extent > NODE_SIZE / 4)
 	{
 		node_prefetch_at(node, middle_record - SHARED_LINE_SIZE * 3 / 2);
@@ -148,14 +155,24 @@ view_prefetch_window(const BtreeView *view, uint32_t first)
 {
 	uint32_t extent = NODE_END - shared_load(&view->node->records);
 
+	/*
+	 * Scale the extent by where the window's middle lies among the strings.  "| 1"
+	 * avoids a division by zero.  In a torn node the result is wild, but it is only
+	 * prefetched, and bounds no loop.
+	 */
 	node_prefetch_window(
 		view->node, first,
 		NODE_END - extent * (first + NODE_WINDOW / 2) / (view->count | 1), extent);
 }
 
 /*
- * Rank a head as if it lay in the window from "first".  False if it may not.
- * Two rounds of independent comparisons take less time than halving five times.
+ * Count the heads that are less than this one, assuming that the first that is not
+ * lies in the window from "first".  False if the answer is at an end of the
+ * window, and so may be wrong.  The view has at least NODE_WINDOW strings.
+ *
+ * The first round compares every fourth slot, and the second the three slots
+ * between two of those.  The comparisons of a round are independent, so this takes
+ * less time than halving five times.
  */
 BTREE_INLINE bool
 view_rank_in_window(const BtreeView *view, uint32_t first, uint64_t head, uint32_t *rank)
@@ -180,7 +197,10 @@ view_rank_in_window(const BtreeView *view, uint32_t first, uint64_t head, uint32
 	return (less > 0 || first == 0) && (less < NODE_WINDOW || first == last_window);
 }
 
-/* How many heads are less than this one, given that "rank" of them are? */
+/*
+ * How many heads are less than this one, given that at least "rank" are?  The span
+ * halves whatever the comparisons say, so the loop ends in a torn node too.
+ */
 BTREE_INLINE uint32_t
 view_rank_from(const BtreeView *view, uint32_t rank, uint64_t head)
 {
@@ -191,6 +211,10 @@ view_rank_from(const BtreeView *view, uint32_t rank, uint64_t head)
 	return rank;
 }
 
+/*
+ * How many heads are less than this one?  Try the parent's guess, then the hints,
+ * then bisection.  The result is never more than the view's count.
+ */
 BTREE_INLINE uint32_t
 view_rank(const BtreeView *view, uint64_t head)
 {

@@ -121,6 +121,7 @@ append_slot(BtreeNode *node, uint64_t slot)
 	node->records = (uint16_t) slot_offset(slot);
 }
 
+/* Add a span's strings to a private node that is being written, and has room. */
 static void
 append_span(BtreeNode *node, const BtreeSpan *span)
 {
