@@ -12,7 +12,9 @@
 #include <stdint.h>
 #include <string.h>
 
-#define ART_INLINE static inline __attribute__((always_inline))
+#include "tree/inline.h"
+
+#define ART_INLINE TREE_INLINE
 #define ART_NOINLINE static __attribute__((noinline))
 #define art_unlikely(condition) __builtin_expect((condition) != 0, 0)
 

@@ -14,11 +14,12 @@
 
 #include "sync/check.h"
 #include "sync/shared.h"
+#include "tree/inline.h"
 
 /* Reads may touch, and bulk_read() may write, this far past what was asked. */
 #define BULK_OVERRUN 16
 
-#define BTREE_INLINE static inline __attribute__((always_inline))
+#define BTREE_INLINE TREE_INLINE
 
 /* The compiler turns these into SSE2 or NEON, or else into scalar code. */
 typedef int32_t BulkInts __attribute__((vector_size(16)));
