@@ -9,6 +9,7 @@
 #define ART_SYNC_BACKOFF_H
 
 #include "sync/check.h"
+#include "sync/lock_count.h"
 #include "sync/shared.h"
 
 /* Start from {0} for each wait. */
@@ -35,8 +36,15 @@ mutex_is_held(const Mutex *mutex)
 static inline bool
 mutex_try_lock(Mutex *mutex)
 {
-	/* Pairs with the release in mutex_unlock(). */
-	return shared_load(&mutex->held) == 0 && shared_exchange(&mutex->held, 1) == 0;
+	if (shared_load(&mutex->held) != 0)
+		return false;
+
+	/* The exchange pairs with the release in mutex_unlock(). */
+	lock_count_up();
+	if (shared_exchange(&mutex->held, 1) == 0)
+		return true;
+	lock_count_down();
+	return false;
 }
 
 static inline void
@@ -53,6 +61,7 @@ mutex_unlock(Mutex *mutex)
 {
 	ART_ASSERT(mutex_is_held(mutex));
 	shared_store_release(&mutex->held, 0);
+	lock_count_down();
 }
 
 #endif

@@ -62,8 +62,13 @@ version_validate(const VersionWord *word, uint64_t version)
 static inline bool
 version_upgrade(VersionWord *word, uint64_t version)
 {
+	lock_count_up();
 	if (!shared_compare_exchange(&word->bits, &version, version + VERSION_LOCKED))
+	{
+		lock_count_down();
 		return false;
+	}
+	STOP_POINT("node_locked");
 
 	/*
 	 * A reader that sees any of the holder's stores must see the lock too.
@@ -93,6 +98,7 @@ version_unlock(VersionWord *word)
 {
 	ART_ASSERT(version_is_locked(word));
 	shared_store_release(&word->bits, shared_load(&word->bits) + VERSION_LOCKED);
+	lock_count_down();
 }
 
 /* Unlock a node that was not changed, so that its readers need not restart. */
@@ -101,6 +107,7 @@ version_unlock_unchanged(VersionWord *word)
 {
 	ART_ASSERT(version_is_locked(word));
 	shared_store_release(&word->bits, shared_load(&word->bits) - VERSION_LOCKED);
+	lock_count_down();
 }
 
 /* Unlock a node that has been unlinked from the tree. */
@@ -110,6 +117,7 @@ version_unlock_obsolete(VersionWord *word)
 	ART_ASSERT(version_is_locked(word));
 	shared_store_release(&word->bits,
 						 shared_load(&word->bits) + VERSION_LOCKED + VERSION_OBSOLETE);
+	lock_count_down();
 }
 
 #endif
