@@ -4,6 +4,9 @@
 
 declare root sandbox
 
+# These functions print their results, and must stop at an error inside $(...) too.
+shopt -s inherit_errexit
+
 last_release=dbcf31f
 
 # Unpack the release's source under build/, unless it is there, and print its directory.
@@ -23,15 +26,15 @@ release_source() {
 
 # sandbox_add NAME SOURCE: put another copy of the PostgreSQL that PG_CONFIG names in the
 # sandbox, with the extension built from SOURCE.  Prints the directory of its programs.
-sandbox_add() (
-	set -e
-	sandbox=$sandbox/install/$1
+sandbox_add() {
+	local sandbox=$sandbox/install/$1
+
 	mkdir -p "$sandbox"/{install,lib}
 	sandbox_copy_postgres
 	root=$2 submake stage WERROR= PG_CONFIG="$PG_CONFIG" DESTDIR="$sandbox/install" >&2
 	chmod -R a+rX "$sandbox"
 	echo "$sandbox/install$(pg --bindir)"
-)
+}
 
 # Add that PostgreSQL twice, with the last release and with the checkout's extension, for
 # pg_upgrade to start from.  Prints their programs' directories, one to a line.
