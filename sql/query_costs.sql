@@ -76,7 +76,7 @@ SELECT cost('SELECT * FROM t WHERE b = 1') > 20 * cost('SELECT * FROM t WHERE a 
 -- index that leads with it is cheaper still.
 CREATE INDEX ours_few_b ON t USING :am (few, b) :options;
 SELECT plan('SELECT * FROM t WHERE b = 1'),
-       cost('SELECT * FROM t WHERE b = 1') < 2 * cost('SELECT * FROM t WHERE a = 1');
+       cost('SELECT * FROM t WHERE b = 1') < 4 * cost('SELECT * FROM t WHERE a = 1');
 CREATE INDEX ours_b ON t USING :am (b) :options;
 SELECT plan('SELECT * FROM t WHERE b = 1');
 

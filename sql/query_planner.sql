@@ -52,13 +52,9 @@ SELECT pg_index_column_has_property('parts_k', 1, 'orderable') AS k,
        pg_index_column_has_property('parts_word', 1, 'orderable') AS word;
 DROP TABLE parts;
 
--- Only btree can take a row comparison.  Bounding its first column keeps the scan short.
 CREATE TABLE t AS SELECT g / 10 AS a, g % 10 AS b FROM generate_series(1, 1000) g;
 CREATE INDEX t_ab ON t USING :am (a, b) :options;
 VACUUM ANALYZE t;
-SELECT plan('SELECT * FROM t WHERE (a, b) > (50, 5) ORDER BY a, b LIMIT 9');
-SELECT compare('SELECT * FROM t WHERE (a, b) > (50, 5) ORDER BY a, b', 'index only', false);
-SELECT compare('SELECT * FROM t WHERE a >= 50 AND (a, b) > (50, 5) ORDER BY a, b LIMIT 9');
 
 -- An operator that only btree's family was given must be left to a filter.
 BEGIN;

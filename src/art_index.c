@@ -17,6 +17,7 @@
 #include "compat.h"
 #include "ddl/hooks.h"
 #include "ddl/validate.h"
+#include "executor/explain.h"
 #include "executor/upsert.h"
 #include "planner/cost.h"
 #include "planner/property.h"
@@ -36,6 +37,7 @@ _PG_init(void)
 	options_define();
 	server_init();
 	planner_install_hooks();
+	explain_install_hook();
 #if COMPAT_NEEDS_UPSERT_HOOKS
 	upsert_install_hooks();
 #endif

@@ -17,6 +17,8 @@
 #include "varatt.h"
 #endif
 
+#include <langinfo.h>
+
 #include "catalog/pg_collation.h"
 #include "utils/pg_locale.h"
 
@@ -24,6 +26,7 @@
 #define pg_noreturn _Noreturn
 #endif
 
+/* Does PostgreSQL itself compare bytes under this collation, as it does under C? */
 static inline bool
 collation_is_bytewise(Oid collation)
 {
@@ -31,6 +34,34 @@ collation_is_bytewise(Oid collation)
 	return pg_newlocale_from_collation(collation)->collate_is_c;
 #else
 	return lc_collate_is_c(collation);
+#endif
+}
+
+/*
+ * Does the C library compare bytes under this collation?  glibc does under a locale that
+ * has no rules of collation, as C.UTF-8 has none from version 2.35.
+ */
+static inline bool
+collation_has_no_rules(Oid collation)
+{
+#ifdef __GLIBC__
+	pg_locale_t locale = pg_newlocale_from_collation(collation);
+	union
+	{
+		const char *string;
+		unsigned int word;
+	} rules;
+
+	/* Before version 18, a default collation from libc is the process's own. */
+	if (locale == NULL)
+		rules.string = nl_langinfo(_NL_COLLATE_NRULES);
+	else if (locale->provider == COLLPROVIDER_LIBC)
+		rules.string = nl_langinfo_l(_NL_COLLATE_NRULES, locale->info.lt);
+	else
+		return false;
+	return rules.word == 0;
+#else
+	return false;
 #endif
 }
 
@@ -123,8 +154,6 @@ compat_check_upsert_target(ResultRelInfo *target, OnConflictAction action)
 
 #if PG_VERSION_NUM >= 180000
 #include "access/amapi.h"
-#include "catalog/pg_am.h"
-#include "utils/lsyscache.h"
 
 static inline StrategyNumber
 compat_strategy_of(CompareType comparison, Oid family)
@@ -135,23 +164,13 @@ compat_strategy_of(CompareType comparison, Oid family)
 }
 
 /*
- * Only for the btree families in which the planner is shown our indexes.  Were our own
- * families to answer, PostgreSQL could choose one to sort or merge by, and they have no
- * comparison functions.
+ * The other direction, amtranslatestrategy, is left out.  With it PostgreSQL could choose
+ * one of our families to sort or merge by, and they have no comparison functions.
  */
-static inline CompareType
-compat_comparison_of(StrategyNumber strategy, Oid family)
-{
-	return strategy <= BTMaxStrategyNumber && get_opfamily_method(family) == BTREE_AM_OID
-			   ? (CompareType) strategy
-			   : COMPARE_INVALID;
-}
-
 static inline void
 compat_describe_comparisons(IndexAmRoutine *routine)
 {
 	routine->amtranslatecmptype = compat_strategy_of;
-	routine->amtranslatestrategy = compat_comparison_of;
 }
 
 /* For "Index Searches" in EXPLAIN. */

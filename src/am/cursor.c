@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 
 #include "am/cursor.h"
+#include "am/serializable.h"
 #include "server/slot.h"
 #include "store/sort.h"
 
@@ -17,6 +18,10 @@
 /* Each batch from the file costs a pass over all of it, so those are large. */
 #define STORE_BATCH_ENTRIES 65536
 #define STORE_BATCH_BYTES (4 * 1024 * 1024)
+
+#ifdef ART_TESTING
+CursorWork cursor_work;
+#endif
 
 /* Does the cursor come to "a" before "b"? */
 static inline bool
@@ -140,6 +145,13 @@ read_tree(Cursor *cursor, Tree *tree)
 		finished = tree->ops->scan(tree, &range, cursor->backward, batch);
 	}
 
+#ifdef ART_TESTING
+	cursor_work.descents += Min(finished + 1, asked);
+	cursor_work.entries += batch->count;
+#endif
+
+	/* A range counts as searched when the cursor enters it. */
+	cursor->searches += Min(finished + 1, asked) - cursor->place.bounded;
 	if (likely(finished == asked) || batch->count == 0)
 		pass_ranges(cursor, finished);
 	else
@@ -203,6 +215,78 @@ read_batch(Cursor *cursor)
 	read_store(cursor);
 }
 
+/* Where the cursor has read to, which is the far end of the ranges if it has finished. */
+static TreeBound
+reach(const Cursor *cursor)
+{
+	const KeyPlan *plan = cursor->plan;
+
+	if (!cursor->place.finished)
+		return current_start(cursor);
+	return cursor->backward ? plan->ranges[0].low : plan->ranges[plan->nranges - 1].high;
+}
+
+/* Lock the parts of the ranges that lie between an earlier place and the cursor's. */
+static void
+lock_since(Cursor *cursor, const CursorPlace *from)
+{
+	const KeyPlan *plan = cursor->plan;
+	bool backward = cursor->backward;
+	uint32 to = !cursor->place.finished ? cursor->place.range
+				: backward				? 0
+										: plan->nranges - 1;
+	uint32 first = Min(from->range, to);
+	uint32 count = Max(from->range, to) - first + 1;
+	TreeRange *read = palloc(count * sizeof(TreeRange));
+
+	memcpy(read, plan->ranges + first, count * sizeof(TreeRange));
+	if (from->bounded)
+		*(backward ? &read[count - 1].high : &read[0].low) =
+			(TreeBound){from->bytes, from->length, from->after};
+	*(backward ? &read[0].low : &read[count - 1].high) = reach(cursor);
+
+	if (!serializable_lock_ranges(cursor->index, read, count, cursor->locking))
+		cursor->locking = NULL;
+	pfree(read);
+}
+
+/*
+ * How far a batch reaches is known only once it has been read, but the lock must come
+ * first.  So it is read, locked and read again, until a reading stays within the lock.
+ */
+static pg_noinline void
+read_locked_batch(Cursor *cursor)
+{
+	uint32 limit = cursor->next_limit;
+	uint64 searches = cursor->searches;
+	CursorPlace *from = palloc(sizeof(CursorPlace));
+	uint8 *bytes = palloc(TREE_MAX_ENTRY + 1);
+	TreeBound locked = {bytes, 0, cursor->backward};
+
+	cursor_copy_place(from, &cursor->place);
+	for (;;)
+	{
+		TreeBound read_to;
+
+		read_batch(cursor);
+		read_to = reach(cursor);
+		if (cursor->locking == NULL || !comes_before(cursor, &locked, &read_to))
+			break;
+
+		STOP_POINT("scan_before_lock");
+		lock_since(cursor, from);
+		locked.length = Min(read_to.length, TREE_MAX_ENTRY + 1);
+		locked.after = read_to.after;
+		if (locked.length > 0)
+			memcpy(bytes, read_to.bytes, locked.length);
+		cursor_copy_place(&cursor->place, from);
+		cursor->next_limit = limit;
+		cursor->searches = searches;
+	}
+	pfree(bytes);
+	pfree(from);
+}
+
 /* Keep the entries that match, and skip ahead if the last of the others says to. */
 static void
 filter_batch(Cursor *cursor)
@@ -235,7 +319,10 @@ filter_batch(Cursor *cursor)
 		TreeBound start = current_start(cursor);
 
 		if (comes_before(cursor, &start, &skip_to))
+		{
 			seek(cursor, skip_to);
+			cursor->searches += cursor->place.bounded;
+		}
 		if (skipped > read.count / 2)
 			cursor->next_limit = ENTRIES_AFTER_SKIP;
 	}
@@ -263,7 +350,10 @@ cursor_fill(Cursor *cursor)
 	while (!cursor->place.finished)
 	{
 		CHECK_FOR_INTERRUPTS();
-		read_batch(cursor);
+		if (likely(cursor->locking == NULL))
+			read_batch(cursor);
+		else
+			read_locked_batch(cursor);
 		if (!cursor->plan->exact)
 			filter_batch(cursor);
 		ART_ASSERT(batch_is_in_order(cursor));

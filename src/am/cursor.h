@@ -9,6 +9,8 @@
 #ifndef ART_AM_CURSOR_H
 #define ART_AM_CURSOR_H
 
+#include "utils/snapshot.h"
+
 #include "am/state.h"
 #include "key/filter.h"
 
@@ -27,6 +29,12 @@ typedef struct CursorPlace
 	uint8 bytes[TREE_MAX_ENTRY + 1];
 } CursorPlace;
 
+static inline void
+cursor_copy_place(CursorPlace *to, const CursorPlace *from)
+{
+	memcpy(to, from, offsetof(CursorPlace, bytes) + (from->bounded ? from->length : 0));
+}
+
 typedef struct Cursor
 {
 	Relation index;
@@ -34,6 +42,8 @@ typedef struct Cursor
 	const KeyPlan *plan;
 	KeyFilter *filter; /* needed only if the plan is not exact */
 	bool backward;
+	Snapshot locking; /* if not NULL, what is read is predicate-locked for this */
+	uint64 searches;  /* seeks to a new range or past a gap, for EXPLAIN */
 
 	TreeBatch batch;
 	Stamp stamp; /* from before the batch was read */
@@ -51,10 +61,23 @@ cursor_init(Cursor *cursor, Relation index, IndexState *state, KeyFilter *filter
 	cursor->index = index;
 	cursor->state = state;
 	cursor->filter = filter;
+	cursor->locking = NULL;
+	cursor->searches = 0;
 	cursor->context = CurrentMemoryContext;
 	cursor->offsets[0] = 0;
 	cursor->batch = (TreeBatch){cursor->bytes, cursor->offsets, CURSOR_BATCH_BYTES, 1, 0};
 }
+
+#ifdef ART_TESTING
+/* All that this process's cursors have done, for the tests that compare it with btree. */
+typedef struct CursorWork
+{
+	uint64 descents;
+	uint64 entries;
+} CursorWork;
+
+extern CursorWork cursor_work;
+#endif
 
 extern void cursor_free(Cursor *cursor);
 

@@ -9,9 +9,9 @@
 
 #include "am/guard.h"
 
-/* The scan's own fetch state is used, so the executor finds the page pinned. */
-bool
-guard_visit_heap(Guard *guard, IndexScanDesc scan, Cursor *cursor, TreeKey entry)
+/* Is the row visible?  The scan's own fetch state is used, so its page stays pinned. */
+static bool
+visit_heap(Guard *guard, IndexScanDesc scan, Cursor *cursor, TreeKey entry)
 {
 	ItemPointerData tid = scan->xs_heaptid;
 	bool call_again = false;
@@ -50,6 +50,32 @@ pin_heap_page(IndexScanDesc scan)
 	if (fetch->xs_cbuf != previous)
 		heap_page_prune_opt(scan->heapRelation, fetch->xs_cbuf);
 	return fetch->xs_cbuf;
+}
+
+/*
+ * A page is marked all-visible only once its dead rows have been pruned, which our pin
+ * prevents.  So if the row's line pointer is in use now, the executor will either visit
+ * the row or be right to trust the map.
+ *
+ * The line pointer is read without the page's lock.  Under the pin, it can change only
+ * from dead to unused and then to another row's.  VACUUM advances the stamp before that,
+ * so if the stamp holds afterwards, what we read was steady.
+ */
+bool
+guard_unmarked_row(Guard *guard, IndexScanDesc scan, Cursor *cursor, TreeKey entry)
+{
+	Page page = BufferGetPage(pin_heap_page(scan));
+	ItemIdData line;
+
+	__atomic_load(PageGetItemId(page, ItemPointerGetOffsetNumber(&scan->xs_heaptid)),
+				  &line, __ATOMIC_RELAXED);
+	if (unlikely(!stamp_holds(cursor->stamp)))
+		return visit_heap(guard, scan, cursor, entry);
+	if (likely(ItemIdIsNormal(&line) || ItemIdIsRedirected(&line)))
+		return true;
+	if (!scan->xactStartedInRecovery)
+		cursor_kill(cursor, entry);
+	return false;
 }
 
 /*

@@ -34,11 +34,12 @@ guard_new_batch(Guard *guard)
 	guard->safe_block = InvalidBlockNumber;
 }
 
-extern bool guard_visit_heap(Guard *guard, IndexScanDesc scan, Cursor *cursor,
-							 TreeKey entry);
+/* The same as guard_index_only(), where the page is not known to be all-visible. */
+extern bool guard_unmarked_row(Guard *guard, IndexScanDesc scan, Cursor *cursor,
+							   TreeKey entry);
 
 /*
- * For an index-only scan: is scan->xs_heaptid visible?  The executor will trust
+ * For an index-only scan: may the executor be given scan->xs_heaptid?  It will trust
  * the visibility map, and that is safe only for a row that VACUUM cannot remove.
  *
  * A page becomes all-visible only after its dead rows have left the index.  So if
@@ -57,7 +58,7 @@ guard_index_only(Guard *guard, IndexScanDesc scan, Cursor *cursor, TreeKey entry
 		guard->safe_block = block;
 		return true;
 	}
-	return guard_visit_heap(guard, scan, cursor, entry);
+	return guard_unmarked_row(guard, scan, cursor, entry);
 }
 
 /*

@@ -7,6 +7,7 @@
 #include "access/amapi.h"
 #include "access/transam.h"
 #include "utils/rel.h"
+#include "utils/syscache.h"
 
 #include "am/build.h"
 #include "am/method.h"
@@ -24,4 +25,11 @@ am_owns_method(Oid method)
 		method >= FirstNormalObjectId ? GetIndexAmRoutineByAmId(method, true) : NULL;
 
 	return routine != NULL && routine->ambuild == am_build;
+}
+
+bool
+am_owns_relation(Oid relation)
+{
+	return am_owns_method(
+		GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(relation)));
 }

@@ -10,6 +10,9 @@
 /* Is this relation an art or olc_btree index, partitioned or not? */
 extern bool am_owns_index(Relation index);
 
+/* The same by the relation's OID.  False if there is none. */
+extern bool am_owns_relation(Oid relation);
+
 /* Is this the OID of art or of olc_btree? */
 extern bool am_owns_method(Oid method);
 

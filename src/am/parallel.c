@@ -50,12 +50,6 @@ parallel_rescan(IndexScanDesc scan)
 	parallel_init(shared_scan(scan));
 }
 
-static void
-copy_place(CursorPlace *to, const CursorPlace *from)
-{
-	memcpy(to, from, offsetof(CursorPlace, bytes) + (from->bounded ? from->length : 0));
-}
-
 bool
 parallel_fill(IndexScanDesc scan, Cursor *cursor)
 {
@@ -68,12 +62,12 @@ parallel_fill(IndexScanDesc scan, Cursor *cursor)
 
 	/* Each evaluates the keys for itself, and they come to the same ranges. */
 	if (shared->started)
-		copy_place(&cursor->place, &shared->place);
+		cursor_copy_place(&cursor->place, &shared->place);
 	if (!cursor->place.finished && cursor->place.range >= cursor->plan->nranges)
 		elog(ERROR, "participants of a parallel index scan disagree on its keys");
 
 	filled = cursor_fill(cursor);
-	copy_place(&shared->place, &cursor->place);
+	cursor_copy_place(&shared->place, &cursor->place);
 	shared->started = true;
 	pg_atomic_clear_flag(&shared->turn);
 	return filled;

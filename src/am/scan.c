@@ -88,15 +88,26 @@ am_rescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys, int nor
 	self->mark.stage = SCAN_OUTSIDE;
 }
 
+/* A search for whole keys is locked at once, and any other as far as it is read. */
+static void
+start_locking(IndexScanDesc scan, TreeScan *self)
+{
+	const KeyPlan *plan = self->plan;
+	uint32 at_once = plan->prefixes != NULL && plan->whole_keys ? plan->nranges : 0;
+	bool needs_more = serializable_lock_ranges(scan->indexRelation, plan->ranges, at_once,
+											   scan->xs_snapshot);
+
+	self->cursor.locking = needs_more && at_once == 0 ? scan->xs_snapshot : NULL;
+}
+
 static inline void
 start_scan(IndexScanDesc scan, TreeScan *self)
 {
 	if (unlikely(self->plan == NULL))
 		am_rescan(scan, NULL, 0, NULL, 0);
 	pgstat_count_index_scan(scan->indexRelation);
-	compat_count_searches(scan, 1);
-	if (IsolationIsSerializable())
-		serializable_lock_plan(scan->indexRelation, self->plan, scan->xs_snapshot);
+	if (IsolationIsSerializable() && IsMVCCSnapshot(scan->xs_snapshot))
+		start_locking(scan, self);
 }
 
 static inline void
@@ -115,6 +126,8 @@ next_batch(IndexScanDesc scan, TreeScan *self)
 	note_new_batch(self, 0);
 	filled = scan->parallel_scan != NULL ? parallel_fill(scan, &self->cursor)
 										 : cursor_fill(&self->cursor);
+	compat_count_searches(scan, self->cursor.searches);
+	self->cursor.searches = 0;
 	compat_test_for_old_snapshot(scan->xs_snapshot, scan->indexRelation);
 	STOP_POINT("scan_after_batch");
 	return filled;
@@ -167,7 +180,10 @@ offer_entry(IndexScanDesc scan, TreeScan *self, TreeKey entry)
 
 	if (unlikely(!IsMVCCSnapshot(scan->xs_snapshot)))
 	{
-		if (!guard_pin_row(scan, &self->cursor, entry))
+		/* The planner wants only an estimate, and limits the dead rows that it will
+		 * visit. */
+		if (scan->xs_snapshot->snapshot_type != SNAPSHOT_NON_VACUUMABLE &&
+			!guard_pin_row(scan, &self->cursor, entry))
 			return false;
 	}
 	else if (scan->xs_want_itup &&

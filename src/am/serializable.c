@@ -2,76 +2,161 @@
  * serializable.c
  *	  Predicate locks, for SERIALIZABLE transactions.
  *
- * There are no leaf pages to lock, so a lock names a prefix: its hash stands in
- * for a block number.  A reader locks the bytes that all of a range's entries
- * begin with, cut down to one of a few lengths, or a whole key.  A writer checks
- * its entry's prefix at each of those lengths, and its whole key.
+ * A transaction holds one of PostgreSQL's locks in each index that it reads, which
+ * stands for any number of exact ranges: see server/range_lock.h.
  */
 #include "postgres.h"
 
+#include "access/parallel.h"
+#include "access/relation.h"
+#include "access/twophase.h"
 #include "common/hashfn.h"
+#include "miscadmin.h"
 #include "storage/predicate.h"
+#include "utils/memutils.h"
 
 #include "am/serializable.h"
+#include "compat.h"
+#include "server/memory.h"
+#include "server/range_lock.h"
 
-/* A shorter prefix would say little, and the whole index is locked instead. */
-#define SHORTEST_PREFIX 2
+/*
+ * A transaction's first ranges in an index are exact.  After those, each RANGES_PER_BYTE
+ * more cut a byte off the bounds, so that reads which lie close together come to share a
+ * range, as under btree they share a page.  In the end it locks the whole index.
+ */
+#define EXACT_RANGES 128
+#define RANGES_PER_BYTE 16
+#define MAX_RANGES 320
 
-/* Every length up to here is used: enough for two int8 columns, or a uuid. */
-#define EVERY_LENGTH_TO 18
-#define LONGEST_PREFIX 144
-
-static uint32
-next_length(uint32 length)
+/* An index in which this transaction has locked ranges. */
+typedef struct ReadIndex
 {
-	return length < EVERY_LENGTH_TO ? length + 1 : length + length / 2;
-}
+	Oid index;
+	uint32 ranges;
+} ReadIndex;
 
-static BlockNumber
-block_of(const uint8 *bytes, uint32 length)
+/* In TopTransactionContext. */
+static List *read_indexes;
+
+/* The made-up page that stands for this transaction's ranges, in every index. */
+static BlockNumber own_page;
+
+/*
+ * A prepared transaction's predicate locks outlive a restart, and the table of ranges
+ * does not.  So they become locks on whole indexes.
+ */
+static void
+lock_whole_indexes(void)
 {
-	return hash_bytes(bytes, (int) length) % InvalidBlockNumber;
-}
+	ListCell *cell;
 
-/* The longest of the usual lengths that both bounds agree to, or 0. */
-static uint32
-lockable_length(const TreeRange *range)
-{
-	uint32 most = Min(Min(range->low.length, range->high.length), LONGEST_PREFIX);
-	uint32 best = 0;
-
-	for (uint32 length = SHORTEST_PREFIX;
-		 length <= most && memcmp(range->low.bytes, range->high.bytes, length) == 0;
-		 length = next_length(length))
-		best = length;
-	return best;
-}
-
-void
-serializable_lock_plan(Relation index, const KeyPlan *plan, Snapshot snapshot)
-{
-	for (uint32 i = 0; i < plan->nranges; i++)
+	foreach(cell, read_indexes)
 	{
-		const TreeRange *range = &plan->ranges[i];
-		uint32 length = plan->prefixes != NULL && plan->whole_keys
-							? range->low.length
-							: lockable_length(range);
+		Relation index =
+			try_relation_open(((ReadIndex *) lfirst(cell))->index, AccessShareLock);
 
-		if (length == 0)
-		{
-			PredicateLockRelation(index, snapshot);
-			return;
-		}
-		PredicateLockPage(index, block_of(range->low.bytes, length), snapshot);
+		/* Dropping an index moves its predicate locks to the table. */
+		if (index == NULL)
+			continue;
+		PredicateLockRelation(index, GetTransactionSnapshot());
+		relation_close(index, AccessShareLock);
 	}
+}
+
+static void
+on_transaction(XactEvent event, void *argument)
+{
+	if (event == XACT_EVENT_PRE_PREPARE)
+		lock_whole_indexes();
+	else if (event != XACT_EVENT_PRE_COMMIT && event != XACT_EVENT_PARALLEL_PRE_COMMIT)
+		read_indexes = NIL;
+}
+
+static ReadIndex *
+find_read_index(Relation index)
+{
+	static uint32 transactions;
+	MemoryContext caller;
+	ReadIndex *read;
+	ListCell *cell;
+
+	foreach(cell, read_indexes)
+	{
+		if (((ReadIndex *) lfirst(cell))->index == RelationGetRelid(index))
+			return lfirst(cell);
+	}
+
+	/* Two transactions that get the same page only share each other's conflicts. */
+	if (read_indexes == NIL)
+	{
+		if (transactions == 0)
+			RegisterXactCallback(on_transaction, NULL);
+		transactions = Max(transactions + 1, 1);
+		own_page =
+			murmurhash32(murmurhash32(MyProcPid) + transactions) % InvalidBlockNumber;
+	}
+
+	caller = MemoryContextSwitchTo(TopTransactionContext);
+	read = palloc(sizeof(ReadIndex));
+	*read = (ReadIndex){RelationGetRelid(index), 0};
+	read_indexes = lappend(read_indexes, read);
+	MemoryContextSwitchTo(caller);
+	return read;
+}
+
+/* False if there would be too many. */
+static bool
+add_range(Relation index, ReadIndex *read, TreeRange range)
+{
+	RangeLockResult result;
+
+	if (read->ranges >= MAX_RANGES)
+		return false;
+	if (read->ranges >= EXACT_RANGES)
+	{
+		uint32 cut = 1 + (read->ranges - EXACT_RANGES) / RANGES_PER_BYTE;
+
+		range.low = (TreeBound){range.low.bytes, Max(range.low.length, cut) - cut, false};
+		range.high =
+			(TreeBound){range.high.bytes, Max(range.high.length, cut) - cut, true};
+	}
+	result = range_lock_add(index, own_page, &range);
+	read->ranges += result == RANGE_LOCK_ADDED;
+	return result != RANGE_LOCK_NO_ROOM;
+}
+
+bool
+serializable_lock_ranges(Relation index, const TreeRange *ranges, uint32 count,
+						 Snapshot snapshot)
+{
+	/* A leader that prepares its transaction does not know what its workers have read. */
+	if (server_arena != NULL && !(IsParallelWorker() && max_prepared_xacts > 0))
+	{
+		ReadIndex *read = find_read_index(index);
+		uint32 done = 0;
+
+		/* PostgreSQL takes no lock where none is needed, or where a wider one is held. */
+		PredicateLockPage(index, own_page, snapshot);
+		if (!PageIsPredicateLocked(index, own_page))
+			return false;
+		while (done < count && add_range(index, read, ranges[done]))
+			done++;
+		if (done == count)
+			return true;
+	}
+	PredicateLockRelation(index, snapshot);
+	return false;
 }
 
 void
 serializable_check_entry(Relation index, const KeyEntry *entry)
 {
-	CheckForSerializableConflictIn(index, NULL,
-								   block_of(entry->bytes, entry->key_length));
-	for (uint32 length = SHORTEST_PREFIX; length <= Min(entry->length, LONGEST_PREFIX);
-		 length = next_length(length))
-		CheckForSerializableConflictIn(index, NULL, block_of(entry->bytes, length));
+	if (server_arena != NULL)
+		range_lock_check(index,
+						 (TreeKey){entry->bytes, entry->key_length + ENTRY_TID_SIZE});
+
+	/* The whole index comes last, as a reader's ranges go when its lock is widened to
+	 * that. */
+	CheckForSerializableConflictIn(index, NULL, InvalidBlockNumber);
 }

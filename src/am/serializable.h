@@ -2,18 +2,24 @@
  * serializable.h
  *	  Predicate locks, for SERIALIZABLE transactions.
  *
- * A reader locks before it reads the tree, and a writer looks for locks after it
- * has changed the tree, so at least one of the two notices the other.
+ * A reader locks a range before the read of the tree whose result it uses, and a writer
+ * looks for locks after it has changed the tree, so at least one of the two notices the
+ * other.
  */
 #ifndef ART_AM_SERIALIZABLE_H
 #define ART_AM_SERIALIZABLE_H
 
 #include "utils/snapshot.h"
 
-#include "key/filter.h"
+#include "key/key.h"
 
-extern void serializable_lock_plan(Relation index, const KeyPlan *plan,
-								   Snapshot snapshot);
+/*
+ * Lock ranges of entries, which are ascending and disjoint.  False if nothing more of the
+ * index need be locked in this transaction: all of it is, or the snapshot is safe.
+ */
+extern bool serializable_lock_ranges(Relation index, const TreeRange *ranges,
+									 uint32 count, Snapshot snapshot);
+
 extern void serializable_check_entry(Relation index, const KeyEntry *entry);
 
 #endif

@@ -6,10 +6,12 @@
 
 #include "access/genam.h"
 #include "catalog/pg_am.h"
+#include "catalog/pg_type.h"
 #include "utils/rel.h"
 
 #include "compat.h"
 #include "ddl/notice.h"
+#include "key/family.h"
 
 /* Would the index allow a concurrent refresh, its access method aside? */
 static bool
@@ -40,8 +42,8 @@ has_identifying_btree(Relation heap)
  * Most of what PostgreSQL reserves for btree fails with an error that says so.  A
  * concurrent refresh instead asks for a unique index, which the user has just made.
  */
-void
-notice_limits(Relation heap, Relation index)
+static void
+notice_refresh(Relation heap, Relation index)
 {
 	if (!COMPAT_REFRESH_NEEDS_BTREE || heap->rd_rel->relkind != RELKIND_MATVIEW ||
 		!identifies_rows(index) || has_identifying_btree(heap))
@@ -53,4 +55,41 @@ notice_limits(Relation heap, Relation index)
 			errdetail("PostgreSQL accepts only a unique btree index for that."),
 			errhint("To refresh \"%s\" concurrently, give it a unique btree index too.",
 					RelationGetRelationName(heap)));
+}
+
+static void
+notice_order(Relation index, int column)
+{
+	const char *name = NameStr(TupleDescAttr(RelationGetDescr(index), column)->attname);
+	Oid type = index->rd_opcintype[column];
+
+	if (type == ANYENUMOID)
+		ereport(NOTICE, (errmsg("index \"%s\" gives no order for column \"%s\"",
+								RelationGetRelationName(index), name),
+						 errdetail("It serves = and IN on an enum, but not ORDER BY."),
+						 errhint("If queries sort by this column, use a btree index.")));
+	else
+		ereport(
+			NOTICE,
+			(errmsg("index \"%s\" gives no order for column \"%s\"",
+					RelationGetRelationName(index), name),
+			 errdetail(
+				 "It serves = and IN under the column's collation, but not < or ORDER BY."),
+			 type >= FirstNormalObjectId
+				 ? errhint(
+					   "If queries need those, use the collation \"C\" or a btree index.")
+				 : errhint(
+					   "If queries need those, use the collation \"C\", an ICU collation with operator class %s, or a btree index.",
+					   key_icu_class_name(type))));
+}
+
+void
+notice_limits(Relation heap, Relation index)
+{
+	notice_refresh(heap, index);
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
+	{
+		if (key_column_family(index, i).loses_order)
+			notice_order(index, i);
+	}
 }

@@ -1,6 +1,6 @@
 /*
  * condition.c
- *	  Reduce a column's scan keys to a range and a set of points.
+ *	  Reduce scan keys to a range and a set of points.
  *
  * Everything here is in the index's order, with the flag byte included, so
  * that nulls and descending columns need no care after this file.
@@ -44,24 +44,34 @@ restrict_range(KeyCondition *condition, const TreeRange *range)
 		condition->range.high = range->high;
 }
 
+/* Neither set of points is changed, as either may be kept for later scans. */
 static void
-restrict_points(KeyCondition *condition, TreeKey *points, uint32 count)
+restrict_points(KeyCondition *condition, const TreeKey *points, uint32 count)
 {
-	uint32 kept = 0;
+	bool is_shorter = count < condition->npoints;
+	const TreeKey *shorter = is_shorter ? points : condition->points;
+	const TreeKey *longer = is_shorter ? condition->points : points;
+	uint32 nshorter = Min(count, condition->npoints);
+	uint32 nlonger = Max(count, condition->npoints);
+	TreeKey *common;
 
 	if (condition->points == NULL)
-		kept = count;
-	else
-		for (uint32 i = 0; i < count; i++)
-		{
-			uint32 at = key_find_point(condition->points, condition->npoints, &points[i]);
+	{
+		condition->points = points;
+		condition->npoints = count;
+		return;
+	}
 
-			if (at < condition->npoints &&
-				key_compare_points(&condition->points[at], &points[i]) == 0)
-				points[kept++] = points[i];
-		}
-	condition->points = points;
-	condition->npoints = kept;
+	common = MemoryContextAllocHuge(CurrentMemoryContext, nshorter * sizeof(TreeKey));
+	condition->points = common;
+	condition->npoints = 0;
+	for (uint32 i = 0; i < nshorter; i++)
+	{
+		uint32 at = key_find_point(longer, nlonger, &shorter[i]);
+
+		if (at < nlonger && key_compare_points(&longer[at], &shorter[i]) == 0)
+			common[condition->npoints++] = shorter[i];
+	}
 }
 
 static void
@@ -120,17 +130,23 @@ get_arguments(const KeyColumn *column, const ScanKeyData *key)
 	return args;
 }
 
+/* The operator comes from the family, as a row comparison's keys do not carry it. */
 static void
-add_recheck(KeyCondition *condition, const ScanKeyData *key, const Arguments *args)
+add_recheck(KeyCondition *condition, const KeyColumn *column, const ScanKeyData *key,
+			const Arguments *args)
 {
 	KeyRecheck *recheck = palloc(sizeof(KeyRecheck));
+	Oid operator_oid = get_opfamily_member(column->family, column->type, args->type,
+										   (int16) key->sk_strategy);
 
-	fmgr_info_copy(&recheck->proc, unconstify(FmgrInfo *, &key->sk_func),
-				   CurrentMemoryContext);
+	if (!OidIsValid(operator_oid))
+		elog(ERROR, "missing operator %d(%u,%u) in operator family %u", key->sk_strategy,
+			 column->type, args->type, column->family);
+	fmgr_info(get_opcode(operator_oid), &recheck->proc);
 	recheck->collation = key->sk_collation;
 	recheck->nargs = args->count;
 	recheck->args = args->values;
-	recheck->next = condition->rechecks;
+	recheck->next = NULL;
 	condition->rechecks = recheck;
 }
 
@@ -222,14 +238,14 @@ add_inequality(KeyCondition *condition, const KeyColumn *column, int strategy,
 }
 
 void
-key_condition_add(KeyCondition *condition, const KeyColumn *column,
-				  const ScanKeyData *key)
+key_condition_of(KeyCondition *condition, const KeyColumn *column, const ScanKeyData *key)
 {
 	int strategy = key->sk_strategy;
 	bool ordered = column->ordered;
 	bool searchable;
 	Arguments args;
 
+	key_condition_init(condition);
 	condition->restricts = true;
 	if (key->sk_flags & SK_SEARCHNULL)
 	{
@@ -267,36 +283,73 @@ key_condition_add(KeyCondition *condition, const KeyColumn *column,
 		add_equality(condition, column, &args);
 	else if (!searchable || !ordered ||
 			 !add_inequality(condition, column, strategy, &args))
-		add_recheck(condition, key, &args);
+		add_recheck(condition, column, key, &args);
+}
+
+void
+key_condition_intersect(KeyCondition *condition, const KeyCondition *term)
+{
+	condition->restricts = true;
+	restrict_range(condition, &term->range);
+	if (term->points != NULL)
+	{
+		restrict_points(condition, term->points, term->npoints);
+		condition->reused |= term->reused;
+	}
+
+	/* A copy, because the list runs through it. */
+	if (term->rechecks != NULL)
+	{
+		KeyRecheck *recheck = palloc(sizeof(KeyRecheck));
+
+		*recheck = *term->rechecks;
+		fmgr_info_copy(&recheck->proc, &term->rechecks->proc, CurrentMemoryContext);
+		recheck->next = condition->rechecks;
+		condition->rechecks = recheck;
+	}
+}
+
+/* How many of the points lie before a bound. */
+static uint32
+count_points_before(const KeyCondition *condition, const TreeBound *bound)
+{
+	uint32 low = 0;
+	uint32 high = condition->npoints;
+
+	while (low < high)
+	{
+		uint32 middle = low + (high - low) / 2;
+		const TreeKey *point = &condition->points[middle];
+
+		if (tree_entry_follows(point->bytes, point->length, bound))
+			high = middle;
+		else
+			low = middle + 1;
+	}
+	return low;
 }
 
 bool
 key_condition_finish(KeyCondition *condition)
 {
 	TreeRange *range = &condition->range;
-	TreeKey *first = condition->points;
-	TreeKey *last;
+	const TreeKey *first;
+	const TreeKey *end;
 
 	if (tree_compare_bounds(&range->low, &range->high) >= 0)
 		return false;
-	if (first == NULL)
+	if (condition->points == NULL)
 		return true;
-	if (condition->npoints == 0)
-		return false;
 
-	last = first + condition->npoints - 1;
-	while (first < last && !tree_entry_follows(first->bytes, first->length, &range->low))
-		first++;
-	while (first < last && tree_entry_follows(last->bytes, last->length, &range->high))
-		last--;
-	if (!tree_entry_follows(first->bytes, first->length, &range->low) ||
-		tree_entry_follows(last->bytes, last->length, &range->high))
+	first = condition->points + count_points_before(condition, &range->low);
+	end = condition->points + count_points_before(condition, &range->high);
+	if (first == end)
 		return false;
 
 	condition->points = first;
-	condition->npoints = (uint32) (last - first) + 1;
+	condition->npoints = (uint32) (end - first);
 	*range = (TreeRange){{first->bytes, first->length, false},
-						 {last->bytes, last->length, true}};
+						 {end[-1].bytes, end[-1].length, true}};
 	return true;
 }
 

@@ -25,8 +25,9 @@ typedef struct KeyCondition
 	TreeRange range;
 
 	/* If not NULL, a value must be one of these, which are sorted. */
-	TreeKey *points;
+	const TreeKey *points;
 	uint32 npoints;
+	bool reused; /* they are constant, in a scan that is repeated with other keys */
 
 	KeyRecheck *rechecks;
 } KeyCondition;
@@ -39,8 +40,12 @@ key_condition_init(KeyCondition *condition)
 	*condition = (KeyCondition){.range.high.after = true};
 }
 
-extern void key_condition_add(KeyCondition *condition, const KeyColumn *column,
-							  const ScanKeyData *key);
+/* What one scan key says.  The result may point into the key's argument. */
+extern void key_condition_of(KeyCondition *condition, const KeyColumn *column,
+							 const ScanKeyData *key);
+
+/* Add what one key says to a column's condition, which then points into it. */
+extern void key_condition_intersect(KeyCondition *condition, const KeyCondition *term);
 
 /*
  * After the last key.  False if no value can match.  Otherwise any points lie

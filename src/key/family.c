@@ -25,8 +25,17 @@ bool
 key_bytes_are_ordered(Oid type, Oid collation)
 {
 	if (OidIsValid(collation) || type == TEXTOID || type == BPCHAROID || type == NAMEOID)
-		return OidIsValid(collation) && collation_is_bytewise(collation);
+		return OidIsValid(collation) &&
+			   (collation_is_bytewise(collation) || collation_has_no_rules(collation));
 	return type != ANYENUMOID;
+}
+
+const char *
+key_icu_class_name(Oid type)
+{
+	return type == BPCHAROID ? "bpchar_icu_ops"
+		   : type == NAMEOID ? "name_icu_ops"
+							 : "text_icu_ops";
 }
 
 Oid
@@ -97,24 +106,25 @@ key_column_family(Relation index, int column)
 {
 	Oid family = index->rd_opfamily[column];
 	Oid type = index->rd_opcintype[column];
+	Oid collation = index->rd_indcollation[column];
 	Oid less_than = get_opfamily_member(family, type, type, BTLessStrategyNumber);
-	KeyFamily result = {InvalidOid, true};
+	Oid bytewise =
+		OidIsValid(collation)
+			? get_opfamily_member(family, type, type, BTLessStrategyNumber + KEY_BYTEWISE)
+			: InvalidOid;
+	bool ordered = OidIsValid(key_family_function(family, type)) ||
+				   key_bytes_are_ordered(type, collation);
+	KeyFamily result = {.loses_order = OidIsValid(less_than) && !ordered};
 
-	if (!OidIsValid(key_family_function(family, type)))
-		result.ordered = key_bytes_are_ordered(type, index->rd_indcollation[column]);
-
-	if (!result.ordered || !OidIsValid(less_than))
+	if (OidIsValid(bytewise))
+		result.bytewise = key_btree_family(bytewise);
+	if (OidIsValid(bytewise) && (!ordered || !OidIsValid(less_than)))
 	{
-		Oid bytewise =
-			get_opfamily_member(family, type, type, BTLessStrategyNumber + KEY_BYTEWISE);
-
-		result.ordered = OidIsValid(bytewise);
-		if (result.ordered)
-			less_than = bytewise;
+		result.btree = result.bytewise;
+		ordered = true;
 	}
-
-	if (OidIsValid(less_than))
+	else if (OidIsValid(less_than))
 		result.btree = key_btree_family(less_than);
-	result.ordered &= OidIsValid(result.btree);
+	result.ordered = ordered && OidIsValid(result.btree);
 	return result;
 }

@@ -18,10 +18,16 @@ typedef struct KeyFamily
 
 	/*
 	 * Do entries lie in that family's order?  If not (enums, and name under a
-	 * collation other than C), its inequalities still get right answers, but by
+	 * linguistic collation), its inequalities still get right answers, but by
 	 * trying the operator on each distinct value in the index.
 	 */
 	bool ordered;
+
+	/* Does the class have a "<" whose order the entries lack, though btree's have it? */
+	bool loses_order;
+
+	/* The btree family of the class's operators that compare bytes, or InvalidOid. */
+	Oid bytewise;
 } KeyFamily;
 
 /* Columns count from 0.  Reads only the catalogs, so the index may be partitioned. */
@@ -38,6 +44,9 @@ extern bool key_bytes_are_ordered(Oid type, Oid collation);
 
 /* The btree operator that a strategy of a built-in encoding follows, or InvalidOid. */
 extern Oid key_builtin_operator(Oid left, Oid right, int strategy);
+
+/* The name of the ICU class for a built-in string type. */
+extern const char *key_icu_class_name(Oid type);
 
 /* The btree family in which an operator is "less than", or InvalidOid. */
 extern Oid key_btree_family(Oid less_than);

@@ -1,10 +1,10 @@
 /*
  * filter.c
- *	  Combine the columns' conditions into ranges, and test entries against them.
+ *	  Scan keys to ranges of entries.
  *
- * The leading columns that are held to points multiply out into prefixes, and
- * the next column's range is appended to each.  Conditions after that are left
- * to key_filter_match(), which tells the scan how far it may skip.
+ * Keys that are all plain equalities make one prefix, by a short path. Any others become
+ * terms, and the terms one conjunction. A row comparison makes several, as (a, b) > (x,
+ * y) means "a > x, or a = x and b > y", and the scan reads their union.
  */
 #include "postgres.h"
 
@@ -12,24 +12,15 @@
 #include "utils/rel.h"
 
 #include "key/cast.h"
-#include "key/condition.h"
+#include "key/conjunction.h"
 #include "key/filter.h"
-#include "key/points.h"
-
-/*
- * Past this many prefixes, or this many bytes of them, a second array is not
- * multiplied out.  Skipping finds the same rows, and costs nothing for the
- * combinations that lie between two neighbouring entries.
- */
-#define MAX_PRODUCT 4096
-#define MAX_PRODUCT_BYTES (1024 * 1024)
+#include "key/terms.h"
 
 #define SIMPLE_CAPACITY 504
 
 struct KeyFilter
 {
 	const KeySchema *schema;
-	Relation index;
 	KeyPlan plan;
 
 	/* The whole plan, when each key is a plain equality. */
@@ -38,17 +29,13 @@ struct KeyFilter
 	uint8 simple_bytes[SIMPLE_CAPACITY + KEY_WRITER_SLACK];
 
 	/* The rest is made when first needed. */
-	MemoryContext home;
 	MemoryContext per_set;
-	MemoryContext per_recheck;
-	KeyDecoder *decoder;
+	KeyTerms terms;
+	KeyRechecker rechecker;
 
-	/* In per_set. */
-	KeyCondition *conditions;
-	int nconditions; /* up to the last column that has one */
-	int nsettled;	 /* leading columns that all entries in the ranges satisfy */
-	uint8 *skip_bytes;
-	Size skip_capacity;
+	/* In per_set.  An entry matches if it meets any one.  None for a simple plan. */
+	KeyConjunction *alternatives;
+	int nalternatives;
 };
 
 KeyFilter *
@@ -57,15 +44,13 @@ key_filter_create(const KeySchema *schema, Relation index)
 	KeyFilter *filter = palloc(sizeof(KeyFilter));
 
 	filter->schema = schema;
-	filter->index = index;
 	filter->simple_prefix.bytes = filter->simple_bytes;
 	filter->simple_range =
 		(TreeRange){{filter->simple_bytes, 0, false}, {filter->simple_bytes, 0, true}};
-	filter->home = CurrentMemoryContext;
 	filter->per_set = NULL;
-	filter->per_recheck = NULL;
-	filter->decoder = NULL;
-	filter->nconditions = 0;
+	filter->terms = (KeyTerms){0};
+	filter->rechecker = (KeyRechecker){.index = index, .home = CurrentMemoryContext};
+	filter->nalternatives = 0;
 	return filter;
 }
 
@@ -73,11 +58,10 @@ void
 key_filter_free(KeyFilter *filter)
 {
 	if (filter->per_set != NULL)
-		MemoryContextDelete(filter->per_set);
-	if (filter->decoder != NULL)
 	{
-		MemoryContextDelete(filter->per_recheck);
-		key_decoder_free(filter->decoder);
+		MemoryContextDelete(filter->per_set);
+		key_terms_free(&filter->terms);
+		key_rechecker_free(&filter->rechecker);
 	}
 	pfree(filter);
 }
@@ -123,7 +107,7 @@ set_simple(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 	filter->simple_prefix.length = (uint32) writer.length;
 	filter->simple_range.low.length = (uint32) writer.length;
 	filter->simple_range.high.length = (uint32) writer.length;
-	filter->nconditions = 0;
+	filter->nalternatives = 0;
 	filter->plan = (KeyPlan){.ranges = &filter->simple_range,
 							 .nranges = 1,
 							 .prefixes = nkeys > 0 ? &filter->simple_prefix : NULL,
@@ -132,156 +116,131 @@ set_simple(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 	return true;
 }
 
-/* False if nothing can match. */
-static bool
-gather_conditions(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
+/* The number of keys in the row comparison that begins at a term: 1 if it is no row. */
+static int
+row_length(const KeyTerm *term)
 {
-	const KeySchema *schema = filter->schema;
-	int count = 0;
+	int length = 1;
 
-	filter->conditions = palloc(schema->nkeys * sizeof(KeyCondition));
-	for (int i = 0; i < nkeys; i++)
+	while (term[length - 1].continues)
+		length++;
+	return length;
+}
+
+static int
+count_alternatives(const KeyTerms *terms)
+{
+	int count = 1;
+
+	for (int i = 0; i < terms->count; i += row_length(&terms->terms[i]))
+		count *= row_length(&terms->terms[i]);
+	return count;
+}
+
+/*
+ * Each alternative has one member of each row decide it, and the earlier members tie.
+ * Its number says which, with a digit for each row whose base is that row's length.
+ */
+static bool
+make_alternative(KeyFilter *filter, int number, KeyConjunction *alternative)
+{
+	const KeyTerm *row = filter->terms.terms;
+
+	key_conjunction_init(alternative, filter->schema);
+	for (; row < filter->terms.terms + filter->terms.count; row += row_length(row))
 	{
-		int column = keys[i].sk_attno - 1;
+		const KeyTerm *deciding = row + number % row_length(row);
 
-		if (column < 0 || column >= schema->nkeys)
-			elog(ERROR, "scan key on column %d, which is not a key column", column + 1);
-		while (count <= column)
-			key_condition_init(&filter->conditions[count++]);
-		key_condition_add(&filter->conditions[column], &schema->columns[column],
-						  &keys[i]);
+		number /= row_length(row);
+		for (const KeyTerm *tied = row; tied < deciding; tied++)
+			key_conjunction_add(alternative, tied->column, &tied->tie);
+		key_conjunction_add(alternative, deciding->column, &deciding->condition);
 	}
-
-	for (int i = 0; i < count; i++)
-		if (!key_condition_finish(&filter->conditions[i]))
-			return false;
-	filter->nconditions = count;
-	return true;
+	return key_conjunction_finish(alternative);
 }
 
-static inline TreeKey
-concatenate(TreeKey prefix, const uint8 *bytes, uint32 length)
+static int
+compare_ranges(const void *a, const void *b)
 {
-	uint8 *joined;
-
-	if (length == 0)
-		return prefix;
-	if (prefix.length == 0)
-		return (TreeKey){bytes, length};
-	joined = palloc(prefix.length + length);
-	memcpy(joined, prefix.bytes, prefix.length);
-	memcpy(joined + prefix.length, bytes, length);
-	return (TreeKey){joined, prefix.length + length};
+	return tree_compare_bounds(&((const TreeRange *) a)->low,
+							   &((const TreeRange *) b)->low);
 }
 
-static inline TreeBound
-extend(TreeKey prefix, const TreeBound *bound)
+/* Sort ranges and join those that overlap or touch.  Returns how many are left. */
+static uint32
+merge_ranges(TreeRange *ranges, uint32 count)
 {
-	TreeKey joined = concatenate(prefix, bound->bytes, bound->length);
+	uint32 last = 0;
 
-	return (TreeBound){joined.bytes, joined.length, bound->after};
-}
-
-static uint64
-total_length(const TreeKey *points, uint32 count)
-{
-	uint64 total = 0;
-
-	for (uint32 i = 0; i < count; i++)
-		total += points[i].length;
-	return total;
-}
-
-/* Follow each prefix with each point, unless that would make too many. */
-static bool
-multiply(const TreeKey **prefixes, uint32 *count, const KeyCondition *condition)
-{
-	uint64 product = (uint64) *count * condition->npoints;
-	TreeKey *result;
-	TreeKey *next;
-
-	if (*count > 1 && condition->npoints > 1 &&
-		(product > MAX_PRODUCT ||
-		 total_length(*prefixes, *count) * condition->npoints +
-				 total_length(condition->points, condition->npoints) * *count >
-			 MAX_PRODUCT_BYTES))
-		return false;
-
-	result = next =
-		MemoryContextAllocHuge(CurrentMemoryContext, product * sizeof(TreeKey));
-	for (uint32 i = 0; i < *count; i++)
-		for (uint32 j = 0; j < condition->npoints; j++)
-			*next++ = concatenate((*prefixes)[i], condition->points[j].bytes,
-								  condition->points[j].length);
-	*prefixes = result;
-	*count = (uint32) product;
-	return true;
+	qsort(ranges, count, sizeof(TreeRange), compare_ranges);
+	for (uint32 i = 1; i < count; i++)
+	{
+		if (tree_compare_bounds(&ranges[i].low, &ranges[last].high) > 0)
+			ranges[++last] = ranges[i];
+		else if (tree_compare_bounds(&ranges[i].high, &ranges[last].high) > 0)
+			ranges[last].high = ranges[i].high;
+	}
+	return last + 1;
 }
 
 static void
-make_plan(KeyFilter *filter)
+unite_plans(KeyFilter *filter)
 {
-	static const TreeKey no_prefix = {(const uint8 *) "", 0};
-	const KeyCondition *conditions = filter->conditions;
-	const TreeKey *prefixes = &no_prefix;
-	TreeRange last = {.high.after = true};
 	TreeRange *ranges;
-	uint32 count = 1;
-	int used = 0;
+	Size count = 0;
+	bool exact = true;
 
-	if (conditions[0].points != NULL)
-	{
-		prefixes = conditions[0].points;
-		count = conditions[0].npoints;
-		used = 1;
-		while (used < filter->nconditions && conditions[used].points != NULL &&
-			   multiply(&prefixes, &count, &conditions[used]))
-			used++;
-	}
-
-	filter->nsettled = used;
-	if (used < filter->nconditions)
-	{
-		last = conditions[used].range;
-		if (conditions[used].points == NULL)
-			filter->nsettled++;
-	}
-	for (int i = filter->nsettled - 1; i >= 0; i--)
-		if (conditions[i].rechecks != NULL)
-			filter->nsettled = i;
-
+	for (int i = 0; i < filter->nalternatives; i++)
+		count += filter->alternatives[i].plan.nranges;
 	ranges = MemoryContextAllocHuge(CurrentMemoryContext, count * sizeof(TreeRange));
-	for (uint32 i = 0; i < count; i++)
-	{
-		ranges[i].low = extend(prefixes[i], &last.low);
-		ranges[i].high = extend(prefixes[i], &last.high);
-	}
 
-	filter->plan =
-		(KeyPlan){.ranges = ranges,
-				  .nranges = count,
-				  .prefixes = used > 0 && last.low.length == 0 ? prefixes : NULL,
-				  .whole_keys = used == filter->schema->nkeys,
-				  .exact = filter->nsettled == filter->nconditions};
+	count = 0;
+	for (int i = 0; i < filter->nalternatives; i++)
+	{
+		KeyConjunction *alternative = &filter->alternatives[i];
+
+		memcpy(ranges + count, alternative->plan.ranges,
+			   alternative->plan.nranges * sizeof(TreeRange));
+		count += alternative->plan.nranges;
+		exact &= alternative->plan.exact;
+
+		/* It will be asked about entries from the others' ranges. */
+		alternative->nsettled = 0;
+	}
+	filter->plan = (KeyPlan){.ranges = ranges,
+							 .nranges = merge_ranges(ranges, (uint32) count),
+							 .exact = exact};
 }
 
 static pg_noinline void
 set_general(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 {
+	MemoryContext home = filter->rechecker.home;
 	MemoryContext caller;
+	int count;
 
+	if (filter->nalternatives > 0 && key_terms_unchanged(&filter->terms, keys, nkeys))
+		return;
 	if (filter->per_set == NULL)
-		filter->per_set = AllocSetContextCreate(filter->home, "art_index scan keys",
-												ALLOCSET_DEFAULT_SIZES);
+		filter->per_set =
+			AllocSetContextCreate(home, "art_index scan keys", ALLOCSET_DEFAULT_SIZES);
 	else
 		MemoryContextReset(filter->per_set);
-	filter->nconditions = 0;
-	filter->skip_capacity = 0;
+	filter->nalternatives = 0;
 	filter->plan = (KeyPlan){.exact = true};
 
 	caller = MemoryContextSwitchTo(filter->per_set);
-	if (gather_conditions(filter, keys, nkeys))
-		make_plan(filter);
+	key_terms_set(&filter->terms, filter->schema, keys, nkeys, home);
+	count = count_alternatives(&filter->terms);
+	filter->alternatives = palloc(count * sizeof(KeyConjunction));
+	for (int number = 0; number < count; number++)
+		filter->nalternatives += make_alternative(
+			filter, number, &filter->alternatives[filter->nalternatives]);
+
+	if (filter->nalternatives == 1)
+		filter->plan = filter->alternatives[0].plan;
+	else if (filter->nalternatives > 1)
+		unite_plans(filter);
 	MemoryContextSwitchTo(caller);
 }
 
@@ -293,116 +252,19 @@ key_filter_set(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 	return &filter->plan;
 }
 
-/*
- * Does a column's value meet its condition?  If not, *next is the place in that
- * column from which a later value might, which may be the column's far end.
- */
-static inline bool
-column_matches(const KeyCondition *condition, const TreeKey *value, bool backward,
-			   TreeBound *next)
-{
-	const TreeRange *range = &condition->range;
-	const TreeKey *point;
-
-	if (!tree_entry_follows(value->bytes, value->length, &range->low))
-	{
-		*next = backward ? (TreeBound){NULL, 0, false} : range->low;
-		return false;
-	}
-	if (tree_entry_follows(value->bytes, value->length, &range->high))
-	{
-		*next = backward ? range->high : (TreeBound){NULL, 0, true};
-		return false;
-	}
-	if (condition->points == NULL || condition->npoints == 1)
-		return true;
-
-	/* Being in the range, the value is a point or lies between two. */
-	point =
-		&condition->points[key_find_point(condition->points, condition->npoints, value)];
-	if (key_compare_points(point, value) == 0)
-		return true;
-	if (backward)
-		point--;
-	*next = (TreeBound){point->bytes, point->length, backward};
-	return false;
-}
-
-static bool
-passes_rechecks(KeyFilter *filter, int column, const uint8 *entry, uint32 length)
-{
-	MemoryContext caller = MemoryContextSwitchTo(filter->home);
-	IndexTuple tuple;
-	Datum value;
-	bool isnull;
-	bool passed;
-
-	if (filter->decoder == NULL)
-	{
-		filter->per_recheck = AllocSetContextCreate(filter->home, "art_index recheck",
-													ALLOCSET_SMALL_SIZES);
-		filter->decoder = key_decoder_create(filter->schema, filter->index);
-	}
-	MemoryContextSwitchTo(filter->per_recheck);
-
-	tuple = key_decode_entry(filter->decoder, entry, length);
-	value = index_getattr(tuple, column + 1, RelationGetDescr(filter->index), &isnull);
-	passed = !isnull && key_recheck(filter->conditions[column].rechecks, value);
-
-	MemoryContextSwitchTo(caller);
-	MemoryContextReset(filter->per_recheck);
-	return passed;
-}
-
-/* A bound in a column, under the entry's own earlier columns. */
-static TreeBound
-bound_under(KeyFilter *filter, const uint8 *entry, uint32 offset, const TreeBound *bound)
-{
-	uint32 length = offset + bound->length;
-
-	if (length >= filter->skip_capacity)
-	{
-		filter->skip_bytes = MemoryContextAlloc(filter->per_set, 2 * (Size) length + 1);
-		filter->skip_capacity = 2 * (Size) length + 1;
-	}
-	memcpy(filter->skip_bytes, entry, offset);
-	if (bound->length > 0)
-		memcpy(filter->skip_bytes + offset, bound->bytes, bound->length);
-	return (TreeBound){filter->skip_bytes, length, bound->after};
-}
-
 bool
 key_filter_match(KeyFilter *filter, const uint8 *entry, uint32 length, bool backward,
 				 TreeBound *skip_to)
 {
-	uint32 offset = 0;
-
-	for (int i = 0; i < filter->nconditions; i++)
+	for (int i = 0; i < filter->nalternatives; i++)
 	{
-		const KeyCondition *condition = &filter->conditions[i];
-		TreeKey value = {entry + offset,
-						 key_measure_column(&filter->schema->columns[i], entry + offset,
-											(int) (length - offset))};
 		TreeBound next;
 
-		if (value.length == 0)
-			key_report_malformed(filter->index);
-
-		if (i >= filter->nsettled && condition->restricts)
-		{
-			if (!column_matches(condition, &value, backward, &next))
-			{
-				*skip_to = bound_under(filter, entry, offset, &next);
-				return false;
-			}
-			if (condition->rechecks != NULL && !passes_rechecks(filter, i, entry, length))
-			{
-				next = (TreeBound){value.bytes, value.length, !backward};
-				*skip_to = bound_under(filter, entry, offset, &next);
-				return false;
-			}
-		}
-		offset += value.length;
+		if (key_conjunction_match(&filter->alternatives[i], &filter->rechecker, entry,
+								  length, backward, &next))
+			return true;
+		if (i == 0 || (tree_compare_bounds(&next, skip_to) > 0) == backward)
+			*skip_to = next;
 	}
-	return true;
+	return false;
 }

@@ -6,25 +6,20 @@
 #define ART_KEY_FILTER_H
 
 #include "access/skey.h"
+#include "utils/fmgroids.h"
 
 #include "key/key.h"
+#include "key/plan.h"
 
-/* What a scan must read.  It lasts until the filter is next set. */
-typedef struct KeyPlan
-{
-	/* Ascending and disjoint.  None if nothing can match. */
-	const TreeRange *ranges;
-	uint32 nranges;
+/*
+ * A row comparison comes as one scan key for each member, all with the row's strategy.
+ * Each but the last has this function in place of its operator's.  planner/rows.c makes
+ * them, as the executor builds its own form of them only for btree.
+ */
+#define KEY_ROW_CONTINUES F_BTRECORDCMP
 
-	/* If each range is all that begins with some bytes, those bytes; else NULL. */
-	const TreeKey *prefixes;
-
-	/* Is each of those prefixes a whole key? */
-	bool whole_keys;
-
-	/* Does every entry in the ranges match?  If not, ask key_filter_match(). */
-	bool exact;
-} KeyPlan;
+/* The most row comparisons that one scan may have, since their members multiply. */
+#define KEY_MAX_ROWS 2
 
 typedef struct KeyFilter KeyFilter;
 
@@ -33,8 +28,8 @@ extern KeyFilter *key_filter_create(const KeySchema *schema, Relation index);
 extern void key_filter_free(KeyFilter *filter);
 
 /*
- * Take a scan's keys, as amrescan gets them.  Between calls only their
- * arguments and flags usually change, and then this allocates nothing.
+ * Take a scan's keys, as amrescan gets them.  The plan lasts until the next call.
+ * A key whose argument is the same from call to call is not prepared again.
  */
 extern const KeyPlan *key_filter_set(KeyFilter *filter, const ScanKeyData *keys,
 									 int nkeys);

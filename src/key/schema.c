@@ -117,10 +117,7 @@ choose_builtin_codec(KeyColumn *column, Relation index)
 				 RelationGetRelationName(index), get_collation_name(column->collation)),
 			 column->codec == &key_codec_citext
 				 ? errhint("Give the column a deterministic collation.")
-				 : errhint("Use operator class %s_icu_ops.",
-						   column->type == BPCHAROID ? "bpchar"
-						   : column->type == NAMEOID ? "name"
-													 : "text")));
+				 : errhint("Use operator class %s.", key_icu_class_name(column->type))));
 
 	column->ordered = key_bytes_are_ordered(column->type, column->collation);
 	return column->codec == &key_codec_citext ? CITEXT_FINGERPRINT : 0;

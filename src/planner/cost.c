@@ -1,11 +1,12 @@
 /*
  * cost.c
- *	  What a scan of a tree in memory costs.
+ *	  What a scan costs.
  *
- * No index page is read, so the cost is all processor time: a charge for each descent
- * and one for each entry passed.  Nothing is cached from one scan to the next either,
- * so a repeated inner scan costs the same each time.  The planner adds the heap's
- * share, from the selectivity and correlation given here.
+ * The planner compares our scans with btree's, and with all else that a btree would be
+ * compared with. So a scan is charged what a btree on the same columns would be, by
+ * btree's own estimator, although it reads no page: a truer, lower figure would let a
+ * walk over a whole index of ours undercut one probe of a primary key. To that come only
+ * the few ways in which our scans do other work than btree's.
  */
 #include "postgres.h"
 
@@ -14,53 +15,39 @@
 #include "access/htup_details.h"
 #include "access/stratnum.h"
 #include "catalog/pg_statistic.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "utils/index_selfuncs.h"
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
+#include "utils/spccache.h"
 
 #include "am/options.h"
 #include "compat.h"
 #include "key/family.h"
 #include "planner/cost.h"
 #include "planner/path.h"
+#include "planner/size.h"
 
-/* In units of cpu_operator_cost, as btree charges 50 for each page of its descent. */
-#define DESCENT_SETUP 10.0
-#define ART_DESCENT_PER_BIT 1.0
-#define BTREE_DESCENT_PER_BIT 1.5
-
-/* In units of cpu_index_tuple_cost.  An ART's leaves are scattered through memory. */
-#define ART_ENTRY 1.5
-#define BTREE_ENTRY 1.0
+/* What btree charges for each page of a descent, in units of cpu_operator_cost. */
+#define DESCENT_PER_PAGE 50.0
 
 /* Later columns break up the order of the first.  This is btree's figure. */
 #define MULTICOLUMN_CORRELATION 0.75
 
-typedef struct UnitCosts
-{
-	Cost descent;
-	Cost entry;
-} UnitCosts;
+/* A discount that decides between equal costs, and nothing else. */
+#define TIE_BREAK 1e-5
+
+/* Up to this share of the entries, a scan is one of the lookups that art is best at. */
+#define LOOKUP_SELECTIVITY 0.001
 
 /* The conditions on one key column. */
 typedef struct ColumnQuals
 {
 	List *quals;
-	double values;	/* how many values they pin the column to; 0 for a range */
-	bool null_test; /* IS NULL, which even a unique index may match many times */
+	double values; /* how many values they pin the column to; 0 for a range */
+	bool has_array;
 } ColumnQuals;
-
-static UnitCosts
-unit_costs(Relation index, double tuples)
-{
-	bool btree = am_tree_ops(index) == &olc_btree_ops;
-	double per_bit = btree ? BTREE_DESCENT_PER_BIT : ART_DESCENT_PER_BIT;
-	UnitCosts unit;
-
-	unit.descent = (DESCENT_SETUP + per_bit * log2(Max(tuples, 1))) * cpu_operator_cost;
-	unit.entry = (btree ? BTREE_ENTRY : ART_ENTRY) * cpu_index_tuple_cost;
-	return unit;
-}
 
 /* The number of values that a condition allows its column, or 0 for a range. */
 static double
@@ -70,6 +57,8 @@ count_values(PlannerInfo *root, Expr *qual, Oid family)
 
 	if (IsA(qual, NullTest))
 		return ((NullTest *) qual)->nulltesttype == IS_NULL;
+	if (IsA(qual, RowCompareExpr))
+		return 0;
 	if (IsA(qual, OpExpr))
 		return get_op_opfamily_strategy(((OpExpr *) qual)->opno, family) ==
 			   BTEqualStrategyNumber;
@@ -101,10 +90,9 @@ gather_quals(PlannerInfo *root, const IndexPath *path, ColumnQuals *columns)
 			double values = count_values(root, qual->clause, family);
 
 			column->quals = lappend(column->quals, qual);
+			column->has_array |= IsA(qual->clause, ScalarArrayOpExpr);
 			if (values > 0 && (column->values == 0 || values < column->values))
 				column->values = values;
-			if (values > 0 && IsA(qual->clause, NullTest))
-				column->null_test = true;
 		}
 		used = Max(used, clause->indexcol + 1);
 	}
@@ -146,85 +134,99 @@ values_in_range(PlannerInfo *root, IndexOptInfo *info, int column, List *quals)
 														   JOIN_INNER, NULL));
 }
 
-/* An inequality on an unordered column is tried on each distinct value in turn. */
-static void
-allow_for_unordered(PlannerInfo *root, IndexOptInfo *info, Relation index,
-					ColumnQuals *columns, int used)
+/* What btree would charge for this many descents, which pass this many entries in all. */
+static Cost
+descents_cost(PlannerInfo *root, const IndexPath *path, double loop_count,
+			  double descents, double entries)
 {
-	for (int i = 0; i < used; i++)
-	{
-		if (columns[i].quals != NIL && columns[i].values == 0 &&
-			!key_column_family(index, i).ordered)
-			columns[i].values = values_in_range(root, info, i, NIL);
-	}
+	const IndexOptInfo *info = path->indexinfo;
+	double leaves =
+		descents * ceil(entries / descents * info->pages / Max(info->tuples, 1));
+	double page_cost;
+
+	/* Pages that one descent has read may be in memory for the next. */
+	if (descents * loop_count > 1)
+		leaves =
+			index_pages_fetched(leaves * loop_count, info->pages, info->pages, root) /
+			loop_count;
+	get_tablespace_page_costs(info->reltablespace, &page_cost, NULL);
+	return leaves * page_cost +
+		   descents *
+			   (ceil(log2(Max(info->tuples, 1))) +
+				(info->tree_height + 1) * DESCENT_PER_PAGE) *
+			   cpu_operator_cost +
+		   entries * (cpu_index_tuple_cost +
+					  list_length(path->indexclauses) * cpu_operator_cost);
 }
 
 /*
- * The cost of walking the tree, and in *entries the number of entries passed.
+ * The least cost of the ways in which our scans can do better than btree's estimate has
+ * it, or infinity.  A scan seeks on some leading columns and tests the rest, and
  *
- * A scan can seek on the first k columns and filter on the rest.  It then descends once
- * for each combination of values in those columns, where a range counts as one if it
- * comes last.  The scan skips only where that pays, so take the cheapest k.
+ * - it skips: for a column that is not pinned, it descends once for each distinct value,
+ *   in order to seek on a later one;
+ * - an array on a column that is only tested, or in an inequality, adds no descents.
  */
 static Cost
-walk_cost(PlannerInfo *root, IndexOptInfo *info, const ColumnQuals *columns, int used,
-		  double matches, UnitCosts unit, double *entries)
+shortcut_cost(PlannerInfo *root, IndexPath *path, double loop_count,
+			  const ColumnQuals *columns, int used)
 {
-	Cost best;
+	IndexOptInfo *info = path->indexinfo;
+	Cost best = INFINITY;
 	List *bounds = NIL;
 	double groups = 1;
+	bool skips = false;
+	int last_array = used - 1;
 
-	*entries = used == 0 ? matches : Max(info->tuples, matches);
-	best = unit.descent + *entries * (unit.entry + used * cpu_operator_cost);
+	while (last_array >= 0 && !columns[last_array].has_array)
+		last_array--;
 
-	for (int k = 0; k < used; k++)
+	for (int i = 0; i < used && groups <= info->pages; i++)
 	{
-		int filtered = used - k - 1;
-		double descents = groups * Max(columns[k].values, 1);
-		double passed = matches;
-		Cost cost;
+		const ColumnQuals *column = &columns[i];
+		bool differs =
+			skips || i < last_array || (column->has_array && column->values == 0);
 
-		if (filtered > 0)
-		{
-			bounds = list_concat(bounds, columns[k].quals);
-			passed = selectivity_of(root, info, bounds) * info->rel->tuples;
-			passed = Max(Min(passed, info->tuples), matches);
-			groups = columns[k].values > 0
-						 ? descents
-						 : groups * values_in_range(root, info, k, columns[k].quals);
-		}
+		bounds = list_concat(bounds, column->quals);
+		if (differs)
+			best = fmin(best, descents_cost(
+								  root, path, loop_count, groups * Max(column->values, 1),
+								  clamp_row_est(selectivity_of(root, info, bounds) *
+												info->rel->tuples)));
 
-		cost = descents * unit.descent +
-			   passed * (unit.entry + filtered * cpu_operator_cost);
-		if (cost < best)
-		{
-			best = cost;
-			*entries = passed;
-		}
+		/* Finding that there is no further value takes a descent too. */
+		if (i + 1 < used)
+			groups *= column->values > 0
+						  ? column->values
+						  : values_in_range(root, info, i, column->quals) + 1;
+		skips |= column->values == 0;
 	}
-	return best;
+	return isinf(best)
+			   ? best
+			   : best + index_other_operands_eval_cost(
+							root, get_quals_from_indexclauses(path->indexclauses));
 }
 
-/* The most entries that uniqueness lets the conditions match. */
-static double
-match_limit(const IndexOptInfo *info, const ColumnQuals *columns)
+/* An inequality on an unordered column is tried on each distinct value in turn. */
+static Cost
+unordered_cost(PlannerInfo *root, IndexOptInfo *info, Relation index,
+			   const ColumnQuals *columns, int used)
 {
-	double limit = 1;
-
-	if (!info->unique)
-		return info->tuples;
-	for (int i = 0; i < info->nkeycolumns; i++)
+	for (int i = 0; i < used && columns[i].quals != NIL; i++)
 	{
-		if (columns[i].values == 0 || columns[i].null_test)
-			return info->tuples;
-		limit *= columns[i].values;
+		if (columns[i].values == 0)
+			return key_column_family(index, i).ordered
+					   ? 0
+					   : values_in_range(root, info, i, NIL) *
+							 (cpu_index_tuple_cost + cpu_operator_cost);
 	}
-	return Min(limit, info->tuples);
+	return 0;
 }
 
 /*
- * ANALYZE measures correlation in the type's default order.  Where the key bytes have
- * another, the figure still tells how closely equal and similar values lie together.
+ * btree's estimate takes ANALYZE's correlation only for the order that it was measured
+ * in.  Where the key bytes have another, it still tells how closely equal and similar
+ * values lie together.
  */
 static double
 heap_correlation(PlannerInfo *root, const IndexOptInfo *info)
@@ -245,6 +247,34 @@ heap_correlation(PlannerInfo *root, const IndexOptInfo *info)
 	return info->nkeycolumns > 1 ? correlation * MULTICOLUMN_CORRELATION : correlation;
 }
 
+static bool
+has_same_columns(const IndexOptInfo *a, const IndexOptInfo *b)
+{
+	return a->indexoid != b->indexoid && a->unique == b->unique &&
+		   a->nkeycolumns == b->nkeycolumns && equal(a->indextlist, b->indextlist) &&
+		   equal(a->indpred, b->indpred);
+}
+
+/*
+ * Beside an equal index, of btree or of our other method, the faster should be chosen.
+ * Any other tie is left to the planner, which would settle it the same way for a btree.
+ */
+static double
+discount(const IndexOptInfo *info, Relation index, Selectivity selectivity)
+{
+	bool is_lookup =
+		selectivity <= LOOKUP_SELECTIVITY || selectivity * info->rel->tuples <= 1;
+	ListCell *cell;
+
+	foreach(cell, info->rel->indexlist)
+	{
+		if (has_same_columns(info, lfirst_node(IndexOptInfo, cell)))
+			return is_lookup == (am_tree_kind(index) != STORE_OLC_BTREE) ? 2 * TIE_BREAK
+																		 : TIE_BREAK;
+	}
+	return 0;
+}
+
 void
 am_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 				 Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
@@ -252,33 +282,24 @@ am_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 {
 	IndexOptInfo *info = path->indexinfo;
 	Relation index = index_open(info->indexoid, NoLock);
-	UnitCosts unit = unit_costs(index, info->tuples);
 	ColumnQuals columns[INDEX_MAX_KEYS];
-	List *quals;
 	int used;
-	double rows;
-	double matches;
-	double entries;
-	Cost arguments;
+	Cost shortcut;
 
 	planner_mend_path(root, path, index);
+	planner_size_as_btree(root, info);
+	btcostestimate(root, path, loop_count, startup_cost, total_cost, selectivity,
+				   correlation, pages);
+
 	used = gather_quals(root, path, columns);
-	allow_for_unordered(root, info, index, columns, used);
-	index_close(index, NoLock);
-
-	quals = get_quals_from_indexclauses(path->indexclauses);
-	*selectivity = selectivity_of(root, info, quals);
-	rows = clamp_row_est(*selectivity * info->rel->tuples);
-	matches = clamp_row_est(Min(rows, match_limit(info, columns)));
-
-	arguments = index_other_operands_eval_cost(root, quals);
-	*startup_cost = arguments + unit.descent;
-	*total_cost =
-		arguments + walk_cost(root, info, columns, used, matches, unit, &entries);
+	shortcut = shortcut_cost(root, path, loop_count, columns, used);
+	*total_cost = Min(*total_cost, shortcut);
+	*total_cost += unordered_cost(root, info, index, columns, used);
+	*total_cost *= 1 - discount(info, index, *selectivity);
 
 	/* One row is on one page whatever the order, so spare lookups the statistics. */
-	*correlation = rows > 1 ? heap_correlation(root, info) : 0;
-
-	/* Never charged for: the planner sizes a parallel scan by it. */
-	*pages = ceil(entries / Max(info->tuples, 1) * info->pages);
+	if (*correlation == 0 && OidIsValid(info->indexcollations[0]) &&
+		*selectivity * info->rel->tuples > 1)
+		*correlation = heap_correlation(root, info);
+	index_close(index, NoLock);
 }

@@ -9,11 +9,39 @@
 
 #include "compat.h"
 #include "key/family.h"
+#include "key/filter.h"
 #include "planner/path.h"
+#include "planner/rows.h"
+
+/* Each member needs its own operator in our family, and the one for a tie. */
+static bool
+can_serve_row(const IndexClause *clause, const RowCompareExpr *row, Relation index)
+{
+	for (int i = 0; i < list_length(row->opnos); i++)
+	{
+		Oid family = index->rd_opfamily[list_nth_int(clause->indexcols, i)];
+		Oid operator_oid = list_nth_oid(row->opnos, i);
+		int strategy = get_op_opfamily_strategy(operator_oid, family);
+		Oid left;
+		Oid right;
+
+		if (strategy == InvalidStrategy || strategy > BTMaxStrategyNumber)
+			return false;
+		op_input_types(operator_oid, &left, &right);
+		if (!OidIsValid(
+				get_opfamily_member(family, left, right, BTEqualStrategyNumber)) ||
+			!OidIsValid(get_opfamily_member(family, left, right,
+											strategy < BTEqualStrategyNumber
+												? BTLessStrategyNumber
+												: BTGreaterStrategyNumber)))
+			return false;
+	}
+	return true;
+}
 
 /* Another extension may have added operators to the btree family and not to ours. */
 static bool
-can_serve_clause(const IndexClause *clause, Relation index)
+can_serve_clause(const IndexClause *clause, Relation index, int *rows)
 {
 	ListCell *cell;
 
@@ -26,6 +54,9 @@ can_serve_clause(const IndexClause *clause, Relation index)
 			opno = ((OpExpr *) qual)->opno;
 		else if (IsA(qual, ScalarArrayOpExpr))
 			opno = ((ScalarArrayOpExpr *) qual)->opno;
+		else if (IsA(qual, RowCompareExpr))
+			return can_serve_row(clause, (RowCompareExpr *) qual, index) &&
+				   ++*rows <= KEY_MAX_ROWS && rows_promise_translation();
 		else
 			continue;
 
@@ -82,13 +113,14 @@ void
 planner_mend_path(PlannerInfo *root, IndexPath *path, Relation index)
 {
 	bool later_array = false;
+	int rows = 0;
 	ListCell *cell;
 
 	foreach(cell, path->indexclauses)
 	{
 		IndexClause *clause = lfirst_node(IndexClause, cell);
 
-		if (!can_serve_clause(clause, index))
+		if (!can_serve_clause(clause, index, &rows))
 			path->indexclauses = list_delete_ptr(list_copy(path->indexclauses), clause);
 		else if (clause->indexcol > 0 && IsA(clause->rinfo->clause, ScalarArrayOpExpr))
 			later_array = true;

@@ -4,8 +4,7 @@
  */
 #include "postgres.h"
 
-#include "access/stratnum.h"
-#include "utils/lsyscache.h"
+#include "access/genam.h"
 #include "utils/rel.h"
 
 #include "key/family.h"
@@ -19,12 +18,8 @@ static bool
 column_is_ordered(Relation index, int column)
 {
 	KeyFamily family = key_column_family(index, column);
-	Oid type = index->rd_opcintype[column];
-	Oid less_than =
-		get_opfamily_member(index->rd_opfamily[column], type, type, BTLessStrategyNumber);
 
-	return family.ordered &&
-		   (!OidIsValid(less_than) || op_in_opfamily(less_than, family.btree));
+	return family.ordered && !family.loses_order;
 }
 
 static bool

@@ -7,25 +7,31 @@
  * is presented under the btree family that orders values as its key bytes do.  The
  * executor still looks each operator up in the column's real family.
  *
- * The index keeps its own access method, which shuts it out of the paths that work
- * on btree's pages or scan keys alone, such as row comparisons.
+ * It is also presented as having btree's access method, for which the planner keeps row
+ * comparisons (see rows.c) and looking up a column's current extremes.  Neither reads a
+ * btree's pages.
  */
 #include "postgres.h"
 
+#include "catalog/pg_am.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/plancat.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
 
 #include "am/state.h"
 #include "compat.h"
 #include "key/family.h"
 #include "planner/cost.h"
 #include "planner/relation.h"
+#include "planner/rows.h"
 #include "server/attach.h"
 #include "server/memory.h"
 
 static get_relation_info_hook_type next_get_relation_info;
 
 static void
-present_as_btree(IndexOptInfo *info, Relation index)
+present_as_btree(IndexOptInfo *info, Relation index, const KeyFamily *families)
 {
 	/* PostgreSQL leaves these out unless every column has a "<" operator. */
 	if (info->sortopfamily == NULL)
@@ -37,30 +43,85 @@ present_as_btree(IndexOptInfo *info, Relation index)
 
 	for (int i = 0; i < info->nkeycolumns; i++)
 	{
-		Oid family = key_column_family(index, i).btree;
-
-		if (OidIsValid(family))
-			info->opfamily[i] = family;
+		if (OidIsValid(families[i].btree))
+			info->opfamily[i] = families[i].btree;
 		else
 			info->sortopfamily = NULL;
 		info->reverse_sort[i] = (index->rd_indoption[i] & INDOPTION_DESC) != 0;
 		info->nulls_first[i] = (index->rd_indoption[i] & INDOPTION_NULLS_FIRST) != 0;
 	}
+	if (info->sortopfamily != NULL)
+		info->relam = BTREE_AM_OID;
 }
 
-/* False while the index has no tree and cannot be counted on to get one. */
+/* Does an expression match a pattern, or compare strings by their bytes? */
 static bool
-can_plan(Relation index)
+compares_bytes(Node *node, void *bytewise_family)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, OpExpr) && OidIsValid(((OpExpr *) node)->inputcollid))
+	{
+		Oid operator_oid = ((OpExpr *) node)->opno;
+		int strategy = get_op_opfamily_strategy(operator_oid, *(Oid *) bytewise_family);
+
+		if (strategy == InvalidStrategy
+				? OidIsValid(get_func_support(get_opcode(operator_oid)))
+				: strategy != BTEqualStrategyNumber)
+			return true;
+	}
+	else if (IsA(node, FuncExpr) && ((FuncExpr *) node)->funcid == F_STARTS_WITH)
+		return true;
+	return expression_tree_walker(node, compares_bytes, bytewise_family);
+}
+
+/*
+ * Under a collation such as C.UTF-8, a column has both the order of "<" and that of its
+ * bytes, but the planner does not know that they are one, and searches for a prefix only
+ * in the second.  For a query that may want that, return a second description of the
+ * index, in those terms; else NULL.
+ */
+static IndexOptInfo *
+present_bytewise(PlannerInfo *root, const IndexOptInfo *info, KeyFamily *families)
+{
+	IndexOptInfo *copy = NULL;
+
+	for (int i = 0; i < info->nkeycolumns; i++)
+	{
+		if (!OidIsValid(families[i].bytewise) ||
+			families[i].bytewise == families[i].btree ||
+			collation_is_bytewise(info->indexcollations[i]) ||
+			!compares_bytes((Node *) root->parse->jointree, &families[i].bytewise))
+			continue;
+		if (copy == NULL)
+		{
+			Size size = sizeof(Oid) * info->nkeycolumns;
+
+			copy = memcpy(palloc(sizeof(IndexOptInfo)), info, sizeof(IndexOptInfo));
+			copy->opfamily = memcpy(palloc(size), info->opfamily, size);
+			copy->sortopfamily = info->sortopfamily != NULL ? copy->opfamily : NULL;
+		}
+		copy->opfamily[i] = families[i].bytewise;
+	}
+	return copy;
+}
+
+/* RESIDENT_READY if the index has a tree, and RESIDENT_TOO_LARGE if none can be counted
+ * on. */
+static ResidentState
+tree_prospect(Relation index)
 {
 	IndexState *state;
 
 	/* The executor will refuse another session's table in better words. */
 	if (server_arena == NULL || RELATION_IS_OTHER_TEMP(index))
-		return false;
+		return RESIDENT_TOO_LARGE;
 
 	state = state_of(index);
-	return state_find_tree(state, index) == RESIDENT_READY ||
-		   attach_is_promised(index, &state->meta, &state->tree);
+	if (state_find_tree(state, index) == RESIDENT_READY)
+		return RESIDENT_READY;
+	return attach_is_promised(index, &state->meta, &state->tree) ? RESIDENT_ABSENT
+																 : RESIDENT_TOO_LARGE;
 }
 
 /*
@@ -78,27 +139,47 @@ forbid_scans(PlannerInfo *root, IndexOptInfo *info)
 	root->glob->transientPlan = true;
 }
 
+/* Returns a second description of the index, or NULL. */
+static IndexOptInfo *
+describe_index(PlannerInfo *root, IndexOptInfo *info)
+{
+	Relation index = index_open(info->indexoid, NoLock);
+	ResidentState prospect = tree_prospect(index);
+	KeyFamily families[INDEX_MAX_KEYS] = {0};
+
+	for (int i = 0; i < info->nkeycolumns; i++)
+		families[i] = key_column_family(index, i);
+	present_as_btree(info, index, families);
+	if (prospect == RESIDENT_TOO_LARGE)
+		forbid_scans(root, info);
+	index_close(index, NoLock);
+
+	/*
+	 * The flag's one effect is to keep the planner from reading the index's two ends.
+	 * They may not be the column's extremes, and planning should not wait for a load.
+	 */
+	info->hypothetical = !families[0].ordered || prospect != RESIDENT_READY;
+	return present_bytewise(root, info, families);
+}
+
 static void
 planner_get_relation_info(PlannerInfo *root, Oid relation, bool inhparent,
 						  RelOptInfo *rel)
 {
+	List *seconds = NIL;
 	ListCell *cell;
 
 	foreach(cell, rel->indexlist)
 	{
 		IndexOptInfo *info = lfirst_node(IndexOptInfo, cell);
-		Relation index;
+		IndexOptInfo *second;
 
 		/* This passes over partitioned indexes too: they have no callbacks. */
-		if (info->amcostestimate != am_cost_estimate)
-			continue;
-
-		index = index_open(info->indexoid, NoLock);
-		present_as_btree(info, index);
-		if (!can_plan(index))
-			forbid_scans(root, info);
-		index_close(index, NoLock);
+		if (info->amcostestimate == am_cost_estimate &&
+			(second = describe_index(root, info)) != NULL)
+			seconds = lappend(seconds, second);
 	}
+	rel->indexlist = list_concat(rel->indexlist, seconds);
 
 	if (next_get_relation_info)
 		next_get_relation_info(root, relation, inhparent, rel);
@@ -109,4 +190,5 @@ planner_install_hooks(void)
 {
 	next_get_relation_info = get_relation_info_hook;
 	get_relation_info_hook = planner_get_relation_info;
+	rows_install_hook();
 }

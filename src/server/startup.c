@@ -12,6 +12,7 @@
 #include "server/launcher.h"
 #include "server/lifecycle.h"
 #include "server/memory.h"
+#include "server/range_lock.h"
 #include "server/registry.h"
 #include "server/replay.h"
 #include "server/slot.h"
@@ -31,6 +32,7 @@ request_shared_memory(void)
 	server_request_slots();
 	registry_request_memory();
 	key_lock_request_memory();
+	range_lock_request_memory();
 }
 
 /* This runs in the postmaster, and again after each crash. */
@@ -44,6 +46,7 @@ start_shared_memory(void)
 	server_start_slots();
 	registry_start();
 	key_lock_start();
+	range_lock_start();
 }
 
 void

@@ -67,6 +67,7 @@ sub new_cluster
 		max_prepared_transactions = 10
 		shared_buffers = 32MB
 		jit = off
+		client_min_messages = warning
 		$conf
 		END
 	$node->start;

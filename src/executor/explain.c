@@ -1,0 +1,66 @@
+/*
+ * explain.c
+ *	  Showing an index-only scan's row comparisons as the query has them.
+ *
+ * For this kind of scan, EXPLAIN prints the very conditions that scan keys are made
+ * from, in which planner/rows.c has split each row into members. Once the keys are made,
+ * the originals can take their place.
+ */
+#include "postgres.h"
+
+#include "executor/executor.h"
+#include "nodes/nodeFuncs.h"
+
+#include "executor/explain.h"
+#include "key/filter.h"
+
+static ExecutorStart_hook_type next_executor_start;
+
+static bool
+has_row_members(const List *quals)
+{
+	const ListCell *cell;
+
+	foreach(cell, quals)
+	{
+		if (IsA(lfirst(cell), OpExpr) &&
+			((OpExpr *) lfirst(cell))->opfuncid == KEY_ROW_CONTINUES)
+			return true;
+	}
+	return false;
+}
+
+/* The plan may be cached, so the node is given a copy. */
+static bool
+restore_rows(PlanState *node, void *unused)
+{
+	const IndexOnlyScan *plan = (const IndexOnlyScan *) node->plan;
+
+	if (IsA(node, IndexOnlyScanState) && has_row_members(plan->indexqual))
+	{
+		IndexOnlyScan *copy =
+			MemoryContextAlloc(node->state->es_query_cxt, sizeof(IndexOnlyScan));
+
+		*copy = *plan;
+		copy->indexqual = copy->recheckqual;
+		node->plan = &copy->scan.plan;
+	}
+	return planstate_tree_walker(node, restore_rows, unused);
+}
+
+static void
+explain_executor_start(QueryDesc *query, int eflags)
+{
+	(next_executor_start != NULL ? next_executor_start : standard_ExecutorStart)(query,
+																				 eflags);
+
+	if ((eflags & EXEC_FLAG_EXPLAIN_ONLY) || query->instrument_options != 0)
+		restore_rows(query->planstate, NULL);
+}
+
+void
+explain_install_hook(void)
+{
+	next_executor_start = ExecutorStart_hook;
+	ExecutorStart_hook = explain_executor_start;
+}

@@ -1,0 +1,156 @@
+/*
+ * terms.c
+ *	  A scan's keys as conditions, kept from one rescan to the next.
+ */
+#include "postgres.h"
+
+#include "utils/datum.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+
+#include "key/filter.h"
+#include "key/terms.h"
+#include "sync/check.h"
+
+static void
+prepare_term(KeyTerm *term, const KeySchema *schema, ScanKeyData key)
+{
+	const KeyColumn *column;
+
+	term->column = key.sk_attno - 1;
+	if (term->column < 0 || term->column >= schema->nkeys)
+		elog(ERROR, "scan key on column %d, which is not a key column", key.sk_attno);
+	column = &schema->columns[term->column];
+
+	term->continues = key.sk_func.fn_oid == KEY_ROW_CONTINUES;
+	if (term->continues)
+	{
+		StrategyNumber strategy = key.sk_strategy;
+
+		key.sk_strategy = BTEqualStrategyNumber;
+		key_condition_of(&term->tie, column, &key);
+		key.sk_strategy = strategy < BTEqualStrategyNumber ? BTLessStrategyNumber
+														   : BTGreaterStrategyNumber;
+	}
+	key_condition_of(&term->condition, column, &key);
+}
+
+static bool
+has_argument(const ScanKeyData *key)
+{
+	return (key->sk_flags & SK_ISNULL) == 0;
+}
+
+/* The bytes of a value that is kept out of line say nothing of its contents. */
+static bool
+argument_is_plain(const KeyTerm *term, const ScanKeyData *key)
+{
+	return term->argument_length != -1 ||
+		   !VARATT_IS_EXTERNAL(DatumGetPointer(key->sk_argument));
+}
+
+/* Prepare a term from a copy of the key, if one can be made. */
+static void
+save_term(KeyTerm *term, const KeySchema *schema, const ScanKeyData *key)
+{
+	term->key = *key;
+	term->argument_length = -1;
+	term->argument_by_value = false;
+	if (has_argument(key))
+	{
+		if (!(key->sk_flags & SK_SEARCHARRAY))
+			get_typlenbyval(OidIsValid(key->sk_subtype)
+								? key->sk_subtype
+								: schema->columns[key->sk_attno - 1].type,
+							&term->argument_length, &term->argument_by_value);
+		if (!argument_is_plain(term, key))
+			return;
+		term->key.sk_argument =
+			datumCopy(key->sk_argument, term->argument_by_value, term->argument_length);
+	}
+	prepare_term(term, schema, term->key);
+	term->saved = true;
+}
+
+/* Runtime arguments come at the same address each time, so their bytes are compared. */
+static bool
+term_is_current(const KeyTerm *term, const ScanKeyData *key)
+{
+	const ScanKeyData *saved = &term->key;
+
+	if (!term->saved || key->sk_flags != saved->sk_flags ||
+		key->sk_attno != saved->sk_attno || key->sk_strategy != saved->sk_strategy ||
+		key->sk_subtype != saved->sk_subtype)
+		return false;
+	return !has_argument(key) ||
+		   datumIsEqual(key->sk_argument, saved->sk_argument, term->argument_by_value,
+						term->argument_length);
+}
+
+bool
+key_terms_unchanged(const KeyTerms *terms, const ScanKeyData *keys, int nkeys)
+{
+	if (terms->lasting == NULL || nkeys != terms->count)
+		return false;
+	for (int i = 0; i < nkeys; i++)
+	{
+		if (!term_is_current(&terms->terms[i], &keys[i]))
+			return false;
+	}
+	return true;
+}
+
+static void
+save_terms(KeyTerms *terms, const KeySchema *schema, const ScanKeyData *keys,
+		   MemoryContext home)
+{
+	MemoryContext caller;
+
+	terms->lasting =
+		AllocSetContextCreate(home, "art_index constant keys", ALLOCSET_DEFAULT_SIZES);
+	caller = MemoryContextSwitchTo(terms->lasting);
+	terms->terms = palloc0(terms->count * sizeof(KeyTerm));
+	for (int i = 0; i < terms->count; i++)
+		save_term(&terms->terms[i], schema, &keys[i]);
+	MemoryContextSwitchTo(caller);
+}
+
+/*
+ * Most scans are set once, and pay for no copies.  The second round saves every key, and
+ * one that then changes is prepared afresh from there on.
+ */
+void
+key_terms_set(KeyTerms *terms, const KeySchema *schema, const ScanKeyData *keys,
+			  int nkeys, MemoryContext home)
+{
+	bool some_vary = false;
+
+	ART_ASSERT(terms->rounds == 0 || nkeys == terms->count);
+	terms->count = nkeys;
+	if (terms->rounds == 0)
+		terms->terms = palloc0(nkeys * sizeof(KeyTerm));
+	else if (terms->rounds == 1)
+		save_terms(terms, schema, keys, home);
+	terms->rounds = Min(terms->rounds + 1, 2);
+
+	for (int i = 0; i < nkeys; i++)
+	{
+		KeyTerm *term = &terms->terms[i];
+
+		term->saved = term_is_current(term, &keys[i]);
+		if (!term->saved)
+		{
+			prepare_term(term, schema, keys[i]);
+			some_vary = true;
+		}
+	}
+	for (int i = 0; i < nkeys; i++)
+		terms->terms[i].condition.reused = terms->terms[i].saved && some_vary;
+}
+
+void
+key_terms_free(KeyTerms *terms)
+{
+	if (terms->lasting != NULL)
+		MemoryContextDelete(terms->lasting);
+}

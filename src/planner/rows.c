@@ -1,0 +1,152 @@
+/*
+ * rows.c
+ *	  Turning a plan's row comparisons into scan keys that our indexes can be given.
+ *
+ * The executor makes scan keys of a row comparison only with btree's comparison
+ * functions. So in the finished plan, each is replaced by one operator for each member,
+ * marked as key/filter.h describes. Only the list from which scan keys are made is
+ * changed. Rechecks use another, and so does EXPLAIN, but for an index-only scan: see
+ * executor/explain.c.
+ */
+#include "postgres.h"
+
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/planner.h"
+#include "utils/lsyscache.h"
+
+#include "am/method.h"
+#include "key/filter.h"
+#include "planner/rows.h"
+
+static planner_hook_type next_planner;
+
+/* Of the innermost call of the planner.  NULL outside any. */
+static bool *translation_wanted;
+
+bool
+rows_promise_translation(void)
+{
+	if (translation_wanted != NULL)
+		*translation_wanted = true;
+	return translation_wanted != NULL;
+}
+
+static List *
+members_as_operators(const RowCompareExpr *row)
+{
+	int length = list_length(row->opnos);
+	List *members = NIL;
+
+	for (int i = 0; i < length; i++)
+	{
+		OpExpr *member = (OpExpr *) make_opclause(
+			list_nth_oid(row->opnos, i), BOOLOID, false, list_nth(row->largs, i),
+			list_nth(row->rargs, i), InvalidOid, list_nth_oid(row->inputcollids, i));
+
+		member->opfuncid = i < length - 1 ? KEY_ROW_CONTINUES : get_opcode(member->opno);
+		members = lappend(members, member);
+	}
+	return members;
+}
+
+static void
+translate_quals(List **quals, Oid index)
+{
+	List *translated = NIL;
+	ListCell *cell;
+
+	if (!am_owns_relation(index))
+		return;
+	foreach(cell, *quals)
+	{
+		if (IsA(lfirst(cell), RowCompareExpr))
+			translated = list_concat(translated, members_as_operators(lfirst(cell)));
+		else
+			translated = lappend(translated, lfirst(cell));
+	}
+	*quals = translated;
+}
+
+/* Translate a node's own conditions.  Returns its children, other than the usual two. */
+static List *
+translate_node(Plan *plan)
+{
+	switch (nodeTag(plan))
+	{
+		case T_IndexScan:
+			translate_quals(&((IndexScan *) plan)->indexqual,
+							((IndexScan *) plan)->indexid);
+			return NIL;
+		case T_IndexOnlyScan:
+			translate_quals(&((IndexOnlyScan *) plan)->indexqual,
+							((IndexOnlyScan *) plan)->indexid);
+			return NIL;
+		case T_BitmapIndexScan:
+			translate_quals(&((BitmapIndexScan *) plan)->indexqual,
+							((BitmapIndexScan *) plan)->indexid);
+			return NIL;
+		case T_Append:
+			return ((Append *) plan)->appendplans;
+		case T_MergeAppend:
+			return ((MergeAppend *) plan)->mergeplans;
+		case T_BitmapAnd:
+			return ((BitmapAnd *) plan)->bitmapplans;
+		case T_BitmapOr:
+			return ((BitmapOr *) plan)->bitmapplans;
+		case T_SubqueryScan:
+			return list_make1(((SubqueryScan *) plan)->subplan);
+		case T_CustomScan:
+			return ((CustomScan *) plan)->custom_plans;
+		default:
+			return NIL;
+	}
+}
+
+static void
+translate_statement(PlannedStmt *statement)
+{
+	List *pending = lappend(list_copy(statement->subplans), statement->planTree);
+
+	while (pending != NIL)
+	{
+		Plan *plan = llast(pending);
+
+		pending = list_delete_last(pending);
+		if (plan != NULL)
+			pending = lappend(
+				lappend(list_concat(pending, translate_node(plan)), plan->lefttree),
+				plan->righttree);
+	}
+}
+
+static PlannedStmt *
+plan_and_translate(Query *query, const char *text, int options, ParamListInfo parameters)
+{
+	bool *outer_wanted = translation_wanted;
+	bool wanted = false;
+	PlannedStmt *volatile statement = NULL;
+
+	translation_wanted = &wanted;
+	PG_TRY();
+	{
+		statement = (next_planner != NULL ? next_planner : standard_planner)(
+			query, text, options, parameters);
+	}
+	PG_FINALLY();
+	{
+		translation_wanted = outer_wanted;
+	}
+	PG_END_TRY();
+
+	if (wanted)
+		translate_statement(statement);
+	return statement;
+}
+
+void
+rows_install_hook(void)
+{
+	next_planner = planner_hook;
+	planner_hook = plan_and_translate;
+}
