@@ -370,6 +370,8 @@ harass(void *context, int thread)
 	Round *round = context;
 	const Fixture *fixture = &round->model->fixture;
 	TreeKey neighbour = fixture->universe.entries[round->first + 1];
+	History *history = &round->histories[round->first + 1];
+	uint32_t began = scheduler_now();
 
 	if (thread == 0)
 	{
@@ -378,12 +380,22 @@ harass(void *context, int thread)
 		if (scheduler_tally().restarts > STARVED_RESTARTS)
 			FAIL("starved: one call restarted %u times", scheduler_tally().restarts);
 	}
+	if (round->victim_is_done)
+		return;
+
 	while (!round->victim_is_done)
 	{
 		CHECK_EQUAL(fixture_write(fixture, thread, WRITE_INSERT, neighbour), TREE_OK);
 		CHECK_EQUAL(fixture_write(fixture, thread, WRITE_REMOVE, neighbour), TREE_OK);
 		scheduler_yield();
 	}
+
+	/*
+	 * The victim may have seen the neighbour.  It looks only once, so one pair of
+	 * events can stand for all of these, which would overflow the history.
+	 */
+	history_add(history, (Event){"inserts", thread, began, scheduler_now(), false, true});
+	history_add(history, (Event){"removes", thread, began, scheduler_now(), true, false});
 }
 
 /* Run two threads at one entry, and let thread 1 in after every few steps of thread 0. */
