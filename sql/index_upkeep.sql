@@ -5,8 +5,8 @@ SELECT * FROM method \gset
 
 -- Temporary, so that no other session's snapshot can keep a row from being dead.
 CREATE TEMPORARY TABLE t (k int8, v int);
-INSERT INTO t SELECT g * 7919 % 100003, 0 FROM generate_series(1, 50000) g;
 CREATE INDEX t_k ON t USING :am (k) :options;
+INSERT INTO t SELECT g * 7919 % 100003, 0 FROM generate_series(1, 50000) g;
 CREATE TEMPORARY VIEW size AS
 SELECT entries, memory_bytes, pg_relation_size(indexrelid) AS file_bytes
 FROM art_index_stats WHERE indexrelid = 't_k'::regclass;

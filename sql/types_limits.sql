@@ -57,7 +57,7 @@ CREATE TABLE long (k text, v text);
 CREATE INDEX long_index ON long USING :am (k) INCLUDE (v) :options;
 INSERT INTO long VALUES (noise(5000), noise(5000));
 DROP INDEX long_index;
-INSERT INTO long VALUES ('k', repeat('v', 9000));
+INSERT INTO long VALUES ('k', noise(9000));
 SELECT error_of('CREATE INDEX long_index ON long USING :am (k) INCLUDE (v) :options');
 
 -- Short headers, and values that are compressed, out of line, or both

@@ -41,7 +41,7 @@ art_index_tamper(PG_FUNCTION_ARGS)
 		resident_insert(&state->tree, entry);
 	}
 	else if (strcmp(action, "repeat in file") == 0)
-		store_append(index, &state->target, entry);
+		(void) store_append(index, &state->meta, &state->target, entry, true);
 	else
 		elog(ERROR, "unknown action \"%s\"", action);
 

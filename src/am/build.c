@@ -65,10 +65,11 @@ am_build_phase_name(int64 phase)
 static StoreMeta
 describe_index(Relation index, const KeySchema *schema)
 {
-	StoreMeta meta = {.fingerprint = key_schema_fingerprint(schema),
-					  .tree_kind = am_tree_kind(index),
+	StoreMeta meta = {.version = STORE_VERSION,
+					  .fingerprint = key_schema_fingerprint(schema),
 					  .has_payload = key_schema_has_payload(schema)};
 
+	options_copy_to_meta(index, &meta);
 	while (meta.build_id == 0)
 		meta.build_id = pg_prng_uint64(&pg_global_prng_state);
 	return meta;
@@ -165,8 +166,10 @@ write_index(Build *build)
 	const uint8 *record;
 	int64 done = 0;
 
-	store_begin_write(&writer, build->index);
+	store_begin_write(&writer, build->index, &build->meta);
 	begin_tree(build);
+	if (build->builder != NULL)
+		tree_leave_room(ops, build->builder, build->meta.fillfactor);
 
 	while ((record = spool_next(build->collection->spool)) != NULL)
 	{
@@ -178,6 +181,7 @@ write_index(Build *build)
 		if (build->builder != NULL)
 			check_tree_status(build,
 							  ops->build_add(build->builder, entry.bytes, entry.length));
+		ART_ASSERT(lock_count == 0);
 		if (++done % PROGRESS_INTERVAL == 0)
 			pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, done);
 	}

@@ -13,6 +13,7 @@
 #include "am/cursor.h"
 #include "am/insert.h"
 #include "am/serializable.h"
+#include "am/sweep.h"
 #include "server/key_lock.h"
 #include "server/memory.h"
 
@@ -22,6 +23,7 @@ typedef struct Insertion
 	Relation index;
 	IndexState *state;
 	ItemPointer tid;
+	bool unchanged; /* the row is a new version of one with the same key */
 	KeyEntry entry;
 } Insertion;
 
@@ -57,7 +59,13 @@ add_entry(Insertion *insertion)
 	TreeKey entry = {insertion->entry.bytes, insertion->entry.length};
 	ChangeResult result;
 
-	store_append(insertion->index, &state->target, entry);
+	if (unlikely(
+			!store_append(insertion->index, &state->meta, &state->target, entry, false)))
+	{
+		sweep_for_room(insertion->heap, insertion->index, state,
+					   FRAME_HEADER + entry.length, insertion->unchanged);
+		(void) store_append(insertion->index, &state->meta, &state->target, entry, true);
+	}
 	STOP_POINT("insert_before_tree");
 
 	if (server_arena == NULL)
@@ -214,6 +222,7 @@ am_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation
 	insertion.index = index;
 	insertion.state = state_for_keys(index);
 	insertion.tid = tid;
+	insertion.unchanged = unchanged;
 	key_form_entry(insertion.state->schema, index, values, isnull, tid, &insertion.entry);
 
 	if (check == UNIQUE_CHECK_NO || !key_must_be_unique(index, &insertion.entry))

@@ -4,16 +4,30 @@
  */
 #include "postgres.h"
 
+#include "access/nbtree.h"
 #include "access/reloptions.h"
 
 #include "am/options.h"
-#include "server/claim.h"
 
-typedef struct ArtOptions
+typedef struct Options
 {
 	int32 vl_len_;
-	int sync; /* a StoreTreeKind */
-} ArtOptions;
+	int fillfactor;
+	bool deduplicate_items;
+	double vacuum_cleanup_index_scale_factor; /* has no effect, as in btree */
+	int sync;								  /* a StoreTreeKind; art's alone */
+} Options;
+
+#define FIELD(name, type) \
+	{ \
+		.optname = #name, .opttype = type, .offset = offsetof(Options, name) \
+	}
+
+/* btree's come first, so that changing USING is enough. */
+static const relopt_parse_elt fields[] = {
+	FIELD(fillfactor, RELOPT_TYPE_INT), FIELD(deduplicate_items, RELOPT_TYPE_BOOL),
+	FIELD(vacuum_cleanup_index_scale_factor, RELOPT_TYPE_REAL),
+	FIELD(sync, RELOPT_TYPE_ENUM)};
 
 static relopt_kind art_option_kind;
 static relopt_kind olc_btree_option_kind;
@@ -21,36 +35,41 @@ static relopt_kind olc_btree_option_kind;
 static relopt_enum_elt_def sync_choices[] = {
 	{"rowex", STORE_ART_ROWEX}, {"olc", STORE_ART_OLC}, {NULL, 0}};
 
+/* A build copies the options to the metapage, so a change needs no strong lock. */
 void
 options_define(void)
 {
+	const LOCKMODE lock = ShareUpdateExclusiveLock;
+	bits32 both;
+
 	art_option_kind = add_reloption_kind();
 	olc_btree_option_kind = add_reloption_kind();
+	both = art_option_kind | olc_btree_option_kind;
 
-	/* The metapage says which protocol a tree has, so a change needs no strong lock. */
-	add_enum_reloption(art_option_kind, "sync",
-					   "Synchronisation protocol, from the next build of the index",
-					   sync_choices, STORE_ART_ROWEX,
-					   "Valid values are \"rowex\" and \"olc\".",
-					   ShareUpdateExclusiveLock);
+	add_int_reloption(
+		both, "fillfactor",
+		"Fills the leaves of an olc_btree only to this percentage when it is loaded",
+		STORE_DEFAULT_FILLFACTOR, BTREE_MIN_FILLFACTOR, 100, lock);
+	add_bool_reloption(both, "deduplicate_items", "Stores repeated keys once in the file",
+					   true, lock);
+	add_real_reloption(both, "vacuum_cleanup_index_scale_factor", "Has no effect", -1,
+					   0.0, 1e10, lock);
+	add_enum_reloption(art_option_kind, "sync", "Synchronisation protocol", sync_choices,
+					   STORE_ART_ROWEX, "Valid values are \"rowex\" and \"olc\".", lock);
 }
 
 bytea *
 art_options(Datum options, bool validate)
 {
-	static const relopt_parse_elt fields[] = {{.optname = "sync",
-											   .opttype = RELOPT_TYPE_ENUM,
-											   .offset = offsetof(ArtOptions, sync)}};
-
-	return build_reloptions(options, validate, art_option_kind, sizeof(ArtOptions),
-							fields, lengthof(fields));
+	return build_reloptions(options, validate, art_option_kind, sizeof(Options), fields,
+							lengthof(fields));
 }
 
-/* It has none, but must still refuse what it is given. */
 bytea *
 olc_btree_options(Datum options, bool validate)
 {
-	return build_reloptions(options, validate, olc_btree_option_kind, VARHDRSZ, NULL, 0);
+	return build_reloptions(options, validate, olc_btree_option_kind, sizeof(Options),
+							fields, lengthof(fields) - 1);
 }
 
 StoreTreeKind
@@ -58,12 +77,16 @@ am_tree_kind(Relation index)
 {
 	if (index->rd_indam->amoptions == olc_btree_options)
 		return STORE_OLC_BTREE;
-	return index->rd_options != NULL ? ((ArtOptions *) index->rd_options)->sync
+	return index->rd_options != NULL ? ((Options *) index->rd_options)->sync
 									 : STORE_ART_ROWEX;
 }
 
-const TreeOps *
-am_tree_ops(Relation index)
+void
+options_copy_to_meta(Relation index, StoreMeta *meta)
 {
-	return claim_tree_ops(am_tree_kind(index));
+	const Options *options = (const Options *) index->rd_options;
+
+	meta->tree_kind = am_tree_kind(index);
+	meta->fillfactor = options != NULL ? options->fillfactor : STORE_DEFAULT_FILLFACTOR;
+	meta->shares_bytes = options == NULL || options->deduplicate_items;
 }

@@ -17,6 +17,8 @@ extern bytea *olc_btree_options(Datum options, bool validate);
 
 /* The kind of tree that building the index now would give. */
 extern StoreTreeKind am_tree_kind(Relation index);
-extern const TreeOps *am_tree_ops(Relation index);
+
+/* Set the fields that a build takes from the options. */
+extern void options_copy_to_meta(Relation index, StoreMeta *meta);
 
 #endif

@@ -65,6 +65,7 @@ state_refresh(Relation index)
 		state->file = file;
 		state->tree = (TreeHandle){0};
 		state->target = (StoreTarget){0};
+		state->sweeps = (SweepHistory){0};
 		state->keys_checked = false;
 	}
 
@@ -73,7 +74,7 @@ state_refresh(Relation index)
 	return state;
 }
 
-static const KeySchema *
+static KeySchema *
 get_schema(IndexState *state, Relation index)
 {
 	if (state->schema == NULL)
@@ -89,8 +90,9 @@ get_schema(IndexState *state, Relation index)
 void
 state_check_keys(IndexState *state, Relation index)
 {
-	const KeySchema *schema = get_schema(state, index);
+	KeySchema *schema = get_schema(state, index);
 
+	key_schema_set_compression(schema, state->meta.version > 1);
 	if (key_schema_fingerprint(schema) != state->meta.fingerprint)
 		ereport(ERROR,
 				(errcode(ERRCODE_INDEX_CORRUPTED),
@@ -106,11 +108,18 @@ state_check_keys(IndexState *state, Relation index)
 const KeySchema *
 state_begin_build(Relation index)
 {
+	IndexState *state = find_state(index);
+	KeySchema *schema = get_schema(state, index);
+
+	/* Should the build be rolled back, the old file's format is taken up again. */
+	key_schema_set_compression(schema, true);
+	state->keys_checked = false;
+
 	/* A file that is rebuilt in place sends no invalidation. */
 	if (index->rd_amcache != NULL)
 		pfree(index->rd_amcache);
 	index->rd_amcache = NULL;
-	return get_schema(find_state(index), index);
+	return schema;
 }
 
 bool

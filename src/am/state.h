@@ -9,6 +9,14 @@
 #include "server/resident.h"
 #include "store/store.h"
 
+/* How this backend's searches for dead entries have fared: see sweep.c. */
+typedef struct SweepHistory
+{
+	bool fruitful;	/* the last one made room */
+	uint32 pause;	/* how many new pages to allow after one that made none */
+	uint32 allowed; /* of those, so far */
+} SweepHistory;
+
 /* It stays at one address for as long as the index is open. */
 typedef struct IndexState
 {
@@ -19,6 +27,7 @@ typedef struct IndexState
 	StoreMeta meta;
 	TreeFile file;
 	StoreTarget target;
+	SweepHistory sweeps;
 	MemoryContextCallback forget;
 } IndexState;
 

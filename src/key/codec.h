@@ -23,6 +23,9 @@
 #define KEY_PRESENT 0x01
 #define KEY_NULL_LAST 0x02
 
+/* The flag of an INCLUDE value that is stored as PostgreSQL compresses it. */
+#define KEY_COMPRESSED 0x03
+
 typedef struct KeyColumn KeyColumn;
 typedef struct KeyFunction KeyFunction;
 
@@ -78,6 +81,7 @@ struct KeyColumn
 	int16 attlen;
 	bool attbyval;
 	char attalign;
+	bool compressible; /* an INCLUDE column whose storage allows it */
 
 	Oid family;
 	Oid collation;
@@ -91,6 +95,7 @@ struct KeySchema
 	int ncolumns;
 	bool has_payload;
 	bool has_varwidth;
+	bool compresses;
 	uint32 fingerprint;
 	KeyColumn columns[FLEXIBLE_ARRAY_MEMBER];
 };

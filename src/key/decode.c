@@ -105,6 +105,22 @@ key_decode_whole(const KeyColumn *column, const uint8 *bytes, int length,
 	return true;
 }
 
+/* The value stays compressed, as it would in a btree's tuple. */
+static bool
+decode_compressed(const KeyColumn *column, KeyReader *payload, KeyTuple *tuple)
+{
+	Size size = key_get_varint(payload);
+	const uint8 *saved = key_get_bytes(payload, size);
+	char *value;
+
+	if (saved == NULL || !column->compressible || VARHDRSZ + size < VARHDRSZ_COMPRESSED)
+		return false;
+	value = key_tuple_add(tuple, column, VARHDRSZ + size);
+	SET_VARSIZE_COMPRESSED(value, VARHDRSZ + size);
+	memcpy(value + VARHDRSZ, saved, size);
+	return true;
+}
+
 KeyDecoder *
 key_decoder_create(const KeySchema *schema, Relation index)
 {
@@ -199,8 +215,10 @@ decode_columns(KeyDecoder *decoder, const uint8 *key, int key_length, KeyReader 
 
 		if (flag == KEY_NULL_FIRST)
 			continue;
-		if (flag != KEY_PRESENT ||
-			!key_decode_whole(&schema->columns[i], NULL, 0, payload, &decoder->tuple))
+		if (flag == KEY_COMPRESSED
+				? !decode_compressed(&schema->columns[i], payload, &decoder->tuple)
+				: flag != KEY_PRESENT || !key_decode_whole(&schema->columns[i], NULL, 0,
+														   payload, &decoder->tuple))
 			return false;
 		*present |= UINT64CONST(1) << i;
 	}

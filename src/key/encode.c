@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include "access/heaptoast.h"
+#include "access/toast_internals.h"
 #include "utils/rel.h"
 
 #include "key/codec.h"
@@ -38,6 +40,30 @@ key_save_whole(const KeyColumn *column, Datum value, KeyWriter *payload)
 	key_put_bytes(payload, bytes, length);
 }
 
+/*
+ * Write a long INCLUDE value compressed, as btree would; false if it does not shrink.
+ * Always by pglz, so that the entry does not depend on the server's settings.
+ */
+static bool
+put_compressed(Datum value, KeyWriter *writer)
+{
+	struct varlena *compressed;
+
+	if (VARSIZE_ANY(DatumGetPointer(value)) <= TOAST_INDEX_TARGET)
+		return false;
+	compressed = (struct varlena *) DatumGetPointer(
+		toast_compress_datum(value, TOAST_PGLZ_COMPRESSION));
+	if (compressed == NULL)
+		return false;
+
+	key_put_byte(writer, KEY_COMPRESSED);
+	key_put_varint(writer, VARSIZE(compressed) - VARHDRSZ);
+	key_put_bytes(writer, (const char *) compressed + VARHDRSZ,
+				  VARSIZE(compressed) - VARHDRSZ);
+	pfree(compressed);
+	return true;
+}
+
 static void
 put_payload(const KeySchema *schema, const Datum *values, const bool *isnull,
 			KeyWriter *writer)
@@ -50,6 +76,9 @@ put_payload(const KeySchema *schema, const Datum *values, const bool *isnull,
 
 		if (i >= schema->nkeys)
 		{
+			if (!isnull[i] && schema->compresses && column->compressible &&
+				put_compressed(values[i], writer))
+				continue;
 			key_put_byte(writer, isnull[i] ? KEY_NULL_FIRST : KEY_PRESENT);
 			if (!isnull[i])
 				key_save_whole(column, values[i], writer);
@@ -92,7 +121,7 @@ form_plain(const KeySchema *schema, const Datum *values, const bool *isnull,
 }
 
 /*
- * INCLUDE columns are decompressed too, so that a row has the same entry
+ * INCLUDE columns are decompressed first, so that a row has the same entry
  * however the heap happens to store it.
  */
 static pg_noinline Size
@@ -136,7 +165,7 @@ key_form_entry(const KeySchema *schema, Relation index, const Datum *values,
 			 errmsg("index row size %zu exceeds maximum %d for index \"%s\"", length,
 					TREE_MAX_ENTRY, RelationGetRelationName(index)),
 			 errdetail(
-				 "Index row references tuple (%u,%u).  Values are not compressed in this index.",
+				 "Index row references tuple (%u,%u).  Keys are not compressed in this index.",
 				 ItemPointerGetBlockNumberNoCheck(tid),
 				 ItemPointerGetOffsetNumberNoCheck(tid)),
 			 errhint("Index a prefix or a hash of the value instead.")));

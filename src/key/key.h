@@ -50,6 +50,9 @@ extern KeySchema *key_schema_create(Relation index);
  */
 extern KeySchema *key_schema_create_as(Relation index, Oid method);
 
+/* Whether to compress long INCLUDE values, as a new schema does and format 1 does not. */
+extern void key_schema_set_compression(KeySchema *schema, bool compresses);
+
 extern bool key_schema_has_payload(const KeySchema *schema);
 
 /*

@@ -172,6 +172,7 @@ key_schema_create_as(Relation index, Oid method)
 	KeySchema *schema =
 		palloc0(offsetof(KeySchema, columns) + ncolumns * sizeof(KeyColumn));
 
+	schema->compresses = true;
 	schema->ncolumns = ncolumns;
 	schema->nkeys = IndexRelationGetNumberOfKeyAttributes(index);
 
@@ -186,7 +187,11 @@ key_schema_create_as(Relation index, Oid method)
 		column->attbyval = attribute->attbyval;
 		column->attalign = attribute->attalign;
 		if (i >= schema->nkeys)
+		{
+			column->compressible = attribute->attstorage == TYPSTORAGE_EXTENDED ||
+								   attribute->attstorage == TYPSTORAGE_MAIN;
 			continue;
+		}
 
 		column->type = index->rd_opcintype[i];
 		column->family = index->rd_opfamily[i];
@@ -230,6 +235,12 @@ key_schema_finish(KeySchema *schema)
 		if (codec->is_signed)
 			column->word_mask ^= UINT64CONST(1) << (8 * codec->width - 1);
 	}
+}
+
+void
+key_schema_set_compression(KeySchema *schema, bool compresses)
+{
+	schema->compresses = compresses;
 }
 
 bool

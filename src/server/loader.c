@@ -98,6 +98,7 @@ load_sorted(Load *load)
 
 	if (builder == NULL)
 		return LOAD_NO_MEMORY;
+	tree_leave_room(ops, builder, load->meta->fillfactor);
 
 	load->first_appended = load->meta->built_pages;
 	store_begin_read(&reader, load->index, load->meta, PAGE_SORTED, STORE_META_BLOCK + 1);
@@ -106,14 +107,14 @@ load_sorted(Load *load)
 		BlockNumber block = reader.next_block - 1;
 		TreeKey entry;
 
-		if (reader.run.end != page_entries(reader.page.data, PAGE_ALL).end)
+		if (reader.entries.run.end != page_entries(reader.page.data, PAGE_ALL).end)
 			load->first_appended = Min(load->first_appended, block);
 		if (should_stop(load, block))
 			result = LOAD_STOPPED;
 		else if (out_of_room(load))
 			result = LOAD_NO_MEMORY;
 
-		while (result == LOAD_OK && entry_run_next(&reader.run, &entry))
+		while (result == LOAD_OK && entry_read(&reader.entries, &entry))
 		{
 			TreeStatus status = ops->build_add(builder, entry.bytes, entry.length);
 
@@ -173,7 +174,7 @@ load_appended(Load *load)
 
 		if (should_stop(load, block))
 			result = LOAD_STOPPED;
-		while (result == LOAD_OK && entry_run_next(&reader.run, &entry))
+		while (result == LOAD_OK && entry_read(&reader.entries, &entry))
 		{
 			while (result == LOAD_OK && !sorter_add(sorter, entry, 0))
 				result = drain_sorter(load, sorter, block);
@@ -196,13 +197,14 @@ catch_up_page(Load *load, BlockNumber block, XLogRecPtr since,
 {
 	Buffer buffer =
 		store_lock_page(load->index, load->meta, block, BUFFER_LOCK_SHARE, strategy);
-	EntryRun run = page_entries(BufferGetPage(buffer), PAGE_ALL);
+	EntryReader reader;
 	LoadResult result = LOAD_OK;
 	TreeKey entry;
 
 	if (XLogRecPtrIsInvalid(since) || BufferGetLSNAtomic(buffer) > since)
 	{
-		while (result == LOAD_OK && entry_run_next(&run, &entry))
+		entry_reader_init(&reader, page_entries(BufferGetPage(buffer), PAGE_ALL));
+		while (result == LOAD_OK && entry_read(&reader, &entry))
 			result = insert_entry(load, entry, block);
 	}
 	UnlockReleaseBuffer(buffer);

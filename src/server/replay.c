@@ -50,11 +50,13 @@ want_tree(const TreeFile *file)
 static ChangeResult
 follow_change(const TreeFile *file, WalChange change, EntryRun entries)
 {
+	EntryReader reader;
 	TreeKey entry;
 
+	entry_reader_init(&reader, entries);
 	if (change == WAL_REMOVAL)
 		return resident_follow_removal(file, entries);
-	if (change == WAL_APPEND && entry_run_next(&entries, &entry))
+	if (change == WAL_APPEND && entry_read(&reader, &entry))
 		return resident_follow_append(file, entry);
 	return CHANGE_BAD_ENTRY;
 }

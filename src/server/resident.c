@@ -180,12 +180,14 @@ ChangeResult
 resident_follow_removal(const TreeFile *file, EntryRun entries)
 {
 	TreeHandle handle;
+	EntryReader reader;
 	TreeKey entry;
 
 	if (!find_for_change(file, true, &handle))
 		return CHANGE_DONE;
 
-	while (entry_run_next(&entries, &entry))
+	entry_reader_init(&reader, entries);
+	while (entry_read(&reader, &entry))
 	{
 		ChangeResult result = enter_to_write(&handle);
 

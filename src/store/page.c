@@ -20,6 +20,17 @@ checksum(const void *bytes, size_t length)
 	return crc;
 }
 
+static pg_crc32c
+meta_checksum(const StoreMeta *meta)
+{
+	pg_crc32c crc = checksum(meta, offsetof(StoreMeta, crc));
+
+	if (meta->version > 1)
+		COMP_CRC32C(crc, &meta->fillfactor,
+					sizeof(StoreMeta) - offsetof(StoreMeta, fillfactor));
+	return crc;
+}
+
 void
 page_init(Page page)
 {
@@ -37,8 +48,7 @@ page_init_meta(Page page, const StoreMeta *meta)
 	copy = (StoreMeta *) PageGetContents(page);
 	*copy = *meta;
 	copy->magic = STORE_MAGIC;
-	copy->version = STORE_VERSION;
-	copy->crc = checksum(copy, offsetof(StoreMeta, crc));
+	copy->crc = meta_checksum(copy);
 	((PageHeader) page)->pd_lower = (char *) (copy + 1) - page;
 }
 
@@ -58,10 +68,10 @@ void
 page_append(Page page, TreeKey entry)
 {
 	char *at = page + page_entries_end(page);
-	uint32 size = PAGE_ENTRY_HEADER + entry.length;
+	uint32 size = FRAME_HEADER + entry.length;
 
 	ART_ASSERT(entry.length >= 1 && size <= page_room(page));
-	entry_run_put(at, entry);
+	entry_put_whole(at, entry);
 	COMP_CRC32C(page_special(page)->crc, at, size);
 	((PageHeader) page)->pd_lower += size;
 }
@@ -95,9 +105,11 @@ page_header_fault(Page page)
 static bool
 run_is_sound(EntryRun run, bool has_payload)
 {
+	EntryReader reader;
 	TreeKey entry;
 
-	while (entry_run_next(&run, &entry))
+	entry_reader_init(&reader, run);
+	while (entry_read(&reader, &entry))
 	{
 		ItemPointerData tid;
 		int key_length = entry_key_length(entry.bytes, entry.length, has_payload);
@@ -109,7 +121,7 @@ run_is_sound(EntryRun run, bool has_payload)
 			ItemPointerGetBlockNumberNoCheck(&tid) == InvalidBlockNumber)
 			return false;
 	}
-	return run.next == run.end;
+	return reader.run.next == run.end;
 }
 
 const char *
@@ -135,10 +147,15 @@ page_meta_fault(Page page, StoreMeta *meta)
 	memcpy(meta, PageGetContents(page), sizeof(StoreMeta));
 	if (meta->magic != STORE_MAGIC)
 		return "It is not a metapage of this kind of index.";
-	if (meta->version != STORE_VERSION)
+	if (meta->version < STORE_OLDEST_VERSION || meta->version > STORE_VERSION)
 		return "Its format version is unknown.";
-	if (meta->crc != checksum(meta, offsetof(StoreMeta, crc)) ||
-		meta->tree_kind < STORE_ART_ROWEX || meta->tree_kind > STORE_OLC_BTREE)
+	if (meta->crc != meta_checksum(meta) || meta->tree_kind < STORE_ART_ROWEX ||
+		meta->tree_kind > STORE_OLC_BTREE)
 		return "Its contents do not match their checksum.";
+	if (meta->version == 1)
+	{
+		meta->fillfactor = STORE_DEFAULT_FILLFACTOR;
+		meta->shares_bytes = false;
+	}
 	return page_header_fault(page);
 }

@@ -3,9 +3,9 @@
  *	  The format of an index file.
  *
  * Block 0 is the metapage.  Every other block in use is a standard page whose
- * space below pd_lower holds entries, each behind a 2-byte length, with no
- * alignment.  Those that the build wrote come first and ascend through the file;
- * later ones follow in no order.  An entry never changes page.
+ * space below pd_lower holds two runs of entries.  Those that the build wrote come
+ * first and ascend through the file; later ones follow in no order.  An entry never
+ * changes page.
  *
  * Nothing links to a page, so the metapage counts those in use: otherwise one
  * that was zeroed or cut off would go unnoticed.  A crash can leave unused,
@@ -19,13 +19,20 @@
 #include "port/pg_crc32c.h"
 #include "storage/bufpage.h"
 
-#include "sync/check.h"
-#include "tree/tree.h"
+#include "store/framing.h"
 
 #define STORE_META_BLOCK 0
 #define STORE_MAGIC 0x41525449
-#define STORE_VERSION 1
 #define STORE_PAGE_ID 0xFF8A
+
+/*
+ * The format that builds write.  A file keeps its own for life.  Format 2 added entries
+ * that share bytes, compressed INCLUDE values, and the last two fields of the metapage.
+ */
+#define STORE_VERSION 2
+#define STORE_OLDEST_VERSION 1
+
+#define STORE_DEFAULT_FILLFACTOR 90
 
 /* These numbers are in users' files. */
 typedef enum StoreTreeKind
@@ -46,7 +53,11 @@ typedef struct StoreMeta
 	uint32 fingerprint;		 /* key_schema_fingerprint() */
 	uint16 tree_kind;
 	uint16 has_payload;
-	pg_crc32c crc; /* of the above */
+	pg_crc32c crc; /* of the other fields that the format has */
+
+	/* The index's options when it was built.  page_meta_fault() supplies format 1's. */
+	uint16 fillfactor;
+	uint16 shares_bytes;
 } StoreMeta;
 
 /* A data page's special space. */
@@ -59,10 +70,11 @@ typedef struct StoreSpecial
 
 #define PAGE_ENTRIES_START ((uint16) SizeOfPageHeaderData)
 #define PAGE_ENTRIES_LIMIT ((uint16) (BLCKSZ - sizeof(StoreSpecial)))
-#define PAGE_ENTRY_HEADER ((uint32) sizeof(uint16))
 
-StaticAssertDecl(PAGE_ENTRIES_START + PAGE_ENTRY_HEADER + TREE_MAX_ENTRY <=
-					 PAGE_ENTRIES_LIMIT,
+/* Each frame has a byte of its entry. */
+#define PAGE_MAX_ENTRIES (BLCKSZ / (FRAME_HEADER + 1))
+
+StaticAssertDecl(PAGE_ENTRIES_START + FRAME_HEADER + TREE_MAX_ENTRY <= PAGE_ENTRIES_LIMIT,
 				 "the longest entry must fit a page");
 
 static inline StoreSpecial *
@@ -84,41 +96,6 @@ page_room(Page page)
 	return PAGE_ENTRIES_LIMIT - page_entries_end(page);
 }
 
-/* A run of entries in the page's framing, on a page or in a WAL record. */
-typedef struct EntryRun
-{
-	const char *next;
-	const char *end;
-} EntryRun;
-
-/* False at the end, and where the framing is broken, which leaves next < end. */
-static inline bool
-entry_run_next(EntryRun *run, TreeKey *entry)
-{
-	uint16 length;
-
-	if (run->end - run->next < (ptrdiff_t) PAGE_ENTRY_HEADER)
-		return false;
-	memcpy(&length, run->next, PAGE_ENTRY_HEADER);
-	if (length == 0 || length > TREE_MAX_ENTRY ||
-		run->end - run->next < (ptrdiff_t) PAGE_ENTRY_HEADER + length)
-		return false;
-	*entry = (TreeKey){(const uint8 *) run->next + PAGE_ENTRY_HEADER, length};
-	run->next += PAGE_ENTRY_HEADER + length;
-	return true;
-}
-
-/* Write one entry in that framing, and return the bytes that it takes. */
-static inline uint32
-entry_run_put(char *at, TreeKey entry)
-{
-	uint16 length = entry.length;
-
-	memcpy(at, &length, PAGE_ENTRY_HEADER);
-	memcpy(at + PAGE_ENTRY_HEADER, entry.bytes, length);
-	return PAGE_ENTRY_HEADER + length;
-}
-
 typedef enum PagePart
 {
 	PAGE_ALL,
@@ -126,7 +103,7 @@ typedef enum PagePart
 	PAGE_APPENDED /* inserted since */
 } PagePart;
 
-/* The page must have passed page_fault(). */
+/* The page must have passed page_header_fault(). */
 extern EntryRun page_entries(Page page, PagePart part);
 
 extern void page_init(Page page);

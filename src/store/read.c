@@ -52,12 +52,14 @@ store_lock_meta(Relation index, int mode, StoreMeta *meta)
 
 	buffer = lock_block(index, STORE_META_BLOCK, mode, NULL);
 	fault = page_meta_fault(BufferGetPage(buffer), meta);
-	if (meta->magic == STORE_MAGIC && meta->version != STORE_VERSION)
+	if (meta->magic == STORE_MAGIC &&
+		(meta->version < STORE_OLDEST_VERSION || meta->version > STORE_VERSION))
 		ereport(ERROR,
 				(errcode(ERRCODE_INDEX_CORRUPTED),
 				 errmsg("index \"%s\" has unknown format version %u",
 						RelationGetRelationName(index), meta->version),
-				 errdetail("This release of art_index reads version %d.", STORE_VERSION),
+				 errdetail("This release of art_index reads versions %d to %d.",
+						   STORE_OLDEST_VERSION, STORE_VERSION),
 				 errhint("Please REINDEX it, or install the release that wrote it.")));
 	if (fault != NULL)
 		store_report_damage(index, STORE_META_BLOCK, fault);
@@ -107,7 +109,7 @@ store_begin_read(StoreReader *reader, Relation index, const StoreMeta *meta,
 	reader->part = part;
 	reader->next_block = first_block;
 	reader->end_block = part == PAGE_SORTED ? meta->built_pages : store_length(index);
-	reader->run = (EntryRun){reader->page.data, reader->page.data};
+	entry_reader_init(&reader->entries, (EntryRun){reader->page.data, reader->page.data});
 }
 
 bool
@@ -123,7 +125,7 @@ store_read_page(StoreReader *reader)
 							 BUFFER_LOCK_SHARE, reader->strategy);
 	memcpy(reader->page.data, BufferGetPage(buffer), BLCKSZ);
 	UnlockReleaseBuffer(buffer);
-	reader->run = page_entries(reader->page.data, reader->part);
+	entry_reader_init(&reader->entries, page_entries(reader->page.data, reader->part));
 	return true;
 }
 

@@ -38,21 +38,21 @@ typedef struct StoreReader
 	PagePart part;
 	BlockNumber next_block;
 	BlockNumber end_block;
-	EntryRun run;
+	EntryReader entries;
 	PGAlignedBlock page; /* a copy of block next_block - 1 */
 } StoreReader;
 
 extern void store_begin_read(StoreReader *reader, Relation index, const StoreMeta *meta,
 							 PagePart part, BlockNumber first_block);
 
-/* Point reader->run at the next page's entries.  False at the end. */
+/* Point reader->entries at the next page's entries.  False at the end. */
 extern bool store_read_page(StoreReader *reader);
 extern void store_end_read(StoreReader *reader);
 
 static inline bool
 store_read_entry(StoreReader *reader, TreeKey *entry)
 {
-	while (!entry_run_next(&reader->run, entry))
+	while (!entry_read(&reader->entries, entry))
 	{
 		if (!store_read_page(reader))
 			return false;
@@ -74,29 +74,66 @@ extern bool store_search(Relation index, const StoreMeta *meta, const TreeRange 
 /* Is this entry in the file?  As slow as store_search(). */
 extern bool store_contains(Relation index, const StoreMeta *meta, TreeKey entry);
 
-/* write.c */
+/* rewrite.c.  The page is locked exclusively, and has been checked. */
 
-/* The page that this backend is filling.  Start with all zeroes. */
+/* Take entries off a page.  "doomed" holds copies of them, in the page's order. */
+extern void store_remove(Relation index, const StoreMeta *meta, Buffer buffer,
+						 EntryRun doomed);
+
+/*
+ * Make room on a page, which need not have been checked, by sorting its appended entries
+ * so that equal keys are stored once.  Does nothing unless that would gain much.
+ */
+extern void store_deduplicate(Relation index, const StoreMeta *meta, Buffer buffer);
+
+/* space.c */
+
+/* Each page that inserts turn to costs a full-page image, so it must repay one. */
+#define STORE_WORTHWHILE_ROOM (BLCKSZ / 8)
+
+/* A file of no more pages is searched for room, and spared a free space map of three. */
+#define STORE_SMALL_PAGES 24
+
+/* Give a file that has just been built its map, so that VACUUM will need no more disk. */
+extern void store_create_map(Relation index, BlockNumber pages);
+
+/* Offer a page to inserts, if it has room enough and the map reaches that far. */
+extern bool store_offer_page(Relation index, BlockNumber block, uint32 room);
+
+/* Report a page as full, and get one that was offered; or InvalidBlockNumber. */
+extern BlockNumber store_exchange_page(Relation index, BlockNumber full, uint32 room,
+									   uint32 size, BlockNumber pages);
+
+/* append.c */
+
+/* Where this backend appends.  Start with all zeroes. */
 typedef struct StoreTarget
 {
 	BlockNumber block;
-	Buffer recent; /* where it last was; not pinned */
+	Buffer recent;	   /* where that page last was; not pinned */
+	BlockNumber pages; /* the file's length, when a page was last sought */
+	uint32 written;	   /* bytes, counted up to a page's worth */
 } StoreTarget;
 
-extern void store_append(Relation index, StoreTarget *target, TreeKey entry);
+/*
+ * False, with nothing appended, if that would take a new page and "may_grow" is false.
+ * The caller may then aim the target at a page that it has made room on.
+ */
+extern bool store_append(Relation index, const StoreMeta *meta, StoreTarget *target,
+						 TreeKey entry, bool may_grow);
+
+static inline void
+store_aim(StoreTarget *target, BlockNumber block)
+{
+	target->block = block;
+	target->recent = InvalidBuffer;
+}
 
 /* Has the entry been appended to the target's page?  For assertions. */
 extern bool store_target_contains(Relation index, const StoreTarget *target,
 								  TreeKey entry);
 
-/*
- * Take entries off a page that is locked exclusively.  "doomed" holds copies of
- * them, in the page's order.
- */
-extern void store_remove(Relation index, Buffer buffer, EntryRun doomed);
-
-/* Offer a page to inserts, if it has enough room to be worth their while. */
-extern bool store_offer_page(Relation index, BlockNumber block, uint32 room);
+/* write.c */
 
 /* Fills an empty file with ascending entries. */
 typedef struct StoreWriter
@@ -104,11 +141,11 @@ typedef struct StoreWriter
 	Relation index;
 	BufferAccessStrategy strategy;
 	BlockNumber pages;
-	uint16 end;
+	EntryWriter entries;
 	PGAlignedBlock page;
 } StoreWriter;
 
-extern void store_begin_write(StoreWriter *writer, Relation index);
+extern void store_begin_write(StoreWriter *writer, Relation index, const StoreMeta *meta);
 extern void store_write_entry(StoreWriter *writer, TreeKey entry);
 
 /* Sets the lengths in "meta", and writes the metapage. */

@@ -11,7 +11,8 @@
  *				a full-page image, since a standby reads the entry from it.
  *	removal		block data: the moved entries, pd_lower, the special space.  Main
  *				data, which redo ignores: the removed entries, framed as a
- *				fragment because that is how pg_waldump prints main data.
+ *				fragment because that is how pg_waldump prints main data.  A page
+ *				that is only rewritten in less room removes none.
  *	growth		images of the metapage and of an empty page: rare enough to be left
  *				to GenericXLogFinish().
  *	metapage	an image; main data: the magic number, likewise framed.
@@ -144,7 +145,7 @@ wal_decode(XLogReaderState *record, EntryRun *entries)
 	if (!get_fragment(XLogRecGetData(record), XLogRecGetDataLen(record), entries))
 		return WAL_UNKNOWN;
 	if (XLogRecGetBlock(record, 0)->blkno != STORE_META_BLOCK)
-		return WAL_REMOVAL;
+		return entries->next < entries->end ? WAL_REMOVAL : WAL_GROWTH;
 	if (entries->end - entries->next == sizeof(magic) &&
 		memcmp(entries->next, &magic, sizeof(magic)) == 0)
 		return WAL_META;

@@ -114,6 +114,12 @@ typedef struct TreeOps
 	TreeStatus (*build_add)(TreeBuilder *builder, const uint8_t *entry, uint32_t length);
 	TreeStatus (*build_finish)(TreeBuilder *builder);
 
+	/*
+	 * Have a builder, before its first entry, fill leaves only to this percentage, to
+	 * leave room for inserts.  NULL if the tree has no use for it.
+	 */
+	void (*build_set_fill)(TreeBuilder *builder, uint32_t percent);
+
 	/* These run inside an epoch, entered after epoch_prepare_write(). */
 
 	/* An entry that is a prefix of another may be refused, and does no harm. */
@@ -170,6 +176,13 @@ struct Tree
 extern const TreeOps art_rowex_ops;
 extern const TreeOps art_olc_ops;
 extern const TreeOps olc_btree_ops;
+
+static inline void
+tree_leave_room(const TreeOps *ops, TreeBuilder *builder, uint32_t percent)
+{
+	if (ops->build_set_fill != NULL)
+		ops->build_set_fill(builder, percent);
+}
 
 /* Does an entry lie after a bound? */
 static inline bool

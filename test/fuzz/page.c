@@ -34,23 +34,23 @@ PageInit(Page page, Size pageSize, Size specialSize)
 static int
 count_entries(Page page, PagePart part, bool has_payload)
 {
-	EntryRun run = page_entries(page, part);
+	EntryReader reader;
 	TreeKey entry;
 	int count = 0;
 
-	for (; entry_run_next(&run, &entry); count++)
+	entry_reader_init(&reader, page_entries(page, part));
+	for (; entry_read(&reader, &entry); count++)
 	{
 		int key_length = entry_key_length(entry.bytes, entry.length, has_payload);
 		ItemPointerData tid;
 
-		FUZZ_REQUIRE((const char *) entry.bytes >= page + PAGE_ENTRIES_START &&
-					 (const char *) entry.bytes + entry.length <=
-						 page + PAGE_ENTRIES_LIMIT);
+		FUZZ_REQUIRE(entry.length <= TREE_MAX_ENTRY &&
+					 reader.run.next <= page + PAGE_ENTRIES_LIMIT);
 		FUZZ_REQUIRE(key_length > 0 && key_length + ENTRY_TID_SIZE <= (int) entry.length);
 		entry_read_tid(entry.bytes + key_length, &tid);
 		FUZZ_REQUIRE(ItemPointerIsValid(&tid));
 	}
-	FUZZ_REQUIRE(run.next == run.end);
+	FUZZ_REQUIRE(reader.run.next == reader.run.end);
 	return count;
 }
 
@@ -63,7 +63,7 @@ use_page(Page page, bool has_payload)
 
 	FUZZ_REQUIRE(count == count_entries(page, PAGE_SORTED, has_payload) +
 							  count_entries(page, PAGE_APPENDED, has_payload));
-	if (PageIsNew(page) || page_room(page) < PAGE_ENTRY_HEADER + entry.length)
+	if (PageIsNew(page) || page_room(page) < FRAME_HEADER + entry.length)
 		return;
 	page_append(page, entry);
 	FUZZ_REQUIRE(page_fault(page, has_payload) == NULL);
@@ -79,7 +79,8 @@ read_page(const uint8 *data, size_t size)
 	const uint8 *overwrites = key_get_bytes(&input, (Size) OVERWRITES * 4);
 	Size length = Min(input.end - input.at, PAGE_ENTRIES_LIMIT - PAGE_ENTRIES_START);
 	Page page = palloc(BLCKSZ);
-	StoreMeta meta = {.tree_kind = sorted_end - PAGE_ENTRIES_START};
+	StoreMeta meta = {.version = STORE_VERSION,
+					  .tree_kind = sorted_end - PAGE_ENTRIES_START};
 
 	if (input.failed)
 		return;

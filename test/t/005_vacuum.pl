@@ -62,5 +62,24 @@ for my $m (index_methods())
 }
 
 $session->quit;
+# VACUUM makes no file longer, so that it works on a full disk: not even a free space
+# map that a crash has lost.
+for my $m (index_methods())
+{
+	my $path = $node->data_dir . '/' . $node->sql("CREATE TABLE full_disk AS SELECT generate_series(1, 30000) k;
+		CREATE INDEX full_k ON full_disk @{[ using($m, 'k') ]}; SELECT pg_relation_filepath('full_k')");
+
+	$node->stop;
+	unlink "${path}_fsm" or die "no free space map: $!";
+	$node->start;
+	$node->sql('DELETE FROM full_disk WHERE k % 2 = 0; VACUUM full_disk');
+	ok(!-e "${path}_fsm", "$m->{name}: VACUUM creates no map");
+
+	my $size = -s $path;
+	$node->sql('INSERT INTO full_disk SELECT generate_series(1, 3000)');
+	is(-s $path, $size, "$m->{name}: inserts find the room without one");
+	$node->sql('DROP TABLE full_disk');
+}
+
 $node->finish;
 done_testing();

@@ -127,6 +127,7 @@ const TreeOps olc_btree_ops = {
 	.create = btree_create,
 	.destroy = btree_destroy,
 	.build_begin = btree_build_begin,
+	.build_set_fill = btree_build_set_fill,
 	.build_add = btree_build_add,
 	.build_finish = btree_build_finish,
 	.insert = btree_insert,

@@ -3,7 +3,7 @@
  *	  Loading the B+-tree bottom-up from entries in order.
  *
  * The builder keeps the tree's right edge locked and appends to its leaf, with
- * no search.  A full node stays behind as it is, but for a little slack, and
+ * no search.  A full node stays behind, less the room that was asked for, and
  * passes a separator to the level above.  The tree is whole at every moment.
  */
 #include "tree/btree/internal.h"
@@ -13,6 +13,7 @@
 typedef struct BtreeBuilder
 {
 	Tree *tree;
+	uint8_t fill; /* as in a path */
 	BtreePath edge;
 } BtreeBuilder;
 
@@ -27,7 +28,24 @@ lock_right_edge(BtreeBuilder *builder)
 	BtreeProbe end = probe_make(NULL, 0, ORDER_GREATER);
 
 	path_init_locking(&builder->edge);
+	builder->edge.fill = builder->fill;
 	(void) path_descend(&builder->edge, btree_root(builder->tree), &end, false);
+
+	/* These locks outlast the call, and an error or exit that leaves them harms nobody.
+	 */
+	for (uint32_t i = 0; i < builder->edge.length; i++)
+	{
+		ART_ASSERT(step_is_locked(&builder->edge.steps[i]));
+		lock_count_down();
+	}
+}
+
+static void
+unlock_right_edge(BtreeBuilder *builder)
+{
+	for (uint32_t i = 0; i < builder->edge.length; i++)
+		lock_count_up();
+	path_release(&builder->edge);
 }
 
 TreeBuilder *
@@ -38,8 +56,17 @@ btree_build_begin(Tree *tree)
 	if (builder == NULL)
 		return NULL;
 	builder->tree = tree;
+	builder->fill = 0;
 	lock_right_edge(builder);
 	return (TreeBuilder *) builder;
+}
+
+void
+btree_build_set_fill(TreeBuilder *opaque, uint32_t percent)
+{
+	BtreeBuilder *builder = (BtreeBuilder *) opaque;
+
+	builder->fill = builder->edge.fill = (uint8_t) lesser(percent, 100);
 }
 
 /* Add an entry that is long, out of order, or in need of a new layout. */
@@ -71,7 +98,7 @@ add_with_care(BtreeBuilder *builder, const uint8_t *entry, uint32_t length)
 	/* Unless the leaf simply grew, it has split. */
 	if (leaf->node->count != view.count + 1 || leaf->node->level > 0)
 	{
-		path_release(&builder->edge);
+		unlock_right_edge(builder);
 		lock_right_edge(builder);
 	}
 	return TREE_OK;
@@ -100,7 +127,7 @@ btree_build_finish(TreeBuilder *opaque)
 {
 	BtreeBuilder *builder = (BtreeBuilder *) opaque;
 
-	path_release(&builder->edge);
+	unlock_right_edge(builder);
 	pool_free(builder->tree->pool, builder, sizeof(BtreeBuilder));
 	return TREE_OK;
 }

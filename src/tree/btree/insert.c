@@ -26,15 +26,17 @@ typedef struct Split
 /*
  * How many strings should stay on the left, of a node's own and a new one?
  * Half, unless inserts have been running one way: then cut at the head of the
- * run, because what it has passed will get no more.
+ * run, because what it has passed will get no more.  A bulk load says how many.
  */
 static uint32_t
-preferred_cut(const BtreeNode *node, uint32_t position)
+preferred_cut(const BtreeNode *node, uint32_t position, uint32_t fill)
 {
 	uint32_t count = node->count;
 	int trend = node_next_trend(node, position);
 	int long_run = (int) greater(count / 4, 2);
 
+	if (fill > 0 && node->level == 0)
+		return greater(count * fill / 100, 1);
 	if (trend >= long_run)
 		return lesser(position + 1, count - count / RUN_SLACK);
 	if (trend <= -long_run)
@@ -58,9 +60,9 @@ try_cut(const BtreeSequence *whole, uint32_t cut, Split *split)
 
 /* Divide a full node's strings and a new one, and find their separator. */
 static void
-plan_split(const BtreeSequence *whole, const BtreeStep *step, Split *split)
+plan_split(const BtreeSequence *whole, const BtreeStep *step, uint32_t fill, Split *split)
 {
-	uint32_t cut = preferred_cut(step->node, step->position);
+	uint32_t cut = preferred_cut(step->node, step->position, fill);
 
 	/*
 	 * Only the half with the new string can overflow, so close in on that.  A
@@ -178,7 +180,7 @@ split_node(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeSequence *wh
 	ART_ASSERT(step_is_locked(step));
 	if (right == NULL)
 		return OUTCOME_NO_MEMORY;
-	plan_split(whole, step, &split);
+	plan_split(whole, step, path->fill, &split);
 	btree_sequence_write(&split.right, split.right_child, right);
 	inherit_trend(right, &split.right, trend);
 

@@ -94,6 +94,7 @@ extern TreeStatus btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry
 							   uint32_t length);
 
 extern TreeBuilder *btree_build_begin(Tree *tree);
+extern void btree_build_set_fill(TreeBuilder *opaque, uint32_t percent);
 extern TreeStatus btree_build_add(TreeBuilder *opaque, const uint8_t *entry,
 								  uint32_t length);
 extern TreeStatus btree_build_finish(TreeBuilder *opaque);

@@ -49,6 +49,8 @@ typedef struct BtreePath
 	uint32_t length;
 	uint32_t restarts;
 	bool locking; /* lock each node on the way down, and so never restart */
+	uint8_t fill; /* in a bulk load, the percentage of a full leaf that a split leaves;
+					 else 0 */
 	BtreeStep steps[BTREE_MAX_HEIGHT];
 } BtreePath;
 
@@ -58,6 +60,7 @@ path_init(BtreePath *path)
 	path->length = 0;
 	path->restarts = 0;
 	path->locking = false;
+	path->fill = 0;
 }
 
 /* Start a path that locks from its first descent. */
