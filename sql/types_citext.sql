@@ -82,6 +82,14 @@ INSERT INTO t VALUES ('a'), ('A');
 SELECT error_of('ALTER TABLE t ALTER k TYPE citext');
 DROP TABLE t;
 
+-- The class is still found under another name.
+ALTER OPERATOR CLASS art_index_citext_ops USING :am RENAME TO renamed_ops;
+CREATE TABLE t (k citext);
+CREATE INDEX ON t USING :am (k) :options;
+TABLE our_classes;
+DROP TABLE t;
+ALTER OPERATOR CLASS renamed_ops USING :am RENAME TO art_index_citext_ops;
+
 -- A user's own class takes over as the default.
 CREATE TABLE t (k citext);
 CREATE UNIQUE INDEX t_k ON t USING :am (k) :options;

@@ -13,6 +13,7 @@
 #include "access/htup_details.h"
 #include "access/stratnum.h"
 #include "access/table.h"
+#include "access/transam.h"
 #include "access/xact.h"
 #include "catalog/dependency.h"
 #include "catalog/indexing.h"
@@ -30,6 +31,7 @@
 #include "nodes/makefuncs.h"
 #include "parser/parse_type.h"
 #include "storage/lmgr.h"
+#include "utils/builtins.h"
 #include "utils/catcache.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
@@ -44,15 +46,40 @@
 
 static const char *const method_names[] = {"art", "olc_btree"};
 
+/* Either the class or its family may have been renamed. */
+static bool
+is_our_class(Form_pg_opclass class)
+{
+	HeapTuple family;
+	bool ours;
+
+	if (class->opcintype < FirstNormalObjectId)
+		return false;
+	if (namestrcmp(&class->opcname, CLASS_NAME) == 0)
+		return true;
+
+	family = SearchSysCache1(OPFAMILYOID, ObjectIdGetDatum(class->opcfamily));
+	if (!HeapTupleIsValid(family))
+		return false;
+	ours = namestrcmp(&((Form_pg_opfamily) GETSTRUCT(family))->opfname, CLASS_NAME) == 0;
+	ReleaseSysCache(family);
+	return ours;
+}
+
 /* A copy of the row of our class for a method, in whichever schema; or NULL. */
 static HeapTuple
 find_class(Oid method)
 {
-	CatCList *classes = SearchSysCacheList2(CLAAMNAMENSP, ObjectIdGetDatum(method),
-											CStringGetDatum(CLASS_NAME));
-	HeapTuple row =
-		classes->n_members > 0 ? heap_copytuple(&classes->members[0]->tuple) : NULL;
+	CatCList *classes = SearchSysCacheList1(CLAAMNAMENSP, ObjectIdGetDatum(method));
+	HeapTuple row = NULL;
 
+	for (int i = 0; row == NULL && i < classes->n_members; i++)
+	{
+		HeapTuple class = &classes->members[i]->tuple;
+
+		if (is_our_class((Form_pg_opclass) GETSTRUCT(class)))
+			row = heap_copytuple(class);
+	}
 	ReleaseCatCacheList(classes);
 	return row;
 }
@@ -170,7 +197,7 @@ provide_class(Oid citext, Oid method)
 						  citext, method);
 }
 
-/* A type has one default class for a method, and a user's own comes first. */
+/* A type has one default class for a method, so ours gives way to a user's own. */
 static void
 give_up_default(Oid method)
 {
@@ -239,8 +266,8 @@ citext_prepare_for(Node *statement)
 		return;
 
 	/*
-	 * pg_upgrade keeps the files, so the classes must be those that the dump has.  But
-	 * nothing in pg_catalog is dumped.
+	 * pg_upgrade keeps the files, so it must get only the classes that its dump has.  The
+	 * exception is a class in pg_catalog, which no dump has, and which we make again.
 	 */
 	citext = key_citext_type();
 	if (!OidIsValid(citext) || XactReadOnly || IsInParallelMode() ||
