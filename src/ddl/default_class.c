@@ -2,9 +2,10 @@
  * default_class.c
  *	  Keeping a column from getting another type's equality by default.
  *
- * The catalog does not say whether a class was named or came by default.  An index
- * that named one of these is given a dependency on the column's type, which changes
- * nothing else, to tell it from those that version 1.0 gave the class unasked.
+ * The catalog does not say whether a class was named or came by default.  So an index
+ * that names such a class is marked, to tell it from those that version 1.0 gave the
+ * class unasked.  The mark is a dependency on the class's family.  PostgreSQL records
+ * none itself, and it changes nothing, as the index already depends on the class.
  */
 #include "postgres.h"
 
@@ -12,12 +13,13 @@
 #include "access/htup_details.h"
 #include "access/stratnum.h"
 #include "access/table.h"
+#include "access/transam.h"
 #include "catalog/dependency.h"
 #include "catalog/partition.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_depend.h"
 #include "catalog/pg_opclass.h"
-#include "catalog/pg_type.h"
+#include "catalog/pg_opfamily.h"
 #include "commands/defrem.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
@@ -63,6 +65,21 @@ strategy_differs(Relation index, int column, Oid btree_family, int16 strategy)
 	return OidIsValid(ours) && get_op_opfamily_strategy(ours, btree_family) != strategy;
 }
 
+/*
+ * A type's default class may have changed since the index was made, so any default class
+ * counts.  But a built-in type has always had the one that it has now.
+ */
+static bool
+may_be_by_default(Relation index, int column)
+{
+	Oid type = column_type(index, column);
+	Oid class = column_class(index, column);
+
+	return type < FirstNormalObjectId
+			   ? class == GetDefaultOpClass(type, index->rd_rel->relam)
+			   : is_default_for_some_type(class);
+}
+
 /* Could the column's class have come by default, and does it compare unlike btree's? */
 static bool
 class_is_suspect(Relation index, int column)
@@ -70,7 +87,7 @@ class_is_suspect(Relation index, int column)
 	Oid btree_class = GetDefaultOpClass(column_type(index, column), BTREE_AM_OID);
 	Oid family = OidIsValid(btree_class) ? get_opclass_family(btree_class) : InvalidOid;
 
-	return OidIsValid(family) && is_default_for_some_type(column_class(index, column)) &&
+	return OidIsValid(family) && may_be_by_default(index, column) &&
 		   (strategy_differs(index, column, family, BTEqualStrategyNumber) ||
 			strategy_differs(index, column, family, BTLessStrategyNumber));
 }
@@ -91,7 +108,7 @@ default_class_admit(Relation index)
 	{
 		Oid type = column_type(index, i);
 		ObjectAddress self = {RelationRelationId, RelationGetRelid(index), 0};
-		ObjectAddress mark = {TypeRelationId, type, 0};
+		ObjectAddress mark = {OperatorFamilyRelationId, index->rd_opfamily[i], 0};
 
 		if (!class_is_suspect(index, i))
 			continue;
@@ -111,7 +128,7 @@ default_class_admit(Relation index)
 }
 
 static bool
-depends_on_type(Oid index, Oid type)
+is_marked(Oid index, Oid family)
 {
 	Relation catalog = table_open(DependRelationId, AccessShareLock);
 	ScanKeyData keys[2];
@@ -128,7 +145,8 @@ depends_on_type(Oid index, Oid type)
 	{
 		Form_pg_depend dependency = (Form_pg_depend) GETSTRUCT(tuple);
 
-		found = dependency->refclassid == TypeRelationId && dependency->refobjid == type;
+		found = dependency->refclassid == OperatorFamilyRelationId &&
+				dependency->refobjid == family;
 	}
 	systable_endscan(scan);
 	table_close(catalog, AccessShareLock);
@@ -145,8 +163,7 @@ default_class_check(Relation index)
 
 	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
 	{
-		if (class_is_suspect(index, i) &&
-			!depends_on_type(original, column_type(index, i)))
+		if (class_is_suspect(index, i) && !is_marked(original, index->rd_opfamily[i]))
 			ereport(
 				ERROR,
 				(errcode(ERRCODE_INDEX_CORRUPTED),

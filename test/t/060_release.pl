@@ -95,6 +95,10 @@ my $node;
 		CREATE TABLE $_->{name}_emails (email citext);
 		CREATE UNIQUE INDEX $_->{name}_email ON $_->{name}_emails @{[ using($_, 'email') ]};
 		INSERT INTO $_->{name}_emails VALUES ('ann'), ('Ann');
+		CREATE TABLE $_->{name}_odd (email citext, word text, code varchar, n int);
+		CREATE INDEX $_->{name}_partial ON $_->{name}_odd @{[ using($_, 'email') ]} WHERE email <> '';
+		CREATE INDEX $_->{name}_cast ON $_->{name}_odd @{[ using($_, '(word::citext)') ]};
+		CREATE INDEX $_->{name}_named ON $_->{name}_odd @{[ using($_, 'code bpchar_ops, n oid_ops') ]};
 		END
 	$node->sql(for_each_table(\&create_table));
 	$node->stop('immediate');
@@ -123,6 +127,11 @@ for my $when ('before the update', 'after the update')
 				 SELECT art_index_check('part_email_idx')"),
 			qr/XX002: index "part_email_idx" does not compare/,
 			"$name, $when: so is that of a new partition");
+		like($node->messages("SELECT art_index_check('${name}_$_')"),
+			qr/XX002: .* does not compare/, "$name, $when: and a $_ one, which depends on the type")
+		  for qw(partial cast);
+		is($node->messages("SELECT art_index_check('${name}_named')"),
+			'', "$name, $when: a class that can only have been named is not");
 	}
 	$node->sql('ALTER EXTENSION art_index UPDATE');
 }
