@@ -48,7 +48,13 @@ CREATE UNIQUE INDEX exact_email ON exact USING :am (email text_ops) :options;
 INSERT INTO exact VALUES ('a'), ('A');
 REINDEX INDEX CONCURRENTLY exact_email;
 SELECT art_index_check('exact_email');
-DROP TABLE u, spoken, exact;
+CREATE TABLE exacts (email citext) PARTITION BY LIST (email);
+CREATE INDEX ON exacts USING :am (email text_ops) :options;
+CREATE TABLE middle PARTITION OF exacts DEFAULT PARTITION BY LIST (email);
+CREATE TABLE leaf PARTITION OF middle DEFAULT;
+ALTER TABLE middle DETACH PARTITION leaf;
+SELECT art_index_check('leaf_email_idx');
+DROP TABLE u, spoken, exact, exacts, leaf;
 
 -- Each statement that can make an index, on a database that has no class yet.
 CREATE FUNCTION second_spelling(setup text) RETURNS text LANGUAGE plpgsql AS $$

@@ -153,17 +153,29 @@ is_marked(Oid index, Oid family)
 	return found;
 }
 
+/* The partition's index needs a mark of its own, as it may be detached. */
 void
-default_class_check(Relation index)
+default_class_inherit(Relation index)
 {
-	Oid original = RelationGetRelid(index);
-
-	if (index->rd_rel->relispartition)
-		original = llast_oid(get_partition_ancestors(original));
+	ObjectAddress self = {RelationRelationId, RelationGetRelid(index), 0};
+	Oid parent = get_partition_parent(RelationGetRelid(index), true);
 
 	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
 	{
-		if (class_is_suspect(index, i) && !is_marked(original, index->rd_opfamily[i]))
+		ObjectAddress mark = {OperatorFamilyRelationId, index->rd_opfamily[i], 0};
+
+		if (is_marked(parent, mark.objectId))
+			recordDependencyOn(&self, &mark, DEPENDENCY_NORMAL);
+	}
+}
+
+void
+default_class_check(Relation index)
+{
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
+	{
+		if (class_is_suspect(index, i) &&
+			!is_marked(RelationGetRelid(index), index->rd_opfamily[i]))
 			ereport(
 				ERROR,
 				(errcode(ERRCODE_INDEX_CORRUPTED),

@@ -17,7 +17,10 @@
  */
 extern void default_class_admit(Relation index);
 
-/* The same for an existing index, which version 1.0 may have made. */
+/* Note whether a new partition's index has its classes because its parent named them. */
+extern void default_class_inherit(Relation index);
+
+/* Raise that error for an existing index, which version 1.0 may have made. */
 extern void default_class_check(Relation index);
 
 #endif

@@ -46,13 +46,6 @@ on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
 	PG_END_TRY();
 }
 
-/* A partition's index copies its parent, and REINDEX CONCURRENTLY its original. */
-static bool
-is_copy(Relation index)
-{
-	return index->rd_rel->relispartition || running_statement == T_ReindexStmt;
-}
-
 /*
  * Every index passes here, whichever statement makes it, and even if it is never built.
  * Its catalog rows are written but not yet visible, so only its relcache entry tells
@@ -67,16 +60,22 @@ on_relation_created(Oid relation_oid)
 	if (relation == NULL)
 		return;
 	kind = relation->rd_rel->relkind;
-	if ((kind == RELKIND_INDEX || kind == RELKIND_PARTITIONED_INDEX) &&
-		am_owns_method(relation->rd_rel->relam) && !is_copy(relation))
-	{
-		Relation heap;
 
+	/* The copy that REINDEX CONCURRENTLY makes takes over all that its original has. */
+	if ((kind == RELKIND_INDEX || kind == RELKIND_PARTITIONED_INDEX) &&
+		am_owns_method(relation->rd_rel->relam) && running_statement != T_ReindexStmt)
+	{
 		CommandCounterIncrement();
-		default_class_admit(relation);
-		heap = table_open(relation->rd_index->indrelid, NoLock);
-		notice_limits(heap, relation);
-		table_close(heap, NoLock);
+		if (relation->rd_rel->relispartition)
+			default_class_inherit(relation);
+		else
+		{
+			Relation heap = table_open(relation->rd_index->indrelid, NoLock);
+
+			default_class_admit(relation);
+			notice_limits(heap, relation);
+			table_close(heap, NoLock);
+		}
 	}
 	RelationClose(relation);
 }

@@ -135,6 +135,9 @@ forbid_scans(PlannerInfo *root, IndexOptInfo *info)
 	info->amhasgetbitmap = false;
 	info->amcanparallel = false;
 
+	/* PostgreSQL 18 reads the ends of any ordered index for its estimates. */
+	info->sortopfamily = NULL;
+
 	/* No invalidation announces that the tree is back, so let the plan expire. */
 	root->glob->transientPlan = true;
 }
