@@ -60,6 +60,36 @@ SELECT node->>'Index Cond' FROM plan_nodes('SELECT * FROM t WHERE (a, b) > (2, 2
 WHERE node ? 'Index Cond';
 ROLLBACK;
 
+-- Parallel workers get their scan keys from a plan that is being explained.
+BEGIN;
+CALL force_scan('only');
+SET LOCAL parallel_setup_cost = 0;
+SET LOCAL parallel_tuple_cost = 0;
+SET LOCAL cpu_tuple_cost = 100;
+SET LOCAL min_parallel_table_scan_size = 0;
+SET LOCAL min_parallel_index_scan_size = 0;
+SET LOCAL parallel_leader_participation = off;
+ALTER TABLE t SET (parallel_workers = 2);
+CREATE FUNCTION pg_temp.analyzed(query text, OUT tree jsonb) LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO tree;
+END
+$$;
+SELECT top->>'Node Type' AS top, (top->'Actual Rows')::int AS rows,
+       top->'Plans'->0->>'Index Cond' AS condition
+FROM pg_temp.analyzed($$SELECT a FROM t WHERE (a, shade) > (3, 'grey')$$),
+     jsonb_extract_path(tree, '0', 'Plan') top;
+ROLLBACK;
+
+-- A cursor can change the row that it is on.
+BEGIN;
+CALL force_scan('index');
+DECLARE c CURSOR FOR SELECT a, shade, b FROM t WHERE (a, shade, b) > (3, 'light', 2) FOR UPDATE;
+FETCH c;
+UPDATE t SET b = 0 WHERE CURRENT OF c;
+FETCH ALL c;
+ROLLBACK;
+
 DEALLOCATE page;
 DROP FUNCTION each_comparison;
 DROP TABLE t;

@@ -3,8 +3,9 @@
  *	  Showing an index-only scan's row comparisons as the query has them.
  *
  * For this kind of scan, EXPLAIN prints the very conditions that scan keys are made
- * from, in which planner/rows.c has split each row into members. Once the keys are made,
- * the originals can take their place.
+ * from, in which planner/rows.c has split each row into members. The originals take
+ * their place once nothing more will be run. No sooner will do, as parallel workers make
+ * their scan keys from the leader's nodes.
  */
 #include "postgres.h"
 
@@ -15,6 +16,7 @@
 #include "key/filter.h"
 
 static ExecutorStart_hook_type next_executor_start;
+static ExecutorFinish_hook_type next_executor_finish;
 
 static bool
 has_row_members(const List *quals)
@@ -54,7 +56,17 @@ explain_executor_start(QueryDesc *query, int eflags)
 	(next_executor_start != NULL ? next_executor_start : standard_ExecutorStart)(query,
 																				 eflags);
 
-	if ((eflags & EXEC_FLAG_EXPLAIN_ONLY) || query->instrument_options != 0)
+	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
+		restore_rows(query->planstate, NULL);
+}
+
+static void
+explain_executor_finish(QueryDesc *query)
+{
+	(next_executor_finish != NULL ? next_executor_finish : standard_ExecutorFinish)(query);
+
+	/* auto_explain may ask for nothing but the total time. */
+	if (query->instrument_options != 0 || query->totaltime != NULL)
 		restore_rows(query->planstate, NULL);
 }
 
@@ -63,4 +75,6 @@ explain_install_hook(void)
 {
 	next_executor_start = ExecutorStart_hook;
 	ExecutorStart_hook = explain_executor_start;
+	next_executor_finish = ExecutorFinish_hook;
+	ExecutorFinish_hook = explain_executor_finish;
 }
