@@ -53,6 +53,25 @@ pin_heap_page(IndexScanDesc scan)
 }
 
 /*
+ * Pin the page of xs_heaptid so that it cannot be pruned.  A pin alone stops only the
+ * pruning that has yet to begin: taking the page's lock once waits out any other.
+ */
+static Page
+hold_off_pruning(IndexScanDesc scan)
+{
+	Buffer buffer = ((IndexFetchHeapData *) scan->xs_heapfetch)->xs_cbuf;
+
+	if (!BufferIsValid(buffer) ||
+		BufferGetBlockNumber(buffer) != ItemPointerGetBlockNumber(&scan->xs_heaptid))
+	{
+		buffer = pin_heap_page(scan);
+		LockBuffer(buffer, BUFFER_LOCK_SHARE);
+		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	}
+	return BufferGetPage(buffer);
+}
+
+/*
  * A page is marked all-visible only once its dead rows have been pruned, which our pin
  * prevents.  So if the row's line pointer is in use now, the executor will either visit
  * the row or be right to trust the map.
@@ -64,7 +83,7 @@ pin_heap_page(IndexScanDesc scan)
 bool
 guard_unmarked_row(Guard *guard, IndexScanDesc scan, Cursor *cursor, TreeKey entry)
 {
-	Page page = BufferGetPage(pin_heap_page(scan));
+	Page page = hold_off_pruning(scan);
 	ItemIdData line;
 
 	__atomic_load(PageGetItemId(page, ItemPointerGetOffsetNumber(&scan->xs_heaptid)),
