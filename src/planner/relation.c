@@ -79,7 +79,8 @@ compares_bytes(Node *node, void *bytewise_family)
  * Under a collation such as C.UTF-8, a column has both the order of "<" and that of its
  * bytes, but the planner does not know that they are one, and searches for a prefix only
  * in the second.  For a query that may want that, return a second description of the
- * index, in those terms; else NULL.
+ * index, which takes its conditions in those terms and still gives the order of "<"; else
+ * NULL.
  */
 static IndexOptInfo *
 present_bytewise(PlannerInfo *root, const IndexOptInfo *info, KeyFamily *families)
@@ -99,7 +100,6 @@ present_bytewise(PlannerInfo *root, const IndexOptInfo *info, KeyFamily *familie
 
 			copy = memcpy(palloc(sizeof(IndexOptInfo)), info, sizeof(IndexOptInfo));
 			copy->opfamily = memcpy(palloc(size), info->opfamily, size);
-			copy->sortopfamily = info->sortopfamily != NULL ? copy->opfamily : NULL;
 		}
 		copy->opfamily[i] = families[i].bytewise;
 	}

@@ -39,6 +39,10 @@ for my $db (sort keys %locales)
 				qr/Sort|Filter/, "$name: from the index alone");
 			$node->same_as_seqscan("SELECT k FROM t WHERE k LIKE 'a%' OR k = 'AA'",
 				"$name: a prefix", db => $db, scans => ['bitmap']);
+			my $page = "SELECT k FROM t WHERE k LIKE 'z%' ORDER BY k DESC LIMIT 3";
+			$node->same_as_seqscan($page, "$name: a prefix in order", db => $db, scans => ['only']);
+			like($node->sql("ANALYZE t; EXPLAIN $page", db => $db),
+				qr/\ALimit.*\n.*Index Only Scan Backward.*\n.*Index Cond/, "$name: bounded, with no sort");
 			$node->sql('DROP TABLE t', db => $db);
 		}
 	}
