@@ -55,6 +55,10 @@ CALL force_scan('only');
 SELECT node->>'Index Cond' FROM plan_nodes($$EXECUTE page(3, 'grey')$$) node;
 CREATE TEMP TABLE paged AS EXECUTE page(3, 'grey');
 SELECT count(*), min(shade) FROM paged;
+SELECT node->>'Index Cond'
+FROM plan_nodes($$SELECT FROM generate_series(1, 2) x,
+                  LATERAL (SELECT FROM t WHERE (a, shade) > (x, 'grey')) inner_side$$) node
+WHERE node ? 'Index Cond';
 CALL force_scan('index');
 SELECT node->>'Index Cond' FROM plan_nodes('SELECT * FROM t WHERE (a, b) > (2, 2) FOR UPDATE') node
 WHERE node ? 'Index Cond';

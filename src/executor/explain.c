@@ -32,22 +32,36 @@ has_row_members(const List *quals)
 	return false;
 }
 
-/* The plan may be cached, so the node is given a copy. */
+/* The plan may be cached, so a node that is to change gets a copy of its own. */
+static void *
+copy_plan_node(PlanState *node, Size size)
+{
+	node->plan =
+		memcpy(MemoryContextAlloc(node->state->es_query_cxt, size), node->plan, size);
+	return node->plan;
+}
+
 static bool
 restore_rows(PlanState *node, void *unused)
 {
-	const IndexOnlyScan *plan = (const IndexOnlyScan *) node->plan;
+	planstate_tree_walker(node, restore_rows, unused);
 
-	if (IsA(node, IndexOnlyScanState) && has_row_members(plan->indexqual))
+	if (IsA(node, IndexOnlyScanState) &&
+		has_row_members(((IndexOnlyScan *) node->plan)->indexqual))
 	{
-		IndexOnlyScan *copy =
-			MemoryContextAlloc(node->state->es_query_cxt, sizeof(IndexOnlyScan));
+		IndexOnlyScan *scan = copy_plan_node(node, sizeof(IndexOnlyScan));
 
-		*copy = *plan;
-		copy->indexqual = copy->recheckqual;
-		node->plan = &copy->scan.plan;
+		scan->indexqual = scan->recheckqual;
 	}
-	return planstate_tree_walker(node, restore_rows, unused);
+
+	/* EXPLAIN finds what a parameter stands for by the address of a loop's inner plan. */
+	if (IsA(node, NestLoopState) && innerPlan(node->plan) != innerPlanState(node)->plan)
+	{
+		NestLoop *loop = copy_plan_node(node, sizeof(NestLoop));
+
+		innerPlan(loop) = innerPlanState(node)->plan;
+	}
+	return false;
 }
 
 static void
@@ -63,7 +77,8 @@ explain_executor_start(QueryDesc *query, int eflags)
 static void
 explain_executor_finish(QueryDesc *query)
 {
-	(next_executor_finish != NULL ? next_executor_finish : standard_ExecutorFinish)(query);
+	(next_executor_finish != NULL ? next_executor_finish
+								  : standard_ExecutorFinish)(query);
 
 	/* auto_explain may ask for nothing but the total time. */
 	if (query->instrument_options != 0 || query->totaltime != NULL)
