@@ -49,6 +49,20 @@ argument_is_plain(const KeyTerm *term, const ScanKeyData *key)
 		   !VARATT_IS_EXTERNAL(DatumGetPointer(key->sk_argument));
 }
 
+/* The class's type may be polymorphic, and then only the column tells how it is passed.
+ */
+static void
+describe_argument(KeyTerm *term, const KeyColumn *column, Oid type)
+{
+	if (OidIsValid(type) && type != column->type)
+		get_typlenbyval(type, &term->argument_length, &term->argument_by_value);
+	else
+	{
+		term->argument_length = column->attlen;
+		term->argument_by_value = column->attbyval;
+	}
+}
+
 /* Prepare a term from a copy of the key, if one can be made. */
 static void
 save_term(KeyTerm *term, const KeySchema *schema, const ScanKeyData *key)
@@ -59,10 +73,7 @@ save_term(KeyTerm *term, const KeySchema *schema, const ScanKeyData *key)
 	if (has_argument(key))
 	{
 		if (!(key->sk_flags & SK_SEARCHARRAY))
-			get_typlenbyval(OidIsValid(key->sk_subtype)
-								? key->sk_subtype
-								: schema->columns[key->sk_attno - 1].type,
-							&term->argument_length, &term->argument_by_value);
+			describe_argument(term, &schema->columns[key->sk_attno - 1], key->sk_subtype);
 		if (!argument_is_plain(term, key))
 			return;
 		term->key.sk_argument =

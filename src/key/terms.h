@@ -1,7 +1,8 @@
 /*
  * terms.h
- *	  A scan's keys as conditions, kept from one rescan to the next.  Private to this
- *folder.
+ *	  A scan's keys as conditions, kept from one rescan to the next.
+ *
+ * Private to this folder.
  */
 #ifndef ART_KEY_TERMS_H
 #define ART_KEY_TERMS_H
