@@ -15,6 +15,9 @@
 #define GROWTH_FACTOR 4
 #define ENTRIES_AFTER_SKIP 4
 
+/* Skips of this many entries, on average, are better made by seeking than by reading. */
+#define LONG_SKIP 16
+
 /* Each batch from the file costs a pass over all of it, so those are large. */
 #define STORE_BATCH_ENTRIES 65536
 #define STORE_BATCH_BYTES (4 * 1024 * 1024)
@@ -295,6 +298,7 @@ filter_batch(Cursor *cursor)
 	TreeBatch read = *batch;
 	TreeBound skip_to;
 	uint32 skipped = 0;
+	uint32 tested = read.count;
 
 	batch->count = 0;
 	for (uint32 i = 0; i < read.count; i++)
@@ -303,7 +307,10 @@ filter_batch(Cursor *cursor)
 
 		if (skipped > 0 &&
 			tree_entry_follows(entry.bytes, entry.length, &skip_to) == cursor->backward)
+		{
 			skipped++;
+			tested--;
+		}
 		else if (!key_filter_match(cursor->filter, entry.bytes, entry.length,
 								   cursor->backward, &skip_to))
 			skipped = 1;
@@ -323,7 +330,7 @@ filter_batch(Cursor *cursor)
 			seek(cursor, skip_to);
 			cursor->searches += cursor->place.bounded;
 		}
-		if (skipped > read.count / 2)
+		if (skipped > read.count / 2 || tested * LONG_SKIP < read.count)
 			cursor->next_limit = ENTRIES_AFTER_SKIP;
 	}
 }

@@ -16,12 +16,11 @@
 #include "sync/check.h"
 
 /*
- * Past this many prefixes, or this many bytes of them, a second array is not
- * multiplied out.  Skipping finds the same rows, and costs nothing for the
- * combinations that lie between two neighbouring entries.
+ * Past this many prefixes, a second array is not multiplied out.  Each combination would
+ * take a descent, whereas skipping finds the same rows and costs nothing for those that
+ * lie between two neighbouring entries.
  */
-#define MAX_PRODUCT 4096
-#define MAX_PRODUCT_BYTES (1024 * 1024)
+#define MAX_PRODUCT 16
 
 #define MAX_REUSED_POINTS 32
 
@@ -48,16 +47,6 @@ extend(TreeKey prefix, const TreeBound *bound)
 	return (TreeBound){joined.bytes, joined.length, bound->after};
 }
 
-static uint64
-total_length(const TreeKey *points, uint32 count)
-{
-	uint64 total = 0;
-
-	for (uint32 i = 0; i < count; i++)
-		total += points[i].length;
-	return total;
-}
-
 /* Follow each prefix with each point, unless that would make too many. */
 static bool
 multiply(const TreeKey **prefixes, uint32 *count, const KeyCondition *condition)
@@ -66,11 +55,7 @@ multiply(const TreeKey **prefixes, uint32 *count, const KeyCondition *condition)
 	TreeKey *result;
 	TreeKey *next;
 
-	if (*count > 1 && condition->npoints > 1 &&
-		(product > MAX_PRODUCT ||
-		 total_length(*prefixes, *count) * condition->npoints +
-				 total_length(condition->points, condition->npoints) * *count >
-			 MAX_PRODUCT_BYTES))
+	if (*count > 1 && condition->npoints > 1 && product > MAX_PRODUCT)
 		return false;
 
 	result = next =
