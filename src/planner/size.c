@@ -3,7 +3,8 @@
  *	  The size that a btree would have in the place of one of our indexes.
  *
  * The figure is that of a freshly built btree, from the rows and the columns'
- * statistics. It does not depend on our file, which a scan never reads.
+ * statistics. Our file, which a scan never reads, only limits it: dead entries there must
+ * not make a scan look dearer.
  */
 #include "postgres.h"
 
@@ -17,6 +18,7 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
+#include "key/entry.h"
 #include "planner/size.h"
 
 /* The room for items on a page that a build has filled. */
@@ -62,11 +64,24 @@ column_size(PlannerInfo *root, const IndexOptInfo *info, int column)
 	return size;
 }
 
+/*
+ * The most entries of this width that our file can hold.  Before ANALYZE, the planner's
+ * rows and widths are guesses, often far too high, while it knows a btree's true size.
+ */
+static double
+file_capacity(const IndexOptInfo *info, double width)
+{
+	/* Each entry has a length before it, and a flag for each column. */
+	return (info->pages - 1.0) * BLCKSZ /
+		   (sizeof(uint16) + info->ncolumns + width + ENTRY_TID_SIZE);
+}
+
 void
 planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 {
-	double width = sizeof(IndexTupleData);
+	double width = 0;
 	double distinct = 1;
+	double entries;
 	double item;
 	double bytes;
 	double leaves;
@@ -81,18 +96,17 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 		width += size.width;
 		distinct = Min(distinct * size.distinct, info->tuples);
 	}
-	item = (double) (MAXALIGN((Size) ceil(width)) + sizeof(ItemIdData));
+	entries = Min(info->tuples, file_capacity(info, width));
+	item = (double) (MAXALIGN(sizeof(IndexTupleData) + (Size) ceil(width)) +
+					 sizeof(ItemIdData));
 
 	/* Without INCLUDE columns, btree stores a repeated key once, with a list of rows. */
-	bytes = info->tuples * item;
+	bytes = entries * item;
 	if (info->ncolumns == info->nkeycolumns)
-		bytes = Min(bytes, distinct * item + info->tuples * sizeof(ItemPointerData));
+		bytes = Min(bytes, distinct * item + entries * sizeof(ItemPointerData));
 	leaves = ceil(bytes / PAGE_ROOM(BTREE_DEFAULT_FILLFACTOR));
 
-	/*
-	 * The planner takes a table that has never been vacuumed to have ten pages of rows,
-	 * but takes its indexes as they are.  Our file has a metapage too.
-	 */
+	/* One page of ours may be all but empty.  Our file has a metapage too. */
 	if (info->pages <= 2)
 		leaves = Min(leaves, info->pages - 1.0);
 
