@@ -1,0 +1,201 @@
+# The tables of an imaginary shop, for comparing plans: their indexes, their rows, and the
+# states in which the planner may find them.
+package Differential::Application;
+
+use strict;
+use warnings;
+
+use Differential::Random;
+use Exporter 'import';
+
+our @EXPORT = qw(@STATES new_application create_tables bring_to_state);
+
+our @STATES = qw(small new grown stale churned large);
+
+# Each row is a function of its number, g, and of :n, the number of orders there will be.
+# "share" is the table's size beside that of orders.
+my @TABLES = (
+	{
+		name => 'accounts',
+		share => 0.2,
+		key => 'id',
+		columns => 'id int8, tenant int, email text, name text COLLATE "C", active bool',
+		row => 'g, tenant_of(g), email_of(g), name_of(g), g % 10 > 0',
+		indexes => [ 'UNIQUE (email)', '(lower(email))', '(name)', '(tenant, id)', '(active, name)' ],
+	},
+	{
+		name => 'orders',
+		share => 1,
+		key => 'id',
+		columns => 'id int8, account int8, tenant int, status text, urgency urgency, at timestamptz, '
+		  . 'amount numeric, token uuid, url text COLLATE "C", deleted timestamptz',
+		row => 'g, account_of(g, :n), tenant_of(account_of(g, :n)), status_of(g), '
+		  . '(enum_range(NULL::urgency))[1 + spread(g, 3, 3)], time_of(g), spread(g, 4, 50000) / 100.0, '
+		  . 'token_of(g), url_of(g), CASE WHEN g % 20 = 0 THEN time_of(g + 500) END',
+		indexes => [
+			'(account)', '(account, at DESC)',
+			'(tenant, id)', '(tenant, status, at)',
+			'(status)', '(urgency, at)',
+			'(at, id)', '(amount)',
+			'UNIQUE (token)', '(url)',
+			'(deleted)', '(tenant, at) INCLUDE (amount)',
+			"(at) WHERE status = 'open'", '(account, id) WHERE deleted IS NULL',
+			"(((at AT TIME ZONE 'UTC')::date))"
+		],
+	},
+	{
+		name => 'items',
+		share => 2,
+		key => 'id',
+		columns => 'id int8, order_id int8, product int, quantity int2',
+		row => 'g, (g + 1) / 2, spread(g, 5, 1 + :n / 10), 1 + spread(g, 6, 4)',
+		indexes => [ '(order_id)', '(order_id, product)', '(product)', '(quantity, id)' ],
+	},
+	{
+		name => 'events',
+		share => 1,
+		key => 'id, at',
+		partitions => 3,
+		columns => 'id int8, at timestamptz, account int8, kind int2',
+		row => 'g, time_of(g), account_of(g, :n), spread(g, 7, 6)',
+		indexes => [ '(at, id)', '(account, at)', '(kind, account)' ],
+	});
+
+# Which indexes exist, and which of them are ours: all, some, or each beside its btree.
+sub new_application
+{
+	my ($state, $scale) = @_;
+	my $mix = pick(qw(all all some beside));
+	my $density = pick(0.6, 0.85, 1);
+	my @indexes;
+
+	for my $table (@TABLES)
+	{
+		push @indexes, map {
+			{ table => $table->{name}, definition => $_, ours => $mix ne 'some' || chance(0.5) }
+		} grep { chance($density) } @{ $table->{indexes} };
+	}
+	return {
+		state => $state,
+		mix => $mix,
+		indexes => \@indexes,
+		orders => $state eq 'small' ? between(50, 600)
+		: int($scale * between(2000, 3000) * ($state eq 'large' ? 4 : 1)),
+		analyzed => pick(0.5, 0.9, 0.98),
+		vacuumed => chance(0.5),
+		indexed_late => chance(0.5),
+	};
+}
+
+# To compare primary keys too, add the method's storage parameter here.
+sub primary_key
+{
+	my ($table, $method) = @_;
+	return "PRIMARY KEY ($table->{key})";
+}
+
+sub create_index
+{
+	my ($index, $method) = @_;
+	my ($unique, $columns, $where) = $index->{definition} =~ /^(UNIQUE )?(.*?)( WHERE .*)?$/;
+	return sprintf 'CREATE %sINDEX ON %s USING %s %s%s%s', $unique // '', $index->{table},
+	  $method ? $method->{am} : 'btree', $columns, $method ? $method->{options} : '', $where // '';
+}
+
+sub create_indexes
+{
+	my ($application, $method) = @_;
+	my @indexes = @{ $application->{indexes} };
+	my @sql = map { create_index($_, $_->{ours} && $method) } @indexes;
+
+	unshift @sql, map { create_index($_) } @indexes if $method && $application->{mix} eq 'beside';
+	return @sql;
+}
+
+sub create_partitions
+{
+	my ($table, $orders) = @_;
+	my $count = $table->{partitions};
+	my @bounds = ('MINVALUE', (map { "time_of($_ * $orders / $count)" } 1 .. $count - 1), 'MAXVALUE');
+	return map {
+		"CREATE TABLE $table->{name}_$_ PARTITION OF $table->{name} "
+		  . "FOR VALUES FROM ($bounds[$_ - 1]) TO ($bounds[$_])"
+	} 1 .. $count;
+}
+
+# Insert the rows between two fractions of each table.
+sub fill
+{
+	my ($application, $from, $to) = @_;
+	my $orders = $application->{orders};
+	return map {
+		sprintf 'INSERT INTO %s SELECT %s FROM generate_series(%d, %d) g', $_->{name},
+		  $_->{row} =~ s/:n\b/$orders/gr, 1 + $from * $_->{share} * $orders,
+		  $to * $_->{share} * $orders
+	} @TABLES;
+}
+
+sub on_all_tables
+{
+	my ($command) = @_;
+	return "$command " . join ', ', map { $_->{name} } @TABLES;
+}
+
+# The tables with their first few rows.  Without a method, every index is a btree.
+sub create_tables
+{
+	my ($application, $method) = @_;
+	my @sql;
+
+	for my $table (@TABLES)
+	{
+		push @sql,
+		  "CREATE TABLE $table->{name} ($table->{columns}, note text, ${\ primary_key($table, $method)})"
+		  . ($table->{partitions} ? ' PARTITION BY RANGE (at)' : '');
+		push @sql, create_partitions($table, $application->{orders}) if $table->{partitions};
+
+		# This makes ANALYZE read every row, so that both sides get the same statistics.
+		push @sql, "ALTER TABLE $table->{name} ALTER note SET STATISTICS 3000";
+	}
+	push @sql, create_indexes($application, $method) if !is_indexed_late($application);
+	return @sql, fill($application, 0, 0.004);
+}
+
+sub is_indexed_late
+{
+	my ($application) = @_;
+	return $application->{state} eq 'large'
+	  || ($application->{indexed_late} && $application->{state} !~ /^(new|grown)$/);
+}
+
+sub churn
+{
+	my ($application) = @_;
+	return (
+		"UPDATE orders SET status = 'done', amount = amount + 1 WHERE id % 3 = 0",
+		"UPDATE orders SET deleted = at WHERE id % 7 = 0",
+		"DELETE FROM orders WHERE id <= $application->{orders} / 4",
+		"DELETE FROM items WHERE order_id <= $application->{orders} / 4",
+		'UPDATE accounts SET active = NOT active WHERE id % 4 = 0',
+		'DELETE FROM events WHERE id % 5 > 1',
+		on_all_tables($application->{vacuumed} ? 'VACUUM ANALYZE' : 'ANALYZE'));
+}
+
+# The rest of the rows, and the upkeep that the state has had.  A new table has had none.
+# Neither has a grown one, whose generic plans were made before these statements.
+sub bring_to_state
+{
+	my ($application, $method) = @_;
+	my $state = $application->{state};
+	my $analyzed = $state eq 'stale' ? $application->{analyzed} : 1;
+
+	return fill($application, 0.004, 1) if $state =~ /^(new|grown)$/;
+	return (
+		fill($application, 0.004, $analyzed),
+		is_indexed_late($application) ? create_indexes($application, $method) : (),
+		on_all_tables($application->{vacuumed} ? 'VACUUM ANALYZE' : 'ANALYZE'),
+		$state eq 'stale' ? fill($application, $analyzed, 1) : (),
+		$state eq 'churned' ? churn($application) : ());
+}
+
+1;
