@@ -24,6 +24,8 @@ my %coverage = (
 	'parallel scans' => qr/Parallel Index .*t_index/,
 	'merge joins' => qr/Merge Join, Index [^,]*t_index[^,]*, Index [^,]*t_index/,
 	'generic plans' => qr/t_index \[cond\].*generic/,
+	'row comparisons' => qr/, row\b/,
+	'rescans with a constant list' => qr/, rescanned list/,
 	'cursors' => qr/^cursor: Index .*t_index/);
 
 my $node = new_cluster('main', extra => ['--encoding=UTF8']);

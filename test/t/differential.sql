@@ -72,6 +72,14 @@ BEGIN
                     cardinality(actual.rows), left(actual.rows::text, 1000),
                     cardinality(expected.rows), left(expected.rows::text, 1000);
             END IF;
+            IF query ~ '\) [<>]=? \(' OR query ~ 'ANY.* FROM unnest' THEN
+                used := concat_ws(', ', used, (
+                    SELECT string_agg(feature, ', ')
+                    FROM plan_nodes('EXECUTE query' || arguments) node,
+                         (VALUES ('row', 'ROW\('), ('rescanned list', '= ANY .*\mv\.v|\mv\.v.*= ANY'))
+                             f (feature, pattern)
+                    WHERE node->>'Index Cond' ~ pattern));
+            END IF;
             RETURN NEXT concat(used, CASE WHEN arguments <> '' THEN ', generic' END);
         END IF;
         DEALLOCATE query;

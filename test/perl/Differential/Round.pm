@@ -19,6 +19,13 @@ sub quoted
 	return "\$q\$$text\$q\$";
 }
 
+# PostgreSQL 18.3 fails to plan an inequality on "char" from a histogram, index or none.
+sub may_be_analyzed
+{
+	my ($column) = @_;
+	return $column->{type} ne '"char"';
+}
+
 # A column draws on a pool of values.  The smaller the pool, the more duplicates.
 sub new_column
 {
@@ -28,7 +35,7 @@ sub new_column
 	return {
 		%$type,
 		name => $name,
-		key => chance(0.1)
+		key => chance(0.1) && may_be_analyzed($type)
 		? sprintf('coalesce(%s, %s %s)', $name, literal($type->{type}), $type->{collate})
 		: $name,
 		pool => [ several($size, $size, sub { literal($type->{type}) }) ],
@@ -77,6 +84,7 @@ sub create_table
 		my $size = @{ $column->{pool} } + $column->{nulls};
 		push @sql, "CREATE FUNCTION $column->{name}(int) RETURNS $column->{type} LANGUAGE sql "
 		  . "RETURN (ARRAY[$pool])[abs(hashint4(\$1) % $size) + 1]";
+		push @sql, "ALTER TABLE t ALTER $column->{name} SET STATISTICS 0" if !may_be_analyzed($column);
 	}
 	return @sql;
 }
@@ -201,6 +209,30 @@ sub condition
 	  . argument("ARRAY[$elements]::${type}[]", "${type}[]", $parameters) . ')';
 }
 
+# Mostly of neighbouring key columns in their order, as a page of a keyset has them.  Any
+# $first is the value for the first of the columns.
+sub row_comparison
+{
+	my ($table, $parameters, $first) = @_;
+	my @keys = @{ $table->{keys} };
+	my $from = $first || chance(0.7) ? 0 : between(0, $#keys);
+	my @columns = @keys[ $from .. between($from, $#keys) ];
+
+	push @columns, pick(@{ $table->{columns} }) if @columns < 2 || chance(0.15);
+
+	my @values;
+	for my $column (@columns)
+	{
+		my $type = argument_type($column);
+		push @values,
+		  $first && !@values ? $first : argument(constant($column, $type), $type, $parameters);
+	}
+
+	my @rows = map { '(' . join(', ', @$_) . ')' } [ map { "$_->{key} $_->{collate}" } @columns ],
+	  \@values;
+	return join ' ' . pick(qw(< <= > >=)) . ' ', chance(0.15) ? reverse @rows : @rows;
+}
+
 sub where
 {
 	my ($table, $parameters) = @_;
@@ -211,6 +243,8 @@ sub where
 		push @conditions, several(1, pick(1, 1, 2, 3), sub { condition($column, $parameters) })
 		  if chance(1.3 / @{ $table->{keys} });
 	}
+	push @conditions, several(1, pick(1, 1, 3), sub { row_comparison($table, $parameters) })
+	  if chance(0.25);
 	$conditions[-1] = "($conditions[-1] OR " . condition($table->{keys}[0], $parameters) . ')'
 	  if @conditions > 1 && chance(0.07);
 	return join ' AND ', @conditions;
@@ -247,6 +281,28 @@ sub rescan_query
 	  . " v AND ${\ where($table, $parameters)}) FROM unnest(ARRAY[$values]) v";
 }
 
+# The same, with a list that stays as it is while another key changes, or now and then
+# does not.
+sub rescan_list_query
+{
+	my ($table, $parameters) = @_;
+	my $by_row = chance(0.3);
+	my $listed = pick(@{ $table->{keys} });
+	my $column = $by_row ? $table->{keys}[0] : pick(@{ $table->{keys} });
+	my ($list_type, $type) = map { argument_type($_) } $listed, $column;
+	my $list = join ', ', several(1, pick(5, 150), sub { constant($listed, $list_type) });
+	my $values = join ', ', several(2, 6, sub { (constant($column, $type)) x pick(1, 1, 3) });
+	my @conditions = (
+		$table->{predicate} || 'true',
+		"$listed->{key} $listed->{collate} = ANY("
+		  . argument("ARRAY[$list]::${list_type}[]", "${list_type}[]", $parameters) . ')',
+		$by_row
+		? row_comparison($table, $parameters, 'v')
+		: "$column->{key} $column->{collate} ${\ pick(@OPERATORS)} v");
+	return "SELECT (SELECT count(*) FROM t WHERE ${\ join ' AND ', @conditions}) "
+	  . "FROM unnest(ARRAY[$values]) v";
+}
+
 sub join_query
 {
 	my ($table, $parameters) = @_;
@@ -267,6 +323,7 @@ sub check
 			([ 'rows order', \&ordered_query ]) x 4,
 			[ 'order', sub { ordered_query(@_) . ' LIMIT ' . pick(1, 1, 5, 200) } ],
 			[ 'rows', \&rescan_query ],
+			[ 'rows', \&rescan_list_query ],
 			[ 'rows ' . pick('merge', 'merge', 'loop'), \&join_query ])
 	};
 	my @parameters;
