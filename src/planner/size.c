@@ -76,6 +76,22 @@ file_capacity(const IndexOptInfo *info, double width)
 		   (sizeof(uint16) + info->ncolumns + width + ENTRY_TID_SIZE);
 }
 
+/* In a small index, the metapage and the root are much of what a scan is charged for. */
+static void
+set_shape(IndexOptInfo *info, double leaves, double item)
+{
+	double fanout = Max(PAGE_ROOM(BTREE_NONLEAF_FILLFACTOR) / item, 2);
+	double pages = 1 + leaves;
+	double level = leaves;
+
+	for (info->tree_height = 0; level > 1; info->tree_height++)
+	{
+		level = ceil(level / fanout);
+		pages += level;
+	}
+	info->pages = (BlockNumber) Min(pages, MaxBlockNumber);
+}
+
 void
 planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 {
@@ -110,9 +126,5 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 	if (info->pages <= 2)
 		leaves = Min(leaves, info->pages - 1.0);
 
-	info->pages = (BlockNumber) Min(1 + leaves, MaxBlockNumber);
-	info->tree_height =
-		leaves <= 1 ? 0
-					: (int) ceil(log(leaves) /
-								 log(Max(PAGE_ROOM(BTREE_NONLEAF_FILLFACTOR) / item, 2)));
+	set_shape(info, leaves, item);
 }
