@@ -3,8 +3,8 @@
  *	  The size that a btree would have in the place of one of our indexes.
  *
  * The figure is that of a freshly built btree, from the rows and the columns'
- * statistics. Our file, which a scan never reads, only limits it: dead entries there must
- * not make a scan look dearer.
+ * statistics. Our file, which a scan never reads, only limits it where there are no
+ * statistics: dead entries there must not make a scan look dearer.
  */
 #include "postgres.h"
 
@@ -27,6 +27,7 @@
 
 typedef struct ColumnSize
 {
+	bool analyzed;
 	double width;
 	double distinct; /* as many as there are rows, if unknown */
 } ColumnSize;
@@ -44,9 +45,9 @@ column_size(PlannerInfo *root, const IndexOptInfo *info, int column)
 		Int16GetDatum(is_plain ? info->indexkeys[column] : column + 1),
 		BoolGetDatum(false));
 	const FormData_pg_statistic *stats;
-	ColumnSize size = {0, info->tuples};
+	ColumnSize size = {HeapTupleIsValid(tuple), 0, info->tuples};
 
-	if (!HeapTupleIsValid(tuple))
+	if (!size.analyzed)
 	{
 		size.width = get_typavgwidth(exprType(expression), exprTypmod(expression));
 		return size;
@@ -65,14 +66,15 @@ column_size(PlannerInfo *root, const IndexOptInfo *info, int column)
 }
 
 /*
- * The most entries of this width that our file can hold.  Before ANALYZE, the planner's
- * rows and widths are guesses, often far too high, while it knows a btree's true size.
+ * How many entries of this width our file holds, if its last page is half full.
+ * Before ANALYZE, the planner's rows and widths are guesses, often far too high, while
+ * it knows a btree's true size.
  */
 static double
-file_capacity(const IndexOptInfo *info, double width)
+entries_in_file(const IndexOptInfo *info, double width)
 {
 	/* Each entry has a length before it, and a flag for each column. */
-	return (info->pages - 1.0) * BLCKSZ /
+	return Max(info->pages - 1.5, 0) * (BLCKSZ - SizeOfPageHeaderData) /
 		   (sizeof(uint16) + info->ncolumns + width + ENTRY_TID_SIZE);
 }
 
@@ -97,6 +99,7 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 {
 	double width = 0;
 	double distinct = 1;
+	bool analyzed = true;
 	double entries;
 	double item;
 	double bytes;
@@ -109,10 +112,11 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 	{
 		ColumnSize size = column_size(root, info, i);
 
+		analyzed &= size.analyzed;
 		width += size.width;
 		distinct = Min(distinct * size.distinct, info->tuples);
 	}
-	entries = Min(info->tuples, file_capacity(info, width));
+	entries = analyzed ? info->tuples : Min(info->tuples, entries_in_file(info, width));
 	item = (double) (MAXALIGN(sizeof(IndexTupleData) + (Size) ceil(width)) +
 					 sizeof(ItemIdData));
 
