@@ -70,8 +70,6 @@ CALL force_scan('only');
 SET LOCAL parallel_setup_cost = 0;
 SET LOCAL parallel_tuple_cost = 0;
 SET LOCAL cpu_tuple_cost = 100;
-SET LOCAL min_parallel_table_scan_size = 0;
-SET LOCAL min_parallel_index_scan_size = 0;
 SET LOCAL parallel_leader_participation = off;
 ALTER TABLE t SET (parallel_workers = 2);
 CREATE FUNCTION pg_temp.analyzed(query text, OUT tree jsonb) LANGUAGE plpgsql AS $$
