@@ -16,7 +16,7 @@ BEGIN
     SELECT string_agg(quote_ident(attname), ', ' ORDER BY attnum) INTO columns
     FROM pg_attribute WHERE attrelid = 't'::regclass AND attnum > 0;
     EXECUTE format('CREATE INDEX theirs ON t (%s) WITH (fillfactor = %s)', columns, fillfactor);
-    CALL run(format('CREATE INDEX ours ON t USING :am (%s) :options', columns));
+    CALL run(format('CREATE INDEX ours ON t (%s) :key', columns));
     PERFORM art_index_load('ours');
 
     SELECT (e.entries + 1.0) / (s.entries + 1) AS entries,

@@ -8,16 +8,19 @@ SELECT current_database() AS db \gset
 ALTER DATABASE :"db" SET jit = off;
 
 -- The method under test.  After "SELECT * FROM method \gset", write
--- "CREATE INDEX ON t USING :am (k) :options".
+-- "CREATE INDEX ON t USING :am (k) :options", or "PRIMARY KEY (k) :key".
 CREATE VIEW method AS
-SELECT coalesce(nullif(current_setting('art_test.am', true), ''), 'art') AS am,
-       coalesce(current_setting('art_test.options', true), '') AS options;
+SELECT am, options,
+       format('WITH (method = %s%s)', am, ', ' || substring(options FROM '\((.*)\)')) AS key
+FROM coalesce(nullif(current_setting('art_test.am', true), ''), 'art') am,
+     coalesce(current_setting('art_test.options', true), '') options;
 GRANT SELECT ON method TO PUBLIC;
 
--- Run a command in which :am and :options stand for the same, where psql cannot.
+-- Run a command in which :am, :options and :key stand for the same, where psql cannot.
 CREATE PROCEDURE run(command text) LANGUAGE plpgsql AS $$
 BEGIN
-    EXECUTE (SELECT replace(replace(command, ':am', am), ':options', options)
+    EXECUTE (SELECT replace(replace(replace(command, ':am', am), ':options', options),
+                            ':key', key)
              FROM method);
 END
 $$;
@@ -136,5 +139,47 @@ BEGIN
         END IF;
     END LOOP;
     RETURN cardinality(expected.texts);
+END
+$$;
+
+-- The indexes of a table and its partitions, each with its method: "ours" for the one
+-- under test.  Checks each of ours, and that its catalog rows agree with each other.
+CREATE FUNCTION indexes_of(tab regclass) RETURNS SETOF text LANGUAGE plpgsql AS $$
+DECLARE
+    i record;
+BEGIN
+    FOR i IN
+        SELECT c.*, amname, indisvalid, indclass, indnkeyatts,
+               opcmethod <> relam AS borrows, conname
+        FROM pg_index
+          JOIN pg_class c ON c.oid = indexrelid
+          JOIN pg_am a ON a.oid = relam
+          JOIN pg_opclass o ON o.oid = indclass[0]
+          LEFT JOIN pg_constraint ON conindid = indexrelid AND contype <> 'f'
+        WHERE indrelid = tab OR indrelid IN (SELECT relid FROM pg_partition_tree(tab))
+        ORDER BY relname
+    LOOP
+        ASSERT cardinality(i.indclass::oid[]) = i.indnkeyatts, 'stand-ins are left';
+        ASSERT coalesce(i.reloptions::text, '') !~ 'scale_factor', 'a request is left';
+        ASSERT i.borrows = coalesce('method=' || i.amname = ANY (i.reloptions), false),
+            'the option does not tell the method';
+        ASSERT ARRAY(SELECT refobjid FROM pg_depend
+                     WHERE objid = i.oid AND refclassid = 'pg_am'::regclass)
+               = CASE WHEN i.borrows THEN ARRAY[i.relam] ELSE '{}' END,
+            'wrong dependency on a method';
+        ASSERT NOT EXISTS (SELECT FROM pg_depend JOIN pg_opclass o ON o.oid = refobjid
+                           WHERE objid = i.oid AND refclassid = 'pg_opclass'::regclass
+                             AND opcmethod <> i.relam AND o.oid <> ALL (i.indclass)),
+            'a dependency on another method''s class';
+        IF i.relkind = 'i' AND i.indisvalid AND i.amname IN ('art', 'olc_btree') THEN
+            PERFORM art_index_check(i.oid);
+        END IF;
+        RETURN NEXT concat_ws(' ', i.relname,
+            CASE WHEN i.amname = (SELECT am FROM method) THEN 'ours'
+                 WHEN i.amname IN ('art', 'olc_btree') THEN 'other' ELSE i.amname END,
+            CASE WHEN i.conname IS NOT NULL THEN 'constraint' END,
+            CASE WHEN i.relispartition THEN 'attached' END,
+            CASE WHEN NOT i.indisvalid THEN 'invalid' END);
+    END LOOP;
 END
 $$;

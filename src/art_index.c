@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/amapi.h"
+#include "access/nbtree.h"
 #include "commands/vacuum.h"
 #include "miscadmin.h"
 
@@ -52,7 +53,9 @@ make_routine(amoptions_function options)
 	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
 
 	routine->amstrategies = KEY_STRATEGIES;
-	routine->amsupport = KEY_ENCODE_PROC_ALTERNATIVE;
+
+	/* The relation cache keeps one count for a class, and we borrow btree's classes. */
+	routine->amsupport = BTNProcs;
 	routine->amcanorder = true;
 	routine->amcanbackward = true;
 	routine->amcanunique = true;

@@ -182,6 +182,71 @@ compat_describe_comparisons(IndexAmRoutine *routine)
 #define compat_count_searches(scan, count) ((void) 0)
 #endif
 
+/* Commands */
+
+#include "access/nbtree.h"
+#include "catalog/index.h"
+#include "catalog/pg_authid.h"
+#include "catalog/pg_database.h"
+#include "catalog/pg_namespace.h"
+#include "catalog/pg_tablespace.h"
+#include "miscadmin.h"
+#include "utils/acl.h"
+
+/* Before 18, the target of a foreign key must have btree's classes. */
+#define COMPAT_KEYS_NEED_BTREE_CLASSES (PG_VERSION_NUM < 180000)
+
+/* On these, a subscriber's table that has no key can be searched by any btree. */
+#define COMPAT_APPLY_PREFERS_BTREE (PG_VERSION_NUM >= 160000 && PG_VERSION_NUM < 180000)
+
+#if PG_VERSION_NUM >= 180000
+#define COMPAT_BTREE_MAX_ITEM BTMaxItemSize
+#else
+#define COMPAT_BTREE_MAX_ITEM \
+	BTMaxItemSize((Page) & (PageHeaderData){.pd_pagesize_version = BLCKSZ})
+#endif
+
+#if PG_VERSION_NUM >= 170000
+#define compat_reindex_index(index, persistence, parameters) \
+	reindex_index(NULL, index, false, persistence, parameters)
+#define compat_is_retyping(subtype) \
+	((subtype) == AT_AlterColumnType || (subtype) == AT_SetExpression)
+#else
+#define compat_reindex_index(index, persistence, parameters) \
+	reindex_index(index, false, persistence, parameters)
+#define compat_is_retyping(subtype) ((subtype) == AT_AlterColumnType)
+#endif
+
+/* May the user REINDEX this table, schema or database?  "catalog" says which it is. */
+static inline bool
+compat_may_reindex(Oid catalog, Oid object)
+{
+#if PG_VERSION_NUM >= 170000
+	if (catalog == RelationRelationId)
+		return pg_class_aclcheck(object, GetUserId(), ACL_MAINTAIN) == ACLCHECK_OK;
+	return object_ownercheck(catalog, object, GetUserId()) ||
+		   has_privs_of_role(GetUserId(), ROLE_PG_MAINTAIN);
+#elif PG_VERSION_NUM >= 160000
+	return object_ownercheck(catalog, object, GetUserId());
+#else
+	return catalog == RelationRelationId	? pg_class_ownercheck(object, GetUserId())
+		   : catalog == NamespaceRelationId ? pg_namespace_ownercheck(object, GetUserId())
+											: pg_database_ownercheck(object, GetUserId());
+#endif
+}
+
+#if PG_VERSION_NUM >= 160000
+#define compat_may_use_tablespace(tablespace) \
+	(object_aclcheck(TableSpaceRelationId, tablespace, GetUserId(), ACL_CREATE) == \
+	 ACLCHECK_OK)
+#else
+#define compat_may_use_tablespace(tablespace) \
+	(pg_tablespace_aclcheck(tablespace, GetUserId(), ACL_CREATE) == ACLCHECK_OK)
+#endif
+
+#define COMPAT_MAY_NOT_REINDEX \
+	(PG_VERSION_NUM >= 170000 ? ACLCHECK_NO_PRIV : ACLCHECK_NOT_OWNER)
+
 /* Storage and processes */
 
 #include "access/amapi.h"

@@ -287,8 +287,7 @@ art_index_estimate(PG_FUNCTION_ARGS)
 
 	InitMaterializedSRF(fcinfo, 0);
 	sample->index = index;
-	sample->schema =
-		key_schema_create_as(index, get_index_am_oid(methods[0].name, false));
+	sample->schema = key_schema_create(index, get_index_am_oid(methods[0].name, false));
 	sample->strategy = GetAccessStrategy(BAS_BULKREAD);
 	sample->arena = arena_create(ARENA_SIZE, ARENA_SIZE, false);
 	if (sample->arena == NULL)

@@ -229,6 +229,10 @@ am_build(Relation heap, Relation index, IndexInfo *info)
 	if (server_arena != NULL)
 		lifecycle_note_build(index);
 
+	/* REINDEX CONCURRENTLY has reported the method of the index that this one replaces.
+	 */
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_ACCESS_METHOD_OID,
+								 index->rd_rel->relam);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SCAN);
 	build->collection = collect_scan(heap, index, info, build->schema);
 

@@ -155,8 +155,9 @@ art_index_build_main(dsm_segment *segment, shm_toc *contents)
 	info->ii_Unique = plan->unique;
 	if (!plan->exclusion)
 		info->ii_ExclusionOps = NULL;
-	collection = scan_share(heap, index, info, key_schema_create(index), plan->budget,
-							shm_toc_lookup(contents, KEY_TABLE_SCAN, false));
+	collection =
+		scan_share(heap, index, info, key_schema_create(index, index->rd_rel->relam),
+				   plan->budget, shm_toc_lookup(contents, KEY_TABLE_SCAN, false));
 	share->entries = collection->entries;
 	share->heap_tuples = collection->heap_tuples;
 	share->broken_hot_chain = info->ii_BrokenHotChain;

@@ -27,9 +27,14 @@ am_owns_method(Oid method)
 	return routine != NULL && routine->ambuild == am_build;
 }
 
+Oid
+am_of_relation(Oid relation)
+{
+	return GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(relation));
+}
+
 bool
 am_owns_relation(Oid relation)
 {
-	return am_owns_method(
-		GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(relation)));
+	return am_owns_method(am_of_relation(relation));
 }

@@ -13,6 +13,9 @@ extern bool am_owns_index(Relation index);
 /* The same by the relation's OID.  False if there is none. */
 extern bool am_owns_relation(Oid relation);
 
+/* A relation's access method, whichever it is; InvalidOid if there is none. */
+extern Oid am_of_relation(Oid relation);
+
 /* Is this the OID of art or of olc_btree? */
 extern bool am_owns_method(Oid method);
 

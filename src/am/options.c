@@ -6,6 +6,7 @@
 
 #include "access/nbtree.h"
 #include "access/reloptions.h"
+#include "commands/defrem.h"
 
 #include "am/options.h"
 
@@ -15,6 +16,7 @@ typedef struct Options
 	int fillfactor;
 	bool deduplicate_items;
 	double vacuum_cleanup_index_scale_factor; /* has no effect, as in btree */
+	int method;								  /* for dumps to say; see ddl/form.h */
 	int sync;								  /* a StoreTreeKind; art's alone */
 } Options;
 
@@ -27,13 +29,16 @@ typedef struct Options
 static const relopt_parse_elt fields[] = {
 	FIELD(fillfactor, RELOPT_TYPE_INT), FIELD(deduplicate_items, RELOPT_TYPE_BOOL),
 	FIELD(vacuum_cleanup_index_scale_factor, RELOPT_TYPE_REAL),
-	FIELD(sync, RELOPT_TYPE_ENUM)};
+	FIELD(method, RELOPT_TYPE_ENUM), FIELD(sync, RELOPT_TYPE_ENUM)};
 
 static relopt_kind art_option_kind;
 static relopt_kind olc_btree_option_kind;
 
 static relopt_enum_elt_def sync_choices[] = {
 	{"rowex", STORE_ART_ROWEX}, {"olc", STORE_ART_OLC}, {NULL, 0}};
+
+static relopt_enum_elt_def method_choices[] = {
+	{"art", STORE_ART_ROWEX}, {"olc_btree", STORE_OLC_BTREE}, {NULL, 0}};
 
 /* A build copies the options to the metapage, so a change needs no strong lock. */
 void
@@ -54,6 +59,9 @@ options_define(void)
 					   true, lock);
 	add_real_reloption(both, "vacuum_cleanup_index_scale_factor", "Has no effect", -1,
 					   0.0, 1e10, lock);
+	add_enum_reloption(both, "method", "The access method of what would be a btree",
+					   method_choices, STORE_ART_ROWEX,
+					   "Valid values are \"art\" and \"olc_btree\".", lock);
 	add_enum_reloption(art_option_kind, "sync", "Synchronisation protocol", sync_choices,
 					   STORE_ART_ROWEX, "Valid values are \"rowex\" and \"olc\".", lock);
 }
@@ -70,6 +78,13 @@ olc_btree_options(Datum options, bool validate)
 {
 	return build_reloptions(options, validate, olc_btree_option_kind, sizeof(Options),
 							fields, lengthof(fields) - 1);
+}
+
+Oid
+am_method_of(Relation index)
+{
+	return get_index_am_oid(
+		index->rd_indam->amoptions == olc_btree_options ? "olc_btree" : "art", false);
 }
 
 StoreTreeKind

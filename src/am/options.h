@@ -15,6 +15,9 @@ extern void options_define(void);
 extern bytea *art_options(Datum options, bool validate);
 extern bytea *olc_btree_options(Datum options, bool validate);
 
+/* The method whose code serves an open index of ours, even in disguise. */
+extern Oid am_method_of(Relation index);
+
 /* The kind of tree that building the index now would give. */
 extern StoreTreeKind am_tree_kind(Relation index);
 

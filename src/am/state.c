@@ -10,6 +10,7 @@
 
 #include "utils/hsearch.h"
 
+#include "am/options.h"
 #include "am/state.h"
 #include "server/attach.h"
 #include "server/memory.h"
@@ -81,7 +82,7 @@ get_schema(IndexState *state, Relation index)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(state->owner);
 
-		state->schema = key_schema_create(index);
+		state->schema = key_schema_create(index, am_method_of(index));
 		MemoryContextSwitchTo(caller);
 	}
 	return state->schema;

@@ -38,13 +38,12 @@
 
 #include "am/method.h"
 #include "ddl/citext.h"
-#include "key/family.h"
+#include "ddl/request.h"
+#include "key/builtin.h"
 #include "key/key.h"
 
 /* Not citext_ops, which is the name that users give to a class of their own. */
 #define CLASS_NAME "art_index_citext_ops"
-
-static const char *const method_names[] = {"art", "olc_btree"};
 
 /* Either the class or its family may have been renamed. */
 static bool
@@ -240,20 +239,36 @@ may_index_type(const IndexStmt *statement, Oid type)
 	return false;
 }
 
-/* ALTER TABLE makes its indexes without passing through the utility hook again. */
-static void
-prepare_for_alteration(const AlterTableCmd *command, Oid citext)
+/* The type citext, if there is one and a class for it may be made now. */
+static Oid
+citext_to_serve(void)
 {
-	if (command->subtype == AT_AlterColumnType &&
-		names_type(castNode(ColumnDef, command->def)->typeName, citext))
+	Oid citext = key_citext_type();
+
+	/*
+	 * pg_upgrade keeps the files, so it must get only the classes that its dump has.  The
+	 * exception is a class in pg_catalog, which no dump has, and which we make again.
+	 */
+	if (!OidIsValid(citext) || XactReadOnly || IsInParallelMode() ||
+		(IsBinaryUpgrade && schema_of_type(citext) != PG_CATALOG_NAMESPACE))
+		return InvalidOid;
+	return citext;
+}
+
+void
+citext_prepare_retyping(const AlterTableStmt *statement, Oid method)
+{
+	Oid citext = citext_to_serve();
+	ListCell *cell;
+
+	foreach(cell, OidIsValid(citext) ? statement->cmds : NIL)
 	{
-		for (int i = 0; i < (int) lengthof(method_names); i++)
-			provide_class(citext, get_am_oid(method_names[i], true));
+		const AlterTableCmd *command = lfirst_node(AlterTableCmd, cell);
+
+		if (command->subtype == AT_AlterColumnType &&
+			names_type(castNode(ColumnDef, command->def)->typeName, citext))
+			provide_class(citext, method);
 	}
-	else if (command->subtype == AT_AddConstraint && IsA(command->def, Constraint) &&
-			 ((Constraint *) command->def)->access_method != NULL)
-		provide_class(citext,
-					  get_am_oid(((Constraint *) command->def)->access_method, true));
 }
 
 void
@@ -265,13 +280,8 @@ citext_prepare_for(Node *statement)
 		!IsA(statement, CreateOpClassStmt))
 		return;
 
-	/*
-	 * pg_upgrade keeps the files, so it must get only the classes that its dump has.  The
-	 * exception is a class in pg_catalog, which no dump has, and which we make again.
-	 */
-	citext = key_citext_type();
-	if (!OidIsValid(citext) || XactReadOnly || IsInParallelMode() ||
-		(IsBinaryUpgrade && schema_of_type(citext) != PG_CATALOG_NAMESPACE))
+	citext = citext_to_serve();
+	if (!OidIsValid(citext))
 		return;
 
 	if (IsA(statement, IndexStmt))
@@ -286,8 +296,15 @@ citext_prepare_for(Node *statement)
 	{
 		ListCell *cell;
 
-		foreach(cell, ((const AlterTableStmt *) statement)->cmds)
-			prepare_for_alteration(lfirst_node(AlterTableCmd, cell), citext);
+		/* ALTER TABLE makes its indexes without passing through the utility hook again.
+		 */
+		foreach(cell, request_added_constraints((const AlterTableStmt *) statement))
+		{
+			const char *method = lfirst_node(Constraint, cell)->access_method;
+
+			if (method != NULL)
+				provide_class(citext, get_am_oid(method, true));
+		}
 	}
 	else
 	{

@@ -5,9 +5,12 @@
 #ifndef ART_DDL_CITEXT_H
 #define ART_DDL_CITEXT_H
 
-#include "nodes/nodes.h"
+#include "nodes/parsenodes.h"
 
 /* Call before any utility statement runs. */
 extern void citext_prepare_for(Node *statement);
+
+/* Call if the statement may retype a column of an index with this method's classes. */
+extern void citext_prepare_retyping(const AlterTableStmt *statement, Oid method);
 
 #endif

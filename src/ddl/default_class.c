@@ -29,6 +29,7 @@
 #include "utils/syscache.h"
 
 #include "ddl/default_class.h"
+#include "key/class.h"
 
 static Oid
 column_type(Relation index, int column)
@@ -87,7 +88,8 @@ class_is_suspect(Relation index, int column)
 	Oid btree_class = GetDefaultOpClass(column_type(index, column), BTREE_AM_OID);
 	Oid family = OidIsValid(btree_class) ? get_opclass_family(btree_class) : InvalidOid;
 
-	return OidIsValid(family) && may_be_by_default(index, column) &&
+	return OidIsValid(family) && !key_borrows_classes(index) &&
+		   may_be_by_default(index, column) &&
 		   (strategy_differs(index, column, family, BTEqualStrategyNumber) ||
 			strategy_differs(index, column, family, BTLessStrategyNumber));
 }

@@ -5,12 +5,16 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/table.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_type.h"
+#include "commands/defrem.h"
 #include "utils/rel.h"
 
 #include "compat.h"
 #include "ddl/notice.h"
+#include "key/builtin.h"
+#include "key/class.h"
 #include "key/family.h"
 
 /* Would the index allow a concurrent refresh, its access method aside? */
@@ -22,7 +26,7 @@ identifies_rows(Relation index)
 }
 
 static bool
-has_identifying_btree(Relation heap)
+has_identifying_btree(Relation heap, Relation except)
 {
 	bool found = false;
 	ListCell *cell;
@@ -31,7 +35,8 @@ has_identifying_btree(Relation heap)
 	{
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
-		if (index->rd_rel->relam == BTREE_AM_OID && identifies_rows(index))
+		if (index != except && index->rd_rel->relam == BTREE_AM_OID &&
+			identifies_rows(index))
 			found = true;
 		index_close(index, AccessShareLock);
 	}
@@ -46,7 +51,7 @@ static void
 notice_refresh(Relation heap, Relation index)
 {
 	if (!COMPAT_REFRESH_NEEDS_BTREE || heap->rd_rel->relkind != RELKIND_MATVIEW ||
-		!identifies_rows(index) || has_identifying_btree(heap))
+		!identifies_rows(index) || has_identifying_btree(heap, index))
 		return;
 
 	ereport(WARNING, errcode(ERRCODE_WARNING),
@@ -75,7 +80,7 @@ notice_order(Relation index, int column)
 					RelationGetRelationName(index), name),
 			 errdetail(
 				 "It serves = and IN under the column's collation, but not < or ORDER BY."),
-			 type >= FirstNormalObjectId
+			 type >= FirstNormalObjectId || key_borrows_classes(index)
 				 ? errhint(
 					   "If queries need those, use the collation \"C\" or a btree index.")
 				 : errhint(
@@ -84,12 +89,35 @@ notice_order(Relation index, int column)
 }
 
 void
-notice_limits(Relation heap, Relation index)
+notice_limits(Relation index, Oid method)
 {
+	Relation heap = table_open(index->rd_index->indrelid, NoLock);
+
 	notice_refresh(heap, index);
+	table_close(heap, NoLock);
 	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
 	{
-		if (key_column_family(index, i).loses_order)
+		if (key_column_family_under(index, i, method).loses_order)
 			notice_order(index, i);
 	}
+}
+
+void
+notice_refuse_method(Relation index, Oid method, const char *obstacle)
+{
+	ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+					errmsg("index \"%s\" cannot have access method \"%s\"",
+						   RelationGetRelationName(index), get_am_name(method)),
+					errdetail_internal("%s", obstacle),
+					errhint("Use access method \"%s\" for this index.",
+							get_am_name(index->rd_rel->relam))));
+}
+
+void
+notice_keeps_method(int level, Relation index, const char *obstacle)
+{
+	ereport(level,
+			(errmsg("index \"%s\" stays with access method \"%s\"",
+					RelationGetRelationName(index), get_am_name(index->rd_rel->relam)),
+			 errdetail_internal("%s", obstacle)));
 }

@@ -7,6 +7,14 @@
 
 #include "utils/relcache.h"
 
-extern void notice_limits(Relation heap, Relation index);
+#include "compat.h"
+
+/* The index has this method of ours, or is about to. */
+extern void notice_limits(Relation index, Oid method);
+
+/* Report an obstacle, from obstacle.h, as an error or as the reason for doing nothing. */
+pg_noreturn extern void notice_refuse_method(Relation index, Oid method,
+											 const char *obstacle);
+extern void notice_keeps_method(int level, Relation index, const char *obstacle);
 
 #endif

@@ -23,6 +23,8 @@
 #include "utils/syscache.h"
 
 #include "ddl/validate.h"
+#include "key/builtin.h"
+#include "key/class.h"
 #include "key/family.h"
 #include "key/key.h"
 

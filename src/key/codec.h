@@ -83,7 +83,8 @@ struct KeyColumn
 	char attalign;
 	bool compressible; /* an INCLUDE column whose storage allows it */
 
-	Oid family;
+	Oid family;			 /* has the operators */
+	Oid function_family; /* has the key functions, if any */
 	Oid collation;
 	pg_locale_t locale;	   /* for ICU sort keys */
 	KeyFunction *function; /* for key_codec_external */
@@ -100,10 +101,12 @@ struct KeySchema
 	KeyColumn columns[FLEXIBLE_ARRAY_MEMBER];
 };
 
-/* schema.c */
+/* builtin.c */
 
 /* NULL unless the type is built in and supported. */
 extern const KeyCodec *key_builtin_codec(Oid type);
+
+/* schema.c */
 
 /* Fill in what follows from the columns' codecs, directions and layouts. */
 extern void key_schema_finish(KeySchema *schema);

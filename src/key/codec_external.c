@@ -12,8 +12,8 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
+#include "key/class.h"
 #include "key/codec.h"
-#include "key/family.h"
 
 /* A function that is ready to call, and the memory in which it keeps its state. */
 typedef struct KeyCall
@@ -56,7 +56,7 @@ key_function_create(Oid column_type)
 static KeyCall *
 prepare_call(const KeyColumn *column, Oid type)
 {
-	Oid proc = key_encode_proc(column->family, type);
+	Oid proc = key_encode_proc(column->function_family, type);
 	Oid actual_type = IsPolymorphicType(type) ? column->function->argument_type : type;
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "art_index key function", ALLOCSET_SMALL_SIZES);

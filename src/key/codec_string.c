@@ -59,8 +59,12 @@ decode_text(const KeyColumn *column, const uint8 *bytes, int length, KeyReader *
 	if (column->type != NAMEOID)
 		memcpy(key_tuple_add_varlena(tuple, column, length - 1), bytes, length - 1);
 	else if (length <= NAMEDATALEN)
-		memcpy(memset(key_tuple_add(tuple, column, NAMEDATALEN), 0, NAMEDATALEN), bytes,
-			   length);
+	{
+		/* btree's class has a name stored as a C string. */
+		Size size = column->attlen > 0 ? NAMEDATALEN : length;
+
+		memcpy(memset(key_tuple_add(tuple, column, size), 0, size), bytes, length);
+	}
 	else
 		return false;
 	return true;

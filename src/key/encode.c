@@ -144,6 +144,16 @@ form_toasted(const KeySchema *schema, const Datum *values, const bool *isnull,
 	return length;
 }
 
+bool
+key_entry_fits(const KeySchema *schema, const Datum *values, const bool *isnull)
+{
+	ItemPointerData tid;
+	KeyEntry entry;
+
+	ItemPointerSet(&tid, 0, FirstOffsetNumber);
+	return form_toasted(schema, values, isnull, &tid, &entry) <= TREE_MAX_ENTRY;
+}
+
 void
 key_form_entry(const KeySchema *schema, Relation index, const Datum *values,
 			   const bool *isnull, const ItemPointerData *tid, KeyEntry *entry)

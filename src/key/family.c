@@ -4,49 +4,21 @@
  */
 #include "postgres.h"
 
+#include "access/amvalidate.h"
 #include "access/htup_details.h"
 #include "access/stratnum.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_amop.h"
-#include "catalog/pg_opclass.h"
-#include "catalog/pg_opfamily.h"
-#include "catalog/pg_type.h"
 #include "commands/defrem.h"
 #include "utils/catcache.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/syscache.h"
 
-#include "compat.h"
+#include "key/builtin.h"
+#include "key/class.h"
 #include "key/family.h"
 #include "key/key.h"
-
-bool
-key_bytes_are_ordered(Oid type, Oid collation)
-{
-	if (OidIsValid(collation) || type == TEXTOID || type == BPCHAROID || type == NAMEOID)
-		return OidIsValid(collation) &&
-			   (collation_is_bytewise(collation) || collation_has_no_rules(collation));
-	return type != ANYENUMOID;
-}
-
-const char *
-key_icu_class_name(Oid type)
-{
-	return type == BPCHAROID ? "bpchar_icu_ops"
-		   : type == NAMEOID ? "name_icu_ops"
-							 : "text_icu_ops";
-}
-
-Oid
-key_family_function(Oid family, Oid type)
-{
-	Oid proc = get_opfamily_proc(family, type, type, KEY_ENCODE_PROC);
-
-	return OidIsValid(proc)
-			   ? proc
-			   : get_opfamily_proc(family, type, type, KEY_ENCODE_PROC_ALTERNATIVE);
-}
 
 Oid
 key_btree_family(Oid less_than)
@@ -68,52 +40,43 @@ key_btree_family(Oid less_than)
 	return family;
 }
 
-/* The btree family of a string type's operators that compare bytes, or InvalidOid. */
-static Oid
-bytewise_family(Oid type)
-{
-	Oid schema;
-	Oid class;
-
-	if (type != key_citext_type())
-		return type == BPCHAROID ? BPCHAR_PATTERN_BTREE_FAM_OID
-								 : TEXT_PATTERN_BTREE_FAM_OID;
-
-	schema = GetSysCacheOid1(TYPEOID, Anum_pg_type_typnamespace, ObjectIdGetDatum(type));
-	class =
-		GetSysCacheOid3(CLAAMNAMENSP, Anum_pg_opclass_oid, ObjectIdGetDatum(BTREE_AM_OID),
-						CStringGetDatum("citext_pattern_ops"), ObjectIdGetDatum(schema));
-
-	/* citext has had it since its version 1.5. */
-	return OidIsValid(class) ? get_opclass_family(class) : InvalidOid;
-}
-
 Oid
-key_builtin_operator(Oid left, Oid right, int strategy)
+key_btree_class(Oid class)
 {
-	Oid class = GetDefaultOpClass(left, BTREE_AM_OID);
+	Oid own = get_opclass_family(class);
+	Oid type = get_opclass_input_type(class);
+	Oid less_than = get_opfamily_member(own, type, type, BTLessStrategyNumber);
+	Oid usual = GetDefaultOpClass(type, BTREE_AM_OID);
+	Oid family;
 
-	if (strategy > KEY_BYTEWISE)
-		return get_opfamily_member(bytewise_family(left), left, right,
-								   (int16) (strategy - KEY_BYTEWISE));
-	return OidIsValid(class) ? get_opfamily_member(get_opclass_family(class), left, right,
-												   (int16) strategy)
-							 : InvalidOid;
+	if (!OidIsValid(less_than))
+		less_than =
+			get_opfamily_member(own, type, type, BTLessStrategyNumber + KEY_BYTEWISE);
+
+	/* A class may have equality alone. */
+	family = OidIsValid(less_than) ? key_btree_family(less_than)
+			 : OidIsValid(usual)   ? get_opclass_family(usual)
+								   : InvalidOid;
+	if (!OidIsValid(family) ||
+		get_opfamily_member(family, type, type, BTEqualStrategyNumber) !=
+			get_opfamily_member(own, type, type, BTEqualStrategyNumber))
+		return InvalidOid;
+
+	/* A family may have several classes for a type, as text_ops and varchar_ops are. */
+	if (OidIsValid(usual) && get_opclass_family(usual) == family &&
+		get_opclass_input_type(usual) == type)
+		return usual;
+	return opclass_for_family_datatype(BTREE_AM_OID, family, type);
 }
 
-KeyFamily
-key_column_family(Relation index, int column)
+static KeyFamily
+describe_own_family(Oid family, Oid type, Oid collation, bool ordered)
 {
-	Oid family = index->rd_opfamily[column];
-	Oid type = index->rd_opcintype[column];
-	Oid collation = index->rd_indcollation[column];
 	Oid less_than = get_opfamily_member(family, type, type, BTLessStrategyNumber);
 	Oid bytewise =
 		OidIsValid(collation)
 			? get_opfamily_member(family, type, type, BTLessStrategyNumber + KEY_BYTEWISE)
 			: InvalidOid;
-	bool ordered = OidIsValid(key_family_function(family, type)) ||
-				   key_bytes_are_ordered(type, collation);
 	KeyFamily result = {.loses_order = OidIsValid(less_than) && !ordered};
 
 	if (OidIsValid(bytewise))
@@ -127,4 +90,24 @@ key_column_family(Relation index, int column)
 		result.btree = key_btree_family(less_than);
 	result.ordered = ordered && OidIsValid(result.btree);
 	return result;
+}
+
+KeyFamily
+key_column_family_under(Relation index, int column, Oid method)
+{
+	Oid collation = index->rd_indcollation[column];
+	KeyClass class = key_class_under(key_column_class(index, column), collation, method);
+	bool ordered =
+		class.encoding != KEY_BY_TYPE || key_bytes_are_ordered(class.type, collation);
+
+	if (class.borrowed)
+		return (KeyFamily){
+			.btree = class.family, .ordered = ordered, .loses_order = !ordered};
+	return describe_own_family(class.family, class.type, collation, ordered);
+}
+
+KeyFamily
+key_column_family(Relation index, int column)
+{
+	return key_column_family_under(index, column, index->rd_rel->relam);
 }

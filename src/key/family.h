@@ -33,20 +33,11 @@ typedef struct KeyFamily
 /* Columns count from 0.  Reads only the catalogs, so the index may be partitioned. */
 extern KeyFamily key_column_family(Relation index, int column);
 
-/* A family's key function for a type, unchecked; or InvalidOid. */
-extern Oid key_family_function(Oid family, Oid type);
+/* The same as it would be under one of our methods, for an index of any. */
+extern KeyFamily key_column_family_under(Relation index, int column, Oid method);
 
-/* Can an operator class for this type do without an encoding function? */
-extern bool key_type_is_builtin(Oid type);
-
-/* Do a built-in type's bytes lie in the order of its < operator? */
-extern bool key_bytes_are_ordered(Oid type, Oid collation);
-
-/* The btree operator that a strategy of a built-in encoding follows, or InvalidOid. */
-extern Oid key_builtin_operator(Oid left, Oid right, int strategy);
-
-/* The name of the ICU class for a built-in string type. */
-extern const char *key_icu_class_name(Oid type);
+/* The btree class that compares as one of ours does, or InvalidOid. */
+extern Oid key_btree_class(Oid class);
 
 /* The btree family in which an operator is "less than", or InvalidOid. */
 extern Oid key_btree_family(Oid less_than);

@@ -38,17 +38,12 @@ extern Oid key_citext_type(void);
 typedef struct KeySchema KeySchema;
 
 /*
- * The schema, and all that it points to, is allocated in CurrentMemoryContext.
- * It keeps no pointer to the relation.  Raises an error for a column that the
- * operator class cannot serve, such as one with the wrong kind of collation.
+ * The schema that the index has under "method", or that a btree would have.  It is
+ * allocated in CurrentMemoryContext, and keeps no pointer to the relation.  Raises an
+ * error for a column that the operator class cannot serve, such as one with the wrong
+ * kind of collation.
  */
-extern KeySchema *key_schema_create(Relation index);
-
-/*
- * The schema that an index of any method would have under one of ours, with the
- * default operator classes, or ICU's where the collation needs them.
- */
-extern KeySchema *key_schema_create_as(Relation index, Oid method);
+extern KeySchema *key_schema_create(Relation index, Oid method);
 
 /* Whether to compress long INCLUDE values, as a new schema does and format 1 does not. */
 extern void key_schema_set_compression(KeySchema *schema, bool compresses);
@@ -82,6 +77,10 @@ key_must_be_unique(Relation index, const KeyEntry *entry)
 extern void key_form_entry(const KeySchema *schema, Relation index, const Datum *values,
 						   const bool *isnull, const ItemPointerData *tid,
 						   KeyEntry *entry);
+
+/* Would key_form_entry() accept these values? */
+extern bool key_entry_fits(const KeySchema *schema, const Datum *values,
+						   const bool *isnull);
 
 /* Working space to decode entries, allocated in CurrentMemoryContext. */
 typedef struct KeyDecoder KeyDecoder;

@@ -4,86 +4,17 @@
  */
 #include "postgres.h"
 
-#include "access/transam.h"
-#include "catalog/pg_type.h"
 #include "commands/defrem.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
+#include "key/builtin.h"
+#include "key/class.h"
 #include "key/codec.h"
-#include "key/family.h"
 
 /* Tells a citext column's file from that of the same column indexed as text. */
 #define CITEXT_FINGERPRINT 1
-
-const KeyCodec *
-key_builtin_codec(Oid type)
-{
-	switch (type)
-	{
-		case INT2OID:
-			return &key_codec_int16;
-		case INT4OID:
-		case DATEOID:
-			return &key_codec_int32;
-		case INT8OID:
-		case MONEYOID:
-		case TIMEOID:
-		case TIMESTAMPOID:
-		case TIMESTAMPTZOID:
-			return &key_codec_int64;
-		case BOOLOID:
-		case CHAROID:
-			return &key_codec_uint8;
-		case OIDOID:
-		case ANYENUMOID:
-			return &key_codec_uint32;
-		case XID8OID:
-		case PG_LSNOID:
-			return &key_codec_uint64;
-		case FLOAT4OID:
-			return &key_codec_float4;
-		case FLOAT8OID:
-			return &key_codec_float8;
-		case MACADDROID:
-			return &key_codec_macaddr;
-		case MACADDR8OID:
-			return &key_codec_macaddr8;
-		case UUIDOID:
-			return &key_codec_uuid;
-		case TIDOID:
-			return &key_codec_tid;
-		case TIMETZOID:
-			return &key_codec_timetz;
-		case INTERVALOID:
-			return &key_codec_interval;
-		case NUMERICOID:
-			return &key_codec_numeric;
-		case INETOID:
-			return &key_codec_inet;
-		case TEXTOID:
-		case NAMEOID:
-			return &key_codec_text;
-		case BPCHAROID:
-			return &key_codec_bpchar;
-		case BYTEAOID:
-			return &key_codec_bytea;
-		case BITOID:
-		case VARBITOID:
-			return &key_codec_bit;
-		default:
-			return type >= FirstNormalObjectId && type == key_citext_type()
-					   ? &key_codec_citext
-					   : NULL;
-	}
-}
-
-bool
-key_type_is_builtin(Oid type)
-{
-	return key_builtin_codec(type) != NULL;
-}
 
 static bool
 is_nondeterministic(const KeyColumn *column)
@@ -119,55 +50,42 @@ choose_builtin_codec(KeyColumn *column, Relation index)
 				 ? errhint("Give the column a deterministic collation.")
 				 : errhint("Use operator class %s.", key_icu_class_name(column->type))));
 
-	column->ordered = key_bytes_are_ordered(column->type, column->collation);
 	return column->codec == &key_codec_citext ? CITEXT_FINGERPRINT : 0;
 }
 
 /* Returns the column's fingerprint. */
 static uint32
-choose_supplied_codec(KeyColumn *column, Oid proc, Oid column_type)
+choose_codec(KeyColumn *column, Relation index, int number, Oid method)
 {
-	column->ordered = true;
-	if (key_is_icu_proc(proc))
+	KeyClass class =
+		key_class_under(key_column_class(index, number), column->collation, method);
+	Oid column_type = TupleDescAttr(RelationGetDescr(index), number)->atttypid;
+
+	column->type = class.type;
+	column->family = class.family;
+	column->function_family = class.function_family;
+	if (class.encoding == KEY_NO_ENCODING)
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_UNDEFINED_OBJECT),
+			 errmsg("data type %s has no default operator class for access method \"%s\"",
+					format_type_be(class.type), get_am_name(method))));
+
+	column->ordered = class.encoding != KEY_BY_TYPE ||
+					  key_bytes_are_ordered(column->type, column->collation);
+	if (class.encoding == KEY_BY_TYPE || class.encoding == KEY_BY_BYTES)
+		return choose_builtin_codec(column, index);
+	if (class.encoding == KEY_BY_ICU ||
+		key_is_icu_proc(key_encode_proc(column->function_family, column->type)))
 		return key_icu_prepare(column);
 	column->function = key_function_create(column_type);
 	column->codec = &key_codec_external;
 	return 0;
 }
 
-/*
- * Give a column of another method's index the class that it would get under "method",
- * and return that class's key function, if any.
- */
-static Oid
-borrow_class(KeyColumn *column, Oid method)
-{
-	Oid class = GetDefaultOpClass(column->type, method);
-
-	/* Its class is made when the first index needs it. */
-	if (column->type == key_citext_type())
-		return InvalidOid;
-	if (!OidIsValid(class))
-		ereport(
-			ERROR,
-			(errcode(ERRCODE_UNDEFINED_OBJECT),
-			 errmsg("data type %s has no default operator class for access method \"%s\"",
-					format_type_be(column->type), get_am_name(method))));
-	column->family = get_opclass_family(class);
-	column->type = get_opclass_input_type(class);
-	return key_encode_proc(column->family, column->type);
-}
-
 KeySchema *
-key_schema_create(Relation index)
+key_schema_create(Relation index, Oid method)
 {
-	return key_schema_create_as(index, index->rd_rel->relam);
-}
-
-KeySchema *
-key_schema_create_as(Relation index, Oid method)
-{
-	bool borrowed = method != index->rd_rel->relam;
 	int ncolumns = IndexRelationGetNumberOfAttributes(index);
 	KeySchema *schema =
 		palloc0(offsetof(KeySchema, columns) + ncolumns * sizeof(KeyColumn));
@@ -180,8 +98,7 @@ key_schema_create_as(Relation index, Oid method)
 	{
 		Form_pg_attribute attribute = TupleDescAttr(RelationGetDescr(index), i);
 		KeyColumn *column = &schema->columns[i];
-		uint32 fingerprint = 0;
-		Oid proc;
+		uint32 fingerprint;
 
 		column->attlen = attribute->attlen;
 		column->attbyval = attribute->attbyval;
@@ -193,22 +110,13 @@ key_schema_create_as(Relation index, Oid method)
 			continue;
 		}
 
-		column->type = index->rd_opcintype[i];
-		column->family = index->rd_opfamily[i];
 		column->collation = index->rd_indcollation[i];
 		column->invert = (index->rd_indoption[i] & INDOPTION_DESC) ? 0xff : 0;
 		column->null_flag = (index->rd_indoption[i] & INDOPTION_NULLS_FIRST)
 								? KEY_NULL_FIRST
 								: KEY_NULL_LAST;
 
-		proc = borrowed ? borrow_class(column, method)
-						: key_encode_proc(column->family, column->type);
-		if (OidIsValid(proc))
-			fingerprint = choose_supplied_codec(column, proc, attribute->atttypid);
-		else if (borrowed && is_nondeterministic(column))
-			fingerprint = key_icu_prepare(column);
-		else
-			fingerprint = choose_builtin_codec(column, index);
+		fingerprint = choose_codec(column, index, i, method);
 		if (fingerprint != 0)
 			schema->fingerprint = (schema->fingerprint * 31 + fingerprint) | 1;
 	}

@@ -13,8 +13,8 @@ FUZZ_SECONDS ?= 60
 out := build/fuzz
 targets := decoder page
 
-sources_decoder := $(addprefix src/key/,schema.c encode.c decode.c) $(wildcard src/key/codec_*.c)
-sources_page := src/store/page.c
+sources_decoder := $(addprefix src/key/,builtin.c schema.c encode.c decode.c) $(wildcard src/key/codec_*.c)
+sources_page := src/store/page.c src/store/framing.c
 
 # Not position-independent, so that a server function without a stub can stay unresolved.
 flags := -std=gnu11 -g -O1 -Wall -Wextra -Wno-unused-parameter -Werror -D_GNU_SOURCE \

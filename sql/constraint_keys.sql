@@ -1,0 +1,199 @@
+--
+-- Primary keys and unique constraints, and foreign keys that point at them.
+--
+SELECT * FROM method \gset
+\pset tuples_only on
+
+CREATE TABLE users (id int PRIMARY KEY :key, email text COLLATE "C" UNIQUE :key,
+                    age int UNIQUE WITH (method = btree), nick name UNIQUE :key);
+INSERT INTO users SELECT g, 'u' || g, g, 'n' || g FROM generate_series(1, 100) g;
+SELECT indexes_of('users');
+INSERT INTO users VALUES (1);
+INSERT INTO users VALUES (101, 'u1');
+SELECT compare('SELECT id FROM users WHERE id > 90::int8 ORDER BY id DESC'),
+       compare($$SELECT email FROM users WHERE email LIKE 'u1%' ORDER BY email$$),
+       compare($$SELECT nick FROM users WHERE nick >= 'n9'::text ORDER BY nick$$);
+
+-- Every way to name an arbiter.
+INSERT INTO users VALUES (1) ON CONFLICT DO NOTHING RETURNING id;
+INSERT INTO users VALUES (1) ON CONFLICT (id) DO UPDATE SET age = -1 RETURNING age;
+INSERT INTO users VALUES (1) ON CONFLICT (id int4_ops) DO UPDATE SET age = -2 RETURNING age;
+INSERT INTO users VALUES (0, 'u1') ON CONFLICT ON CONSTRAINT users_email_key
+    DO UPDATE SET age = -3 RETURNING id;
+
+-- The option is checked, and nobody can change it.
+SELECT error_of('CREATE TABLE bad (k int PRIMARY KEY WITH (method = hash))');
+SELECT error_of('CREATE TABLE bad (k int PRIMARY KEY WITH (method = art, method = art))');
+SELECT error_of('CREATE TABLE bad (k int PRIMARY KEY WITH (method = art, sync = no))');
+SELECT error_of('CREATE TABLE bad (k int UNIQUE WITH (method = olc_btree, sync = olc))');
+SELECT error_of('CREATE TABLE bad (k int[] PRIMARY KEY :key)');
+SELECT error_of('CREATE INDEX ON users USING :am (id) WITH (method = btree)');
+SELECT error_of('CREATE INDEX ON users USING hash (id) :key');
+SELECT error_of('ALTER INDEX users_pkey RESET (method)');
+SELECT error_of(format('ALTER INDEX users_pkey SET (method = %s)',
+                       CASE :'am' WHEN 'art' THEN 'olc_btree' ELSE 'art' END));
+ALTER INDEX users_pkey SET (fillfactor = 70);
+CREATE INDEX users_own ON users USING :am (id) :options;
+SELECT error_of('ALTER INDEX users_own SET (method = :am)');
+DROP INDEX users_own;
+
+-- One statement may ask for several methods.
+CREATE TABLE t (a int, b int, c int);
+ALTER TABLE t ADD UNIQUE (a), ADD UNIQUE NULLS NOT DISTINCT (b) INCLUDE (a) :key,
+    ADD d int PRIMARY KEY :key, ADD UNIQUE (c) :key DEFERRABLE;
+SELECT indexes_of('t');
+INSERT INTO t VALUES (1, NULL, 1, 1), (2, 2, 2, 2);
+INSERT INTO t VALUES (3, NULL, 3, 3);
+
+-- A deferrable constraint is checked when the statement ends, or the transaction.
+UPDATE t SET c = c + 1;
+UPDATE t SET c = 5;
+BEGIN;
+SET CONSTRAINTS t_c_key DEFERRED;
+UPDATE t SET c = 5;
+UPDATE t SET c = 6 WHERE d = 2;
+COMMIT;
+BEGIN;
+SET CONSTRAINTS t_c_key DEFERRED;
+INSERT INTO t VALUES (4, 4, 5, 4);
+COMMIT;
+SELECT count(*) FROM indexes_of('t');
+DROP TABLE t;
+
+-- Each referential action, with each kind of unique index as the target.
+CREATE FUNCTION try_actions(target text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    result text;
+BEGIN
+    CREATE TABLE parent (k int8 NOT NULL);
+    CALL run(target);
+    CREATE TABLE child (
+        a int REFERENCES parent (k) ON UPDATE CASCADE ON DELETE CASCADE,
+        b int8 REFERENCES parent (k) ON DELETE SET NULL,
+        c int8 DEFAULT 9 REFERENCES parent (k) ON DELETE SET DEFAULT,
+        d int8);
+    INSERT INTO parent SELECT generate_series(1, 9);
+    INSERT INTO child VALUES (1, 2, 3, 4), (5, 6, 6, 4);
+    ALTER TABLE child ADD FOREIGN KEY (d) REFERENCES parent (k) ON DELETE RESTRICT,
+        ADD e int8 REFERENCES parent (k);
+    UPDATE parent SET k = 10 WHERE k = 1;
+    DELETE FROM parent WHERE k IN (2, 3, 5);
+
+    -- These make the foreign keys anew, and the last the index too.
+    ALTER TABLE child ALTER a TYPE int8;
+    ALTER TABLE parent ALTER k TYPE int8;
+    ALTER TABLE parent ALTER k TYPE numeric;
+    result := concat_ws(' | ', (SELECT string_agg(child::text, ' ') FROM child),
+        left(error_of('DELETE FROM parent WHERE k = 4'), 2),
+        left(error_of('INSERT INTO child (a) VALUES (99)'), 5),
+        (SELECT string_agg(i, ', ') FROM indexes_of('parent') i));
+    DROP TABLE child, parent;
+    RETURN result;
+END
+$$;
+SELECT try_actions(target) FROM unnest(ARRAY[
+    'ALTER TABLE parent ADD PRIMARY KEY (k)',
+    'ALTER TABLE parent ADD PRIMARY KEY (k) :key',
+    'CREATE UNIQUE INDEX ON parent (k) :key',
+    'CREATE UNIQUE INDEX ON parent USING :am (k) :options',
+    'CREATE UNIQUE INDEX ON parent USING :am (k) :options;
+     ALTER TABLE parent ADD PRIMARY KEY (k)']) target;
+DROP FUNCTION try_actions;
+
+-- A target keeps a class that it named, and may be in the referencing table.
+CREATE TABLE tree (name text COLLATE "en-x-icu", parent varchar(9));
+CREATE UNIQUE INDEX tree_name ON tree USING :am (name text_icu_ops) :options;
+INSERT INTO tree VALUES ('a', NULL), ('B', 'a');
+ALTER TABLE tree ADD FOREIGN KEY (parent) REFERENCES tree (name),
+    ADD filler float8 DEFAULT random();
+ALTER TABLE tree ALTER parent TYPE text COLLATE "en-x-icu";
+ALTER TABLE tree ALTER name TYPE varchar(20) COLLATE "en-x-icu";
+SELECT pg_get_indexdef('tree_name'::regclass) ~ 'text_icu_ops', indexes_of('tree');
+INSERT INTO tree VALUES ('c', 'b');
+SELECT compare('SELECT name FROM tree ORDER BY name', 'index only');
+DROP TABLE tree;
+
+-- USING INDEX keeps the file, unless btree's classes would give the keys other bytes.
+CREATE TABLE t (k int, icu text COLLATE "en-x-icu", n name, d int);
+INSERT INTO t VALUES (1, 'a', 'a', 1), (2, 'B', 'B', 2);
+CREATE UNIQUE INDEX t_k ON t USING :am (k) :options;
+CREATE UNIQUE INDEX t_icu ON t USING :am (icu) :options;
+CREATE UNIQUE INDEX t_n ON t USING :am (n, k) :options;
+CREATE UNIQUE INDEX t_d ON t (d) :key;
+CREATE UNIQUE INDEX t_desc ON t USING :am (k DESC) :options;
+CREATE TEMPORARY TABLE files AS SELECT relfilenode FROM pg_class;
+BEGIN;
+ALTER TABLE t ADD PRIMARY KEY USING INDEX t_k, ADD UNIQUE USING INDEX t_icu;
+ROLLBACK;
+SELECT indexes_of('t');
+ALTER TABLE t ADD PRIMARY KEY USING INDEX t_k, ADD UNIQUE USING INDEX t_icu,
+    ADD UNIQUE USING INDEX t_n, ADD CONSTRAINT t_late UNIQUE USING INDEX t_d DEFERRABLE;
+ALTER TABLE t ADD UNIQUE USING INDEX t_desc;
+SELECT indexes_of('t');
+SELECT relname, relfilenode IN (TABLE files) AS kept
+FROM pg_class WHERE relname ~ '^t_' ORDER BY 1;
+UPDATE t SET d = d + 1;
+SELECT compare('SELECT icu FROM t ORDER BY icu', 'index only'),
+       compare('SELECT n, k FROM t ORDER BY n, k', 'index only');
+DROP TABLE t, files;
+
+-- The method survives whatever rebuilds or copies an index.
+CREATE TABLE t (k int PRIMARY KEY :key, v varchar(5) COLLATE "C" UNIQUE :key, w int);
+CREATE INDEX t_v ON t (v varchar_pattern_ops, w) :key;
+ALTER TABLE t ADD EXCLUDE (w WITH =) :key;
+INSERT INTO t VALUES (1, 'a', 1), (2, 'b', 2);
+CREATE TEMPORARY TABLE files AS SELECT relfilenode FROM pg_class;
+CREATE TEMPORARY TABLE definitions AS SELECT indexdef FROM pg_indexes WHERE tablename = 't';
+ALTER TABLE t ALTER v TYPE varchar(9) COLLATE "C";
+SELECT bool_and(relfilenode IN (TABLE files)) AS kept FROM pg_class WHERE relname ~ '^t_';
+ALTER TABLE t ALTER k TYPE int8, ALTER w TYPE int8;
+CLUSTER t USING t_pkey;
+VACUUM FULL t;
+REINDEX TABLE t;
+REINDEX INDEX CONCURRENTLY t_pkey;
+SELECT indexdef FROM pg_indexes WHERE tablename = 't' EXCEPT TABLE definitions;
+SELECT indexes_of('t');
+SELECT compare($$SELECT v, w FROM t WHERE v ~>=~ 'b'$$);
+CREATE TABLE alike (LIKE t INCLUDING ALL);
+SELECT indexes_of('alike');
+
+-- A failure, or a rollback, leaves no disguise behind.
+BEGIN;
+CREATE TABLE fresh (k int PRIMARY KEY :key, v text);
+INSERT INTO fresh VALUES (1, 'x');
+SELECT error_of('ALTER TABLE fresh ALTER v TYPE int USING v::int');
+SAVEPOINT s;
+ALTER TABLE fresh ALTER k TYPE int8;
+ROLLBACK TO s;
+SELECT compare('SELECT k FROM fresh WHERE k = 1'), indexes_of('fresh');
+ROLLBACK;
+
+-- An event trigger can use a table whose indexes are in disguise.
+CREATE FUNCTION peek() RETURNS event_trigger LANGUAGE plpgsql AS $$
+BEGIN
+    CALL force_scan('index');
+    RAISE NOTICE '%: %', plan('SELECT v FROM t WHERE k = 2'), (SELECT v FROM t WHERE k = 2);
+END
+$$;
+CREATE EVENT TRIGGER peek_before ON ddl_command_start EXECUTE FUNCTION peek();
+CREATE EVENT TRIGGER peek_after ON ddl_command_end EXECUTE FUNCTION peek();
+ALTER TABLE t ALTER v TYPE text COLLATE "C";
+DROP EVENT TRIGGER peek_before, peek_after;
+DROP FUNCTION peek;
+
+-- A type that we have no class for leaves a btree, and says so.
+\set VERBOSITY terse
+ALTER TABLE alike ALTER k TYPE int[] USING ARRAY[k];
+\set VERBOSITY default
+SELECT indexes_of('alike');
+
+-- ALTER TYPE reaches the tables that are made of the type.
+CREATE TYPE pair AS (k int, v int);
+CREATE TABLE pairs OF pair (PRIMARY KEY (k) :key);
+ALTER TYPE pair ALTER ATTRIBUTE k TYPE int8 CASCADE;
+SELECT indexes_of('pairs');
+
+-- These indexes keep the extension from being dropped, as its classes would.
+SELECT left(error_of('DROP EXTENSION art_index'), 5);
+DROP TABLE users, t, alike, files, definitions, pairs;
+DROP TYPE pair;

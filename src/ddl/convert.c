@@ -1,0 +1,224 @@
+/*
+ * convert.c
+ *	  Giving one index another method.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/dependency.h"
+#include "catalog/indexing.h"
+#include "commands/defrem.h"
+#include "commands/tablecmds.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "utils/lsyscache.h"
+#include "utils/rel.h"
+#include "utils/syscache.h"
+
+#include "compat.h"
+#include "ddl/convert.h"
+#include "ddl/disguise.h"
+
+typedef struct Conversion
+{
+	Oid table;
+	Oid original;
+	Oid copy; /* InvalidOid until it is made */
+	IndexForm former;
+	const IndexForm *form; /* its options last only until the copy is made */
+	bool concurrent;
+	bool swapped;
+	Oid caller; /* if another user stands in for the caller; else InvalidOid */
+	int security;
+} Conversion;
+
+static Conversion *current;
+
+/* The copy gets its classes from the original's row, and its columns' types from them. */
+static void
+begin(Conversion *conversion, Oid original, const IndexForm *form)
+{
+	Relation index = index_open(original, NoLock);
+
+	*conversion = (Conversion){.table = index->rd_index->indrelid,
+							   .original = original,
+							   .former = form_of(index),
+							   .form = form};
+	index_close(index, NoLock);
+	if (memcmp(conversion->former.classes, form->classes, sizeof(Oid) * form->nkeys) != 0)
+		disguise_classes(original, form->classes);
+}
+
+bool
+convert_claim(Relation index)
+{
+	if (current == NULL || OidIsValid(current->copy) ||
+		index->rd_index->indrelid != current->table)
+		return false;
+	current->copy = RelationGetRelid(index);
+	disguise_end(current->original);
+	form_assume(index, current->form);
+	return true;
+}
+
+/* The swap gives each index the other's dependencies, those on classes included. */
+static void
+correct_dependencies(Conversion *conversion)
+{
+	Relation original = index_open(conversion->original, NoLock);
+	Relation copy = index_open(conversion->copy, NoLock);
+
+	form_update_dependencies(original, conversion->form);
+	form_update_dependencies(copy, &conversion->former);
+	index_close(copy, NoLock);
+	index_close(original, NoLock);
+	conversion->swapped = true;
+}
+
+static void
+set_exclusion(Oid index, bool value)
+{
+	Relation catalog = table_open(IndexRelationId, RowExclusiveLock);
+	HeapTuple row = SearchSysCacheCopy1(INDEXRELID, ObjectIdGetDatum(index));
+
+	if (!HeapTupleIsValid(row))
+		elog(ERROR, "cache lookup failed for index %u", index);
+	((Form_pg_index) GETSTRUCT(row))->indisexclusion = value;
+	CatalogTupleUpdate(catalog, &row->t_self, row);
+	table_close(catalog, RowExclusiveLock);
+	CommandCounterIncrement();
+}
+
+static char *
+passing_name(Relation index, const char *label)
+{
+	return ChooseRelationName(RelationGetRelationName(index), NULL, label,
+							  RelationGetNamespace(index), false);
+}
+
+/* PostgreSQL won't copy an exclusion constraint's index, as if we were concurrent. */
+static void
+make_copy(Conversion *conversion, Relation table, Relation index)
+{
+	bool excludes = index->rd_index->indisexclusion;
+
+	if (excludes)
+		set_exclusion(conversion->original, false);
+	current = conversion;
+	PG_TRY();
+	{
+		index_concurrently_create_copy(table, conversion->original,
+									   index->rd_rel->reltablespace,
+									   passing_name(index, "ccnew"));
+	}
+	PG_FINALLY();
+	{
+		current = NULL;
+	}
+	PG_END_TRY();
+	if (excludes)
+		set_exclusion(conversion->original, true);
+}
+
+/* Building comes last, so that its messages and its progress have the index's name. */
+Oid
+convert_now(Oid original, const IndexForm *form, ReindexParams *parameters)
+{
+	Relation table = table_open(IndexGetRelation(original, false), AccessExclusiveLock);
+	Relation index = index_open(original, AccessExclusiveLock);
+	ObjectAddress address = {RelationRelationId, original, 0};
+	char persistence = index->rd_rel->relpersistence;
+	Conversion conversion;
+
+	CheckTableNotInUse(table, "REINDEX");
+	begin(&conversion, original, form);
+	make_copy(&conversion, table, index);
+
+	/* Then REINDEX knows that no HOT chain is broken for these columns. */
+	if (index->rd_index->indisvalid && !index->rd_index->indcheckxmin)
+	{
+		index_set_state_flags(conversion.copy, INDEX_CREATE_SET_READY);
+		CommandCounterIncrement();
+	}
+	index_concurrently_swap(conversion.copy, original, passing_name(index, "ccold"));
+	CommandCounterIncrement();
+	correct_dependencies(&conversion);
+	index_close(index, NoLock);
+	table_close(table, NoLock);
+
+	performDeletion(&address, DROP_RESTRICT, PERFORM_DELETION_INTERNAL);
+	CommandCounterIncrement();
+	compat_reindex_index(conversion.copy, persistence, parameters);
+	CommandCounterIncrement();
+	return conversion.copy;
+}
+
+/* The commits of REINDEX CONCURRENTLY are the only places where it lets us in. */
+static void
+on_transaction(XactEvent event, void *argument)
+{
+	if (event != XACT_EVENT_PRE_COMMIT || current == NULL || !current->concurrent)
+		return;
+	if (OidIsValid(current->caller))
+		SetUserIdAndSecContext(current->caller, current->security);
+	current->caller = InvalidOid;
+	if (OidIsValid(current->copy) && !current->swapped &&
+		get_index_isvalid(current->copy))
+		correct_dependencies(current);
+}
+
+/*
+ * Owning a schema or a partitioned table lets one rebuild indexes that one may not name.
+ * The table's owner stands in for the first transaction, which checks that.  If it
+ * aborts, PostgreSQL restores the user.
+ */
+static void
+stand_in_for_caller(Conversion *conversion)
+{
+	Relation table;
+
+	if (compat_may_reindex(RelationRelationId, conversion->table))
+		return;
+	table = table_open(conversion->table, NoLock);
+	GetUserIdAndSecContext(&conversion->caller, &conversion->security);
+	SetUserIdAndSecContext(table->rd_rel->relowner,
+						   conversion->security | SECURITY_LOCAL_USERID_CHANGE);
+	table_close(table, NoLock);
+}
+
+void
+convert_concurrently(Oid original, const IndexForm *form, List *options)
+{
+	static bool registered;
+	ReindexStmt *statement = makeNode(ReindexStmt);
+	Conversion conversion;
+
+	if (!registered)
+		RegisterXactCallback(on_transaction, NULL);
+	registered = true;
+
+	statement->kind = REINDEX_OBJECT_INDEX;
+	statement->relation = makeRangeVar(get_namespace_name(get_rel_namespace(original)),
+									   get_rel_name(original), -1);
+	statement->params = options;
+
+	begin(&conversion, original, form);
+	conversion.concurrent = true;
+	stand_in_for_caller(&conversion);
+	current = &conversion;
+	PG_TRY();
+	{
+		ExecReindex(make_parsestate(NULL), statement, true);
+	}
+	PG_FINALLY();
+	{
+		current = NULL;
+	}
+	PG_END_TRY();
+
+	if (!conversion.swapped)
+		elog(ERROR, "index %u was not replaced", original);
+}

@@ -1,0 +1,32 @@
+/*
+ * convert.h
+ *	  Giving one index another method.
+ *
+ * PostgreSQL's own steps for REINDEX CONCURRENTLY make a copy of the index, and move the
+ * name, constraints, comment and the rest over to it. The copy takes its new form before
+ * it is built. The caller has checked privileges and obstacles, and has entered a
+ * DisguiseScope.
+ */
+#ifndef ART_DDL_CONVERT_H
+#define ART_DDL_CONVERT_H
+
+#include "catalog/index.h"
+
+#include "ddl/form.h"
+
+/*
+ * Replace an index by a new one of this form, in the current transaction.  Returns the
+ * new one.  The caller has an exclusive lock on the table.
+ */
+extern Oid convert_now(Oid index, const IndexForm *form, ReindexParams *parameters);
+
+/*
+ * The same by REINDEX CONCURRENTLY, with these of its options.  The caller has that
+ * statement's locks and an active snapshot.  Returns in a new transaction that has none.
+ */
+extern void convert_concurrently(Oid index, const IndexForm *form, List *options);
+
+/* Call for each new index.  Returns whether it is the replacement that we are making. */
+extern bool convert_claim(Relation index);
+
+#endif

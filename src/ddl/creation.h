@@ -1,0 +1,33 @@
+/*
+ * creation.h
+ *	  Deciding a new index's method, between its definition and its build.
+ */
+#ifndef ART_DDL_CREATION_H
+#define ART_DDL_CREATION_H
+
+#include "nodes/pg_list.h"
+#include "utils/relcache.h"
+
+/* What the statement that makes an index has to do with its method. */
+typedef struct Occasion
+{
+	NodeTag statement;
+	bool retypes; /* it changes a column's type, so rows may not match the catalog */
+
+	/* Out: the new partitioned indexes whose method was named. */
+	List *parents;
+	MemoryContext context; /* for that list */
+} Occasion;
+
+/* The method that art_index.replace_btree asks for in this database, or InvalidOid. */
+extern Oid creation_replacement(void);
+
+extern void creation_define_setting(void);
+
+/*
+ * Call from the object access hook for each new index, once its rows are visible.
+ * "internal" is the hook's flag: PostgreSQL is copying or recreating an index.
+ */
+extern void creation_note_index(Relation index, bool internal, Occasion *occasion);
+
+#endif

@@ -1,0 +1,229 @@
+/*
+ * family.c
+ *	  Converting an index together with its partitions.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/relation.h"
+#include "access/xact.h"
+#include "catalog/dependency.h"
+#include "catalog/pg_am.h"
+#include "catalog/pg_inherits.h"
+#include "storage/lmgr.h"
+#include "utils/lsyscache.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "am/method.h"
+#include "ddl/convert.h"
+#include "ddl/family.h"
+#include "ddl/notice.h"
+#include "ddl/obstacle.h"
+
+void
+family_next_transaction(void)
+{
+	if (ActiveSnapshotSet())
+		PopActiveSnapshot();
+	CommitTransactionCommand();
+	StartTransactionCommand();
+	PushActiveSnapshot(GetTransactionSnapshot());
+}
+
+/* Lock an index after its table, and open it.  NULL if it has gone. */
+static Relation
+open_member(const FamilyJob *job, Oid index)
+{
+	Oid table = IndexGetRelation(index, true);
+
+	if (!OidIsValid(table))
+		return NULL;
+	LockRelationOid(table, family_table_lock(job));
+	return try_relation_open(index, family_table_lock(job));
+}
+
+/* Naming an index that is not partitioned rebuilds it, as REINDEX always does. */
+static bool
+needs_work(const FamilyJob *job, Relation member, Oid root)
+{
+	return (member->rd_rel->relam != job->method ||
+			(job->named && RelationGetRelid(member) == root &&
+			 member->rd_rel->relkind == RELKIND_INDEX)) &&
+		   (!OidIsValid(job->schema) || RelationGetNamespace(member) == job->schema);
+}
+
+/* The members that are to change, parents first, and locked. */
+static List *
+list_members(const FamilyJob *job, Oid root)
+{
+	List *members = NIL;
+	ListCell *cell;
+
+	/* With the tables locked, no partition's index can come or go. */
+	if (get_rel_relkind(root) == RELKIND_PARTITIONED_INDEX)
+		(void) find_all_inheritors(IndexGetRelation(root, false), family_table_lock(job),
+								   NULL);
+	foreach(cell, find_all_inheritors(root, NoLock, NULL))
+	{
+		Relation member = open_member(job, lfirst_oid(cell));
+
+		if (member == NULL)
+			continue;
+		if (needs_work(job, member, root))
+		{
+			MemoryContext caller = MemoryContextSwitchTo(job->context);
+
+			members = lappend_oid(members, lfirst_oid(cell));
+			MemoryContextSwitchTo(caller);
+		}
+		relation_close(member, NoLock);
+	}
+	return members;
+}
+
+static bool
+is_concurrent(const FamilyJob *job, Relation index)
+{
+	return job->concurrently && !RelationUsesLocalBuffers(index);
+}
+
+/* What REINDEX of a table or more leaves alone, though it could convert it. */
+static const char *
+reason_to_leave(const FamilyJob *job, Relation index)
+{
+	if (index->rd_rel->relkind == RELKIND_INDEX && !index->rd_index->indisvalid)
+		return "It is not valid.";
+	if (job->method != BTREE_AM_OID &&
+		OidIsValid(getExtensionOfObject(RelationRelationId, index->rd_index->indrelid)))
+		return "Its table belongs to an extension.";
+	return obstacle_loss(index, job->method);
+}
+
+static const char *
+find_obstacle(const FamilyJob *job, Relation index)
+{
+	const char *obstacle = obstacle_to_method(index, job->method);
+
+	if (obstacle == NULL && !job->named)
+		obstacle = reason_to_leave(job, index);
+	if (obstacle == NULL && is_concurrent(job, index) && index->rd_index->indisexclusion)
+		obstacle = "An exclusion constraint's index cannot be rebuilt concurrently.";
+	if (obstacle == NULL)
+		obstacle = obstacle_long_key(index, job->method, !job->concurrently);
+	return obstacle;
+}
+
+/* An obstacle to one member is an obstacle to all. */
+static bool
+may_convert(const FamilyJob *job, Oid root_oid, const List *members)
+{
+	const char *obstacle = NULL;
+	Relation root;
+	ListCell *cell;
+
+	foreach(cell, members)
+	{
+		Relation member = index_open(lfirst_oid(cell), NoLock);
+
+		obstacle = find_obstacle(job, member);
+		index_close(member, NoLock);
+		if (obstacle != NULL)
+			break;
+	}
+
+	root = index_open(root_oid, NoLock);
+	if (obstacle != NULL && job->named)
+		notice_refuse_method(root, job->method, obstacle);
+	else if (obstacle != NULL)
+		notice_keeps_method(NOTICE, root, obstacle);
+	else if (root->rd_rel->relam == BTREE_AM_OID && job->method != BTREE_AM_OID)
+		notice_limits(root, job->method);
+	index_close(root, NoLock);
+	return obstacle == NULL;
+}
+
+/* A partitioned index has no file, so it changes in place. */
+static void
+convert_parent(const FamilyJob *job, Oid oid)
+{
+	Relation index = index_open(oid, NoLock);
+	IndexForm form = form_of(index);
+
+	(void) form_change_method(&form, job->method);
+	form_assume(index, &form);
+	index_close(index, NoLock);
+}
+
+static void
+convert_leaf(const FamilyJob *job, Oid oid)
+{
+	Relation index = open_member(job, oid);
+	ReindexParams parameters = job->parameters;
+	IndexForm form;
+	bool concurrent;
+
+	if (index == NULL)
+		return;
+	form = form_of(index);
+	(void) form_change_method(&form, job->method);
+	concurrent = is_concurrent(job, index);
+	relation_close(index, NoLock);
+
+	if (concurrent)
+	{
+		convert_concurrently(oid, &form, job->options);
+		PushActiveSnapshot(GetTransactionSnapshot());
+	}
+	else
+		(void) convert_now(oid, &form, &parameters);
+}
+
+/*
+ * Parents go first, so that a partition added meanwhile gets the new method.  A family
+ * that is left half converted works, and running the job again finishes it.
+ */
+void
+family_convert(const FamilyJob *job, Oid root)
+{
+	List *members = list_members(job, root);
+	ListCell *cell;
+
+	if (members != NIL && may_convert(job, root, members))
+	{
+		foreach(cell, members)
+		{
+			if (get_rel_relkind(lfirst_oid(cell)) == RELKIND_PARTITIONED_INDEX)
+				convert_parent(job, lfirst_oid(cell));
+		}
+		foreach(cell, members)
+		{
+			if (get_rel_relkind(lfirst_oid(cell)) != RELKIND_INDEX)
+				continue;
+			if (job->concurrently && lfirst_oid(cell) != root)
+				family_next_transaction();
+			convert_leaf(job, lfirst_oid(cell));
+		}
+	}
+	list_free(members);
+}
+
+void
+family_follow_parent(Oid parent)
+{
+	FamilyJob job = {.method = am_of_relation(parent)};
+	ListCell *cell;
+
+	foreach(cell, find_all_inheritors(parent, NoLock, NULL))
+	{
+		Relation member = index_open(lfirst_oid(cell), AccessShareLock);
+		bool follows = needs_work(&job, member, parent) &&
+					   obstacle_to_method(member, job.method) == NULL;
+
+		index_close(member, NoLock);
+		if (follows && get_rel_relkind(lfirst_oid(cell)) == RELKIND_INDEX)
+			convert_leaf(&job, lfirst_oid(cell));
+		else if (follows)
+			convert_parent(&job, lfirst_oid(cell));
+	}
+}

@@ -1,0 +1,320 @@
+/*
+ * form.c
+ *	  An index's method, classes and options, as the catalogs have them.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/reloptions.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/dependency.h"
+#include "catalog/indexing.h"
+#include "catalog/pg_am.h"
+#include "catalog/pg_opclass.h"
+#include "catalog/pg_opfamily.h"
+#include "commands/defrem.h"
+#include "nodes/makefuncs.h"
+#include "storage/lmgr.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
+#include "utils/inval.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
+
+#include "am/method.h"
+#include "ddl/form.h"
+#include "key/class.h"
+#include "key/family.h"
+
+DefElem *
+form_find_option(List *options, const char *name)
+{
+	ListCell *cell;
+
+	foreach(cell, options)
+	{
+		DefElem *option = lfirst_node(DefElem, cell);
+
+		if (option->defnamespace == NULL && strcmp(option->defname, name) == 0)
+			return option;
+	}
+	return NULL;
+}
+
+List *
+form_set_option(List *options, const char *name, const char *value)
+{
+	options = list_delete_ptr(list_copy(options), form_find_option(options, name));
+	if (value == NULL)
+		return options;
+	return lappend(options,
+				   makeDefElem(pstrdup(name), (Node *) makeString(pstrdup(value)), -1));
+}
+
+static HeapTuple
+copy_row(int cache, Oid object)
+{
+	HeapTuple row = SearchSysCacheCopy1(cache, ObjectIdGetDatum(object));
+
+	if (!HeapTupleIsValid(row))
+		elog(ERROR, "cache lookup failed for object %u", object);
+	return row;
+}
+
+static List *
+options_of(HeapTuple class_row)
+{
+	bool isnull;
+	Datum options = SysCacheGetAttr(RELOID, class_row, Anum_pg_class_reloptions, &isnull);
+
+	return isnull ? NIL : untransformRelOptions(options);
+}
+
+bool
+form_is_convertible(Oid index)
+{
+	return am_of_relation(index) == BTREE_AM_OID || am_owns_relation(index);
+}
+
+IndexForm
+form_of(Relation index)
+{
+	HeapTuple row = copy_row(RELOID, RelationGetRelid(index));
+	IndexForm form = {.method = ((Form_pg_class) GETSTRUCT(row))->relam,
+					  .options = options_of(row),
+					  .nkeys = IndexRelationGetNumberOfKeyAttributes(index)};
+
+	for (int i = 0; i < form.nkeys; i++)
+		form.classes[i] = key_column_class(index, i);
+	heap_freetuple(row);
+	return form;
+}
+
+static void
+set_method_option(IndexForm *form)
+{
+	bool needed = form->method != BTREE_AM_OID && key_class_is_btrees(form->classes[0]);
+
+	form->options = form_set_option(form->options, FORM_METHOD_OPTION,
+									needed ? get_am_name(form->method) : NULL);
+}
+
+int
+form_borrow_classes(IndexForm *form)
+{
+	for (int i = 0; i < form->nkeys; i++)
+	{
+		if (!key_class_is_btrees(form->classes[i]))
+			form->classes[i] = key_btree_class(form->classes[i]);
+		if (!OidIsValid(form->classes[i]))
+			return i;
+	}
+	set_method_option(form);
+	return -1;
+}
+
+/* The method's class of the same name, schema, type and operators; or InvalidOid. */
+static Oid
+find_namesake(Oid class, Oid method)
+{
+	Form_pg_opclass row = (Form_pg_opclass) GETSTRUCT(copy_row(CLAOID, class));
+	Oid namesake =
+		GetSysCacheOid3(CLAAMNAMENSP, Anum_pg_opclass_oid, ObjectIdGetDatum(method),
+						NameGetDatum(&row->opcname), ObjectIdGetDatum(row->opcnamespace));
+	Oid type = row->opcintype;
+
+	if (!OidIsValid(namesake) || get_opclass_input_type(namesake) != type)
+		return InvalidOid;
+	for (int16 strategy = 1; strategy <= BTMaxStrategyNumber; strategy++)
+	{
+		if (get_opfamily_member(get_opclass_family(namesake), type, type, strategy) !=
+			get_opfamily_member(row->opcfamily, type, type, strategy))
+			return InvalidOid;
+	}
+	return namesake;
+}
+
+int
+form_change_method(IndexForm *form, Oid method)
+{
+	Oid namesakes[INDEX_MAX_KEYS];
+
+	form->method = method;
+	if (strcmp(get_am_name(method), "art") != 0)
+		form->options = form_set_option(form->options, "sync", NULL);
+	if (method == BTREE_AM_OID || key_class_is_btrees(form->classes[0]))
+		return form_borrow_classes(form);
+
+	for (int i = 0; i < form->nkeys; i++)
+	{
+		namesakes[i] = find_namesake(form->classes[i], method);
+		if (!OidIsValid(namesakes[i]))
+			return form_borrow_classes(form);
+	}
+	memcpy(form->classes, namesakes, sizeof(Oid) * form->nkeys);
+	return -1;
+}
+
+void
+form_write_method(Oid index, Oid method, List *options)
+{
+	Relation catalog = table_open(RelationRelationId, RowExclusiveLock);
+	HeapTuple row = copy_row(RELOID, index);
+	ItemPointerData place = row->t_self;
+	int column = Anum_pg_class_reloptions;
+	Datum value = transformRelOptions((Datum) 0, options, NULL, NULL, false, false);
+	bool isnull = value == (Datum) 0;
+
+	row = heap_modify_tuple_by_cols(row, RelationGetDescr(catalog), 1, &column, &value,
+									&isnull);
+	((Form_pg_class) GETSTRUCT(row))->relam = method;
+
+	/* Newer minor releases ask for this lock of anyone who has only a ShareLock. */
+	LockTuple(catalog, &place, ExclusiveLock);
+	CatalogTupleUpdate(catalog, &place, row);
+	UnlockTuple(catalog, &place, ExclusiveLock);
+	table_close(catalog, RowExclusiveLock);
+	CommandCounterIncrement();
+}
+
+void
+form_write_classes(Oid index, const Oid *classes, int count)
+{
+	Relation catalog = table_open(IndexRelationId, RowExclusiveLock);
+	HeapTuple row = copy_row(INDEXRELID, index);
+	int column = Anum_pg_index_indclass;
+	Datum value = PointerGetDatum(buildoidvector(classes, count));
+	bool isnull = false;
+
+	row = heap_modify_tuple_by_cols(row, RelationGetDescr(catalog), 1, &column, &value,
+									&isnull);
+	CatalogTupleUpdate(catalog, &row->t_self, row);
+	table_close(catalog, RowExclusiveLock);
+	CommandCounterIncrement();
+}
+
+static void
+add_dependency(ObjectAddresses *addresses, Oid catalog, Oid object)
+{
+	ObjectAddress address = {catalog, object, 0};
+
+	if (OidIsValid(object))
+		add_exact_object_address(&address, addresses);
+}
+
+/* btree's classes tie an index to nothing of ours, so it depends on its method too. */
+void
+form_update_dependencies(Relation index, const IndexForm *former)
+{
+	IndexForm form = form_of(index);
+	ObjectAddress self = {RelationRelationId, RelationGetRelid(index), 0};
+	ObjectAddresses *addresses = new_object_addresses();
+	bool borrows = key_class_is_btrees(form.classes[0]);
+
+	deleteDependencyRecordsForClass(self.classId, self.objectId, OperatorClassRelationId,
+									DEPENDENCY_NORMAL);
+	deleteDependencyRecordsForClass(self.classId, self.objectId, AccessMethodRelationId,
+									DEPENDENCY_NORMAL);
+	if (borrows)
+	{
+		add_dependency(addresses, AccessMethodRelationId, form.method);
+		deleteDependencyRecordsForClass(self.classId, self.objectId,
+										OperatorFamilyRelationId, DEPENDENCY_NORMAL);
+	}
+
+	for (int i = 0; i < form.nkeys; i++)
+	{
+		add_dependency(addresses, OperatorClassRelationId, form.classes[i]);
+		if (borrows && form.method != BTREE_AM_OID)
+			add_dependency(
+				addresses, OperatorClassRelationId,
+				key_class_under(form.classes[i], index->rd_indcollation[i], form.method)
+					.function_class);
+
+		/* This is the mark of default_class.c, which only our own classes have. */
+		if (!borrows && !key_class_is_btrees(former->classes[i]))
+		{
+			changeDependencyFor(self.classId, self.objectId, OperatorFamilyRelationId,
+								get_opclass_family(former->classes[i]),
+								get_opclass_family(form.classes[i]));
+			CommandCounterIncrement();
+		}
+	}
+	record_object_address_dependencies(&self, addresses, DEPENDENCY_NORMAL);
+	free_object_addresses(addresses);
+	CommandCounterIncrement();
+}
+
+/*
+ * An invalidation never reloads the method or classes of an index that is open, or new
+ * in this transaction.  It does parse the options again, which must come second.
+ */
+static void
+reload(Relation index)
+{
+	MemoryContext context = index->rd_indexcxt;
+	HeapTuple row = index->rd_indextuple;
+
+	index->rd_opcoptions = NULL;
+	RelationInitIndexAccessInfo(index);
+	MemoryContextDelete(context);
+	heap_freetuple(row);
+
+	CacheInvalidateRelcache(index);
+	(void) GetCurrentCommandId(true);
+	CommandCounterIncrement();
+}
+
+void
+form_assume(Relation index, const IndexForm *form)
+{
+	IndexForm former = form_of(index);
+	bool reclassed =
+		memcmp(former.classes, form->classes, sizeof(Oid) * form->nkeys) != 0;
+	Form_pg_am method = (Form_pg_am) GETSTRUCT(copy_row(AMOID, form->method));
+
+	form_write_method(RelationGetRelid(index), form->method, form->options);
+	if (reclassed)
+		form_write_classes(RelationGetRelid(index), form->classes, form->nkeys);
+	if (reclassed || index->rd_amhandler != method->amhandler)
+		reload(index);
+	form_update_dependencies(index, &former);
+}
+
+/* The value of the option, or "" if the row has none. */
+static const char *
+method_option_of(HeapTuple class_row)
+{
+	DefElem *option = form_find_option(options_of(class_row), FORM_METHOD_OPTION);
+
+	return option != NULL ? defGetString(option) : "";
+}
+
+/* The statement's own version of the row is not yet visible to the caches. */
+void
+form_check_option(Oid index)
+{
+	const char *before = method_option_of(copy_row(RELOID, index));
+	Relation catalog = table_open(RelationRelationId, AccessShareLock);
+	ScanKeyData key;
+	SysScanDesc scan;
+	HeapTuple row;
+
+	ScanKeyInit(&key, Anum_pg_class_oid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(index));
+	scan = systable_beginscan(catalog, ClassOidIndexId, true, SnapshotSelf, 1, &key);
+	row = systable_getnext(scan);
+	if (HeapTupleIsValid(row) && pg_strcasecmp(before, method_option_of(row)) != 0)
+		ereport(ERROR,
+				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				 errmsg("cannot change option \"method\" of index \"%s\"",
+						get_rel_name(index)),
+				 errhint("Use REINDEX (METHOD ...) to change an index's method.")));
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+}

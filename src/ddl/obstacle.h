@@ -1,0 +1,28 @@
+/*
+ * obstacle.h
+ *	  Why an index cannot, or should not, have another method.
+ *
+ * Each function returns a sentence, or NULL if nothing is in the way. The index is a
+ * btree or one of ours, and so is the method. The caller has locked the index's table.
+ */
+#ifndef ART_DDL_OBSTACLE_H
+#define ART_DDL_OBSTACLE_H
+
+#include "ddl/form.h"
+
+/* What makes the conversion impossible. */
+extern const char *obstacle_to_method(Relation index, Oid method);
+
+/* The same for a form that has one of our methods. */
+extern const char *obstacle_to_form(Relation index, const IndexForm *form);
+
+/* What the index now does, and would not.  The conversion must be possible. */
+extern const char *obstacle_loss(Relation index, Oid method);
+
+/*
+ * Reads the table, if its columns allow a key that is too long for the method.  "locked"
+ * says that writers are kept out, and that rows which are dead to some snapshots count.
+ */
+extern const char *obstacle_long_key(Relation index, Oid method, bool locked);
+
+#endif

@@ -1,0 +1,238 @@
+/*
+ * request.c
+ *	  Asking that a btree, once PostgreSQL has defined it, become an index of ours.
+ */
+#include "postgres.h"
+
+#include "access/amapi.h"
+#include "access/reloptions.h"
+#include "catalog/namespace.h"
+#include "catalog/pg_am.h"
+#include "catalog/pg_opclass.h"
+#include "commands/defrem.h"
+#include "nodes/makefuncs.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+#include "am/method.h"
+#include "ddl/request.h"
+#include "key/family.h"
+
+#define CARRIER "vacuum_cleanup_index_scale_factor"
+
+/* The value is this, and then a digit each for the method, "sync" and the insistence. */
+#define CARRIER_PREFIX "9731640"
+
+static const char *const methods[] = {"btree", "art", "olc_btree"};
+static const char *const syncs[] = {NULL, "rowex", "olc"};
+
+/* The place of a name in one of those lists, or -1. */
+static int
+place_of(const char *const names[3], const char *name)
+{
+	for (int i = 0; i < 3; i++)
+	{
+		if (names[i] != NULL && pg_strcasecmp(names[i], name) == 0)
+			return i;
+	}
+	return -1;
+}
+
+Oid
+request_find_method(const char *name)
+{
+	int place = place_of(methods, name);
+	Oid method;
+
+	if (place < 0)
+		ereport(ERROR,
+				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				 errmsg("invalid value for option \"method\": %s", name),
+				 errhint("Valid values are \"art\", \"olc_btree\" and \"btree\".")));
+	method = get_am_oid(methods[place], true);
+	if (method != BTREE_AM_OID && !am_owns_method(method))
+		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_OBJECT),
+						errmsg("access method \"%s\" does not exist", name),
+						errhint("Run CREATE EXTENSION art_index in this database.")));
+	return method;
+}
+
+List *
+request_pack(List *options, Oid method, Insistence insistence)
+{
+	DefElem *sync = form_find_option(options, "sync");
+	char *value =
+		psprintf(CARRIER_PREFIX "%d%d%d", place_of(methods, get_am_name(method)),
+				 sync != NULL ? place_of(syncs, defGetString(sync)) : 0, insistence);
+
+	options = form_set_option(options, FORM_METHOD_OPTION, NULL);
+	options = form_set_option(options, "sync", NULL);
+	return form_set_option(options, CARRIER, value);
+}
+
+Request
+request_unpack(List **options)
+{
+	DefElem *carrier = form_find_option(*options, CARRIER);
+	const char *value = carrier != NULL ? defGetString(carrier) : "";
+	const char *digits;
+
+	if (strncmp(value, CARRIER_PREFIX, strlen(CARRIER_PREFIX)) != 0)
+		return (Request){0};
+	digits = value + strlen(CARRIER_PREFIX);
+	if (strlen(digits) != 3 || strspn(digits, "012") != 3)
+		return (Request){0};
+
+	*options = form_set_option(*options, CARRIER, NULL);
+	return (Request){.method = request_find_method(methods[digits[0] - '0']),
+					 .sync = syncs[digits[1] - '0'],
+					 .insistence = digits[2] - '0'};
+}
+
+void
+request_apply(const Request *request, IndexForm *form)
+{
+	form->options = form_set_option(form->options, "sync", request->sync);
+	(void) form_change_method(form, request->method);
+}
+
+/* Is an index of this method, which may be NULL, ours to take "method" from? */
+static bool
+may_have_option(const char *using)
+{
+	return using == NULL || place_of(methods, using) >= 0;
+}
+
+/* Check an index's options as its method would, and pack them. */
+static List *
+pack_written_options(List *options, const char *using)
+{
+	DefElem *option = form_find_option(options, FORM_METHOD_OPTION);
+	Oid method = request_find_method(option != NULL ? defGetString(option) : using);
+
+	if (using != NULL && strcmp(using, DEFAULT_INDEX_TYPE) != 0 &&
+		get_index_am_oid(using, false) != method)
+		ereport(ERROR,
+				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				 errmsg("option \"method\" conflicts with access method \"%s\"", using),
+				 errhint("Leave out one of the two.")));
+
+	options = form_set_option(options, FORM_METHOD_OPTION, NULL);
+	(void) index_reloptions(
+		GetIndexAmRoutineByAmId(method, false)->amoptions,
+		transformRelOptions((Datum) 0, options, NULL, NULL, false, false), true);
+	if (form_find_option(options, FORM_METHOD_OPTION) != NULL)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("parameter \"method\" specified more than once")));
+	return request_pack(options, method, REQUEST_ALWAYS);
+}
+
+/* If a column names a class that only we have, name btree's counterpart instead. */
+static void
+name_btree_class(IndexElem *column, const char *using)
+{
+	Oid class;
+	HeapTuple tuple;
+	Form_pg_opclass row;
+
+	if (column->opclass == NIL ||
+		OidIsValid(get_opclass_oid(BTREE_AM_OID, column->opclass, true)))
+		return;
+	class = get_opclass_oid(get_index_am_oid(using, false), column->opclass, true);
+	if (!OidIsValid(class) || !OidIsValid(class = key_btree_class(class)))
+		return;
+
+	tuple = SearchSysCacheCopy1(CLAOID, ObjectIdGetDatum(class));
+	row = (Form_pg_opclass) GETSTRUCT(tuple);
+	column->opclass = list_make2(makeString(get_namespace_name(row->opcnamespace)),
+								 makeString(NameStr(row->opcname)));
+}
+
+static bool
+index_needs_rewriting(const IndexStmt *index)
+{
+	if (form_find_option(index->options, FORM_METHOD_OPTION) != NULL)
+		return may_have_option(index->accessMethod);
+
+	/* PostgreSQL 18 would accept our own classes here, but one rule is easier to state.
+	 */
+	return index->unique && am_owns_method(get_am_oid(index->accessMethod, true)) &&
+		   get_rel_relkind(RangeVarGetRelid(index->relation, NoLock, true)) ==
+			   RELKIND_PARTITIONED_TABLE;
+}
+
+static void
+rewrite_index(IndexStmt *index)
+{
+	ListCell *cell;
+
+	index->options = pack_written_options(index->options, index->accessMethod);
+	foreach(cell, index->indexParams)
+		name_btree_class(lfirst_node(IndexElem, cell), index->accessMethod);
+	index->accessMethod = DEFAULT_INDEX_TYPE;
+}
+
+/* The constraints that ALTER TABLE adds and that name a method. */
+static List *
+constraints_to_rewrite(const AlterTableStmt *statement)
+{
+	List *found = NIL;
+	ListCell *cell;
+
+	foreach(cell, request_added_constraints(statement))
+	{
+		Constraint *constraint = lfirst_node(Constraint, cell);
+
+		if (form_find_option(constraint->options, FORM_METHOD_OPTION) != NULL &&
+			may_have_option(constraint->access_method))
+			found = lappend(found, constraint);
+	}
+	return found;
+}
+
+List *
+request_added_constraints(const AlterTableStmt *statement)
+{
+	List *constraints = NIL;
+	ListCell *cell;
+
+	foreach(cell, statement->cmds)
+	{
+		AlterTableCmd *command = lfirst_node(AlterTableCmd, cell);
+
+		if (command->subtype == AT_AddConstraint && IsA(command->def, Constraint))
+			constraints = lappend(constraints, command->def);
+		else if (command->subtype == AT_AddColumn)
+			constraints =
+				list_concat(constraints, castNode(ColumnDef, command->def)->constraints);
+	}
+	return constraints;
+}
+
+/* CREATE TABLE needs nothing here, as each of its indexes becomes a statement. */
+PlannedStmt *
+request_rewrite(PlannedStmt *plan)
+{
+	Node *statement = plan->utilityStmt;
+	ListCell *cell;
+
+	if (IsA(statement, IndexStmt) && index_needs_rewriting((IndexStmt *) statement))
+	{
+		plan = copyObject(plan);
+		rewrite_index((IndexStmt *) plan->utilityStmt);
+	}
+	else if (IsA(statement, AlterTableStmt) &&
+			 constraints_to_rewrite((AlterTableStmt *) statement) != NIL)
+	{
+		plan = copyObject(plan);
+		foreach(cell, constraints_to_rewrite((AlterTableStmt *) plan->utilityStmt))
+		{
+			Constraint *constraint = lfirst_node(Constraint, cell);
+
+			constraint->options =
+				pack_written_options(constraint->options, constraint->access_method);
+			constraint->access_method = NULL;
+		}
+	}
+	return plan;
+}
