@@ -6,6 +6,7 @@
 
 #include "access/amapi.h"
 #include "access/reloptions.h"
+#include "catalog/index.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_opclass.h"
