@@ -140,7 +140,7 @@ test_full_epoch_ring(const TreeKind *kind, uint64_t seed)
 	model_each(&model, model_insert);
 	epoch_enter(slot);
 	while (epoch_room(slot) > 0)
-		epoch_retire(slot, fixture->pool, NULL, 0);
+		epoch_retire(slot, fixture->pool, pool_alloc(fixture->pool, 1), 1);
 	for (; model.entries > model.size / 2; model.present[model.entries] = false)
 		CHECK_EQUAL(blink_remove(fixture->tree, slot, NULL,
 								 fixture->universe.entries[--model.entries]),

@@ -100,7 +100,7 @@ test_full_epoch_ring(const TreeKind *kind, uint64_t seed)
 
 	epoch_enter(slot);
 	while (epoch_room(slot) > 0)
-		epoch_retire(slot, tree->pool, NULL, 0);
+		epoch_retire(slot, tree->pool, pool_alloc(tree->pool, 1), 1);
 	for (uint32_t i = 0; i < model.size; i++)
 	{
 		CHECK_EQUAL(bwtree_ops.remove(tree, slot, entries[i].bytes, entries[i].length),
