@@ -65,9 +65,10 @@ typedef enum Opcode
 	OP_REMOVE,
 	OP_UPDATE, /* remove, then insert again */
 	OP_BUILD,
-	OP_LOOKUP,		  /* the first that only reads */
-	OP_LOOKUP_RACING, /* another thread updates this entry, so it may be absent */
-	OP_LOOKUP_MANY,	  /* with those that follow it */
+	OP_LOOKUP,		   /* the first that only reads */
+	OP_LOOKUP_RACING,  /* another thread updates this entry, so it may be absent */
+	OP_LOOKUP_CHAINED, /* the next op cannot begin until this has its answer */
+	OP_LOOKUP_MANY,	   /* with those that follow it */
 	OP_SCAN,
 	OP_SCAN_RACING /* entries for which rank_is_late() may be absent */
 } Opcode;

@@ -146,6 +146,16 @@ lookup(Runner *runner, const Op *op)
 		   "lookup");
 }
 
+/* Returns the same op, at an address that is computed from the answer. */
+static inline Op *
+lookup_chained(Runner *runner, Op *op)
+{
+	uint32_t last = op->length - 1U;
+
+	lookup(runner, op);
+	return (Op *) ((uint8_t *) op + (runner->batch.bytes[last] ^ op->entry[last]));
+}
+
 /* Returns the last op that it took. */
 static Op *
 lookup_many(Runner *runner, Op *op, const Op *end)
@@ -265,6 +275,9 @@ run_script(Runner *runner)
 			case OP_LOOKUP:
 			case OP_LOOKUP_RACING:
 				lookup(runner, op);
+				break;
+			case OP_LOOKUP_CHAINED:
+				op = lookup_chained(runner, op);
 				break;
 			case OP_LOOKUP_MANY:
 				op = lookup_many(runner, op, end);

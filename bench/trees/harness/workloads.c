@@ -113,6 +113,13 @@ write_lookup(Plan *plan, const KeySet *keys, Random *random)
 	deal(plan, OP_LOOKUP, keys, operations(keys), random);
 }
 
+/* In a server, too much lies between two lookups for the processor to overlap them. */
+static void
+write_lookup_chain(Plan *plan, const KeySet *keys, Random *random)
+{
+	deal(plan, OP_LOOKUP_CHAINED, keys, operations(keys), random);
+}
+
 static void
 write_lookup_many(Plan *plan, const KeySet *keys, Random *random)
 {
@@ -249,6 +256,7 @@ write_ycsb_e(Plan *plan, const KeySet *keys, Random *random)
 const Workload workloads[] = {
 	{"insert", write_insert, STAGE_FILL, 0, NULL, 0},
 	{"lookup", write_lookup, STAGE_USE, 0, NULL, 0},
+	{"lookup-chain", write_lookup_chain, STAGE_USE, 0, NULL, 0},
 	{"lookup-many", write_lookup_many, STAGE_USE, 0, NULL, 0},
 	{"scan", write_scan, STAGE_USE, 0, NULL, 0},
 	{"ycsb-c", write_ycsb_c, STAGE_USE, 0, NULL, YCSB_SKEW},
