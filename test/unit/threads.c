@@ -73,7 +73,7 @@ test_spread(const TreeKind *kind, uint64_t seed)
 /* Plain memory that one thread writes before it adds a child to a node. */
 typedef struct Message
 {
-	ArtRef node;
+	ArtRef node;  /* or a bucket */
 	uint8_t byte; /* the child's */
 	bool written;
 } Message;
@@ -84,7 +84,9 @@ await_slot(void *argument)
 	const Message *message = argument;
 	Backoff backoff = {0};
 
-	while (art_find_slot(message->node, message->byte) == NULL)
+	while (art_is_node(message->node)
+			   ? art_find_slot(message->node, message->byte) == NULL
+			   : art_bucket_match(art_bucket(message->node), &message->byte, 1) == 0)
 		backoff_wait(&backoff);
 	CHECK(message->written);
 	return NULL;
@@ -95,35 +97,52 @@ await_slot(void *argument)
  * as the slot's key byte.  The key bytes are atomic, so ThreadSanitizer would not
  * report them if the ordering were missing, and x86 would not reorder them.  A
  * plain flag stands in for them.  The reader must not load the child, as that
- * has an ordering of its own.
+ * has an ordering of its own.  The same goes for a record in a bucket.
  */
+static void
+watch_insert(Fixture *fixture, ArtRef owner, uint8_t byte)
+{
+	Message message = {owner, byte, false};
+	pthread_t reader;
+
+	((ArtTree *) fixture->tree)->root = owner;
+	CHECK(pthread_create(&reader, NULL, await_slot, &message) == 0);
+	message.written = true;
+	CHECK_EQUAL(fixture_write(fixture, 0, WRITE_INSERT, (TreeKey){&byte, 1}), TREE_OK);
+	CHECK_EQUAL(((ArtTree *) fixture->tree)->root, owner);
+	CHECK(pthread_join(reader, NULL) == 0);
+}
+
+/* A root of this kind, with the entry 0 and room for another. */
+static ArtRef
+make_root(Pool *pool, ArtKind kind)
+{
+	const uint8_t zero = 0;
+	ArtStem stem = {&zero, 0, 0};
+	ArtBucket *bucket;
+	ArtRests rests;
+
+	if (kind != ART_BUCKET)
+		return art_node_create(pool, kind, stem, &zero, &(ArtRef){art_inline_leaf(0, 0)},
+							   1);
+	bucket = art_bucket_create(pool, stem, 1, (ArtLoad){2, 0, 1});
+	rests = art_bucket_rests(bucket);
+	art_bucket_put(bucket, &rests, 0, zero, (TreeKey){&zero, 0});
+	return art_bucket_ref(bucket, 0);
+}
+
 static void
 test_slot_publication(const TreeKind *kind, uint64_t seed)
 {
-	Fixture fixture = fixture_open(kind, test_pool_create(), (Universe){0});
-	const ArtRef *root = &((ArtTree *) fixture.tree)->root;
-	uint32_t watched[ART_NODE256] = {0};
+	static const ArtKind kinds[] = {ART_BUCKET, ART_NODE4, ART_NODE16, ART_NODE48};
 
-	for (uint8_t byte = 1; art_kind(*root) != ART_NODE256; byte++)
+	for (size_t i = 0; i < lengthof(kinds); i++)
 	{
-		Message message = {*root, byte, false};
-		bool has_room =
-			art_is_node(*root) && art_node(*root)->used < art_capacity(art_kind(*root));
-		pthread_t reader;
+		Fixture fixture = fixture_open(kind, test_pool_create(), (Universe){0});
 
-		if (has_room)
-			CHECK(pthread_create(&reader, NULL, await_slot, &message) == 0);
-		message.written = true;
-		CHECK_EQUAL(fixture_write(&fixture, 0, WRITE_INSERT, (TreeKey){&byte, 1}),
-					TREE_OK);
-		if (has_room)
-		{
-			CHECK(pthread_join(reader, NULL) == 0);
-			watched[art_kind(message.node)]++;
-		}
+		watch_insert(&fixture, make_root(fixture.pool, kinds[i]), 1);
+		fixture_close(&fixture);
 	}
-	CHECK(watched[ART_NODE4] > 0 && watched[ART_NODE16] > 0 && watched[ART_NODE48] > 0);
-	fixture_close(&fixture);
 }
 
 int

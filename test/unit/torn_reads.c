@@ -10,6 +10,9 @@
  *
  * The call must end, touch nothing outside the node (AddressSanitizer watches),
  * and give the right answer.  There is one thread, so a seed repeats exactly.
+ *
+ * Nobody validates a bucket of the radix tree, or anything under ROWEX.  Those stay
+ * torn to the end of a read, whose answer is then not judged.
  */
 #include <stdlib.h>
 
@@ -27,13 +30,18 @@
 /* More than any restart limit, so that some calls end by taking locks. */
 #define MOST_TEARS 40
 
+/* No node of the radix tree has slots beyond this. */
+#define ART_SLOTS_END (sizeof(ArtRangeNode) + ART_FANOUT * sizeof(ArtRef))
+
 /* The node that is being torn.  In both trees it begins with its version. */
 typedef struct Victim
 {
 	VersionWord *version; /* NULL if there is none */
+	bool is_bucket;		  /* then that word is its set of entries */
 	uint32_t start;		  /* of the bytes that writers change */
 	uint32_t end;
-	uint32_t spared; /* the offset of a byte among them that never changes, or 0 */
+	uint32_t spared[2]
+				   [2]; /* where stretches among them that never change start and end */
 } Victim;
 
 static struct
@@ -44,7 +52,7 @@ static struct
 	uint32_t tears_left;
 	uint32_t tears; /* in this seed */
 	bool torn;
-	uint8_t whole[NODE_SIZE > sizeof(ArtNode256) ? NODE_SIZE : sizeof(ArtNode256)];
+	uint8_t whole[NODE_SIZE > ART_SLOTS_END ? NODE_SIZE : ART_SLOTS_END];
 } vandal;
 
 static void
@@ -92,7 +100,9 @@ scribble(uintptr_t offset)
 		vandal.tears++;
 	}
 	fill_arbitrarily(node + from, lesser(length, victim->end - from), random);
-	node[victim->spared] = vandal.whole[victim->spared];
+	for (size_t i = 0; i < lengthof(victim->spared); i++)
+		memcpy(node + victim->spared[i][0], vandal.whole + victim->spared[i][0],
+			   victim->spared[i][1] - victim->spared[i][0]);
 }
 
 static void
@@ -101,7 +111,8 @@ mend(void)
 	if (!vandal.torn)
 		return;
 	memcpy(vandal.victim.version, vandal.whole, vandal.victim.end);
-	vandal.victim.version->bits += 2 * VERSION_LOCKED;
+	if (!vandal.victim.is_bucket)
+		vandal.victim.version->bits += 2 * VERSION_LOCKED;
 	vandal.torn = false;
 }
 
@@ -113,14 +124,15 @@ sync_hook(SyncEvent event, const volatile void *address)
 
 	if (victim->version == NULL)
 		return;
-	if (offset == 0)
+	if (offset == 0 && !victim->is_bucket)
 	{
 		mend();
 		return;
 	}
 
 	/* No writer could get at a node that the call has locked or unlinked. */
-	if ((victim->version->bits & (VERSION_LOCKED | VERSION_OBSOLETE)) != 0 ||
+	if ((!victim->is_bucket &&
+		 (victim->version->bits & (VERSION_LOCKED | VERSION_OBSOLETE)) != 0) ||
 		(!vandal.torn && vandal.tears_left == 0))
 		return;
 	if (random_one_in(&vandal.random, vandal.odds * (offset < victim->end ? 1 : 8)))
@@ -139,41 +151,69 @@ choose_btree_victim(Tree *tree, TreeKey entry, Random *random)
 	(void) btree_path_find(&path, btree_root(tree), &probe);
 	above = random_below(random,
 						 random_one_in(random, 4) ? path.length : lesser(path.length, 2));
-	return (Victim){&path.steps[path.length - 1 - above].node->version,
-					sizeof(VersionWord), NODE_SIZE, 0};
+	return (Victim){.version = &path.steps[path.length - 1 - above].node->version,
+					.start = sizeof(VersionWord),
+					.end = NODE_SIZE};
+}
+
+/* A bucket's set of entries, heads, offsets and ranks. */
+static Victim
+bucket_victim(ArtBucket *bucket)
+{
+	uint32_t room = sizeof(ArtBucket) + art_heads_size(bucket->capacity);
+
+	return (Victim){
+		.version = (VersionWord *) bucket,
+		.is_bucket = true,
+		.end = art_bucket_rank(bucket, bucket->capacity) - (uint8_t *) bucket,
+		.spared = {
+			{offsetof(ArtBucket, level), offsetof(ArtBucket, used)},
+			{room, room + (bucket->width == ART_WIDTH_VARIES ? sizeof(uint16_t) : 0)}}};
 }
 
 /*
- * Any node on the way to an entry.  A ROWEX reader validates nothing, and relies
- * on each slot being one atomic word, so its slots are left alone.
+ * A ROWEX reader validates nothing, and relies on each slot being one atomic word,
+ * so its slots are left alone.
  */
+static Victim
+node_victim(const Tree *tree, ArtNode *node)
+{
+	uint32_t slots = node->kind == ART_NODE256	? offsetof(ArtNode256, children)
+					 : node->kind >= ART_NODE48 ? offsetof(ArtIndexedNode, children)
+					 : node->kind == ART_NODE16 ? offsetof(ArtNode16, children)
+					 : node->kind == ART_NODE4	? offsetof(ArtNode4, children)
+												: offsetof(ArtRangeNode, children);
+
+	return (Victim){.version = &node->version,
+					.start = offsetof(ArtNode, count),
+					.end = tree->ops == &art_rowex_ops ? slots : art_slots_end(node),
+					.spared = {{offsetof(ArtNode, kind),
+								node->kind == ART_RANGE ? slots : sizeof(ArtNode)}}};
+}
+
+/* Any node on the way to an entry, or the bucket at the end. */
 static Victim
 choose_art_victim(Tree *tree, TreeKey entry, Random *random)
 {
 	ArtRef ref = ((ArtTree *) tree)->root;
 	ArtNode *node = NULL;
 	uint32_t depth = 0;
-	uint32_t end;
 
 	for (uint32_t passed = 1;
 		 art_is_node(ref) && art_pass_prefix(ref, entry.bytes, entry.length, &depth);
 		 passed++)
 	{
+		ArtKind kind = art_kind(ref);
+
 		if (random_one_in(random, passed))
 			node = art_node(ref);
-		ref = art_find_child(ref, entry.bytes[depth++]);
+		ref = art_find_child(ref, entry.bytes[depth]);
+		depth = art_child_depth(kind, depth);
 	}
-	if (node == NULL)
-		return (Victim){0};
-
-	end = art_prefix_offset(node->kind);
-	if (tree->ops == &art_rowex_ops)
-		end = node->kind == ART_NODE256	 ? offsetof(ArtNode256, children)
-			  : node->kind >= ART_NODE48 ? offsetof(ArtIndexedNode, children)
-			  : node->kind == ART_NODE16 ? offsetof(ArtNode16, children)
-										 : offsetof(ArtNode4, children);
-	return (Victim){&node->version, offsetof(ArtNode, count), end,
-					offsetof(ArtNode, kind)};
+	if (art_kind(ref) == ART_BUCKET &&
+		(node == NULL || random_one_in(random, tree->ops == &art_rowex_ops ? 2 : 6)))
+		return bucket_victim(art_bucket(ref));
+	return node != NULL ? node_victim(tree, node) : (Victim){0};
 }
 
 /* Choose a victim for a call at an entry: on its path, or where a scan or merge goes. */
@@ -241,7 +281,7 @@ make_call(Model *model, uint32_t index, bool draining)
 	Random *random = &model->random;
 	uint32_t lot = random_below(random, 40);
 
-	if (model->fixture.ops == &art_rowex_ops)
+	if (model->fixture.ops == &art_rowex_ops || vandal.victim.is_bucket)
 		read_unjudged(model, index);
 	else if (lot == 0)
 		inspect_from(model, index);

@@ -115,6 +115,39 @@ art_common(const uint8_t *a, const uint8_t *b, uint32_t length)
 	return difference != 0 ? at + (uint32_t) __builtin_ctzll(difference) / 8 : length;
 }
 
+/* The positions of a word's lowest and highest set bits.  It must have one. */
+ART_INLINE uint32_t
+art_lowest_bit(uint64_t word)
+{
+	return (uint32_t) __builtin_ctzll(word);
+}
+
+ART_INLINE uint32_t
+art_highest_bit(uint64_t word)
+{
+	return 63 - (uint32_t) __builtin_clzll(word);
+}
+
+/*
+ * Sum the bits by pairs, nibbles and bytes.  The builtin would be a call where the
+ * instruction is not assured, and compilers use the instruction for this where it is.
+ */
+ART_INLINE uint32_t
+art_count_bits(uint64_t word)
+{
+	const uint64_t ones = UINT64_C(0x0101010101010101);
+
+	word -= word >> 1 & ones * 0x55;
+	word = (word & ones * 0x33) + (word >> 2 & ones * 0x33);
+	return (uint32_t) (((word + (word >> 4)) & ones * 0x0f) * ones >> 56);
+}
+
+ART_INLINE uint32_t
+art_max(uint32_t a, uint32_t b)
+{
+	return a > b ? a : b;
+}
+
 ART_INLINE uint32_t
 art_min(uint32_t a, uint32_t b)
 {

@@ -28,12 +28,31 @@ check_child_node(ArtRef ref, uint32_t depth)
 }
 
 static const char *
+check_child_bucket(ArtRef ref, uint32_t depth)
+{
+	const ArtBucket *bucket = art_bucket(ref);
+	const char *fault;
+
+	if (bucket == NULL || bucket->level < depth || bucket->level >= TREE_MAX_ENTRY)
+		return "a bucket's level is out of range";
+	if (bucket->prefix_length < bucket->level - depth ||
+		bucket->prefix_length > bucket->level)
+		return "a bucket's prefix does not span the way from its parent";
+	fault = art_bucket_check(bucket);
+	if (fault == NULL && ref != art_bucket_ref(bucket, depth))
+		return "a bucket and its parent disagree on its prefix or size";
+	return fault;
+}
+
+static const char *
 check_child(ArtRef ref, uint32_t depth)
 {
 	uint32_t length;
 
 	if (art_is_node(ref))
 		return check_child_node(ref, depth);
+	if (art_kind(ref) == ART_BUCKET)
+		return check_child_bucket(ref, depth);
 
 	if (art_kind(ref) == ART_LEAF)
 	{
@@ -84,6 +103,56 @@ check_slots(ArtNode *node)
 	return owned != node->used ? "a node's slots and key bytes do not pair off" : NULL;
 }
 
+/* Does a sound child of a range node hold only bytes of its slot's range? */
+static bool
+keeps_to_range(const ArtRangeNode *node, uint32_t position)
+{
+	ArtRef child = node->children[position];
+	uint8_t scratch[sizeof(ArtRef)];
+	TreeKey edge = art_edge(child, node->header.level, scratch);
+	const ArtBucket *bucket = art_bucket(child);
+
+	if (!art_is_wide(child))
+		return edge.length > 0 && art_range_position(node, edge.bytes[0]) == position;
+	for (uint32_t i = 0; i < bucket->used; i++)
+	{
+		if (art_range_position(node, bucket->heads[i]) != position)
+			return false;
+	}
+	return true;
+}
+
+static const char *
+check_ranges(const ArtRangeNode *node)
+{
+	uint32_t starts = 0;
+	uint32_t count = 0;
+	bool counted = (node->starts[0] & 1) != 0;
+
+	for (uint32_t word = 0; word < ART_FANOUT / 64; word++)
+	{
+		counted &= node->earlier[word] == starts;
+		starts += art_count_bits(node->starts[word]);
+	}
+	if (!counted || starts != node->slots)
+		return "a node's slots and ranges do not pair off";
+
+	for (uint32_t i = 0; i < node->slots; i++)
+	{
+		const char *fault;
+
+		if (art_kind(node->children[i]) == ART_NONE)
+			continue;
+		fault = check_child(node->children[i], node->header.level);
+		if (fault != NULL)
+			return fault;
+		if (!keeps_to_range(node, i))
+			return "a child lies outside its range";
+		count++;
+	}
+	return count != node->header.count ? "a node miscounts its children" : NULL;
+}
+
 const char *
 art_check_node(ArtTree *tree, ArtNode *node)
 {
@@ -92,6 +161,9 @@ art_check_node(ArtTree *tree, ArtNode *node)
 
 	if (node == &tree->anchor)
 		return art_kind(tree->root) == ART_NONE ? NULL : check_child(tree->root, 0);
+
+	if (node->kind == ART_RANGE)
+		return check_ranges((ArtRangeNode *) node);
 
 	if (node->kind != ART_NODE256)
 		fault = check_slots(node);

@@ -6,6 +6,13 @@
 
 #define SLOTS_PER_LINE (SHARED_LINE_SIZE / sizeof(ArtRef))
 
+/* With so many children, none of them wide, a range node has outlived its use. */
+#ifdef ART_TINY_NODES
+#define MANY_CHILDREN 3
+#else
+#define MANY_CHILDREN 17
+#endif
+
 _Static_assert(TREE_MAX_ENTRY <= UINT16_MAX, "levels and lengths are 16 bits wide");
 _Static_assert(sizeof(ArtNode256) + TREE_MAX_ENTRY + SHARED_LINE_SIZE <= POOL_MAX_ALLOC,
 			   "a node must be able to hold any prefix");
@@ -56,24 +63,24 @@ indexed_free_slot(const ArtIndexedNode *node, uint8_t byte)
 	}
 }
 
-ArtNode *
-art_node_create(Pool *pool, ArtKind kind, uint32_t level, uint32_t prefix_length)
+/* A node with its prefix, and zeroed up to there.  NULL at the memory limit. */
+static inline ArtNode *
+node_allocate(Pool *pool, ArtKind kind, ArtStem stem, size_t prefix_offset)
 {
-	ArtNode *node = pool_alloc(pool, art_node_size(kind, prefix_length));
+	uint32_t prefix_length = stem.level - stem.depth;
+	ArtNode *node =
+		pool_alloc(pool, art_aligned_size(kind, prefix_offset + prefix_length));
 
-	ART_ASSERT(kind >= ART_NODE4 && prefix_length <= level && level < TREE_MAX_ENTRY);
+	ART_ASSERT(stem.depth <= stem.level && stem.level < TREE_MAX_ENTRY);
 	if (node == NULL)
 		return NULL;
-	ART_ASSERT((uintptr_t) node % ART_NODE_ALIGN == 0);
+	ART_ASSERT(((uintptr_t) node & ~ART_REF_ADDRESS) == 0);
 
-	/* The constant size spares the commonest kind a call. */
-	if (kind == ART_NODE4)
-		memset(node, 0, sizeof(ArtNode4));
-	else
-		memset(node, 0, art_prefix_offset(kind));
-	node->level = (uint16_t) level;
+	memset(node, 0, prefix_offset);
+	node->level = (uint16_t) stem.level;
 	node->prefix_length = (uint16_t) prefix_length;
 	node->kind = (uint8_t) kind;
+	art_copy((uint8_t *) node + prefix_offset, stem.prefix, prefix_length);
 	return node;
 }
 
@@ -90,8 +97,8 @@ bytes_ascend(const uint8_t *bytes, uint32_t count)
 }
 
 /* The node is still private, so plain stores will do. */
-void
-art_node_fill(ArtNode *node, const uint8_t *bytes, const ArtRef *refs, uint32_t count)
+static void
+node_fill(ArtNode *node, const uint8_t *bytes, const ArtRef *refs, uint32_t count)
 {
 	ART_ASSERT(node->count == 0 && count <= art_capacity(node->kind));
 	ART_ASSERT(bytes_ascend(bytes, count));
@@ -123,6 +130,165 @@ art_node_fill(ArtNode *node, const uint8_t *bytes, const ArtRef *refs, uint32_t 
 		art_linear_keys(node)[i / 8] |= (uint64_t) bytes[i] << i % 8 * 8;
 		art_linear_children(node)[i] = refs[i];
 	}
+}
+
+ArtRef
+art_node_create(Pool *pool, ArtKind kind, ArtStem stem, const uint8_t *bytes,
+				const ArtRef *refs, uint32_t count)
+{
+	ArtNode *node = node_allocate(pool, kind, stem, art_prefix_offset(kind));
+
+	if (node == NULL)
+		return ART_REF_UNUSED;
+	node_fill(node, bytes, refs, count);
+	return art_node_ref(node, stem.depth);
+}
+
+/*
+ * An empty range joins an empty one before it, and no other.  A wide bucket must
+ * keep its range for life: a scan that came through an older node could otherwise
+ * find an entry in it that it has met in the neighbour already.
+ */
+static inline bool
+needs_slot(const ArtRef *refs, uint32_t i)
+{
+	return i == 0 || art_kind(refs[i]) != ART_NONE || art_kind(refs[i - 1]) != ART_NONE;
+}
+
+ArtRef
+art_range_create(Pool *pool, ArtStem stem, const uint8_t *starts, const ArtRef *refs,
+				 uint32_t count)
+{
+	uint32_t slots = 0;
+	ArtRangeNode *node;
+
+	ART_ASSERT(count > 0 && bytes_ascend(starts, count));
+	for (uint32_t i = 0; i < count; i++)
+		slots += needs_slot(refs, i);
+	node = (ArtRangeNode *) node_allocate(pool, ART_RANGE, stem,
+										  art_range_prefix_offset(slots));
+	if (node == NULL)
+		return ART_REF_UNUSED;
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		uint8_t start = i > 0 ? starts[i] : 0;
+
+		if (!needs_slot(refs, i))
+			continue;
+		node->starts[start / 64] |= UINT64_C(1) << start % 64;
+		node->children[node->slots++] = refs[i];
+		node->header.count += art_kind(refs[i]) != ART_NONE;
+	}
+	for (uint32_t word = 1; word < ART_FANOUT / 64; word++)
+		node->earlier[word] =
+			(uint8_t) (node->earlier[word - 1] + art_count_bits(node->starts[word - 1]));
+	return art_node_ref(&node->header, stem.depth);
+}
+
+void
+art_range_list(const ArtRangeNode *node, ArtChildren *children)
+{
+	uint32_t count = 0;
+
+	for (uint32_t word = 0; word < ART_FANOUT / 64; word++)
+	{
+		for (uint64_t left = node->starts[word]; left != 0; left &= left - 1)
+			children->bytes[count++] = (uint8_t) (word * 64 + art_lowest_bit(left));
+	}
+	ART_ASSERT(count == node->slots);
+	children->count = count;
+	memcpy(children->refs, node->children, count * sizeof(ArtRef));
+}
+
+/*
+ * How many children there are, if each should have a byte to itself, or else 0.  A
+ * few leaves and buckets stay in ranges, where the entries to come can join them.
+ */
+static uint32_t
+count_by_byte(const ArtRef *refs, uint32_t count)
+{
+	uint32_t children = 0;
+	uint32_t nodes = 0;
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		if (art_is_wide(refs[i]))
+			return 0;
+		children += art_kind(refs[i]) != ART_NONE;
+		nodes += art_is_node(refs[i]);
+	}
+	return children >= MANY_CHILDREN || nodes == children ? children : 0;
+}
+
+/* Take the first byte off the edge to a child at "depth", and return the child. */
+static inline ArtRef
+behead(Pool *pool, ArtRef child, uint32_t depth, bool unshared, uint8_t *byte)
+{
+	uint8_t scratch[sizeof(ArtRef)];
+	TreeKey edge;
+	ArtRef inlined;
+
+	if (art_kind(child) == ART_INLINE_LEAF)
+	{
+		*byte = (uint8_t) art_inline_edge(child);
+		return art_inline_leaf(art_inline_edge(child) >> 8, art_inline_length(child) - 1);
+	}
+	edge = art_edge(child, depth, scratch);
+	*byte = edge.bytes[0];
+	if (art_kind(child) != ART_LEAF)
+		return edge.length > 1 ? child : child & ~ART_REF_PREFIXED;
+	if (!unshared || edge.length - 1 > ART_INLINE_MAX)
+		return child;
+	inlined = art_leaf_create(pool, edge.bytes + 1, edge.length - 1, depth + 1);
+	art_free_subtree(pool, child);
+	return inlined;
+}
+
+ArtRef
+art_branch_create(Pool *pool, ArtStem stem, const uint8_t *starts, const ArtRef *refs,
+				  uint32_t count, bool unshared)
+{
+	ArtChildren children;
+	uint32_t made = 0;
+	ArtKind kind;
+	ArtNode *node;
+
+	children.count = count_by_byte(refs, count);
+	if (children.count == 0)
+		return art_range_create(pool, stem, starts, refs, count);
+
+	kind = art_kind_for(children.count);
+	node = node_allocate(pool, kind, stem, art_prefix_offset(kind));
+	if (node == NULL)
+		return ART_REF_UNUSED;
+	for (uint32_t i = 0; i < count; i++)
+	{
+		if (art_kind(refs[i]) == ART_NONE)
+			continue;
+		children.refs[made] =
+			behead(pool, refs[i], stem.level, unshared, &children.bytes[made]);
+		made++;
+	}
+	node_fill(node, children.bytes, children.refs, made);
+	return art_node_ref(node, stem.depth);
+}
+
+ArtRef
+art_node_copy(Pool *pool, ArtNode *node, ArtStem stem)
+{
+	ArtChildren children;
+
+	ART_ASSERT(stem.level == node->level);
+	if (node->kind == ART_RANGE)
+	{
+		art_range_list((ArtRangeNode *) node, &children);
+		return art_range_create(pool, stem, children.bytes, children.refs,
+								children.count);
+	}
+	art_gather_all(node, &children);
+	return art_node_create(pool, art_kind_for(children.count), stem, children.bytes,
+						   children.refs, children.count);
 }
 
 void
@@ -273,11 +439,51 @@ gather_direct(const ArtNode256 *node, ArtSpan span, uint32_t limit, uint8_t *byt
 	return count;
 }
 
+/* The byte at which a walk in the direction of "step" leaves this byte's range. */
+static inline int
+range_end(const ArtRangeNode *node, int byte, int step)
+{
+	uint32_t word = (uint32_t) byte / 64;
+	uint64_t up_to = art_first_bits((uint32_t) byte % 64 + 1);
+	uint64_t starts = node->starts[word] & (step > 0 ? ~up_to : up_to);
+
+	/* Byte 0 always starts a range. */
+	while (step < 0 && starts == 0)
+		starts = node->starts[--word];
+	if (step < 0)
+		return (int) (word * 64 + art_highest_bit(starts));
+
+	while (starts == 0 && ++word < ART_FANOUT / 64)
+		starts = node->starts[word];
+	return (int) (word * 64 + (starts != 0 ? art_lowest_bit(starts) : 0)) - 1;
+}
+
+static uint32_t
+gather_ranges(const ArtRangeNode *node, ArtSpan span, uint32_t limit, uint8_t *bytes,
+			  ArtRef *refs)
+{
+	int position = (int) art_range_position(node, (uint8_t) span.first);
+	int byte = span.first;
+	uint32_t count = 0;
+
+	for (; (span.last - byte) * span.step >= 0 && count < limit; position += span.step)
+	{
+		byte = range_end(node, byte, span.step);
+		bytes[count] = (uint8_t) byte;
+		refs[count] = art_slot_load(&node->children[position]);
+		count += art_kind(refs[count]) != ART_NONE;
+		byte += span.step;
+	}
+	return count;
+}
+
 uint32_t
 art_node_gather(ArtNode *node, ArtSpan span, uint32_t limit, uint8_t *bytes, ArtRef *refs)
 {
 	if ((span.last - span.first) * span.step < 0)
 		return 0;
+	if (node->kind == ART_RANGE)
+		return gather_ranges((ArtRangeNode *) node, span, limit, bytes, refs);
 	if (node->kind == ART_NODE256)
 		return gather_direct((ArtNode256 *) node, span, limit, bytes, refs);
 	if (node->kind >= ART_NODE48)
@@ -285,12 +491,12 @@ art_node_gather(ArtNode *node, ArtSpan span, uint32_t limit, uint8_t *bytes, Art
 	return gather_linear(node, span, limit, bytes, refs);
 }
 
-/* Free a leaf, or put a node on a list that is linked through version words. */
+/* Free a leaf or bucket, or put a node on a list linked through version words. */
 static void
 free_or_defer(Pool *pool, ArtRef ref, ArtRef *deferred)
 {
-	if (art_kind(ref) == ART_LEAF)
-		pool_free(pool, art_leaf(ref), art_leaf_size(art_leaf(ref)->stored));
+	if (art_kind(ref) == ART_LEAF || art_kind(ref) == ART_BUCKET)
+		pool_free(pool, art_node(ref), art_entries_size(ref));
 	else if (art_is_node(ref))
 	{
 		art_node(ref)->version.bits = *deferred;
@@ -313,6 +519,6 @@ art_free_subtree(Pool *pool, ArtRef ref)
 		art_gather_all(node, &children);
 		for (uint32_t i = 0; i < children.count; i++)
 			free_or_defer(pool, children.refs[i], &deferred);
-		pool_free(pool, node, art_node_size(node->kind, node->prefix_length));
+		pool_free(pool, node, art_node_size(node));
 	}
 }

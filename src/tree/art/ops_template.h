@@ -23,7 +23,7 @@ create_tree(Pool *pool)
 
 const TreeOps ART_OPS = {
 	.name = ART_NAME,
-	.node_types = {"node4", "node16", "node48", "node92", "node256"},
+	.node_types = {"bucket", "range", "node4", "node16", "node48", "node92", "node256"},
 	.create = create_tree,
 	.destroy = art_tree_destroy,
 	.build_begin = art_tree_build_begin,

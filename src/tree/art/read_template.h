@@ -85,6 +85,7 @@ search(ArtTree *tree, TreeKey key, bool locking, ArtCursor *cursor)
 		   art_pass_prefix(ref, key.bytes, key.length, &depth))
 	{
 		ArtGuard parent = guard;
+		ArtRef child;
 
 		if (!locking)
 			STOP_POINT("tree_before_child");
@@ -93,7 +94,9 @@ search(ArtTree *tree, TreeKey key, bool locking, ArtCursor *cursor)
 		if (art_unlikely(!consistent))
 			break;
 
-		ref = art_find_child(ref, key.bytes[depth++]);
+		child = art_find_child(ref, key.bytes[depth]);
+		depth = art_child_depth(art_kind(ref), depth);
+		ref = child;
 		if (!locking && (parent.node != &tree->anchor || !art_is_node(ref)))
 			STOP_POINT("tree_scan_in_node");
 		consistent = guard_check(&guard);
@@ -115,9 +118,39 @@ search_again(ArtTree *tree, TreeKey key)
 	return cursor;
 }
 
+/* collect() for a bucket whose level the key runs beyond. */
+ART_NOINLINE bool
+collect_records(ArtCursor cursor, TreeKey key, TreeBatch *batch)
+{
+	const ArtBucket *bucket = art_bucket(cursor.ref);
+	uint32_t level = bucket->level;
+	ArtRests rests = art_bucket_rests(bucket);
+	uint64_t found;
+	uint8_t *entry;
+	TreeKey rest;
+
+	if ((cursor.ref & ART_REF_PREFIXED) &&
+		!art_equal(art_bucket_prefix(bucket, cursor.depth), key.bytes + cursor.depth,
+				   level - cursor.depth))
+		return true;
+	found = art_bucket_match(bucket, key.bytes + level, key.length - level);
+	if (found == 0)
+		return true;
+	if ((found & (found - 1)) != 0)
+		return art_bucket_emit(bucket, found, key.bytes, false, batch);
+
+	rest = art_rest(&rests, art_lowest_bit(found));
+	entry = tree_batch_append(batch, level + 1 + rest.length);
+	if (entry == NULL)
+		return false;
+	art_copy(entry, key.bytes, level + 1);
+	art_copy(entry + level + 1, rest.bytes, rest.length);
+	return true;
+}
+
 /*
- * Append the entries that begin with a key, given where its search ended.  A leaf
- * never changes, so this needs no guard.  False if the batch filled.
+ * Append the entries that begin with a key, given where its search ended.  Neither
+ * a leaf nor a bucket needs a guard.  False if the batch filled.
  */
 ART_INLINE bool
 collect(ArtCursor cursor, TreeKey key, TreeBatch *batch)
@@ -144,6 +177,9 @@ collect(ArtCursor cursor, TreeKey key, TreeBatch *batch)
 		return true;
 	}
 
+	if (art_kind(ref) == ART_BUCKET && key.length > art_bucket(ref)->level)
+		return collect_records(cursor, key, batch);
+
 	if (art_kind(ref) == ART_LEAF)
 	{
 		uint32_t length = art_leaf(ref)->length;
@@ -161,7 +197,8 @@ collect(ArtCursor cursor, TreeKey key, TreeBatch *batch)
 	}
 
 	/* A key that is longer than a node's level stopped there for a mismatch. */
-	if (art_kind(ref) == ART_NONE || key.length > art_node(ref)->level)
+	if (art_kind(ref) == ART_NONE ||
+		(art_is_node(ref) && key.length > art_node(ref)->level))
 		return true;
 	return art_tree_scan_below(gather_children, ref, depth, key, batch);
 }
@@ -175,6 +212,8 @@ lookup_prefix(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *bat
 	tree_assert_batch(batch);
 	if (art_unlikely(!search((ArtTree *) tree, key, false, &cursor)))
 		cursor = search_again((ArtTree *) tree, key);
+	if (art_kind(cursor.ref) == ART_BUCKET)
+		art_prefetch_bucket(cursor.ref);
 	return collect(cursor, key, batch);
 }
 
@@ -195,7 +234,8 @@ search_step(ArtTree *tree, TreeKey key, ArtCursor *cursor)
 
 	STOP_POINT("tree_before_child");
 	consistent = guard_enter(&guard, art_node(next.ref), false);
-	next.ref = art_find_child(next.ref, key.bytes[next.depth++]);
+	next.ref = art_find_child(next.ref, key.bytes[next.depth]);
+	next.depth = art_child_depth(art_kind(cursor->ref), next.depth);
 	if (cursor->depth > 0 || !art_is_node(next.ref))
 		STOP_POINT("tree_scan_in_node");
 	consistent = consistent && guard_check(&guard);
@@ -204,6 +244,35 @@ search_step(ArtTree *tree, TreeKey key, ArtCursor *cursor)
 	*cursor = consistent ? next : search_again(tree, key);
 	art_prefetch_step(cursor->ref, cursor->depth, key, ART_READERS_CHECK);
 	return art_is_node(cursor->ref);
+}
+
+/*
+ * Start to fetch the records that have a key's head, once its bucket's heads
+ * have arrived.  To fetch whole buckets would take more than memory can deliver.
+ */
+ART_INLINE void
+prefetch_records(const ArtBucket *bucket, TreeKey key)
+{
+	ArtRests rests = art_bucket_rests(bucket);
+	uint64_t tied = art_bucket_live(bucket);
+	const uint8_t *first;
+	TreeKey last;
+
+	if (key.length > bucket->level)
+		tied = art_bucket_heads(bucket, tied, key.bytes[bucket->level], false);
+
+	/* Those that the bucket was made with lie together. */
+	while (tied != 0)
+	{
+		uint64_t later = tied & (tied + (tied & -tied));
+
+		first = art_rest(&rests, art_lowest_bit(tied)).bytes;
+		last = art_rest(&rests, art_highest_bit(tied ^ later));
+		for (; first < last.bytes + last.length; first += SHARED_LINE_SIZE)
+			__builtin_prefetch(first);
+		__builtin_prefetch(last.bytes + last.length - 1);
+		tied = later;
+	}
 }
 
 /* Advance a group of searches in rounds, so that their cache misses overlap. */
@@ -234,6 +303,11 @@ lookup_group(ArtTree *tree, const TreeKey *keys, uint32_t count, TreeBatch *batc
 		}
 	}
 
+	for (uint32_t i = 0; i < count; i++)
+	{
+		if (art_kind(cursors[i].ref) == ART_BUCKET)
+			prefetch_records(art_bucket(cursors[i].ref), keys[i]);
+	}
 	for (uint32_t i = 0; i < count; i++)
 	{
 		if (!collect(cursors[i], keys[i], batch))

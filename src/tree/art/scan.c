@@ -25,12 +25,16 @@
 #define COPY_UNIT 16
 #define NO_BYTE (-1)
 
+/* How many entries to expect of a child that is not a leaf. */
+#define USUAL_BUCKET 16
+
 _Static_assert(COPY_UNIT <= TREE_BATCH_SLACK, "copies would overrun a batch");
 
 typedef struct Frame
 {
 	ArtNode *node;
 	uint32_t level;
+	bool ranges;   /* it is a range node */
 	int low_byte;  /* the child that the low bound runs through, or NO_BYTE */
 	int high_byte; /* likewise */
 	ArtSpan span;  /* what is yet to be gathered */
@@ -72,10 +76,11 @@ typedef enum Side
 
 /*
  * Where the subtree behind an edge lies.  The bound's first "depth" bytes are
- * those that lead to the edge.  Only a node can lie across a bound.
+ * those that lead to the edge.  Only a node or a bucket, which "branches", can lie
+ * across a bound.
  */
 static inline Side
-side_of(const TreeBound *bound, uint32_t depth, TreeKey edge, bool is_node)
+side_of(const TreeBound *bound, uint32_t depth, TreeKey edge, bool branches)
 {
 	uint32_t rest = bound->length - depth;
 	uint32_t shorter = art_min(rest, edge.length);
@@ -90,7 +95,7 @@ side_of(const TreeBound *bound, uint32_t depth, TreeKey edge, bool is_node)
 	}
 	if (rest <= edge.length)
 		return bound->after ? SIDE_BEFORE : SIDE_AFTER;
-	return is_node ? SIDE_ACROSS : SIDE_BEFORE;
+	return branches ? SIDE_ACROSS : SIDE_BEFORE;
 }
 
 static inline TreeBound *
@@ -120,30 +125,14 @@ prefetch_child(ArtRef ref)
 												 : (void *) &ref);
 }
 
-/*
- * Random keys leave many a Node4 among the leaves.  Reaching through them now
- * overlaps misses that would otherwise come one at a time.  The slots are read
- * unguarded, but only as hints.
- */
+/* Start to fetch the whole of the child that a frame will come to next. */
 ART_INLINE void
-prefetch_grandchildren(const Frame *frame)
-{
-	for (uint32_t i = 0; i < frame->count; i++)
-	{
-		if (art_kind(frame->refs[i]) != ART_NODE4)
-			continue;
-		for (int slot = 0; slot < 4; slot++)
-			prefetch_child(
-				shared_load(&((ArtNode4 *) art_node(frame->refs[i]))->children[slot]));
-	}
-}
-
-/* Start to fetch the whole of the node that a frame will come to next. */
-ART_INLINE void
-prefetch_next_node(const Frame *frame)
+prefetch_next_child(const Frame *frame)
 {
 	ArtRef ref = frame->next < frame->count ? frame->refs[frame->next] : ART_REF_UNUSED;
 
+	if (art_kind(ref) == ART_BUCKET)
+		art_prefetch_bucket(ref);
 	if (art_kind(ref) <= ART_NODE4)
 		return;
 	for (size_t at = 0; at < art_prefix_offset(art_kind(ref)); at += SHARED_LINE_SIZE)
@@ -161,10 +150,14 @@ refill(Walk *walk, Frame *frame, uint32_t limit)
 	if (frame->more)
 		frame->span.first = frame->bytes[limit - 1] + frame->span.step;
 
-	for (uint32_t i = 0; i < frame->count; i++)
+	/* A bucket is likely to hold many entries, so few children may be needed. */
+	for (uint32_t i = 0, wanted = entries_wanted(walk) + 1;
+		 i < frame->count && wanted > 0; i++)
+	{
 		prefetch_child(frame->refs[i]);
-	if (frame->count > 4)
-		prefetch_grandchildren(frame);
+		wanted -=
+			art_min(wanted, art_kind(frame->refs[i]) >= ART_BUCKET ? USUAL_BUCKET : 1);
+	}
 }
 
 /* One child more than the caller can take shows whether any is left. */
@@ -174,17 +167,23 @@ refill_size(const Walk *walk)
 	return art_min(entries_wanted(walk), FRAME_CHILDREN - 1) + 1;
 }
 
-/* False if the node is faulty. */
-static bool
-inspect_node(Walk *walk, ArtNode *node, bool seen_before)
+/* Count a node or bucket that hangs from the end of the path. */
+static void
+count_child(Walk *walk, ArtKind kind)
 {
 	TreeStats *stats = &walk->inspection->stats;
 
+	stats->nodes[kind - ART_BUCKET]++;
+	stats->height = art_max(stats->height, walk->height + 1);
+}
+
+/* False if the node, or a leaf or bucket of it, is faulty. */
+static bool
+inspect_node(Walk *walk, ArtNode *node, bool seen_before)
+{
 	if (!seen_before)
 	{
-		stats->nodes[node->kind - ART_NODE4]++;
-		if (stats->height <= walk->height)
-			stats->height = walk->height + 1;
+		count_child(walk, node->kind);
 		walk->inspection->fault = walk->check(walk->tree, node);
 	}
 	return walk->inspection->fault == NULL;
@@ -208,6 +207,47 @@ inspect_entry(Walk *walk, uint32_t depth, TreeKey edge)
 	return false;
 }
 
+/* The same for a set of a bucket's entries, which are counted together. */
+static bool
+inspect_bucket(Walk *walk, const ArtBucket *bucket, uint64_t set)
+{
+	uint8_t order[ART_BUCKET_ENTRIES];
+	uint32_t count = art_bucket_order(bucket, set, order);
+	ArtRests rests = art_bucket_rests(bucket);
+	uint32_t depth = bucket->level + 1U;
+	TreeKey rest;
+
+	if (count == 0)
+		return true;
+	count_child(walk, ART_BUCKET);
+	walk->inspection->stats.entries += count - 1;
+	walk->budget -= art_min(count, walk->budget) - 1;
+
+	rest = art_rest(&rests, order[count - 1]);
+	rest.length = art_min(rest.length, TREE_MAX_ENTRY - depth);
+	walk->path[bucket->level] = shared_load(&bucket->heads[order[count - 1]]);
+	return inspect_entry(walk, depth, rest);
+}
+
+/*
+ * Take a bucket's entries as they are at one instant, without those that lie beyond
+ * the bounds that run through it.  False if the walk must stop.
+ */
+static bool
+visit_bucket(Walk *walk, const ArtBucket *bucket, bool across_low, bool across_high)
+{
+	uint64_t set = art_bucket_live(bucket);
+
+	STOP_POINT("tree_scan_in_node");
+	if (across_low)
+		set &= ~art_bucket_before(bucket, set, &walk->range.low);
+	if (across_high)
+		set = art_bucket_before(bucket, set, &walk->range.high);
+	if (walk->batch == NULL)
+		return inspect_bucket(walk, bucket, set);
+	return art_bucket_emit(bucket, set, walk->path, walk->backward, walk->batch);
+}
+
 /*
  * Enter a node, and copy its first children.  If the ring is full, the highest
  * frame is forgotten.  The flags say which bounds run through the node, and not
@@ -227,6 +267,7 @@ push_frame(Walk *walk, ArtNode *node, bool across_low, bool across_high)
 	frame = top_frame(walk);
 	frame->node = node;
 	frame->level = node->level;
+	frame->ranges = node->kind == ART_RANGE;
 	frame->low_byte = across_low ? walk->range.low.bytes[node->level] : NO_BYTE;
 	frame->high_byte = across_high ? walk->range.high.bytes[node->level] : NO_BYTE;
 
@@ -236,8 +277,10 @@ push_frame(Walk *walk, ArtNode *node, bool across_low, bool across_high)
 
 	/* On the way down to the first entry, a child's neighbours may never be needed. */
 	refill(walk, frame, across_start ? 1 : refill_size(walk));
-	if (across_start && frame->count > 0)
-		art_prefetch_step(frame->refs[0], frame->level + 1,
+	if (frame->count > 0 && art_kind(frame->refs[0]) == ART_BUCKET)
+		art_prefetch_bucket(frame->refs[0]);
+	else if (across_start && frame->count > 0)
+		art_prefetch_step(frame->refs[0], art_child_depth(node->kind, frame->level),
 						  (TreeKey){start->bytes, start->length}, true);
 
 	if (walk->height > 1 || frame->count == 0 || !art_is_node(frame->refs[0]))
@@ -253,15 +296,23 @@ visit(Walk *walk, ArtRef ref, uint32_t depth, bool on_low, bool on_high)
 {
 	uint8_t scratch[sizeof(ArtRef)];
 	TreeKey edge = art_edge(ref, depth, scratch);
-	bool is_node = art_is_node(ref);
-	Side low = on_low ? side_of(&walk->range.low, depth, edge, is_node) : SIDE_AFTER;
-	Side high = on_high ? side_of(&walk->range.high, depth, edge, is_node) : SIDE_BEFORE;
+	bool branches = art_kind(ref) >= ART_BUCKET;
+	Side low = on_low ? side_of(&walk->range.low, depth, edge, branches) : SIDE_AFTER;
+	Side high = on_high ? side_of(&walk->range.high, depth, edge, branches) : SIDE_BEFORE;
 	uint8_t *entry;
 
 	if (low == SIDE_BEFORE || high == SIDE_AFTER)
 		return true;
 
-	if (is_node)
+	if (art_kind(ref) == ART_BUCKET)
+	{
+		art_copy(walk->path + depth, edge.bytes, edge.length);
+		STOP_POINT("tree_before_child");
+		return visit_bucket(walk, art_bucket(ref), low == SIDE_ACROSS,
+							high == SIDE_ACROSS);
+	}
+
+	if (branches)
 	{
 		if (walk->batch == NULL && !inspect_node(walk, art_node(ref), low == SIDE_ACROSS))
 			return false;
@@ -303,7 +354,7 @@ append_leaves(const Walk *walk, Frame *frame)
 		uint8_t *entry = batch.bytes + end;
 		uint32_t length;
 
-		if (art_is_node(ref) || byte == low_byte || byte == high_byte)
+		if (art_kind(ref) >= ART_BUCKET || byte == low_byte || byte == high_byte)
 			break;
 		length = art_kind(ref) == ART_LEAF ? art_leaf(ref)->length
 										   : level + 1 + art_inline_length(ref);
@@ -333,6 +384,26 @@ resume_after(Walk *walk, const Frame *frame)
 	*start_bound(walk) = (TreeBound){walk->resume, frame->level, !walk->backward};
 }
 
+/*
+ * Visit a frame's next child.  A bound that runs through a range node has yet to be
+ * compared at its level, so it begins with the path to every child.
+ */
+static inline bool
+visit_next(Walk *walk, Frame *frame)
+{
+	uint8_t byte = frame->bytes[frame->next];
+	ArtRef child = frame->refs[frame->next++];
+
+	if (entries_wanted(walk) > FRAME_CHILDREN)
+		prefetch_next_child(frame);
+	if (frame->ranges)
+		return visit(walk, child, frame->level, frame->low_byte != NO_BYTE,
+					 frame->high_byte != NO_BYTE);
+	walk->path[frame->level] = byte;
+	return visit(walk, child, frame->level + 1, byte == frame->low_byte,
+				 byte == frame->high_byte);
+}
+
 /* Walk until no frame is left.  False if the walk must stop. */
 static bool
 drain_frames(Walk *walk)
@@ -341,19 +412,12 @@ drain_frames(Walk *walk)
 	{
 		Frame *frame = top_frame(walk);
 
-		if (walk->batch != NULL)
+		if (walk->batch != NULL && !frame->ranges)
 			append_leaves(walk, frame);
 
 		if (frame->next < frame->count)
 		{
-			uint8_t byte = frame->bytes[frame->next];
-			ArtRef child = frame->refs[frame->next++];
-
-			if (entries_wanted(walk) > FRAME_CHILDREN)
-				prefetch_next_node(frame);
-			walk->path[frame->level] = byte;
-			if (!visit(walk, child, frame->level + 1, byte == frame->low_byte,
-					   byte == frame->high_byte))
+			if (!visit_next(walk, frame))
 				return false;
 		}
 		else if (frame->more)

@@ -21,7 +21,7 @@ typedef const char *(*ArtCheck)(ArtTree *tree, ArtNode *node);
 extern bool art_tree_scan(ArtTree *tree, ArtGather gather, const TreeRange *range,
 						  bool backward, TreeBatch *batch);
 
-/* Finish a lookup of "prefix" that ran out of bytes on the edge to a node. */
+/* Finish a lookup of "prefix" that ran out of bytes on the edge to a node or bucket. */
 extern bool art_tree_scan_below(ArtGather gather, ArtRef ref, uint32_t depth,
 								TreeKey prefix, TreeBatch *batch);
 

@@ -4,12 +4,13 @@
  *
  * This is compiled once for each protocol, through ops_template.h.
  *
- * A writer descends to the last node on its entry's path.  To change a slot it
- * locks that node; to replace the node it locks the parent first.
+ * A writer descends to the last node on its entry's path.  To change a slot, or
+ * the bucket in it, it locks that node; to replace the node it locks the parent first.
  */
 #ifndef ART_TREE_ART_WRITE_TEMPLATE_H
 #define ART_TREE_ART_WRITE_TEMPLATE_H
 
+#include "tree/art/pack.h"
 #include "tree/art/protocol.h"
 
 /* A slot on a writer's path, and the node that it is in. */
@@ -28,6 +29,8 @@ typedef struct ArtWriter
 	const uint8_t *entry;
 	uint32_t length;
 	uint32_t move_level; /* relocation has dealt with lesser levels */
+	bool needs_parent;	 /* an insert has found that it must replace its last node */
+	bool found_thin;	 /* a removal has found its last node worth packing afresh */
 	ArtStep parent;		 /* unset while "last" is at the anchor */
 	ArtStep last;
 } ArtWriter;
@@ -47,12 +50,13 @@ writer_init(ArtWriter *writer, Tree *tree, EpochSlot *epoch, const uint8_t *entr
 	writer->epoch = epoch;
 	writer->entry = entry;
 	writer->length = length;
+	writer->needs_parent = writer->found_thin = false;
 }
 
 ART_INLINE bool
 at_anchor(const ArtWriter *writer)
 {
-	return writer->last.depth == 0;
+	return writer->last.guard.node == &writer->tree->anchor;
 }
 
 ART_INLINE bool
@@ -99,11 +103,13 @@ descend(ArtWriter *writer, bool locking, bool relocating)
 
 		last.slot = art_find_slot(parent.child, writer->entry[level]);
 		last.child = last.slot != NULL ? art_slot_load(last.slot) : ART_REF_UNUSED;
-		last.depth = ++level;
+		last.depth = level = art_child_depth(art_kind(parent.child), level);
 		consistent = guard_check(&last.guard);
 		if (relocating && should_move(writer, node))
 			break;
 	}
+	if (consistent && art_kind(last.child) == ART_BUCKET)
+		art_prefetch_bucket(last.child);
 	writer->parent = parent;
 	writer->last = last;
 	return consistent;
@@ -119,11 +125,12 @@ retire(const ArtWriter *writer, void *memory, size_t size)
 		pool_free(writer->tree->base.pool, memory, size);
 }
 
+/* Retire a leaf or bucket.  Any other child is left alone. */
 ART_INLINE void
-retire_if_leaf(const ArtWriter *writer, ArtRef ref)
+retire_entries(const ArtWriter *writer, ArtRef ref)
 {
-	if (art_kind(ref) == ART_LEAF)
-		retire(writer, art_leaf(ref), art_leaf_size(art_leaf(ref)->stored));
+	if (art_kind(ref) == ART_LEAF || art_kind(ref) == ART_BUCKET)
+		retire(writer, art_node(ref), art_entries_size(ref));
 }
 
 /* Release a node, and retire it if we have unlinked it. */
@@ -135,7 +142,7 @@ leave_node(const ArtWriter *writer, ArtGuard *guard)
 
 	guard_leave(guard);
 	if (unlinked)
-		retire(writer, node, art_node_size(node->kind, node->prefix_length));
+		retire(writer, node, art_node_size(node));
 }
 
 ART_INLINE void
@@ -165,7 +172,8 @@ ART_INLINE bool
 lock_with_parent(ArtWriter *writer)
 {
 	/* Locks are taken in order of level. */
-	ART_ASSERT(!at_anchor(writer) && writer->parent.depth < writer->last.depth);
+	ART_ASSERT(!at_anchor(writer) &&
+			   writer->parent.depth <= writer->last.guard.node->level);
 	return lock_step(&writer->parent) && guard_upgrade(&writer->last.guard);
 }
 
@@ -201,24 +209,41 @@ replace_node(ArtWriter *writer, ArtRef replacement)
 }
 
 /*
- * Replace the last node by a copy with these children.  The node and its parent
- * are locked.  False, with nothing changed, at the memory limit.
+ * replace_node() with what may be ART_REF_UNUSED, for want of memory.  False, with
+ * nothing changed, if so.
  */
-static bool
-replace_with_copy(ArtWriter *writer, ArtKind kind, const ArtChildren *children)
+ART_INLINE bool
+replace_node_if_made(ArtWriter *writer, ArtRef replacement)
 {
-	ArtNode *node = writer->last.guard.node;
-	uint32_t depth = writer->parent.depth;
-	uint32_t prefix_length = node->level - depth;
-	ArtNode *copy =
-		art_node_create(writer->tree->base.pool, kind, node->level, prefix_length);
+	if (replacement != ART_REF_UNUSED)
+		replace_node(writer, replacement);
+	return replacement != ART_REF_UNUSED;
+}
 
-	if (copy == NULL)
-		return false;
-	art_copy(art_prefix(copy, depth), art_prefix(node, depth), prefix_length);
-	art_node_fill(copy, children->bytes, children->refs, children->count);
-	replace_node(writer, art_node_ref(copy, depth));
-	return true;
+/* The way from its parent to the last node, which is not the anchor. */
+ART_INLINE ArtStem
+last_stem(const ArtWriter *writer)
+{
+	return art_node_stem(writer->last.guard.node, writer->parent.depth);
+}
+
+/*
+ * Put something else in the place of the last child, a leaf or bucket, whose owner
+ * is locked.  A reader may still be inside the old one, which nobody changes again.
+ */
+ART_INLINE void
+replace_entries(ArtWriter *writer, ArtRef replacement)
+{
+	set_child(&writer->last, replacement);
+	retire_entries(writer, writer->last.child);
+}
+
+/* The part of the writer's entry that would be its record in a bucket. */
+ART_INLINE TreeKey
+entry_record(const ArtWriter *writer, const ArtBucket *bucket)
+{
+	ART_ASSERT(writer->length > bucket->level);
+	return (TreeKey){writer->entry + bucket->level, writer->length - bucket->level};
 }
 
 /* A leaf for the writer's entry, to lie at "depth". */
