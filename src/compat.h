@@ -194,6 +194,10 @@ compat_describe_comparisons(IndexAmRoutine *routine)
 #include "utils/snapmgr.h"
 
 #if PG_VERSION_NUM < 160000
+#include "utils/relfilenodemap.h"
+
+#define compat_relation_of_locator(locator) \
+	RelidByRelfilenode((locator).spcNode, (locator).relNode)
 #define RelFileLocator RelFileNode
 #define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
 #define rd_locator rd_node
@@ -202,6 +206,10 @@ compat_describe_comparisons(IndexAmRoutine *routine)
 #define compat_locator_database(locator) ((locator).dbNode)
 #define object_ownercheck(class, relation, role) pg_class_ownercheck(relation, role)
 #else
+#include "utils/relfilenumbermap.h"
+
+#define compat_relation_of_locator(locator) \
+	RelidByRelfilenumber((locator).spcOid, (locator).relNumber)
 #define compat_record_locator(record) ((record)->rlocator)
 #define compat_dropped_locators(parsed) ((parsed)->xlocators)
 #define compat_locator_database(locator) ((locator).dbOid)

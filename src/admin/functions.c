@@ -7,6 +7,7 @@
 #include "access/htup_details.h"
 #include "access/relation.h"
 #include "catalog/namespace.h"
+#include "commands/dbcommands.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
@@ -22,10 +23,12 @@
 #include "server/slot.h"
 
 PG_FUNCTION_INFO_V1(art_index_memory);
+PG_FUNCTION_INFO_V1(art_index_databases);
 PG_FUNCTION_INFO_V1(art_index_load);
 PG_FUNCTION_INFO_V1(art_index_status);
 PG_FUNCTION_INFO_V1(art_index_shape);
 
+/* Under the catalog of an earlier version, the row has only the first of the values. */
 static Datum
 make_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull)
 {
@@ -39,16 +42,78 @@ make_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull)
 Datum
 art_index_memory(PG_FUNCTION_ARGS)
 {
-	Datum values[] = {Int64GetDatum(0), Int64GetDatum((int64) server_memory_limit())};
-	bool isnull[lengthof(values)] = {false};
+	Datum values[] = {Int64GetDatum(0), Int64GetDatum((int64) server_memory_limit()),
+					  Int64GetDatum(0), Int64GetDatum(server_spill_limit())};
+	bool isnull[lengthof(values)] = {false, false, false, server_spill_limit() < 0};
 
 	if (server_arena != NULL)
 	{
 		registry_free_dropped(false);
 		epoch_reclaim_all(server_epochs);
 		values[0] = Int64GetDatum((int64) arena_used(server_arena));
+		values[2] = Int64GetDatum((int64) arena_spilled(server_arena));
 	}
 	return make_row(fcinfo, values, isnull);
+}
+
+static Oid
+database_of(const Sighting *tree)
+{
+	return compat_locator_database(tree->file.locator);
+}
+
+static int
+compare_databases(const void *a, const void *b)
+{
+	return (database_of(a) > database_of(b)) - (database_of(a) < database_of(b));
+}
+
+static bool
+has_pool(const Resident *resident, const void *argument)
+{
+	return resident->pool != NULL;
+}
+
+/* Add a row for the database of the first tree, and return the first tree of the next. */
+static const Sighting *
+put_database(ReturnSetInfo *result, const Sighting *first, const Sighting *end)
+{
+	const char *name = get_database_name(database_of(first));
+	const Sighting *tree;
+	Size bytes[TIERS] = {0};
+	Datum values[5] = {ObjectIdGetDatum(database_of(first))};
+	bool isnull[lengthof(values)] = {false, name == NULL};
+
+	for (tree = first; tree < end && database_of(tree) == database_of(first); tree++)
+	{
+		bytes[TIER_MEMORY] += tree->footprint[TIER_MEMORY];
+		bytes[TIER_SPILL] += tree->footprint[TIER_SPILL];
+	}
+	if (name != NULL)
+		values[1] = DirectFunctionCall1(namein, CStringGetDatum(name));
+	values[2] = Int64GetDatum(tree - first);
+	values[3] = Int64GetDatum((int64) bytes[TIER_MEMORY]);
+	values[4] = Int64GetDatum((int64) bytes[TIER_SPILL]);
+	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
+	return tree;
+}
+
+Datum
+art_index_databases(PG_FUNCTION_ARGS)
+{
+	InitMaterializedSRF(fcinfo, 0);
+	if (server_arena != NULL && admin_is_monitor())
+	{
+		int count;
+		Sighting *trees = registry_survey(has_pool, NULL, &count);
+		const Sighting *next = trees;
+
+		qsort(trees, count, sizeof(Sighting), compare_databases);
+		while (next < trees + count)
+			next =
+				put_database((ReturnSetInfo *) fcinfo->resultinfo, next, trees + count);
+	}
+	PG_RETURN_VOID();
 }
 
 Datum
@@ -64,7 +129,7 @@ art_index_load(PG_FUNCTION_ARGS)
 	if (state_find_tree(state, index) != RESIDENT_READY && resident_has_failed(index))
 		registry_drop_file(&state->file);
 	if (!state_await_tree(state, index))
-		server_report_full(index);
+		server_report_shortage(index, resident_shortage(index));
 
 	relation_close(index, AccessShareLock);
 	PG_RETURN_VOID();
@@ -74,7 +139,7 @@ typedef struct Status
 {
 	ResidentState state;
 	TreeHandle tree; /* if it is ready */
-	Size memory;
+	Sighting seen;
 	double load_ms;
 } Status;
 
@@ -113,7 +178,7 @@ get_status(Oid index_oid, Status *status)
 
 	if (!find_file(index_oid, &file))
 		return false;
-	*status = (Status){RESIDENT_ABSENT, {0}, 0, 0};
+	*status = (Status){.state = RESIDENT_ABSENT};
 	if (server_arena == NULL)
 		return true;
 
@@ -122,7 +187,7 @@ get_status(Oid index_oid, Status *status)
 	if (resident != NULL)
 	{
 		status->state = resident->state;
-		status->memory = resident->pool != NULL ? pool_held(resident->pool) : 0;
+		status->seen = registry_sight(resident);
 		status->load_ms = resident->load_ms;
 		if (resident->state == RESIDENT_READY)
 			status->tree = resident_handle(resident);
@@ -163,17 +228,18 @@ Datum
 art_index_status(PG_FUNCTION_ARGS)
 {
 	Status status;
-	Datum values[4] = {0};
+	Datum values[5] = {0};
 	bool isnull[lengthof(values)] = {false};
 
 	if (!get_status(PG_GETARG_OID(0), &status))
 		PG_RETURN_NULL();
 
 	values[0] = CStringGetTextDatum(state_name(status.state));
-	values[1] = Int64GetDatum((int64) status.memory);
+	values[1] = Int64GetDatum((int64) status.seen.footprint[TIER_MEMORY]);
 	values[2] = Float8GetDatum(status.load_ms);
 	isnull[2] = status.state != RESIDENT_READY;
 	isnull[3] = !measure_file(PG_GETARG_OID(0), &values[3]);
+	values[4] = Int64GetDatum((int64) status.seen.footprint[TIER_SPILL]);
 	return make_row(fcinfo, values, isnull);
 }
 

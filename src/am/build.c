@@ -118,11 +118,15 @@ is_rebuild(Build *build)
 			build->index->rd_createSubid == InvalidSubTransactionId);
 }
 
-/* Emptying a table must work at the limit: its tree can come at the first use. */
+/*
+ * Emptying a table must work at the limit, and so must a build for which a temporary
+ * index gives way.  The tree can come at the first use.
+ */
 static void
 run_out_of_memory(Build *build)
 {
-	if (build->entries > 0 || !is_rebuild(build))
+	if ((build->entries > 0 || !is_rebuild(build)) &&
+		!resident_displace_temporary(&build->claim.handle))
 		server_report_full(build->index);
 	claim_abandon(&build->claim, false);
 	build->builder = NULL;
@@ -223,7 +227,7 @@ am_build(Relation heap, Relation index, IndexInfo *info)
 	build->schema = state_begin_build(index);
 	build->meta = describe_index(index, build->schema);
 	if (server_arena != NULL)
-		lifecycle_note_build(index);
+		lifecycle_note_build(heap, index);
 
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SCAN);
 	build->collection = collect_scan(heap, index, info, build->schema);

@@ -7,7 +7,8 @@
  * to the next and stays there, so concurrent writers drift apart, while a lone
  * writer leaves the other lanes empty.
  *
- * Locks are taken in the order lane, region, arena.
+ * A lane's lock is taken before a region's.  Under those, and under the locks of the
+ * caller's nodes, only pages that are already backed are taken.  See pool_grow().
  */
 #include "memory/region.h"
 
@@ -21,6 +22,14 @@
 #define LARGE_SLAB_MIN_PAGES 4
 #define LARGE_SLAB_MAX_PAGES 16
 
+/*
+ * A region grows by a share of its size, which bounds what is backed in vain.  From this
+ * size on a pool grows by whole extents, which is the cheapest way to huge pages.
+ */
+#define OWN_GROWTH_DIVISOR 32
+#define COMMON_GROWTH_DIVISOR 128
+#define HUGE_POOL_SIZE (8 * EXTENT_SIZE)
+
 #define POISON_BYTE 0xdb
 
 typedef struct PoolLane
@@ -31,15 +40,32 @@ typedef struct PoolLane
 	Link *vacant[SIZE_CLASSES];
 } PoolLane;
 
-/* In a page of the common region. */
+/* What a pool has in one tier. */
+typedef struct PoolTier
+{
+	size_t held;
+	size_t borrowed_bytes; /* the part of that in the common region */
+	Link *borrowed;		   /* under the common region's lock */
+	Region region;
+} PoolTier;
+
+/* In a page of a common region. */
 struct Pool
 {
 	Arena *arena;
 	size_t held;
-	Link *borrowed; /* under the common region's lock */
-	Region region;
+	bool spilling; /* it last grew in TIER_SPILL */
+	bool leaving[TIERS];
+	PoolTier tiers[TIERS];
 	PoolLane lanes[LANES];
 };
+
+/* A run of pages that take_pages() could not find. */
+typedef struct Want
+{
+	unsigned pages;
+	bool large; /* is_large(), at the time */
+} Want;
 
 _Static_assert(sizeof(Pool) <= ARENA_PAGE_SIZE, "a pool's header is one page");
 
@@ -51,6 +77,7 @@ static const uint16_t class_sizes[SIZE_CLASSES] = {
 #define LARGEST_CLASS_SIZE 3840
 
 static _Thread_local unsigned preferred_lane;
+static _Thread_local Want latest_want;
 
 /*
  * The index in class_sizes of the least size that is enough.  The sizes rise in
@@ -82,30 +109,69 @@ is_large(const Pool *pool)
 	return pool_held(pool) >= LARGE_POOL_SIZE;
 }
 
+static inline Tier
+tier_of(const void *memory)
+{
+	return extent_of(memory)->tier;
+}
+
+/* A quota is charged for a whole region, so a pool that has one borrows no pages. */
+static Region *
+region_for(Pool *pool, Tier tier, bool large)
+{
+	Region *own = &pool->tiers[tier].region;
+
+	return large || own->quota != NULL ? own : arena_common_region(pool->arena, tier);
+}
+
+/* Count a slab as the pool's, or with a negative size no longer. */
+static void
+count_pages(Pool *pool, const Region *region, ptrdiff_t size)
+{
+	PoolTier *tier = &pool->tiers[region->tier];
+
+	shared_fetch_add(&pool->held, size);
+	shared_fetch_add(&tier->held, size);
+	if (region->common)
+	{
+		shared_fetch_add(&tier->borrowed_bytes, size);
+		arena_lend(pool->arena, region->tier, size);
+	}
+}
+
+static Slab *
+take_pages_in(Pool *pool, Tier tier, Want want)
+{
+	Region *region = region_for(pool, tier, want.large);
+	Slab *slab;
+
+	if (pool_is_leaving(pool, tier))
+		return NULL;
+	mutex_lock(&region->lock);
+	slab = region_take(region, want.pages);
+	if (slab != NULL && region->common)
+		link_push(&pool->tiers[tier].borrowed, &slab->borrowed);
+	mutex_unlock(&region->lock);
+
+	if (slab != NULL)
+		count_pages(pool, region, (ptrdiff_t) (want.pages * ARENA_PAGE_SIZE));
+	return slab;
+}
+
 /*
- * Charge a run of pages to the limit and to the pool.  NULL if the limit or the
- * system refuses.  This takes a region's lock; the caller may hold a lane's.
+ * Take a run of pages that are already backed, or note it for pool_grow() and return
+ * NULL.  This takes a region's lock; the caller may hold a lane's.
  */
 static Slab *
 take_pages(Pool *pool, unsigned pages)
 {
-	Arena *arena = pool->arena;
-	Region *region = is_large(pool) ? &pool->region : arena_common_region(arena);
-	Slab *slab;
+	Want want = {pages, is_large(pool)};
+	Slab *slab = take_pages_in(pool, TIER_MEMORY, want);
 
-	if (!arena_charge(arena, pages * ARENA_PAGE_SIZE))
-		return NULL;
-
-	mutex_lock(&region->lock);
-	slab = region_take(arena, region, pages);
-	if (slab != NULL && region != &pool->region)
-		link_push(&pool->borrowed, &slab->borrowed);
-	mutex_unlock(&region->lock);
-
+	if (slab == NULL && shared_load(&pool->spilling))
+		slab = take_pages_in(pool, TIER_SPILL, want);
 	if (slab == NULL)
-		arena_refund(arena, pages * ARENA_PAGE_SIZE);
-	else
-		shared_fetch_add(&pool->held, pages * ARENA_PAGE_SIZE);
+		latest_want = want;
 	return slab;
 }
 
@@ -116,70 +182,169 @@ give_pages(Pool *pool, Slab *slab)
 	Region *region = extent_of(slab)->region;
 	size_t size = slab->pages * ARENA_PAGE_SIZE;
 
-	ART_ASSERT(region == &pool->region || region == arena_common_region(pool->arena));
+	ART_ASSERT(region->common || region == &pool->tiers[region->tier].region);
 	/* The pool's header stays, so this is never all that it holds. */
 	ART_ASSERT(size < shared_peek(&pool->held));
 	mutex_lock(&region->lock);
-	if (region != &pool->region)
+	if (region->common)
 		link_remove(&slab->borrowed);
-	region_give(pool->arena, slab);
+	region_give(slab);
 	mutex_unlock(&region->lock);
+	count_pages(pool, region, -(ptrdiff_t) size);
+}
 
-	shared_fetch_sub(&pool->held, size);
-	arena_refund(pool->arena, size);
+static bool
+grow_in(Pool *pool, Tier tier, Want want)
+{
+	Region *region = region_for(pool, tier, want.large);
+	size_t held = pool_held(pool);
+	size_t ample = region->common ? shared_load(&region->backed) / COMMON_GROWTH_DIVISOR
+				   : held < HUGE_POOL_SIZE ? held / OWN_GROWTH_DIVISOR
+										   : EXTENT_SIZE;
+	Growth growth = {want.pages, pages_for(ample),
+					 held < POOL_HEAD_SIZE ? URGENCY_HEAD : URGENCY_NORMAL};
+
+	if ((tier == TIER_SPILL && arena_spill_limit(pool->arena) == 0) ||
+		!region_grow(pool->arena, region, growth))
+		return false;
+	shared_store(&pool->spilling, tier == TIER_SPILL);
+	return true;
+}
+
+/*
+ * This always backs more, even if a run of the wanted length is idle by now.  A tree call
+ * that needs two runs gives back the first when it is refused the second.
+ */
+bool
+pool_grow(Pool *pool)
+{
+	Want want = latest_want;
+
+	ART_ASSERT(lock_count == 0);
+	if (want.pages == 0)
+		return false;
+	latest_want.pages = 0;
+
+	for (Tier tier = 0; tier < TIERS; tier++)
+	{
+		if (!pool_is_leaving(pool, tier))
+			continue;
+		if (!grow_in(pool, tier == TIER_MEMORY ? TIER_SPILL : TIER_MEMORY, want))
+			pool_end_move(pool);
+		return true;
+	}
+	return grow_in(pool, TIER_MEMORY, want) || grow_in(pool, TIER_SPILL, want);
+}
+
+bool
+pool_was_refused(void)
+{
+	return latest_want.pages != 0;
 }
 
 Pool *
 pool_create(Arena *arena)
 {
-	Pool founder = {.arena = arena};
-	Slab *slab = take_pages(&founder, 1);
+	Pool founder = {.arena = arena, .tiers[TIER_SPILL].region.tier = TIER_SPILL};
+	Slab *slab;
 	Pool *pool;
 
-	if (slab == NULL)
-		return NULL;
+	while ((slab = take_pages(&founder, 1)) == NULL)
+	{
+		if (!pool_grow(&founder))
+			return NULL;
+	}
 
 	/* The header's own page is on no list: pool_destroy() frees it last. */
+	founder.tiers[tier_of(slab)].borrowed = NULL;
 	pool = (Pool *) slab_memory(slab);
-	*pool = (Pool){.arena = arena, .held = ARENA_PAGE_SIZE};
+	*pool = founder;
 	return pool;
+}
+
+void
+pool_set_quota(Pool *pool, Budget *quota)
+{
+	Region *region = &pool->tiers[TIER_SPILL].region;
+
+	ART_ASSERT(region->quota == NULL && region->backed == 0);
+	region->quota = quota;
+}
+
+static void
+destroy_tier(Pool *pool, Tier tier)
+{
+	PoolTier *own = &pool->tiers[tier];
+	Region *common = arena_common_region(pool->arena, tier);
+
+	region_destroy(pool->arena, &own->region);
+
+	mutex_lock(&common->lock);
+	while (own->borrowed != NULL)
+	{
+		Slab *slab = LINK_CONTAINER(Slab, borrowed, own->borrowed);
+
+		link_remove(&slab->borrowed);
+		region_give(slab);
+	}
+	mutex_unlock(&common->lock);
+	arena_lend(pool->arena, tier, -(ptrdiff_t) own->borrowed_bytes);
 }
 
 void
 pool_destroy(Pool *pool)
 {
-	Arena *arena = pool->arena;
-	Region *common = arena_common_region(arena);
-	size_t held = pool_held(pool);
+	Region *home = extent_of(pool)->region;
 
-	region_destroy(arena, &pool->region);
+	ART_ASSERT(lock_count == 0);
+	for (Tier tier = 0; tier < TIERS; tier++)
+		destroy_tier(pool, tier);
 
-	mutex_lock(&common->lock);
-	while (pool->borrowed != NULL)
-	{
-		Slab *slab = LINK_CONTAINER(Slab, borrowed, pool->borrowed);
+	mutex_lock(&home->lock);
+	region_give(slab_of(pool));
+	mutex_unlock(&home->lock);
+}
 
-		link_remove(&slab->borrowed);
-		region_give(arena, slab);
-	}
-	region_give(arena, slab_of(pool));
-	mutex_unlock(&common->lock);
+unsigned
+pool_trim_steps(const Pool *pool)
+{
+	return shared_load(&pool->tiers[TIER_MEMORY].region.extents) +
+		   shared_load(&pool->tiers[TIER_SPILL].region.extents);
+}
 
-	arena_refund(arena, held);
+bool
+pool_trim_step(Pool *pool)
+{
+	return region_trim_step(pool->arena, &pool->tiers[TIER_MEMORY].region) ||
+		   region_trim_step(pool->arena, &pool->tiers[TIER_SPILL].region);
 }
 
 void
 pool_trim(Pool *pool)
 {
-	mutex_lock(&pool->region.lock);
-	region_trim(pool->arena, &pool->region);
-	mutex_unlock(&pool->region.lock);
+	unsigned steps = pool_trim_steps(pool);
+
+	while (steps > 0 && pool_trim_step(pool))
+		steps--;
 }
 
 size_t
 pool_held(const Pool *pool)
 {
 	return shared_load(&pool->held);
+}
+
+size_t
+pool_held_in(const Pool *pool, Tier tier)
+{
+	return shared_load(&pool->tiers[tier].held);
+}
+
+size_t
+pool_footprint(const Pool *pool, Tier tier)
+{
+	return shared_load(&pool->tiers[tier].borrowed_bytes) +
+		   shared_load(&pool->tiers[tier].region.backed);
 }
 
 /* This takes no lock, so beside writers it is only approximate. */
@@ -215,7 +380,7 @@ large_slab_pages(size_t slot_size)
 	return pages;
 }
 
-/* Give a lane an empty slab.  The caller holds the lane's lock.  False at the limit. */
+/* Give a lane an empty slab.  The caller holds the lane's lock.  False if refused. */
 static bool
 add_slab(Pool *pool, PoolLane *lane, unsigned size_class)
 {
@@ -313,8 +478,9 @@ lock_some_lane(Pool *pool)
 	return lane;
 }
 
-void *
-pool_alloc(Pool *pool, size_t size)
+/* pool_alloc(), from what is already backed. */
+static inline void *
+try_alloc(Pool *pool, size_t size)
 {
 	unsigned size_class;
 	PoolLane *lane;
@@ -344,6 +510,27 @@ pool_alloc(Pool *pool, size_t size)
 	}
 	mutex_unlock(&lane->lock);
 	return slot;
+}
+
+void *
+pool_alloc(Pool *pool, size_t size)
+{
+	void *memory;
+
+	do
+		memory = try_alloc(pool, size);
+	while (memory == NULL && lock_count == 0 && pool_grow(pool));
+	return memory;
+}
+
+/* Give a slab that has got a free slot its place in its lane, which is locked. */
+static void
+list_slab(const Pool *pool, PoolLane *lane, Slab *slab, bool draining)
+{
+	draining = draining || pool_is_leaving(pool, tier_of(slab));
+	link_push(draining ? &lane->draining : &lane->vacant[slab->size_class],
+			  &slab->vacant);
+	shared_store(&slab->draining, draining);
 }
 
 /* For assertions: is this the start of a slot that is, or once was, in use? */
@@ -378,7 +565,7 @@ pool_free(Pool *pool, void *memory, size_t size)
 	ART_ASSERT(slab->used > 0 && slab->size_class == class_of(size));
 	ART_ASSERT(slot_was_given_out(slab, memory));
 	if (slab->used == slab->capacity)
-		link_push(&lane->vacant[slab->size_class], &slab->vacant);
+		list_slab(pool, lane, slab, false);
 	memcpy(memory, &slab->free, sizeof(slab->free));
 	slab->free = (char *) memory - slab_memory(slab);
 	add_slack(lane, class_sizes[slab->size_class]);
@@ -404,40 +591,44 @@ pool_release(void *pool, void *memory, size_t size)
 bool
 pool_wants_moved(const Pool *pool, const void *memory)
 {
-	return shared_load(&slab_of(memory)->draining);
+	return shared_load(&slab_of(memory)->draining) ||
+		   pool_is_leaving(pool, tier_of(memory));
 }
 
-/* Move a slab that has a free slot to another list of its lane, which is locked. */
-static void
-set_draining(Slab *slab, Link **list, bool draining)
+bool
+pool_is_leaving(const Pool *pool, Tier tier)
 {
-	ART_ASSERT(slab->draining != draining && slab->used < slab->capacity);
-	link_remove(&slab->vacant);
-	link_push(list, &slab->vacant);
-	shared_store(&slab->draining, draining);
+	return shared_load(&pool->leaving[tier]);
 }
 
-void
-pool_begin_compaction(Pool *pool)
+/*
+ * Drain the slabs that have a free slot and are in a tier being left, and if "sparse"
+ * also those at least an eighth empty.
+ */
+static void
+drain_slabs(Pool *pool, bool sparse)
 {
 	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
 	{
 		mutex_lock(&lane->lock);
 		for (int size_class = 0; size_class < SIZE_CLASSES; size_class++)
 		{
-			/* The first slab stays, to take what moves even at the limit. */
-			Link *link = lane->vacant[size_class];
-			Link *next = link == NULL ? NULL : link->next;
+			Link *next;
 
-			while ((link = next) != NULL)
+			for (Link *link = lane->vacant[size_class]; link != NULL; link = next)
 			{
 				Slab *slab = LINK_CONTAINER(Slab, vacant, link);
 
-				next = link->next;
+				/* The first slab stays, to take what moves even at the limit. */
+				bool is_sparse = link != lane->vacant[size_class] &&
+								 slab->used * 8 <= slab->capacity * 7;
 
-				/* Drain those that are at least a third empty. */
-				if (slab->used * 3 <= slab->capacity * 2)
-					set_draining(slab, &lane->draining, true);
+				next = link->next;
+				if ((sparse && is_sparse) || pool_is_leaving(pool, tier_of(slab)))
+				{
+					link_remove(link);
+					list_slab(pool, lane, slab, true);
+				}
 			}
 		}
 		mutex_unlock(&lane->lock);
@@ -445,17 +636,43 @@ pool_begin_compaction(Pool *pool)
 }
 
 void
+pool_begin_compaction(Pool *pool)
+{
+	drain_slabs(pool, true);
+}
+
+/* The slabs of a tier that is being left go on draining. */
+void
 pool_end_compaction(Pool *pool)
 {
 	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
 	{
-		mutex_lock(&lane->lock);
-		while (lane->draining != NULL)
-		{
-			Slab *slab = LINK_CONTAINER(Slab, vacant, lane->draining);
+		Link *next;
 
-			set_draining(slab, &lane->vacant[slab->size_class], false);
+		mutex_lock(&lane->lock);
+		for (Link *link = lane->draining; link != NULL; link = next)
+		{
+			next = link->next;
+			link_remove(link);
+			list_slab(pool, lane, LINK_CONTAINER(Slab, vacant, link), false);
 		}
 		mutex_unlock(&lane->lock);
 	}
+}
+
+void
+pool_begin_move(Pool *pool, Tier from)
+{
+	for (Tier tier = 0; tier < TIERS; tier++)
+		shared_store(&pool->leaving[tier], tier == from);
+	shared_store(&pool->spilling, from == TIER_MEMORY);
+	drain_slabs(pool, false);
+}
+
+void
+pool_end_move(Pool *pool)
+{
+	for (Tier tier = 0; tier < TIERS; tier++)
+		shared_store(&pool->leaving[tier], false);
+	pool_end_compaction(pool);
 }

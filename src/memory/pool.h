@@ -17,7 +17,11 @@
 typedef struct Pool Pool;
 
 /*
- * Uninitialised memory, or NULL at the limit.  It is aligned to 8 bytes, to 16
+ * Uninitialised memory, or NULL at the limit.  In the server, a caller that holds a
+ * node's lock also gets NULL where more would take a system call; the tree call then
+ * fails or does without, and is made again once the pool has grown.
+ *
+ * The memory is aligned to 8 bytes, to 16
  * or 32 if the size is a multiple of that, and to a cache line likewise.
  *
  * The arena rounds a size up to a multiple of 8 (from 16 to 128), of 32 (to
@@ -33,8 +37,8 @@ extern void pool_free(Pool *pool, void *memory, size_t size);
 extern void pool_release(void *pool, void *memory, size_t size);
 
 /*
- * Does this allocation sit in a sparse slab that the pool wants to empty?
- * Multiples of 4,096 never do.
+ * Does this allocation sit where the pool wants to empty: in a sparse slab, or on the
+ * wrong side of a move between memory and disk?  Any size may.
  */
 extern bool pool_wants_moved(const Pool *pool, const void *memory);
 

@@ -1,258 +1,420 @@
 /*
  * region.c
  *	  Runs of pages, cut from the arena's extents.
+ *
+ * A page is unbacked, idle (backed and free) or taken.  Whoever backs pages or
+ * unbacks them first takes them, like any other run, and then makes the system call
+ * without the region's lock.  So nobody else uses those pages meanwhile, and their
+ * extent is not empty and stays.
  */
 #include "memory/region.h"
 
 #include <string.h>
 
-#define HEADER_PAGES ((sizeof(Extent) + ARENA_PAGE_SIZE - 1) / ARENA_PAGE_SIZE)
+#define HEADER_PAGES ((unsigned) ((sizeof(Extent) - 1) / ARENA_PAGE_SIZE + 1))
 #define USABLE_PAGES (EXTENT_PAGES - HEADER_PAGES)
 
-static inline bool
-page_is_set(const uint64_t *map, unsigned page)
+/* Growth takes a remainder this short along, so that an extent gets wholly backed. */
+#define SCRAP_PAGES 16
+
+/*
+ * Fewer idle pages than this are not worth breaking up a huge page.  Those of a common
+ * region are in no pool's footprint, so they must stay few.
+ */
+#define TRIM_OWN_PAGES (EXTENT_PAGES / 8)
+#define TRIM_COMMON_PAGES (EXTENT_PAGES / 32)
+
+typedef struct Run
 {
-	return (map[page / 64] >> (page % 64)) & 1;
+	Extent *extent;
+	unsigned first;
+	unsigned pages;
+} Run;
+
+static inline char *
+run_memory(Run run)
+{
+	return (char *) run.extent + run.first * ARENA_PAGE_SIZE;
+}
+
+/* A bit for each of 64 pages that is of this kind. */
+static inline uint64_t
+pages_of_kind(const Extent *extent, PageKind kind, unsigned word)
+{
+	return kind == PAGE_IDLE ? extent->backed[word] & ~extent->taken[word]
+							 : ~extent->backed[word];
+}
+
+static inline bool
+page_is(const Extent *extent, PageKind kind, unsigned page)
+{
+	return (pages_of_kind(extent, kind, page / 64) >> (page % 64)) & 1;
 }
 
 static void
-set_pages(uint64_t *map, unsigned first, unsigned count, bool value)
+set_pages(uint64_t *map, Run run, bool value)
 {
-	for (unsigned page = first; page < first + count; page++)
+	for (unsigned page = run.first; page < run.first + run.pages; page++)
 	{
 		map[page / 64] &= ~(UINT64_C(1) << (page % 64));
 		map[page / 64] |= (uint64_t) value << (page % 64);
 	}
 }
 
-/* The start of the first free run of this length, or 0 if there is none. */
-static unsigned
-find_run(const Extent *extent, unsigned pages)
+/* The first run of a kind from "page" on, cut to "most" pages.  It has none at the end.
+ */
+static Run
+next_run(Extent *extent, PageKind kind, unsigned page, unsigned most)
 {
-	unsigned length = 0;
+	Run run = {extent, page, 0};
 
-	for (unsigned page = 0; page < EXTENT_PAGES; page++)
+	while (run.first < EXTENT_PAGES && !page_is(extent, kind, run.first))
+		run.first = pages_of_kind(extent, kind, run.first / 64) == 0
+						? (run.first / 64 + 1) * 64
+						: run.first + 1;
+	while (run.pages < most && run.first + run.pages < EXTENT_PAGES &&
+		   page_is(extent, kind, run.first + run.pages))
+		run.pages++;
+	return run;
+}
+
+/* A run of "least" to "most" pages of a kind, or one of none.  The region is locked. */
+static Run
+find_run(Region *region, PageKind kind, unsigned least, unsigned most)
+{
+	ART_ASSERT(mutex_is_held(&region->lock) && least > 0 && least <= most);
+	for (Link *link = region->open; link != NULL; link = link->next)
 	{
-		if (extent->taken[page / 64] == UINT64_MAX)
+		Extent *extent = LINK_CONTAINER(Extent, link, link);
+
+		if (least >= extent->too_long[kind])
+			continue;
+		for (Run run = next_run(extent, kind, HEADER_PAGES, most); run.pages > 0;
+			 run = next_run(extent, kind, run.first + run.pages, most))
 		{
-			page += 63;
-			length = 0;
+			if (run.pages >= least)
+				return run;
 		}
-		else if (page_is_set(extent->taken, page))
-			length = 0;
-		else if (++length == pages)
-			return page + 1 - pages;
+		extent->too_long[kind] = least;
 	}
-	return 0;
+	return (Run){0};
 }
 
-/* Back all of an extent, with one huge page if the system will give it. */
-static bool
-back_whole(Arena *arena, Extent *extent)
+static void
+take_run(Run run)
 {
-	extent->huge = true;
-	arena_make_huge(arena, extent);
-	if (!arena_back(arena, extent, EXTENT_SIZE))
-		return false;
-	memset(extent->backed, 0xff, sizeof(extent->backed));
-	return true;
-}
+	Extent *extent = run.extent;
 
-static Extent *
-add_extent(Arena *arena, Region *region)
-{
-	Extent *extent = arena_take_extent(arena);
-
-	if (extent == NULL)
-		return NULL;
-	if (!arena_back(arena, extent, HEADER_PAGES * ARENA_PAGE_SIZE))
+	ART_ASSERT(extent->free_pages >= run.pages);
+	set_pages(extent->taken, run, true);
+	extent->free_pages -= run.pages;
+	if (extent->free_pages == 0)
 	{
-		arena_give_extent(arena, extent);
+		link_remove(&extent->link);
+		link_push(&extent->region->full, &extent->link);
+	}
+}
+
+static void
+free_run(Run run)
+{
+	Extent *extent = run.extent;
+
+	ART_ASSERT(extent->free_pages + run.pages <= USABLE_PAGES);
+	if (extent->free_pages == 0)
+	{
+		link_remove(&extent->link);
+		link_push(&extent->region->open, &extent->link);
+	}
+	set_pages(extent->taken, run, false);
+	extent->free_pages += run.pages;
+	extent->too_long[PAGE_IDLE] = extent->too_long[PAGE_UNBACKED] = EXTENT_PAGES;
+}
+
+/* Have the next trim look at an extent, or no longer. */
+static void
+set_untrimmed(Extent *extent, bool untrimmed)
+{
+	if (untrimmed && !extent->is_untrimmed)
+		link_push(&extent->region->untrimmed, &extent->untrimmed);
+	else if (!untrimmed && extent->is_untrimmed)
+		link_remove(&extent->untrimmed);
+	extent->is_untrimmed = untrimmed;
+}
+
+static void
+set_backed(Run run, bool backed)
+{
+	set_pages(run.extent->backed, run, backed);
+	run.extent->backed_pages += backed ? (int) run.pages : -(int) run.pages;
+}
+
+Slab *
+region_take(Region *region, unsigned pages)
+{
+	Run run = find_run(region, PAGE_IDLE, pages, pages);
+
+	if (run.pages == 0)
+		return NULL;
+	take_run(run);
+	for (unsigned page = run.first; page < run.first + pages; page++)
+		run.extent->run_start[page] = run.first;
+	run.extent->slabs[run.first] = (Slab){.pages = pages};
+	return &run.extent->slabs[run.first];
+}
+
+void
+region_give(Slab *slab)
+{
+	Extent *extent = extent_of(slab);
+	Run run = {extent, slab - extent->slabs, slab->pages};
+
+	ART_ASSERT(mutex_is_held(&extent->region->lock));
+	ART_ASSERT(!page_is(extent, PAGE_IDLE, run.first));
+	free_run(run);
+	set_untrimmed(extent, true);
+}
+
+/* Back a run that the caller has charged and taken, and leave it idle or as it was. */
+static bool
+back_run(Arena *arena, Run run, bool completes_extent)
+{
+	Extent *extent = run.extent;
+	Region *region = extent->region;
+	size_t size = run.pages * ARENA_PAGE_SIZE;
+	bool backed;
+
+	STOP_POINT("grow_before_back");
+
+	/* This comes first, since it backs the rest of the extent at less cost. */
+	if (completes_extent && region->tier == TIER_MEMORY)
+		arena_make_huge(arena, extent);
+	backed = arena_back(arena, region->tier, run_memory(run), size);
+
+	mutex_lock(&region->lock);
+	if (!backed)
+	{
+		set_backed(run, false);
+		arena_refund(arena, region, size);
+	}
+	free_run(run);
+	set_untrimmed(extent, true);
+	region->growers--;
+
+	/* The search for idle pages starts here. */
+	link_remove(&extent->link);
+	link_push(&region->open, &extent->link);
+	mutex_unlock(&region->lock);
+	return backed;
+}
+
+/* An extent with just its header backed, which the caller must put on a list. */
+static Extent *
+create_extent(Arena *arena, Region *region, Urgency urgency)
+{
+	const size_t header_size = HEADER_PAGES * ARENA_PAGE_SIZE;
+	Extent *extent;
+
+	if (!arena_charge(arena, region, header_size, urgency))
+		return NULL;
+	extent = arena_take_extent(arena, region->tier);
+	if (extent == NULL || !arena_back(arena, region->tier, extent, header_size))
+	{
+		if (extent != NULL)
+			arena_give_extent(arena, region->tier, extent);
+		arena_refund(arena, region, header_size);
 		return NULL;
 	}
 
 	memset(extent, 0, offsetof(Extent, run_start));
 	extent->region = region;
+	extent->tier = region->tier;
 	extent->free_pages = USABLE_PAGES;
-	extent->too_long = EXTENT_PAGES;
-	set_pages(extent->taken, 0, HEADER_PAGES, true);
-	set_pages(extent->backed, 0, HEADER_PAGES, true);
-	link_push(&region->open, &extent->link);
-
-	/* A pool with its own region will soon fill it.  Small pools may not. */
-	if (region != arena_common_region(arena))
-		(void) back_whole(arena, extent);
+	extent->too_long[PAGE_IDLE] = extent->too_long[PAGE_UNBACKED] = EXTENT_PAGES;
+	set_pages(extent->taken, (Run){extent, 0, HEADER_PAGES}, true);
+	set_backed((Run){extent, 0, HEADER_PAGES}, true);
 	return extent;
 }
 
+/* Free an extent that is on no list, and whose region is not locked. */
 static void
-remove_extent(Arena *arena, Extent *extent)
+destroy_extent(Arena *arena, Extent *extent)
 {
-	if (extent->region->spare == extent)
-		extent->region->spare = NULL;
-	link_remove(&extent->link);
-	arena_give_extent(arena, extent);
+	Region *region = extent->region;
+	size_t size = extent->backed_pages * ARENA_PAGE_SIZE;
+
+	arena_give_extent(arena, region->tier, extent);
+	arena_refund(arena, region, size);
 }
 
-/* Put memory behind a run before it is touched.  A nearly full extent is backed whole. */
-static bool
-back_run(Arena *arena, Extent *extent, unsigned first, unsigned pages)
+/*
+ * How many pages to back, of a run that could be.  Near a limit, or while another process
+ * is growing the region too, spare pages would only be denied to others.
+ */
+static unsigned
+pages_to_back(Arena *arena, const Region *region, Growth growth, unsigned possible)
 {
-	if (!extent->huge && extent->free_pages < EXTENT_PAGES / 4 &&
-		back_whole(arena, extent))
-		return true;
+	size_t share = arena_region_room(arena, region) / ARENA_PAGE_SIZE / 4;
+	size_t pages = region->growers > 0 ? SCRAP_PAGES : growth.ample;
 
-	for (unsigned page = first; page < first + pages; page++)
+	if (pages < growth.pages)
+		pages = growth.pages;
+	if (pages + SCRAP_PAGES > possible)
+		pages = possible;
+	if (pages > share)
+		pages = share;
+	return pages > growth.pages ? pages : growth.pages;
+}
+
+bool
+region_grow(Arena *arena, Region *region, Growth growth)
+{
+	Run run;
+	bool completes_extent;
+
+	/* Spare a full tier the search, and an extent that would stay empty. */
+	if (!arena_charge(arena, region, growth.pages * ARENA_PAGE_SIZE, growth.urgency))
+		return false;
+
+	mutex_lock(&region->lock);
+	run = find_run(region, PAGE_UNBACKED, growth.pages, EXTENT_PAGES);
+	if (run.pages == 0)
 	{
-		if (page_is_set(extent->backed, page))
-			continue;
-		if (!arena_back(arena, (char *) extent + first * ARENA_PAGE_SIZE,
-						pages * ARENA_PAGE_SIZE))
+		mutex_unlock(&region->lock);
+		run = (Run){create_extent(arena, region, growth.urgency), HEADER_PAGES,
+					USABLE_PAGES};
+		if (run.extent == NULL)
+		{
+			arena_refund(arena, region, growth.pages * ARENA_PAGE_SIZE);
 			return false;
-		set_pages(extent->backed, first, pages, true);
+		}
+		mutex_lock(&region->lock);
+		link_push(&region->open, &run.extent->link);
+		shared_store(&region->extents, region->extents + 1);
 	}
-	return true;
+
+	run.pages = pages_to_back(arena, region, growth, run.pages);
+	if (!arena_charge(arena, region, (run.pages - growth.pages) * ARENA_PAGE_SIZE,
+					  URGENCY_NORMAL))
+		run.pages = growth.pages;
+	take_run(run);
+	set_backed(run, true);
+	completes_extent = run.extent->backed_pages == EXTENT_PAGES;
+	region->growers++;
+	mutex_unlock(&region->lock);
+
+	return back_run(arena, run, completes_extent);
 }
 
-static Slab *
-take_run(Arena *arena, Extent *extent, unsigned first, unsigned pages)
-{
-	Region *region = extent->region;
-
-	ART_ASSERT(extent->free_pages >= pages && !page_is_set(extent->taken, first));
-	if (!back_run(arena, extent, first, pages))
-		return NULL;
-
-	set_pages(extent->taken, first, pages, true);
-	for (unsigned page = first; page < first + pages; page++)
-		extent->run_start[page] = first;
-	extent->free_pages -= pages;
-	if (region->spare == extent)
-		region->spare = NULL;
-	if (extent->free_pages == 0)
-	{
-		link_remove(&extent->link);
-		link_push(&region->full, &extent->link);
-	}
-	extent->slabs[first] = (Slab){.pages = pages};
-	return &extent->slabs[first];
-}
-
-Slab *
-region_take(Arena *arena, Region *region, unsigned pages)
-{
-	Extent *extent;
-
-	for (Link *link = region->open; link != NULL; link = link->next)
-	{
-		unsigned first;
-
-		extent = LINK_CONTAINER(Extent, link, link);
-		if (pages >= extent->too_long)
-			continue;
-		first = find_run(extent, pages);
-		if (first != 0)
-			return take_run(arena, extent, first, pages);
-		extent->too_long = pages;
-	}
-
-	extent = add_extent(arena, region);
-	return extent == NULL ? NULL : take_run(arena, extent, HEADER_PAGES, pages);
-}
-
-void
-region_give(Arena *arena, Slab *slab)
-{
-	Extent *extent = extent_of(slab);
-	Region *region = extent->region;
-
-	ART_ASSERT(page_is_set(extent->taken, slab - extent->slabs));
-	ART_ASSERT(extent->free_pages + slab->pages <= USABLE_PAGES);
-	if (extent->free_pages == 0)
-	{
-		link_remove(&extent->link);
-		link_push(&region->open, &extent->link);
-	}
-	set_pages(extent->taken, slab - extent->slabs, slab->pages, false);
-	extent->free_pages += slab->pages;
-	extent->too_long = EXTENT_PAGES;
-	extent->freed = true;
-
-	/* Keep one, lest a pool that hovers at a boundary make system calls. */
-	if (extent->free_pages == USABLE_PAGES)
-	{
-		if (region->spare == NULL)
-			region->spare = extent;
-		else
-			remove_extent(arena, extent);
-	}
-}
-
-/* Give the system back the memory behind each stretch of an extent's free pages. */
+/* Unback an extent's idle pages.  The region's lock is held, and released for each run.
+ */
 static void
 trim_extent(Arena *arena, Extent *extent)
 {
-	unsigned first = 0;
+	Region *region = extent->region;
 
-	for (unsigned page = 0; page <= EXTENT_PAGES; page++)
+	for (Run run = next_run(extent, PAGE_IDLE, HEADER_PAGES, EXTENT_PAGES); run.pages > 0;
+		 run = next_run(extent, PAGE_IDLE, run.first + run.pages, EXTENT_PAGES))
 	{
-		if (page < EXTENT_PAGES && !page_is_set(extent->taken, page))
-			continue;
-		if (page > first)
-		{
-			arena_unback(arena, (char *) extent + first * ARENA_PAGE_SIZE,
-						 (page - first) * ARENA_PAGE_SIZE);
-			set_pages(extent->backed, first, page - first, false);
-		}
-		first = page + 1;
+		take_run(run);
+		mutex_unlock(&region->lock);
+		STOP_POINT("trim_before_unback");
+		arena_unback(arena, region->tier, run_memory(run), run.pages * ARENA_PAGE_SIZE);
+		mutex_lock(&region->lock);
+		set_backed(run, false);
+		free_run(run);
+		arena_refund(arena, region, run.pages * ARENA_PAGE_SIZE);
 	}
-	extent->huge = false;
-	extent->freed = false;
 }
 
-void
-region_trim(Arena *arena, Region *region)
+static bool
+worth_trimming(const Extent *extent)
 {
-	if (region->spare != NULL)
-		remove_extent(arena, region->spare);
+	return extent->backed_pages < EXTENT_PAGES ||
+		   extent->free_pages >=
+			   (extent->region->common ? TRIM_COMMON_PAGES : TRIM_OWN_PAGES);
+}
 
-	for (Link *link = region->open; link != NULL; link = link->next)
+bool
+region_trim_step(Arena *arena, Region *region)
+{
+	Extent *extent;
+	bool empty;
+
+	ART_ASSERT(lock_count == 0);
+	mutex_lock(&region->lock);
+	if (region->untrimmed == NULL)
 	{
-		Extent *extent = LINK_CONTAINER(Extent, link, link);
+		mutex_unlock(&region->lock);
+		return false;
+	}
+	extent = LINK_CONTAINER(Extent, untrimmed, region->untrimmed);
+	set_untrimmed(extent, false);
+	if (extent->free_pages < USABLE_PAGES && worth_trimming(extent))
+		trim_extent(arena, extent);
 
-		/* A few free pages are not worth breaking up a huge one. */
-		if (extent->freed && extent->free_pages >= EXTENT_PAGES / 2)
-			trim_extent(arena, extent);
+	empty = extent->free_pages == USABLE_PAGES;
+	if (empty)
+	{
+		set_untrimmed(extent, false);
+		link_remove(&extent->link);
+		shared_store(&region->extents, region->extents - 1);
+	}
+	mutex_unlock(&region->lock);
+
+	if (empty)
+		destroy_extent(arena, extent);
+	return true;
+}
+
+static void
+destroy_extents(Arena *arena, Link *list)
+{
+	while (list != NULL)
+	{
+		Extent *extent = LINK_CONTAINER(Extent, link, list);
+
+		list = list->next;
+		destroy_extent(arena, extent);
 	}
 }
 
 void
 region_destroy(Arena *arena, Region *region)
 {
-	while (region->open != NULL)
-		remove_extent(arena, LINK_CONTAINER(Extent, link, region->open));
-	while (region->full != NULL)
-		remove_extent(arena, LINK_CONTAINER(Extent, link, region->full));
+	destroy_extents(arena, region->open);
+	destroy_extents(arena, region->full);
+
+	/* A process that was ended while it grew the region has left its charge. */
+	arena_refund(arena, region, shared_load(&region->backed));
 }
 
 void
 arena_trim(Arena *arena)
 {
-	Region *common = arena_common_region(arena);
+	for (Tier tier = 0; tier < TIERS; tier++)
+	{
+		Region *common = arena_common_region(arena, tier);
+		unsigned steps = shared_load(&common->extents);
 
-	mutex_lock(&common->lock);
-	region_trim(arena, common);
-	mutex_unlock(&common->lock);
+		while (steps > 0 && region_trim_step(arena, common))
+			steps--;
+	}
 }
 
 void *
 arena_alloc_permanent(Arena *arena)
 {
-	Region *common = arena_common_region(arena);
+	const unsigned pages = ARENA_PERMANENT_SIZE / ARENA_PAGE_SIZE;
+	Region *common = arena_common_region(arena, TIER_MEMORY);
 	Slab *slab;
 
-	mutex_lock(&common->lock);
-	slab = region_take(arena, common, ARENA_PERMANENT_SIZE / ARENA_PAGE_SIZE);
-	mutex_unlock(&common->lock);
+	do
+	{
+		mutex_lock(&common->lock);
+		slab = region_take(common, pages);
+		mutex_unlock(&common->lock);
+	} while (slab == NULL &&
+			 region_grow(arena, common, (Growth){pages, pages, URGENCY_ABSOLUTE}));
 	return slab == NULL ? NULL : memset(slab_memory(slab), 0, ARENA_PERMANENT_SIZE);
 }

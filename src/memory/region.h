@@ -3,8 +3,8 @@
  *	  Runs of pages, cut from the arena's extents.  Private to src/memory.
  *
  * An extent is the size of a huge page and belongs to one region.  Small pools
- * share the arena's common region.  A large pool has its own, so that it locks
- * nobody else out and its memory goes back to the system in whole extents.
+ * share the arena's common region of each tier.  A large pool has its own, so that it
+ * locks nobody else out and its memory goes back to the system in whole extents.
  */
 #ifndef ART_MEMORY_REGION_H
 #define ART_MEMORY_REGION_H
@@ -36,26 +36,42 @@ typedef struct Slab
 
 #define SLAB_NO_SLOT UINT32_MAX
 
-/* All zeroes is an empty region. */
+/* With the first three set, and the rest zero, it is empty. */
 typedef struct Region
 {
-	Mutex lock;
-	Link *open; /* extents with a free page */
+	Tier tier;
+	bool common;
+	Budget *quota; /* charged beside the tier's own budget, unless NULL */
+	size_t backed;
+
+	Mutex lock; /* guards the rest, and the extents' headers */
+	unsigned extents;
+	unsigned growers; /* processes that are backing pages */
+	Link *open;		  /* extents with a free page */
 	Link *full;
-	struct Extent *spare; /* the one empty extent that is kept, if any */
+	Link *untrimmed; /* extents that have gained idle pages since their last trim */
 } Region;
+
+/* The two kinds of free page. */
+typedef enum PageKind
+{
+	PAGE_IDLE,
+	PAGE_UNBACKED
+} PageKind;
 
 /* The header, in an extent's first pages. */
 typedef struct Extent
 {
 	Link link;
+	Link untrimmed;
 	Region *region;
+	Tier tier;
+	bool is_untrimmed;
 	uint16_t free_pages;
-	uint16_t too_long; /* no free run has this many pages */
-	bool huge;		   /* we have asked for a huge page, and not trimmed since */
-	bool freed;		   /* a run has been freed since the last trim */
+	uint16_t backed_pages;
+	uint16_t too_long[2]; /* by PageKind: no run has this many pages */
 	uint64_t taken[EXTENT_WORDS];
-	uint64_t backed[EXTENT_WORDS];
+	uint64_t backed[EXTENT_WORDS]; /* includes all that are taken */
 	uint16_t run_start[EXTENT_PAGES];
 	Slab slabs[EXTENT_PAGES]; /* by the first page of the run */
 } Extent;
@@ -83,29 +99,56 @@ slab_memory(const Slab *slab)
 	return (char *) extent + (size_t) (slab - extent->slabs) * ARENA_PAGE_SIZE;
 }
 
-/* region.c.  The caller holds the region's lock, or has it to itself. */
+/* How far into the memory limit a charge may go. */
+typedef enum Urgency
+{
+	URGENCY_NORMAL,	 /* it leaves what is kept for pools' heads */
+	URGENCY_HEAD,	 /* to the limit */
+	URGENCY_ABSOLUTE /* past it */
+} Urgency;
 
-/* NULL if the system has no memory. */
-extern Slab *region_take(Arena *arena, Region *region, unsigned pages);
-extern void region_give(Arena *arena, Slab *slab);
-extern void region_trim(Arena *arena, Region *region);
+typedef struct Growth
+{
+	unsigned pages; /* the length of the run that is needed */
+	unsigned ample; /* how many to back if there is plenty of room */
+	Urgency urgency;
+} Growth;
+
+/* region.c.  The caller holds the region's lock for these two. */
+
+/* NULL if no run of idle pages is that long. */
+extern Slab *region_take(Region *region, unsigned pages);
+extern void region_give(Slab *slab);
+
+/* These make system calls, so the caller holds no lock that others spin on. */
+
+/* Add a run of idle pages.  False, with the shortage noted, if that is refused. */
+extern bool region_grow(Arena *arena, Region *region, Growth growth);
+
+/* Trim one extent.  False if none was waiting for that. */
+extern bool region_trim_step(Arena *arena, Region *region);
 extern void region_destroy(Arena *arena, Region *region);
 
-/* arena.c */
+/* arena.c.  Whatever fails here notes the shortage. */
 
-extern Region *arena_common_region(Arena *arena);
+extern Region *arena_common_region(Arena *arena, Tier tier);
 
-/* Count bytes against the limit.  False if they would pass it. */
-extern bool arena_charge(Arena *arena, size_t size);
-extern void arena_refund(Arena *arena, size_t size);
+/* Count backed bytes against a region's budgets.  False if they would pass one. */
+extern bool arena_charge(Arena *arena, Region *region, size_t size, Urgency urgency);
+extern void arena_refund(Arena *arena, Region *region, size_t size);
+extern size_t arena_region_room(const Arena *arena, const Region *region);
 
-/* Address space for an extent, with no memory behind it.  NULL if none is left. */
-extern void *arena_take_extent(Arena *arena);
-extern void arena_give_extent(Arena *arena, void *extent);
+/* Count pages of a common region as a pool's, or with a negative size no longer. */
+extern void arena_lend(Arena *arena, Tier tier, ptrdiff_t size);
 
-/* Put memory behind addresses, so that touching them cannot fail; or take it away. */
-extern bool arena_back(Arena *arena, void *start, size_t size);
-extern void arena_unback(Arena *arena, void *start, size_t size);
+/* Address space for an extent, with nothing behind it.  NULL if none is left. */
+extern void *arena_take_extent(Arena *arena, Tier tier);
+extern void arena_give_extent(Arena *arena, Tier tier, void *extent);
+
+/* Put memory or disk behind addresses, so that touching them cannot fail; or undo that.
+ */
+extern bool arena_back(Arena *arena, Tier tier, void *start, size_t size);
+extern void arena_unback(Arena *arena, Tier tier, void *start, size_t size);
 
 /* Try to put one huge page behind an extent whose header is backed. */
 extern void arena_make_huge(Arena *arena, void *extent);

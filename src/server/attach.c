@@ -8,6 +8,7 @@
 #include "utils/timestamp.h"
 
 #include "server/attach.h"
+#include "server/key_lock.h"
 #include "server/loader.h"
 #include "server/memory.h"
 #include "server/wait.h"
@@ -59,6 +60,10 @@ attach_tree(Relation index, const StoreMeta *meta, TreeHandle *handle)
 
 	if (server_arena == NULL)
 		return false;
+
+	/* A unique check that gets here waits for a load, or goes on to read the whole file.
+	 */
+	key_lock_step_aside();
 
 	while ((state = resident_probe(index, meta->build_id, handle)) != RESIDENT_READY &&
 		   state != RESIDENT_TOO_LARGE)

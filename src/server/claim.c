@@ -79,6 +79,8 @@ claim_create_tree(Claim *claim, StoreTreeKind kind)
 {
 	Pool *pool = pool_create(server_arena);
 
+	if (pool != NULL && claim->handle.resident->file.owner != INVALID_PROC_NUMBER)
+		pool_set_quota(pool, server_temporary_quota());
 	claim->handle.tree = pool != NULL ? claim_tree_ops(kind)->create(pool) : NULL;
 
 	registry_begin_change();
@@ -113,6 +115,9 @@ claim_finish(Claim *claim)
 	if (resident == NULL)
 		return;
 
+	/* The pool grew ahead of the tree.  While we have the claim, it is not freed. */
+	pool_trim(resident->pool);
+
 	registry_begin_change();
 	ART_ASSERT(resident->claimed && resident->tree != NULL);
 	resident->claimed = false;
@@ -127,9 +132,11 @@ claim_finish(Claim *claim)
 
 /* Drop a record, and put one in its place that says the tree does not fit. */
 static void
-replace_as_too_large(Resident *resident, int64 microseconds_spent)
+replace_as_too_large(Resident *resident, Shortage shortage, int64 microseconds_spent)
 {
-	Size room = server_memory_room() + (resident->pool ? pool_held(resident->pool) : 0);
+	Sighting last = registry_sight(resident);
+	Size room = server_room(shortage.kind) + last.footprint[TIER_MEMORY] +
+				last.footprint[TIER_SPILL];
 	Resident *marker;
 
 	registry_drop(resident);
@@ -142,7 +149,8 @@ replace_as_too_large(Resident *resident, int64 microseconds_spent)
 	marker->state = RESIDENT_TOO_LARGE;
 	marker->failed = true;
 	marker->failed_room = room;
-	marker->failed_limit = server_memory_limit();
+	marker->failed_capacity = server_capacity();
+	marker->shortage = shortage;
 	marker->retry_after = GetCurrentTimestamp() + RETRY_DELAY_FACTOR * microseconds_spent;
 }
 
@@ -157,7 +165,8 @@ claim_abandon(Claim *claim, bool too_large)
 	registry_begin_change();
 	resident->claimed = false;
 	if (too_large && !resident->dropped)
-		replace_as_too_large(resident, GetCurrentTimestamp() - claim->started);
+		replace_as_too_large(resident, arena_shortage(),
+							 GetCurrentTimestamp() - claim->started);
 	else
 		registry_drop(resident);
 	claim->handle = (TreeHandle){0};
@@ -173,13 +182,13 @@ claim_cleanup(int code, Datum claim)
 }
 
 void
-claim_evict(const TreeFile *file)
+claim_evict(const TreeFile *file, Shortage shortage)
 {
 	Resident *resident;
 
 	registry_begin_change();
 	resident = registry_find(file);
 	if (resident != NULL)
-		replace_as_too_large(resident, (int64) (resident->load_ms * 1000));
+		replace_as_too_large(resident, shortage, (int64) (resident->load_ms * 1000));
 	registry_end_change();
 }

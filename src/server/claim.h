@@ -33,12 +33,15 @@ extern bool claim_create_tree(Claim *claim, StoreTreeKind kind);
  */
 extern bool claim_open_to_writers(Claim *claim, bool *missed_append);
 
-/* Each of these ends the claim, and does nothing if it has ended. */
+/*
+ * Each of these ends the claim, and does nothing if it has ended.  A tree is too large
+ * for the reason that arena_shortage() gives.
+ */
 extern void claim_finish(Claim *claim);
 extern void claim_abandon(Claim *claim, bool too_large);
 extern void claim_cleanup(int code, Datum claim);
 
 /* Drop the tree of a file, and remember that it does not fit. */
-extern void claim_evict(const TreeFile *file);
+extern void claim_evict(const TreeFile *file, Shortage shortage);
 
 #endif

@@ -1,6 +1,11 @@
 /*
  * key_lock.c
  *	  Locks hashed on a key.
+ *
+ * All indexes share a small table of locks, which is enough while each is held for
+ * microseconds.  A holder that will be slow moves to a seat of its own, where it names
+ *its index and key, and frees the table's lock.  Whoever takes that lock looks at the
+ *seats.
  */
 #include "postgres.h"
 
@@ -16,23 +21,42 @@
 
 #define KEY_LOCKS 1024
 
-/*
- * A lock holds its owner's PID, or 0.  Wherever an exit finds a process, that says
- * whether the lock that it last wanted is its own.
- */
-typedef uint32 KeyLock;
+typedef struct KeyLock
+{
+	/*
+	 * A PID, or 0.  Wherever an exit finds a process, this says whether the lock that it
+	 * last wanted is its own.
+	 */
+	uint32 owner;
 
-static KeyLock *key_locks;
+	/* How many have moved from here to a seat.  An exit may leave it too high. */
+	uint32 seated;
+} KeyLock;
+
+typedef struct KeyLocks
+{
+	KeyLock table[KEY_LOCKS];
+	uint64 seats[FLEXIBLE_ARRAY_MEMBER]; /* for each backend: a name, or 0 */
+} KeyLocks;
+
+static KeyLocks *key_locks;
 static KeyLock *wanted_lock;
+static uint64 wanted_name; /* a hash of the index and the key, never 0 */
 
 /* Without shared memory, the lock manager stands in. */
 static LOCKTAG fallback_tag;
 static bool fallback_held;
 
+static Size
+locks_size(void)
+{
+	return offsetof(KeyLocks, seats) + MaxBackends * sizeof(uint64);
+}
+
 void
 key_lock_request_memory(void)
 {
-	RequestAddinShmemSpace(KEY_LOCKS * sizeof(KeyLock));
+	RequestAddinShmemSpace(locks_size());
 }
 
 void
@@ -40,19 +64,48 @@ key_lock_start(void)
 {
 	bool found;
 
-	key_locks =
-		ShmemInitStruct("art_index key locks", KEY_LOCKS * sizeof(KeyLock), &found);
-	memset(key_locks, 0, KEY_LOCKS * sizeof(KeyLock));
+	key_locks = ShmemInitStruct("art_index key locks", locks_size(), &found);
+	memset(key_locks, 0, locks_size());
+}
+
+static bool
+rival_is_seated(void)
+{
+	for (int i = 0; i < MaxBackends; i++)
+	{
+		/* Pairs with key_lock_release(). */
+		if (shared_load_acquire(&key_locks->seats[i]) == wanted_name)
+			return true;
+	}
+	return false;
 }
 
 static inline bool
 try_lock(KeyLock *lock)
 {
-	KeyLock nobody = 0;
+	uint32 nobody = 0;
 
-	/* Pairs with key_lock_release(). */
-	return shared_load(lock) == 0 &&
-		   shared_compare_exchange(lock, &nobody, (KeyLock) MyProcPid);
+	/* These pair with key_lock_release() and key_lock_step_aside(). */
+	if (shared_load(&lock->owner) != 0 ||
+		!shared_compare_exchange(&lock->owner, &nobody, (uint32) MyProcPid))
+		return false;
+	if (likely(shared_load_acquire(&lock->seated) == 0) || !rival_is_seated())
+		return true;
+	shared_store_release(&lock->owner, 0);
+	return false;
+}
+
+static inline bool
+holds_table_lock(void)
+{
+	return wanted_lock != NULL && shared_load(&wanted_lock->owner) == (uint32) MyProcPid;
+}
+
+static inline bool
+holds_seat(void)
+{
+	return wanted_lock != NULL && shared_load(&wanted_lock->seated) != 0 &&
+		   shared_load(&key_locks->seats[MyProcNumber]) != 0;
 }
 
 void
@@ -70,7 +123,9 @@ key_lock_acquire(Relation index, TreeKey key)
 		return;
 	}
 
-	wanted_lock = &key_locks[hash_combine(hash, RelationGetRelid(index)) % KEY_LOCKS];
+	wanted_name = (uint64) RelationGetRelid(index) << 32 | (hash ^ MyDatabaseId);
+	wanted_lock =
+		&key_locks->table[hash_combine(hash, RelationGetRelid(index)) % KEY_LOCKS];
 	while (!try_lock(wanted_lock))
 		server_wait_briefly(&round);
 }
@@ -78,16 +133,32 @@ key_lock_acquire(Relation index, TreeKey key)
 bool
 key_lock_is_held(void)
 {
-	return fallback_held ||
-		   (wanted_lock != NULL && shared_load(wanted_lock) == (KeyLock) MyProcPid);
+	return fallback_held || holds_table_lock() || holds_seat();
+}
+
+void
+key_lock_step_aside(void)
+{
+	if (!holds_table_lock())
+		return;
+	shared_fetch_add(&wanted_lock->seated, 1);
+	shared_store(&key_locks->seats[MyProcNumber], wanted_name);
+
+	/* Whoever takes the lock next sees the seat.  Pairs with try_lock(). */
+	shared_store_release(&wanted_lock->owner, 0);
 }
 
 void
 key_lock_release(void)
 {
-	/* Pairs with try_lock(). */
-	if (wanted_lock != NULL && key_lock_is_held())
-		shared_store_release(wanted_lock, 0);
+	/* These pair with try_lock(). */
+	if (unlikely(holds_seat()))
+	{
+		shared_store_release(&key_locks->seats[MyProcNumber], 0);
+		shared_fetch_sub(&wanted_lock->seated, 1);
+	}
+	if (holds_table_lock())
+		shared_store_release(&wanted_lock->owner, 0);
 	else if (fallback_held)
 		LockRelease(&fallback_tag, ExclusiveLock, false);
 	wanted_lock = NULL;

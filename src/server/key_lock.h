@@ -18,6 +18,12 @@ extern void key_lock_start(void);
 extern void key_lock_acquire(Relation index, TreeKey key);
 extern bool key_lock_is_held(void);
 
+/*
+ * Call before slow work.  If a lock is held, it goes on excluding inserts of its own key,
+ * but no longer those that only hash to the same place.
+ */
+extern void key_lock_step_aside(void);
+
 /* Does nothing if none is held. */
 extern void key_lock_release(void);
 

@@ -16,18 +16,24 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
+#include "server/container.h"
 #include "server/launcher.h"
 #include "server/lifecycle.h"
+#include "server/load_mark.h"
 #include "server/memory.h"
 #include "server/recent.h"
 #include "server/resident.h"
 #include "server/slot.h"
+#include "server/upkeep.h"
 #include "server/wait.h"
 #include "server/worker.h"
 
 #define NAP_MS 1000
 #define HOUSEKEEPING_MS 30000
 #define RESTART_SECONDS 5
+
+/* Keeping the order of use across databases takes a worker for every few indexes. */
+#define ORDERED_WORKERS 16
 
 PGDLLEXPORT void art_index_launcher_main(Datum argument);
 
@@ -91,7 +97,9 @@ load_everything(void)
 	RecentUse *uses = recent_read(&total);
 	ListCell *cell;
 
-	for (int first = 0, count; first < total; first += count)
+	load_mark_set();
+	for (int first = 0, workers = 0, count; first < total && workers < ORDERED_WORKERS;
+		 first += count, workers++)
 	{
 		Oid indexes[WORKER_MAX_INDEXES];
 
@@ -101,11 +109,12 @@ load_everything(void)
 			indexes[count] = uses[first + count].index;
 		if (list_member_oid(databases, uses[first].database))
 			run_loader(uses[first].database, indexes, count);
-		recent_restore(uses + first, count);
 	}
 
 	foreach(cell, databases)
-		run_loader(lfirst_oid(cell), NULL, 0);
+		run_loader(lfirst_oid(cell), NULL, WORKER_ALL_INDEXES);
+	recent_restore(uses, total);
+	load_mark_clear();
 }
 
 /*
@@ -140,12 +149,39 @@ next_wanted_database(void)
 	return chosen;
 }
 
+static void
+load_wanted(void)
+{
+	Oid database = registry_is_empty() ? InvalidOid : next_wanted_database();
+
+	if (OidIsValid(database))
+		run_loader(database, NULL, WORKER_WANTED_INDEXES);
+}
+
+/* Sleep, and then do what does not depend on loading. */
+static void
+nap_and_tidy(void)
+{
+	server_nap(NAP_MS);
+	if (ConfigReloadPending)
+	{
+		ConfigReloadPending = false;
+		ProcessConfigFile(PGC_SIGHUP);
+		container_check();
+	}
+
+	/* Replay, a drop and a new limit do not look for themselves. */
+	server_watch_memory();
+	upkeep_run();
+}
+
 void
 art_index_launcher_main(Datum argument)
 {
 	MemoryContext scratch = AllocSetContextCreate(TopMemoryContext, "art_index launcher",
 												  ALLOCSET_SMALL_SIZES);
 	TimestampTz last_housekeeping = GetCurrentTimestamp();
+	int delay_ms;
 
 	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
@@ -153,6 +189,15 @@ art_index_launcher_main(Datum argument)
 	worker_connect(InvalidOid);
 
 	MemoryContextSwitchTo(scratch);
+	container_check();
+	delay_ms = load_mark_delay() * 1000;
+	while (
+		delay_ms > 0 && !ShutdownRequestPending &&
+		!TimestampDifferenceExceeds(last_housekeeping, GetCurrentTimestamp(), delay_ms))
+	{
+		MemoryContextReset(scratch);
+		nap_and_tidy();
+	}
 	load_everything();
 
 	/* The order of what has not loaded yet must not be overwritten. */
@@ -161,31 +206,16 @@ art_index_launcher_main(Datum argument)
 
 	while (!ShutdownRequestPending)
 	{
-		Oid database;
-
 		MemoryContextReset(scratch);
-		server_nap(NAP_MS);
-		if (ConfigReloadPending)
-		{
-			ConfigReloadPending = false;
-			ProcessConfigFile(PGC_SIGHUP);
-		}
-
-		registry_free_dropped(false);
-		epoch_reclaim_all(server_epochs);
-
-		/* Replay, a drop and a new limit do not look for themselves. */
-		server_watch_memory();
-
-		database = registry_is_empty() ? InvalidOid : next_wanted_database();
-		if (OidIsValid(database))
-			run_loader(database, NULL, 0);
+		nap_and_tidy();
+		load_wanted();
 
 		if (TimestampDifferenceExceeds(last_housekeeping, GetCurrentTimestamp(),
 									   HOUSEKEEPING_MS))
 		{
-			lifecycle_sweep(false);
+			lifecycle_sweep();
 			recent_write();
+			upkeep_age_uses();
 			last_housekeeping = GetCurrentTimestamp();
 		}
 	}

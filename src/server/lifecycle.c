@@ -16,6 +16,7 @@
 #include "catalog/pg_database.h"
 #include "catalog/storage.h"
 #include "commands/dbcommands.h"
+#include "common/hashfn.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
 #include "tcop/utility.h"
@@ -25,12 +26,16 @@
 #include "server/memory.h"
 #include "server/registry.h"
 #include "server/slot.h"
+#include "server/worker.h"
 
 static ProcessUtility_hook_type next_utility_hook;
 static object_access_hook_type next_object_access_hook;
 
 /* The database that the current statement moves or drops. */
 static Oid uprooting;
+
+/* The transaction that this backend is about to prepare.  See number_of_prepared(). */
+static uint32 preparing;
 
 /* Whom this backend's temporary files belong to, once one has had a record. */
 static int32 temporary_owner = INVALID_PROC_NUMBER;
@@ -104,6 +109,10 @@ on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub
 		object_oid == uprooting)
 		lifecycle_drop_database(object_oid);
 
+	/* The database is locked by now, and its owner checked. */
+	if (access == OAT_DROP && class_oid == DatabaseRelationId)
+		worker_evict(object_oid);
+
 	/* An altered index may have a new file.  If not, its tree is loaded again. */
 	if ((access == OAT_DROP || access == OAT_POST_ALTER) &&
 		class_oid == RelationRelationId && latest_birth != 0)
@@ -138,12 +147,23 @@ drop_pending_files(bool commit)
 	pfree(locators);
 }
 
+/*
+ * Should a build free old trees before it makes a new one?  That takes a search, which a
+ * TRUNCATE of many tables is spared if nothing can fail for want of it.
+ */
+static bool
+is_tight(Relation heap)
+{
+	return arena_room(server_arena, TIER_MEMORY) < server_memory_limit() / 4 * 3 &&
+		   (server_spill_limit() >= 0 || RelationGetNumberOfBlocks(heap) > 0);
+}
+
 void
-lifecycle_note_build(Relation index)
+lifecycle_note_build(Relation heap, Relation index)
 {
 	TreeFile file = tree_file_of(index);
 	Oid index_oid = RelationGetRelid(index);
-	bool tight = server_memory_room() < server_memory_limit() / 4 * 3;
+	bool tight = is_tight(heap);
 
 	/* The file may be one that was emptied in place. */
 	registry_drop_file(&file);
@@ -160,10 +180,7 @@ lifecycle_note_build(Relation index)
 	registry_free_dropped(true);
 }
 
-/*
- * Note the same trees for lifecycle_sweep(), as another backend will end this
- * transaction.
- */
+/* Note the same trees for sweep_prepared(), as any backend may end this transaction. */
 static void
 mark_pending_files(bool commit)
 {
@@ -173,13 +190,8 @@ mark_pending_files(bool commit)
 	for (int i = 0; i < count; i++)
 	{
 		TreeFile file = {locators[i], INVALID_PROC_NUMBER};
-		Resident *resident;
 
-		registry_begin_change();
-		resident = registry_find(&file);
-		if (resident != NULL)
-			resident->prepared = true;
-		registry_end_change();
+		registry_mark_prepared(&file, preparing);
 	}
 }
 
@@ -236,42 +248,34 @@ file_is_gone(const TreeFile *file)
 	return gone;
 }
 
-/* Copy out as many of the files as fit, and return how many there are. */
-static int
-list_files(bool only_prepared, TreeFile *files, int capacity)
+static void
+drop_if_gone(const TreeFile *file)
 {
-	int count = 0;
-
-	LWLockAcquire(registry_lock, LW_SHARED);
-	for (Resident *resident = registry_next(NULL); resident != NULL;
-		 resident = registry_next(resident))
-	{
-		if (only_prepared && !resident->prepared)
-			continue;
-		if (count < capacity)
-			files[count] = resident->file;
-		count++;
-	}
-	LWLockRelease(registry_lock);
-	return count;
+	if (file_is_gone(file))
+		registry_drop_file(file);
 }
 
 void
-lifecycle_sweep(bool only_prepared)
+lifecycle_sweep(void)
 {
-	int capacity = registry_is_empty() ? 0 : list_files(only_prepared, NULL, 0);
-	TreeFile *files;
 	int count;
+	Sighting *trees = registry_survey(NULL, NULL, &count);
 
-	if (capacity == 0)
-		return;
-	files = palloc(capacity * sizeof(TreeFile));
-	count = list_files(only_prepared, files, capacity);
-	for (int i = 0; i < Min(count, capacity); i++)
-	{
-		if (file_is_gone(&files[i]))
-			registry_drop_file(&files[i]);
-	}
+	for (int i = 0; i < count; i++)
+		drop_if_gone(&trees[i].file);
+	pfree(trees);
+	registry_free_dropped(true);
+}
+
+/* The same for the files of a prepared transaction that has just ended. */
+static void
+sweep_prepared(uint32 transaction)
+{
+	int count;
+	TreeFile *files = registry_take_prepared(transaction, &count);
+
+	for (int i = 0; i < count; i++)
+		drop_if_gone(&files[i]);
 	pfree(files);
 	registry_free_dropped(true);
 }
@@ -308,14 +312,20 @@ uprooted_database(const Node *statement)
 	return InvalidOid;
 }
 
-static bool
-ends_prepared_transaction(const Node *statement)
+/*
+ * A number for the prepared transaction that a statement names, or 0 if it names none.
+ * If two share a number, the trees of one are left to the launcher's sweep.
+ */
+static uint32
+number_of_prepared(const Node *statement)
 {
-	const TransactionStmt *transaction = (const TransactionStmt *) statement;
+	const char *name = IsA(statement, TransactionStmt)
+						   ? ((const TransactionStmt *) statement)->gid
+						   : NULL;
 
-	return IsA(statement, TransactionStmt) &&
-		   (transaction->kind == TRANS_STMT_COMMIT_PREPARED ||
-			transaction->kind == TRANS_STMT_ROLLBACK_PREPARED);
+	return name == NULL
+			   ? 0
+			   : hash_bytes((const unsigned char *) name, (int) strlen(name)) | 1;
 }
 
 /*
@@ -330,17 +340,21 @@ on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
 		   QueryEnvironment *environment, DestReceiver *destination,
 		   QueryCompletion *completion)
 {
-	bool ends_prepared = ends_prepared_transaction(plan->utilityStmt);
+	uint32 prepared = number_of_prepared(plan->utilityStmt);
+	bool prepares = prepared != 0 &&
+					((TransactionStmt *) plan->utilityStmt)->kind == TRANS_STMT_PREPARE;
 	bool drops_database = IsA(plan->utilityStmt, DropdbStmt);
 	Oid database = uprooted_database(plan->utilityStmt);
 
 	uprooting = database;
+	if (prepares)
+		preparing = prepared;
 	(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
 		plan, query, read_only_tree, context, parameters, environment, destination,
 		completion);
 
-	if (ends_prepared)
-		lifecycle_sweep(true);
+	if (prepared != 0 && !prepares)
+		sweep_prepared(prepared);
 	if (drops_database && OidIsValid(database))
 		lifecycle_drop_database(database);
 	if (OidIsValid(database))

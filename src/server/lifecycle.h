@@ -13,13 +13,13 @@ extern void lifecycle_install_hooks(void);
 extern uint64 lifecycle_note_temporary(void);
 
 /* Call when a build starts.  It drops the trees that the build replaces. */
-extern void lifecycle_note_build(Relation index);
+extern void lifecycle_note_build(Relation heap, Relation index);
 
 /* These drop trees, and leave registry_free_dropped() to the caller. */
 extern void lifecycle_drop_files(const RelFileLocator *locators, int count);
 extern void lifecycle_drop_database(Oid database);
 
-/* Drop the trees whose files are gone: of all, or of those that were prepared. */
-extern void lifecycle_sweep(bool only_prepared);
+/* Drop the trees whose files are gone. */
+extern void lifecycle_sweep(void);
 
 #endif

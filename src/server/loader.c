@@ -35,7 +35,7 @@ typedef enum LoadResult
 {
 	LOAD_OK,
 	LOAD_NO_MEMORY,
-	LOAD_STALE,
+	LOAD_STALE,	  /* start again */
 	LOAD_STALLED, /* as CHANGE_STALLED */
 	LOAD_STOPPED
 } LoadResult;
@@ -61,7 +61,7 @@ static bool
 out_of_room(const Load *load)
 {
 	return load->claim.retry &&
-		   server_memory_room() < server_memory_limit() / RETRY_RESERVE_DIVISOR;
+		   !arena_has_room(server_arena, server_memory_limit() / RETRY_RESERVE_DIVISOR);
 }
 
 static LoadResult
@@ -278,6 +278,8 @@ claim_and_fill(Load *load, bool careful)
 	PG_ENSURE_ERROR_CLEANUP(claim_cleanup, PointerGetDatum(&load->claim));
 	if (claim_begin(&load->claim, load->index, load->meta->build_id))
 		result = fill_tree(load, careful);
+	if (result == LOAD_NO_MEMORY && resident_displace_temporary(&load->claim.handle))
+		result = LOAD_STALE;
 	if (result == LOAD_OK)
 		claim_finish(&load->claim);
 	else
@@ -298,12 +300,7 @@ loader_load(Relation index, const StoreMeta *meta, LoadYield yield)
 	if (result == LOAD_OK)
 		server_watch_memory();
 	else if (result == LOAD_NO_MEMORY)
-		ereport(
-			LOG,
-			(errcode(ERRCODE_OUT_OF_MEMORY),
-			 errmsg("index \"%s\" does not fit in art_index.memory_limit",
-					RelationGetRelationName(index)),
-			 errdetail("New plans will not use it."),
-			 errhint(
-				 "Raise art_index.memory_limit and reload the configuration, or drop an index.")));
+		ereport(LOG, (errmsg("index \"%s\" does not fit, and new plans will not use it",
+							 RelationGetRelationName(index)),
+					  server_explain_shortage(arena_shortage())));
 }

@@ -48,21 +48,33 @@ recent_read(int *count)
 	return uses;
 }
 
-void
-recent_restore(const RecentUse *uses, int count)
+static int
+compare_indexes(const void *a, const void *b)
 {
+	const RecentUse *first = a;
+	const RecentUse *second = b;
+
+	if (first->database != second->database)
+		return first->database < second->database ? -1 : 1;
+	return (first->index > second->index) - (first->index < second->index);
+}
+
+void
+recent_restore(RecentUse *uses, int count)
+{
+	qsort(uses, count, sizeof(RecentUse), compare_indexes);
 	LWLockAcquire(registry_lock, LW_SHARED);
 	for (Resident *resident = registry_next(NULL); resident != NULL;
 		 resident = registry_next(resident))
 	{
-		for (const RecentUse *use = uses; use < uses + count; use++)
-		{
-			TimestampTz never = 0;
+		RecentUse key = {0, compat_locator_database(resident->file.locator),
+						 shared_load(&resident->index_oid)};
+		const RecentUse *use =
+			bsearch(&key, uses, count, sizeof(RecentUse), compare_indexes);
+		TimestampTz never = 0;
 
-			if (use->index == shared_load(&resident->index_oid) &&
-				use->database == compat_locator_database(resident->file.locator))
-				shared_compare_exchange(&resident->last_used, &never, use->when);
-		}
+		if (use != NULL)
+			shared_compare_exchange(&resident->last_used, &never, use->when);
 	}
 	LWLockRelease(registry_lock);
 }

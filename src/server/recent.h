@@ -20,8 +20,9 @@ typedef struct RecentUse
 /* The most recent first. */
 extern RecentUse *recent_read(int *count);
 
-/* Let trees that have not been used since they were loaded keep their place. */
-extern void recent_restore(const RecentUse *uses, int count);
+/* Let trees that have not been used since they were loaded keep their place.  Reorders.
+ */
+extern void recent_restore(RecentUse *uses, int count);
 
 /* Does nothing if no tree has been used since the last time. */
 extern void recent_write(void);

@@ -10,6 +10,7 @@
 #include "common/hashfn.h"
 #include "storage/ipc.h"
 #include "storage/shmem.h"
+#include "utils/timestamp.h"
 
 #include "server/memory.h"
 #include "server/registry.h"
@@ -26,6 +27,7 @@ typedef struct Registry
 	uint32 count;
 	Resident *dropped; /* waiting for their readers to leave */
 	Resident *unused;
+	Link *prepared;
 	Resident *buckets[BUCKETS];
 } Registry;
 
@@ -134,9 +136,20 @@ registry_add(const TreeFile *file)
 	registry->unused = resident->next;
 	memset((char *) resident + kept, 0, sizeof(Resident) - kept);
 	resident->file = *file;
+	resident->tidied_stamp = resident->stamp;
 	push(bucket_of(file), resident);
 	shared_store(&registry->count, registry->count + 1);
 	return resident;
+}
+
+static void
+set_prepared(Resident *resident, uint32 transaction)
+{
+	if (resident->prepared_by != 0)
+		link_remove(&resident->prepared);
+	if (transaction != 0)
+		link_push(&registry->prepared, &resident->prepared);
+	resident->prepared_by = transaction;
 }
 
 void
@@ -152,6 +165,7 @@ registry_drop(Resident *resident)
 		*link = resident->next;
 		shared_store(&registry->count, registry->count - 1);
 
+		set_prepared(resident, 0);
 		resident->dropped = true;
 		shared_fetch_add(&resident->generation, 1);
 		shared_fetch_add(&resident->stamp, 1);
@@ -189,6 +203,140 @@ registry_drop_where(ResidentTest test, const void *argument)
 			registry_drop(resident);
 	}
 	registry_end_change();
+}
+
+static void
+want_tree(const TreeFile *file)
+{
+	Resident *resident = registry_find(file);
+
+	if (resident != NULL)
+		registry_drop(resident);
+	resident = registry_add(file);
+	if (resident != NULL)
+		resident->wanted_since = GetCurrentTimestamp();
+}
+
+void
+registry_want_tree(const TreeFile *file)
+{
+	registry_begin_change();
+	want_tree(file);
+	registry_end_change();
+}
+
+void
+registry_drop_sighted(const Sighting *sighting, bool want_again)
+{
+	registry_begin_change();
+	if (sighting->resident->generation == sighting->generation)
+	{
+		registry_drop(sighting->resident);
+		if (want_again)
+			want_tree(&sighting->file);
+	}
+	registry_end_change();
+}
+
+Sighting
+registry_sight(Resident *resident)
+{
+	Sighting sighting = {.resident = resident,
+						 .generation = resident->generation,
+						 .tree =
+							 resident->state == RESIDENT_READY ? resident->tree : NULL,
+						 .file = resident->file,
+						 .last_used = shared_load(&resident->last_used),
+						 .uses = shared_load(&resident->uses)};
+
+	/* The lock keeps the record from being dropped, and so its pool from being freed. */
+	ART_ASSERT(LWLockHeldByMe(registry_lock) && !resident->dropped);
+	for (Tier tier = 0; tier < TIERS && resident->pool != NULL; tier++)
+	{
+		sighting.held[tier] = pool_held_in(resident->pool, tier);
+		sighting.footprint[tier] = pool_footprint(resident->pool, tier);
+		sighting.size += sighting.held[tier];
+	}
+	return sighting;
+}
+
+/* Copy out as many as fit, and return how many there are. */
+static int
+survey_into(ResidentTest test, const void *argument, Sighting *sightings, int capacity)
+{
+	int count = 0;
+
+	LWLockAcquire(registry_lock, LW_SHARED);
+	for (Resident *resident = registry_next(NULL); resident != NULL;
+		 resident = registry_next(resident))
+	{
+		if ((test == NULL || test(resident, argument)) && count++ < capacity)
+			sightings[count - 1] = registry_sight(resident);
+	}
+	LWLockRelease(registry_lock);
+	return count;
+}
+
+Sighting *
+registry_survey(ResidentTest test, const void *argument, int *count)
+{
+	int capacity = 64;
+	Sighting *sightings = palloc(capacity * sizeof(Sighting));
+
+	while ((*count = survey_into(test, argument, sightings, capacity)) > capacity)
+	{
+		capacity = *count + *count / 8;
+		sightings = repalloc_huge(sightings, capacity * sizeof(Sighting));
+	}
+	return sightings;
+}
+
+void
+registry_mark_prepared(const TreeFile *file, uint32 transaction)
+{
+	Resident *resident;
+
+	registry_begin_change();
+	resident = registry_find(file);
+	if (resident != NULL)
+		set_prepared(resident, transaction);
+	registry_end_change();
+}
+
+/* Unmark as many as fit, and return how many there were. */
+static int
+take_prepared(uint32 transaction, TreeFile *files, int capacity)
+{
+	int count = 0;
+	Link *next;
+
+	registry_begin_change();
+	for (Link *link = registry->prepared; link != NULL; link = next)
+	{
+		Resident *resident = LINK_CONTAINER(Resident, prepared, link);
+
+		next = link->next;
+		if (resident->prepared_by == transaction && count++ < capacity)
+		{
+			files[count - 1] = resident->file;
+			set_prepared(resident, 0);
+		}
+	}
+	registry_end_change();
+	return count;
+}
+
+TreeFile *
+registry_take_prepared(uint32 transaction, int *count)
+{
+	int capacity = shared_load(&registry->prepared) == NULL
+					   ? 0
+					   : take_prepared(transaction, NULL, 0);
+	TreeFile *files = palloc(capacity * sizeof(TreeFile));
+
+	*count = capacity == 0 ? 0 : take_prepared(transaction, files, capacity);
+	*count = Min(*count, capacity);
+	return files;
 }
 
 /* Take a dropped record that nobody is inside, and return its pool. */

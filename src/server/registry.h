@@ -13,6 +13,8 @@
 #include "storage/lwlock.h"
 
 #include "compat.h"
+#include "memory/arena.h"
+#include "memory/list.h"
 #include "tree/tree.h"
 
 typedef struct TreeFile
@@ -50,6 +52,13 @@ typedef struct Resident
 
 	_Alignas(SHARED_LINE_SIZE) Mutex stamping;
 	TimestampTz last_used;
+	uint32 uses;		/* about how often last_used has changed, of late */
+	uint32 compactions; /* how many have begun */
+
+	/* The launcher's own.  See upkeep.c. */
+	uint64 tidied_stamp;
+	TimestampTz upkeep_after;
+	Size unmovable[TIERS]; /* what the last move out of each tier left there */
 
 	/* Set under the shared lock, and read under the exclusive one. */
 	bool missed_append;
@@ -67,19 +76,35 @@ typedef struct Resident
 
 	bool claimed; /* a process is making the tree */
 	bool dropped;
-	bool prepared;			  /* a prepared transaction may remove the file */
+	uint32 prepared_by;		  /* see registry_mark_prepared(), or 0 */
+	Link prepared;			  /* in the list of those, if so */
 	uint64 born;			  /* lifecycle_note_temporary() */
 	TimestampTz wanted_since; /* nonzero if the launcher should have it loaded */
 	TimestampTz requested;	  /* when a worker was last asked for */
 
 	/* The last tree of this file did not fit, and how things stood then. */
 	bool failed;
+	Shortage shortage;
 	Size failed_room;
-	Size failed_limit;
+	Size failed_capacity;
 	TimestampTz retry_after;
 
 	uint64 dropped_epoch;
 } Resident;
+
+/* How a record stood at one moment. */
+typedef struct Sighting
+{
+	Resident *resident;
+	uint64 generation;
+	Tree *tree; /* NULL unless it is ready */
+	TreeFile file;
+	TimestampTz last_used;
+	uint32 uses;
+	Size size; /* pool_held() */
+	Size held[TIERS];
+	Size footprint[TIERS];
+} Sighting;
 
 extern LWLock *registry_lock;
 
@@ -106,12 +131,30 @@ extern Resident *registry_add(const TreeFile *file);
 /* A claimed record must be dropped by its claimant too, once it has let go. */
 extern void registry_drop(Resident *resident);
 
+extern Sighting registry_sight(Resident *resident);
+
 /* These take the lock themselves. */
 
 extern void registry_drop_file(const TreeFile *file);
 
 typedef bool (*ResidentTest)(const Resident *resident, const void *argument);
 extern void registry_drop_where(ResidentTest test, const void *argument);
+
+/* An array of the records that pass a test, or of all if it is NULL. */
+extern Sighting *registry_survey(ResidentTest test, const void *argument, int *count);
+
+/* Drop any tree of the file, and ask the launcher for a new one. */
+extern void registry_want_tree(const TreeFile *file);
+
+/* Drop a record unless that has been done since, and if asked do as the last. */
+extern void registry_drop_sighted(const Sighting *sighting, bool want_again);
+
+/*
+ * Note that a prepared transaction, named by a nonzero number, may remove a file.  The
+ * second returns those of its files that still have a record, and forgets them.
+ */
+extern void registry_mark_prepared(const TreeFile *file, uint32 transaction);
+extern TreeFile *registry_take_prepared(uint32 transaction, int *count);
 
 /* Free the dropped trees.  Waits a moment, if asked, for readers to leave them. */
 extern void registry_free_dropped(bool wait);

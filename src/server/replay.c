@@ -13,10 +13,10 @@
 #include "access/xlogutils.h"
 #include "catalog/storage_xlog.h"
 #include "commands/dbcommands_xlog.h"
-#include "utils/timestamp.h"
 
 #include "server/claim.h"
 #include "server/lifecycle.h"
+#include "server/memory.h"
 #include "server/replay.h"
 #include "server/wait.h"
 #include "store/wal.h"
@@ -30,22 +30,6 @@ static Redo stock_generic_redo;
 static Redo stock_smgr_redo;
 static Redo stock_xact_redo;
 static Redo stock_dbase_redo;
-
-/* Drop any tree of the file, and ask the launcher for a new one. */
-static void
-want_tree(const TreeFile *file)
-{
-	Resident *resident;
-
-	registry_begin_change();
-	resident = registry_find(file);
-	if (resident != NULL)
-		registry_drop(resident);
-	resident = registry_add(file);
-	if (resident != NULL)
-		resident->wanted_since = GetCurrentTimestamp();
-	registry_end_change();
-}
 
 static ChangeResult
 follow_change(const TreeFile *file, WalChange change, EntryRun entries)
@@ -91,7 +75,7 @@ follow_generic(XLogReaderState *record)
 	XLogRecGetBlockTag(record, 0, &file.locator, NULL, NULL);
 	if (change == WAL_META)
 	{
-		want_tree(&file);
+		registry_want_tree(&file);
 		registry_free_dropped(false);
 		return;
 	}
@@ -100,17 +84,17 @@ follow_generic(XLogReaderState *record)
 	if (result == CHANGE_DONE)
 		return;
 	if (result == CHANGE_STALLED)
-		want_tree(&file);
+		registry_want_tree(&file);
 	else if (result == CHANGE_NO_MEMORY)
 	{
-		claim_evict(&file);
+		Shortage shortage = arena_shortage();
+
+		claim_evict(&file, shortage);
 		ereport(
 			LOG,
-			(errcode(ERRCODE_OUT_OF_MEMORY),
-			 errmsg("an index has outgrown art_index.memory_limit during replay"),
-			 errdetail("New plans will not use it."),
-			 errhint(
-				 "Find it in art_index_stats.  Raise art_index.memory_limit and reload the configuration.")));
+			(errmsg(
+				 "an index has outgrown its room during replay, and new plans will not use it"),
+			 server_explain_shortage(shortage)));
 	}
 	else
 		registry_drop_file(&file); /* most likely another extension's, with no tree */

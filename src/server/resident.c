@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "postmaster/interrupt.h"
 #include "utils/timestamp.h"
 
 #include "server/memory.h"
@@ -15,14 +16,19 @@
 /* A finer record of use would keep the cache line moving between processors. */
 #define TOUCH_INTERVAL_US 2000
 
+/* VACUUM moves nodes if this much of a tree is free, in percent; and anyone, in bytes. */
+#define VACUUM_SLACK_PERCENT 33
+#define LEAST_SLACK ((Size) 16 * 1024)
+
 #define VISIT_BATCH_ENTRIES 512
 #define VISIT_BATCH_BYTES (4 * TREE_MAX_ENTRY)
 
 bool
 resident_worth_retrying(const Resident *resident)
 {
-	return server_memory_limit() > resident->failed_limit ||
-		   server_memory_room() > resident->failed_room + resident->failed_room / 8 ||
+	return server_capacity() > resident->failed_capacity ||
+		   server_room(resident->shortage.kind) >
+			   resident->failed_room + resident->failed_room / 8 ||
 		   (shared_load(&resident->missed_removal) &&
 			GetCurrentTimestamp() > resident->retry_after);
 }
@@ -50,8 +56,8 @@ resident_probe(Relation index, uint64 build_id, TreeHandle *handle)
 	return state;
 }
 
-bool
-resident_has_failed(Relation index)
+static bool
+find_failure(Relation index, Shortage *shortage)
 {
 	TreeFile file = tree_file_of(index);
 	Resident *resident;
@@ -60,8 +66,27 @@ resident_has_failed(Relation index)
 	LWLockAcquire(registry_lock, LW_SHARED);
 	resident = registry_find(&file);
 	failed = resident != NULL && resident->failed;
+	if (failed && resident->state == RESIDENT_TOO_LARGE)
+		*shortage = resident->shortage;
 	LWLockRelease(registry_lock);
 	return failed;
+}
+
+bool
+resident_has_failed(Relation index)
+{
+	Shortage shortage;
+
+	return find_failure(index, &shortage);
+}
+
+Shortage
+resident_shortage(Relation index)
+{
+	Shortage shortage = arena_shortage();
+
+	(void) find_failure(index, &shortage);
+	return shortage;
 }
 
 void
@@ -70,7 +95,10 @@ resident_touch(const TreeHandle *handle)
 	TimestampTz now = GetCurrentStatementStartTimestamp();
 
 	if (now - shared_load(&handle->resident->last_used) > TOUCH_INTERVAL_US)
+	{
 		shared_store(&handle->resident->last_used, now);
+		shared_fetch_add(&handle->resident->uses, 1);
+	}
 }
 
 void
@@ -91,22 +119,100 @@ enter_to_write(const TreeHandle *handle)
 	return resident_enter(handle) ? CHANGE_DONE : CHANGE_TREE_GONE;
 }
 
-/* One attempt, inside an epoch of its own. */
+/* False, and no call, if the tree has gone. */
+static bool
+with_pool(const TreeHandle *handle, void (*function)(Pool *pool))
+{
+	if (!resident_enter(handle))
+		return false;
+	function(handle->tree->pool);
+	resident_leave();
+	return true;
+}
+
+/*
+ * Leave the epoch of a call that changed a tree.  If the call was refused memory because
+ * it held a node's lock, get that memory now.  True if so: the call can be made again.
+ */
+static inline bool
+grow_and_leave(const TreeHandle *handle)
+{
+	bool grown = unlikely(pool_was_refused()) && pool_grow(handle->tree->pool);
+
+	resident_leave();
+	return grown;
+}
+
+/* Each attempt has an epoch of its own. */
 static inline ChangeResult
 try_insert(const TreeHandle *handle, TreeKey entry)
 {
-	ChangeResult result = enter_to_write(handle);
 	TreeStatus status;
 
-	if (result != CHANGE_DONE)
-		return result;
-	status = handle->tree->ops->insert(handle->tree, server_slot_cache, entry.bytes,
-									   entry.length);
-	resident_leave();
+	for (;;)
+	{
+		ChangeResult result = enter_to_write(handle);
 
-	if (status == TREE_NO_MEMORY)
-		return CHANGE_NO_MEMORY;
+		if (result != CHANGE_DONE)
+			return result;
+		status = handle->tree->ops->insert(handle->tree, server_slot_cache, entry.bytes,
+										   entry.length);
+		if (likely(status != TREE_NO_MEMORY))
+			break;
+		if (!grow_and_leave(handle))
+			return CHANGE_NO_MEMORY;
+	}
+	resident_leave();
 	return status == TREE_BAD_ENTRY ? CHANGE_BAD_ENTRY : CHANGE_DONE;
+}
+
+static bool
+is_temporary_tree(const Resident *resident, const void *argument)
+{
+	return resident->state == RESIDENT_READY &&
+		   resident->file.owner != INVALID_PROC_NUMBER;
+}
+
+bool
+resident_displace_temporary(const TreeHandle *handle)
+{
+	const Sighting *largest = NULL;
+	Sighting *trees;
+	int count;
+
+	if (handle->resident->file.owner != INVALID_PROC_NUMBER || server_spill_limit() == 0)
+		return false;
+
+	trees = registry_survey(is_temporary_tree, NULL, &count);
+	for (const Sighting *tree = trees; tree < trees + count; tree++)
+	{
+		if (largest == NULL || tree->size > largest->size)
+			largest = tree;
+	}
+	if (largest != NULL)
+		registry_drop_sighted(largest, false);
+	pfree(trees);
+	registry_free_dropped(!AmStartupProcess());
+	return count > 0;
+}
+
+/* The limits have been met.  Some of what fills them may be had all the same. */
+static pg_noinline ChangeResult
+insert_at_limit(const TreeHandle *handle, TreeKey entry)
+{
+	ChangeResult result;
+
+	if (handle->resident->file.owner != INVALID_PROC_NUMBER)
+		(void) server_temporary_quota();
+	registry_free_dropped(!AmStartupProcess());
+	epoch_reclaim_all(server_epochs);
+	with_pool(handle, pool_end_compaction);
+	arena_trim(server_arena);
+
+	do
+		result = try_insert(handle, entry);
+	while (result == CHANGE_NO_MEMORY && resident_displace_temporary(handle));
+	return result;
 }
 
 ChangeResult
@@ -114,13 +220,7 @@ resident_insert(const TreeHandle *handle, TreeKey entry)
 {
 	ChangeResult result = try_insert(handle, entry);
 
-	if (likely(result != CHANGE_NO_MEMORY))
-		return result;
-
-	/* Some of what fills the arena may be waiting to be freed. */
-	registry_free_dropped(!AmStartupProcess());
-	epoch_reclaim_all(server_epochs);
-	return try_insert(handle, entry);
+	return likely(result != CHANGE_NO_MEMORY) ? result : insert_at_limit(handle, entry);
 }
 
 /*
@@ -194,7 +294,7 @@ resident_follow_removal(const TreeFile *file, EntryRun entries)
 			return result == CHANGE_TREE_GONE ? CHANGE_DONE : result;
 		handle.tree->ops->remove(handle.tree, server_slot_cache, entry.bytes,
 								 entry.length);
-		resident_leave();
+		(void) grow_and_leave(&handle);
 	}
 	resident_advance_stamp(handle.resident);
 	return CHANGE_DONE;
@@ -214,7 +314,7 @@ resident_kill(const TreeHandle *handle, Stamp stamp, TreeKey entry)
 									  entry.length);
 		mutex_unlock(&stamp.resident->stamping);
 	}
-	resident_leave();
+	(void) grow_and_leave(handle);
 }
 
 bool
@@ -231,8 +331,11 @@ resident_contains(const TreeHandle *handle, TreeKey entry)
 	return batch.count > 0;
 }
 
-bool
-resident_visit(const TreeHandle *handle, EntryVisitor visit, void *argument)
+/* resident_visit(), which ends early and returns false if "go_on" says so after a batch.
+ */
+static bool
+visit_while(const TreeHandle *handle, EntryVisitor visit, bool (*go_on)(void *argument),
+			void *argument)
 {
 	uint8 bytes[VISIT_BATCH_BYTES + TREE_BATCH_SLACK];
 	uint8 last[TREE_MAX_ENTRY];
@@ -254,12 +357,20 @@ resident_visit(const TreeHandle *handle, EntryVisitor visit, void *argument)
 			visit(tree_batch_entry(&batch, i), argument);
 		if (finished)
 			return true;
+		if (go_on != NULL && !go_on(argument))
+			break;
 
 		entry = tree_batch_entry(&batch, batch.count - 1);
 		rest.low =
 			(TreeBound){memcpy(last, entry.bytes, entry.length), entry.length, true};
 	}
 	return false;
+}
+
+bool
+resident_visit(const TreeHandle *handle, EntryVisitor visit, void *argument)
+{
+	return visit_while(handle, visit, NULL, argument);
 }
 
 bool
@@ -278,41 +389,69 @@ resident_inspect(const TreeHandle *handle, TreeInspection *inspection)
 	return false;
 }
 
+/* A walk that copies the nodes that the pool wants moved. */
+typedef struct Relocation
+{
+	TreeHandle handle;
+
+	/* The rest is for a move between tiers. */
+	Tier from;
+	Size keep;
+	Size left;
+	bool leaving; /* the pool has not ended the move */
+} Relocation;
+
 static void
 relocate_entry(TreeKey entry, void *argument)
 {
-	const TreeHandle *handle = argument;
+	const TreeHandle *handle = &((Relocation *) argument)->handle;
 
-	resident_await_ring();
-	if (enter_to_write(handle) != CHANGE_DONE)
-		return;
-	handle->tree->ops->relocate(handle->tree, server_slot_cache, entry.bytes,
-								entry.length);
-	resident_leave();
+	do
+	{
+		resident_await_ring();
+		if (enter_to_write(handle) != CHANGE_DONE)
+			return;
+		handle->tree->ops->relocate(handle->tree, server_slot_cache, entry.bytes,
+									entry.length);
+	} while (grow_and_leave(handle));
 }
 
-/* False, and no call, if the tree has gone. */
-static bool
-with_pool(const TreeHandle *handle, void (*function)(Pool *pool))
+/* Give the system what the tree has freed.  Each step has an epoch, to hold no one up. */
+static void
+trim_tree(const TreeHandle *handle)
 {
-	if (!resident_enter(handle))
-		return false;
-	function(handle->tree->pool);
-	resident_leave();
-	return true;
+	bool more = true;
+
+	epoch_reclaim_all(server_epochs);
+	for (unsigned step = 0, steps = 0; more && resident_enter(handle); step++)
+	{
+		steps = Max(steps, pool_trim_steps(handle->tree->pool));
+		more = step < steps && pool_trim_step(handle->tree->pool);
+		resident_leave();
+	}
+	arena_trim(server_arena);
 }
 
 static bool
-is_sparse(const TreeHandle *handle)
+is_sparse(const TreeHandle *handle, int slack_percent)
 {
-	bool sparse;
+	Size live;
+	Size held;
+	bool movable;
 
 	if (!resident_enter(handle))
 		return false;
-	sparse = handle->tree->ops->relocate != NULL &&
-			 pool_live(handle->tree->pool) < pool_held(handle->tree->pool) / 3 * 2;
+	movable = handle->tree->ops->relocate != NULL;
+	live = pool_live(handle->tree->pool);
+	held = pool_held(handle->tree->pool);
 	resident_leave();
-	return sparse;
+	return movable && held > live + Max(held / 100 * slack_percent, LEAST_SLACK);
+}
+
+static bool
+is_not_shutting_down(void *argument)
+{
+	return !ShutdownRequestPending;
 }
 
 /*
@@ -321,17 +460,82 @@ is_sparse(const TreeHandle *handle)
  * early, the slabs still draining take no new nodes until the next time.
  */
 void
+resident_compact(const TreeHandle *handle, int slack_percent)
+{
+	Relocation relocation = {.handle = *handle};
+
+	epoch_reclaim_all(server_epochs);
+	if (is_sparse(handle, slack_percent))
+	{
+		uint32 turn = shared_fetch_add(&handle->resident->compactions, 1) + 1;
+
+		with_pool(handle, pool_begin_compaction);
+		STOP_POINT("compact_before_walk");
+		visit_while(handle, relocate_entry, is_not_shutting_down, &relocation);
+		epoch_reclaim_all(server_epochs);
+
+		/* VACUUM and the launcher may overlap, and the later must not be cut short. */
+		if (shared_load(&handle->resident->compactions) == turn)
+			with_pool(handle, pool_end_compaction);
+	}
+	trim_tree(handle);
+}
+
+void
 resident_tidy(const TreeHandle *handle)
 {
-	epoch_reclaim_all(server_epochs);
-	if (is_sparse(handle) && with_pool(handle, pool_begin_compaction))
-	{
-		TreeHandle copy = *handle;
+	resident_compact(handle, VACUUM_SLACK_PERCENT);
+}
 
-		resident_visit(handle, relocate_entry, &copy);
-		epoch_reclaim_all(server_epochs);
+/* Wait until all that has been retired so far is freed. */
+static void
+await_reclamation(void)
+{
+	uint64 epoch;
+	int round = 0;
+
+	epoch_reclaim_all(server_epochs);
+	epoch = epoch_advance(server_epochs);
+	while (epoch_oldest(server_epochs) <= epoch && !ShutdownRequestPending)
+		server_wait_briefly(&round);
+	epoch_reclaim_all(server_epochs);
+}
+
+static bool
+move_goes_on(void *argument)
+{
+	Relocation *move = argument;
+
+	move->leaving = resident_enter(&move->handle);
+	if (!move->leaving)
+		return false;
+	move->leaving = pool_is_leaving(move->handle.tree->pool, move->from);
+	move->left = pool_held_in(move->handle.tree->pool, move->from);
+	resident_leave();
+	return move->leaving && move->left > move->keep && !ShutdownRequestPending;
+}
+
+bool
+resident_move(const TreeHandle *handle, Tier from, Size keep, Size *left)
+{
+	Relocation move = {.handle = *handle, .from = from, .keep = keep};
+
+	if (resident_enter(handle))
+	{
+		if (handle->tree->ops->relocate != NULL)
+			pool_begin_move(handle->tree->pool, from);
+		resident_leave();
 	}
-	with_pool(handle, pool_end_compaction);
-	with_pool(handle, pool_trim);
-	arena_trim(server_arena);
+	STOP_POINT("move_before_walk");
+	if (move_goes_on(&move))
+		visit_while(handle, relocate_entry, move_goes_on, &move);
+
+	/* A reader may hold back the last of the old nodes, which would look unmovable. */
+	await_reclamation();
+	(void) move_goes_on(&move);
+	with_pool(handle, pool_end_move);
+	trim_tree(handle);
+
+	*left = move.left;
+	return move.leaving && !ShutdownRequestPending;
 }

@@ -99,10 +99,13 @@ extern ResidentState resident_probe(Relation index, uint64 build_id, TreeHandle 
 /* Did the index's last tree not fit, with none loaded since? */
 extern bool resident_has_failed(Relation index);
 
+/* If so, why not. */
+extern Shortage resident_shortage(Relation index);
+
 /* Is there a reason to think that it would fit now?  Needs the registry's lock. */
 extern bool resident_worth_retrying(const Resident *resident);
 
-/* Remember that a statement has used the tree, for the order of the next start. */
+/* Remember that a statement has used the tree, to rank it for loading and for memory. */
 extern void resident_touch(const TreeHandle *handle);
 
 typedef enum ChangeResult
@@ -124,6 +127,12 @@ extern void resident_await_ring(void);
 extern ChangeResult resident_insert(const TreeHandle *handle, TreeKey entry);
 
 /*
+ * For a lasting tree that can neither grow nor spill: drop the largest temporary tree,
+ * which its session loads again at its next use.  False if none was dropped.
+ */
+extern bool resident_displace_temporary(const TreeHandle *handle);
+
+/*
  * Follow a change to a file in its tree, whatever state that is in.  An append
  * is followed after it is made.  A removal is followed under the page's lock, or
  * after its replay.  Neither returns CHANGE_TREE_GONE.
@@ -136,6 +145,16 @@ extern void resident_kill(const TreeHandle *handle, Stamp stamp, TreeKey entry);
 
 /* Give back the memory that removals have freed, moving nodes if that helps. */
 extern void resident_tidy(const TreeHandle *handle);
+
+/* The same, moving nodes if at least this much of the tree's slabs is free. */
+extern void resident_compact(const TreeHandle *handle, int slack_percent);
+
+/*
+ * Move nodes out of a tier until no more than "keep" bytes are there, or only those that
+ * cannot move.  False if that ended early, as it does when the other tier is full.  Sets
+ * "left" to what remains.  Only the launcher moves trees.
+ */
+extern bool resident_move(const TreeHandle *handle, Tier from, Size keep, Size *left);
 
 /* Walk the whole tree.  False if it went before the walk had ended. */
 extern bool resident_inspect(const TreeHandle *handle, TreeInspection *inspection);

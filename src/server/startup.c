@@ -8,9 +8,11 @@
 #include "storage/ipc.h"
 #include "utils/guc.h"
 
+#include "server/container.h"
 #include "server/key_lock.h"
 #include "server/launcher.h"
 #include "server/lifecycle.h"
+#include "server/load_mark.h"
 #include "server/memory.h"
 #include "server/range_lock.h"
 #include "server/registry.h"
@@ -42,6 +44,8 @@ start_shared_memory(void)
 	if (next_shmem_startup_hook != NULL)
 		next_shmem_startup_hook();
 
+	if (IsPostmasterEnvironment)
+		load_mark_count_crash();
 	server_start_arena();
 	server_start_slots();
 	registry_start();
@@ -53,6 +57,7 @@ void
 server_init(void)
 {
 	server_define_memory_settings();
+	container_define_setting();
 #ifdef ART_STOP_POINTS
 	stop_point_define_setting();
 #endif

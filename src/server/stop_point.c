@@ -4,11 +4,16 @@
  *
  * A backend whose art_index.stop_at names a stop point takes and releases the
  * advisory lock hashtext(name) there.  A test parks it by holding that lock.
+ * The launcher has no database for that, and waits until the setting changes.
  */
 #include "postgres.h"
 
 #include "common/hashfn.h"
 #include "miscadmin.h"
+#include "postmaster/bgworker.h"
+#include "postmaster/interrupt.h"
+#include "storage/latch.h"
+#include "utils/wait_event.h"
 
 #include "compat.h"
 #include "server/slot.h"
@@ -26,6 +31,23 @@ stop_point_define_setting(void)
 							   NULL, NULL);
 }
 
+static void
+park_launcher(const char *name)
+{
+	elog(LOG, "the launcher is parked at %s", name);
+	while (strcmp(stop_at, name) == 0 && !ShutdownRequestPending)
+	{
+		(void) WaitLatch(MyLatch, WL_LATCH_SET | WL_EXIT_ON_PM_DEATH, -1,
+						 PG_WAIT_EXTENSION);
+		ResetLatch(MyLatch);
+		if (ConfigReloadPending)
+		{
+			ConfigReloadPending = false;
+			ProcessConfigFile(PGC_SIGHUP);
+		}
+	}
+}
+
 void
 stop_point(const char *name)
 {
@@ -33,7 +55,11 @@ stop_point(const char *name)
 	LOCKTAG tag;
 	bool in_tree;
 
-	if (stop_at == NULL || strcmp(stop_at, name) != 0 || !IsTransactionState())
+	if (stop_at == NULL || strcmp(stop_at, name) != 0)
+		return;
+	if (MyBgworkerEntry != NULL && !OidIsValid(MyDatabaseId))
+		park_launcher(name);
+	if (!IsTransactionState())
 		return;
 
 	key = (int32) hash_bytes((const unsigned char *) name, (int) strlen(name));

@@ -9,6 +9,8 @@
  */
 #include "postgres.h"
 
+#include <signal.h>
+
 #include "access/heapam.h"
 #include "access/relation.h"
 #include "access/tableam.h"
@@ -22,8 +24,16 @@
 #include "utils/memutils.h"
 
 #include "server/loader.h"
+#include "server/recent.h"
+#include "server/wait.h"
 #include "server/worker.h"
 #include "store/store.h"
+
+#define WORKER_NAME "art_index loader"
+
+/* As long as PostgreSQL waits for other backends to leave a database. */
+#define EVICTION_POLL_MS 5
+#define EVICTION_POLLS 1000
 
 typedef struct WorkerTask
 {
@@ -66,8 +76,7 @@ worker_connect(Oid database)
 BackgroundWorkerHandle *
 worker_start(Oid database, const Oid *indexes, int count)
 {
-	BackgroundWorker worker =
-		worker_template("art_index loader", "art_index_loader_main");
+	BackgroundWorker worker = worker_template(WORKER_NAME, "art_index_loader_main");
 	WorkerTask task = {database, count, {InvalidOid}};
 	BackgroundWorkerHandle *handle;
 
@@ -84,6 +93,42 @@ worker_is_running(BackgroundWorkerHandle *worker)
 	pid_t pid;
 
 	return worker != NULL && GetBackgroundWorkerPid(worker, &pid) != BGWH_STOPPED;
+}
+
+/* False if the database has no worker.  As with any backend's PID, it may be stale. */
+static bool
+signal_workers(Oid database, int signal_number)
+{
+	bool found = false;
+
+	for (int i = 0; i < MaxBackends; i++)
+	{
+		const PGPROC *process = &ProcGlobal->allProcs[i];
+		pid_t pid = shared_load(&process->pid);
+		const char *type = pid != 0 && shared_load(&process->databaseId) == database
+							   ? GetBackgroundWorkerTypeByPid(pid)
+							   : NULL;
+
+		if (type != NULL && strcmp(type, WORKER_NAME) == 0)
+			found |= kill(pid, signal_number) == 0;
+	}
+	return found;
+}
+
+/*
+ * Workers would give way by themselves.  But DROP DATABASE WITH (FORCE) does not wait for
+ * that: it refuses at once, unless its user may terminate a superuser's process.
+ */
+void
+worker_evict(Oid database)
+{
+	bool found = signal_workers(database, SIGTERM);
+
+	for (int polls = 0; found && polls < EVICTION_POLLS; polls++)
+	{
+		server_nap(EVICTION_POLL_MS);
+		found = signal_workers(database, 0);
+	}
 }
 
 /* Whatever needs a database to be empty locks it first, against this mode. */
@@ -140,14 +185,22 @@ is_loadable(Form_pg_class relation, const Oid methods[2])
 		   (relation->relpersistence != RELPERSISTENCE_UNLOGGED || !RecoveryInProgress());
 }
 
+/* Those that have been used come twice, and the second time there is nothing to do. */
 static List *
-list_indexes(const Oid methods[2])
+list_all_indexes(const Oid methods[2])
 {
 	Relation catalog = table_open(RelationRelationId, AccessShareLock);
 	TableScanDesc scan = table_beginscan_catalog(catalog, 0, NULL);
 	List *indexes = NIL;
+	int count;
+	RecentUse *uses = recent_read(&count);
 	HeapTuple tuple;
 
+	for (const RecentUse *use = uses; use < uses + count; use++)
+	{
+		if (use->database == MyDatabaseId)
+			indexes = lappend_oid(indexes, use->index);
+	}
 	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
 	{
 		Form_pg_class relation = (Form_pg_class) GETSTRUCT(tuple);
@@ -157,6 +210,31 @@ list_indexes(const Oid methods[2])
 	}
 	table_endscan(scan);
 	table_close(catalog, AccessShareLock);
+	return indexes;
+}
+
+static bool
+is_wanted_here(const Resident *resident, const void *argument)
+{
+	return resident->wanted_since != 0 &&
+		   compat_locator_database(resident->file.locator) == MyDatabaseId;
+}
+
+/* A file whose transaction has not committed has no index yet. */
+static List *
+list_wanted_indexes(void)
+{
+	List *indexes = NIL;
+	int count;
+	Sighting *wanted = registry_survey(is_wanted_here, NULL, &count);
+
+	for (int i = 0; i < count; i++)
+	{
+		Oid index_oid = compat_relation_of_locator(wanted[i].file.locator);
+
+		if (OidIsValid(index_oid))
+			indexes = lappend_oid(indexes, index_oid);
+	}
 	return indexes;
 }
 
@@ -242,8 +320,10 @@ art_index_loader_main(Datum argument)
 	if (OidIsValid(get_extension_oid("art_index", true)))
 	{
 		MemoryContextSwitchTo(TopMemoryContext);
-		if (task.count == 0)
-			indexes = list_indexes(methods);
+		if (task.count == WORKER_ALL_INDEXES)
+			indexes = list_all_indexes(methods);
+		else if (task.count == WORKER_WANTED_INDEXES)
+			indexes = list_wanted_indexes();
 		for (int i = 0; i < task.count; i++)
 			indexes = lappend_oid(indexes, task.indexes[i]);
 	}

@@ -9,11 +9,17 @@
 
 #define WORKER_MAX_INDEXES 28
 
-/*
- * Have these indexes loaded, in this order; or all of the database's, if count
- * is 0.  NULL if no worker can be had.
- */
+/* Have these indexes loaded, in this order.  NULL if no worker can be had. */
 extern BackgroundWorkerHandle *worker_start(Oid database, const Oid *indexes, int count);
+
+/* In place of a count: all of the database's, the most recently used first. */
+#define WORKER_ALL_INDEXES (-1)
+
+/* Likewise: those whose records have wanted_since set. */
+#define WORKER_WANTED_INDEXES (-2)
+
+/* End the workers in a database that the caller has locked, and wait for them to go. */
+extern void worker_evict(Oid database);
 
 /* False for NULL. */
 extern bool worker_is_running(BackgroundWorkerHandle *worker);

@@ -16,11 +16,13 @@ BEGIN
 			(w.shape).height,
 			(w.shape).nodes,
 			CASE WHEN (w.shape).entries OPERATOR(pg_catalog.>) 0
-				THEN pg_catalog.round((s.status).memory_bytes::numeric
+				THEN pg_catalog.round(((s.status).memory_bytes OPERATOR(pg_catalog.+)
+									   (s.status).spilled_bytes)::numeric
 									  OPERATOR(pg_catalog./) (w.shape).entries::numeric, 1)
 				END AS bytes_per_entry,
 			(s.status).file_bytes,
-			(s.status).load_ms
+			(s.status).load_ms,
+			(s.status).spilled_bytes
 		FROM pg_catalog.pg_class c
 			JOIN pg_catalog.pg_am a ON a.oid OPERATOR(pg_catalog.=) c.relam
 			JOIN pg_catalog.pg_index i ON i.indexrelid OPERATOR(pg_catalog.=) c.oid

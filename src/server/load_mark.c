@@ -1,0 +1,108 @@
+/*
+ * load_mark.c
+ *	  Backing off when the server crashes while it loads its trees.
+ *
+ * It is a file because a container may die whole, postmaster and all.  Base backups and
+ * pg_rewind leave out its directory.  It is not synced: losing it costs one more crash.
+ */
+#include "postgres.h"
+
+#include <unistd.h>
+
+#include "pgstat.h"
+#include "storage/fd.h"
+
+#include "server/load_mark.h"
+#include "server/memory.h"
+
+#define MARK_FILE PG_STAT_TMP_DIR "/art_index.loading"
+
+/* Each further crash makes the delay four times as long, up to about five minutes. */
+#define FIRST_DELAY_SECONDS 5
+#define MAX_DELAY_STEPS 3
+
+typedef struct LoadMark
+{
+	uint64 crashes; /* in a row */
+	uint64 cap;		/* on the trees' memory, or 0 */
+} LoadMark;
+
+/* False if there is none.  One that is cut short reads as zeroes. */
+static bool
+read_mark(LoadMark *mark)
+{
+	FILE *file = AllocateFile(MARK_FILE, PG_BINARY_R);
+
+	if (file == NULL || fread(mark, sizeof(LoadMark), 1, file) != 1)
+		*mark = (LoadMark){0};
+	if (file != NULL)
+		FreeFile(file);
+	return file != NULL;
+}
+
+static void
+write_mark(LoadMark mark)
+{
+	FILE *file = AllocateFile(MARK_FILE, PG_BINARY_W);
+	bool written = file != NULL && fwrite(&mark, sizeof(mark), 1, file) == 1;
+
+	if ((file != NULL && FreeFile(file) != 0) || !written)
+		ereport(LOG, (errcode_for_file_access(),
+					  errmsg("could not write file \"%s\": %m", MARK_FILE)));
+}
+
+void
+load_mark_count_crash(void)
+{
+	LoadMark mark;
+
+	if (!read_mark(&mark))
+		return;
+
+	/* One crash may be chance. */
+	if (++mark.crashes > 1)
+	{
+		Size fatal = server_arena != NULL ? arena_measure(server_arena)
+					 : mark.cap != 0	  ? mark.cap
+										  : server_memory_limit();
+
+		mark.cap = fatal / 2;
+		server_cap_memory(mark.cap);
+	}
+	write_mark(mark);
+}
+
+int
+load_mark_delay(void)
+{
+	LoadMark mark;
+	int seconds;
+
+	if (!read_mark(&mark) || mark.crashes == 0)
+		return 0;
+	seconds = FIRST_DELAY_SECONDS << 2 * Min(mark.crashes - 1, MAX_DELAY_STEPS);
+	ereport(
+		LOG,
+		(errmsg("the server crashed while in-memory indexes were loading"),
+		 errdetail(
+			 "Loading in the background resumes in %d seconds.  Until then, each index is loaded at its first use.",
+			 seconds),
+		 errhint(
+			 "If the kernel killed a process for want of memory, lower art_index.memory_limit.")));
+	return seconds;
+}
+
+void
+load_mark_set(void)
+{
+	LoadMark mark;
+
+	if (!read_mark(&mark))
+		write_mark(mark);
+}
+
+void
+load_mark_clear(void)
+{
+	(void) unlink(MARK_FILE);
+}
