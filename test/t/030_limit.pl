@@ -1,4 +1,4 @@
-# At art_index.memory_limit, only the write that needs more memory fails.
+# With spilling off, at art_index.memory_limit only the write that needs more memory fails.
 use strict;
 use warnings FATAL => 'all';
 
@@ -9,7 +9,7 @@ my $FULL = qr/53200: out of memory for index "\w+".*HINT:  Raise art_index\.memo
 my $KEY = wide_key('n');
 my $QUERY = "SELECT n FROM t WHERE $KEY > '1' ORDER BY $KEY";
 
-my $node = new_cluster('main');
+my $node = new_cluster('main', conf => 'art_index.spill_limit = 0');
 
 sub set_limit
 {
@@ -25,7 +25,7 @@ sub add_rows
 	return "INSERT INTO t SELECT generate_series($first, $last)";
 }
 
-is($node->sql('SELECT * FROM art_index_memory()'), '0|' . 512 * 2**20, 'the default limit');
+is($node->sql('SELECT * FROM art_index_memory()'), '0|' . 512 * 2**20 . '|0|0', 'the default limit');
 like($node->messages("ALTER SYSTEM SET art_index.memory_limit = '1kB'"),
 	qr/22023/, 'a limit too small for any tree is refused');
 

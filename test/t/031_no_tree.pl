@@ -7,7 +7,7 @@ use ArtTest;
 use Test::More;
 
 my @tables = map { $_->{name} } index_methods();
-my $node = new_cluster('main');
+my $node = new_cluster('main', conf => 'art_index.spill_limit = 0');
 
 sub table_works
 {

@@ -1,5 +1,5 @@
-# A standby without the library, or without the memory, keeps replaying and gives
-# right answers.
+# A standby without the library, or without the memory and not allowed to spill, keeps
+# replaying and gives right answers.
 use strict;
 use warnings FATAL => 'all';
 
@@ -11,7 +11,7 @@ use ArtTest::Replication;
 my $primary = new_primary('primary', "wal_consistency_checking = ''");
 create_tables($primary, 1000);
 my $bare = new_standby('bare', $primary, "shared_preload_libraries = ''");
-my $small = new_standby('small', $primary, 'art_index.memory_limit = 1MB');
+my $small = new_standby('small', $primary, "art_index.memory_limit = 1MB\nart_index.spill_limit = 0");
 my @tables = map { $_->{name} } index_methods();
 
 # These plans, and the cursors, are made while there are trees.

@@ -1,7 +1,8 @@
 /*
  * arena.c
- *	  The arena and its pools: sizes, the limit, and giving memory back.
+ *	  The arena and its pools: sizes, the limits, spilling, and giving memory back.
  */
+#include <errno.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -10,6 +11,7 @@
 #include "memory/arena.h"
 #include "support/random.h"
 #include "support/tap.h"
+#include "sync/lock_count.h"
 
 #define MEGABYTE ((size_t) 1 << 20)
 #define RESERVE (256 * MEGABYTE)
@@ -39,6 +41,16 @@ open_arena(size_t limit, uint64_t seed)
 	Arena *arena = arena_create(RESERVE, limit, seed % 2 == 0);
 
 	CHECK(arena != NULL);
+	return arena;
+}
+
+static Arena *
+open_spilling_arena(size_t limit, size_t spill_limit, uint64_t seed)
+{
+	Arena *arena = open_arena(limit, seed);
+
+	CHECK(arena_attach_spill(arena, memfd_create("spill", 0), RESERVE));
+	arena_set_spill_limit(arena, spill_limit);
 	return arena;
 }
 
@@ -109,7 +121,9 @@ close_all(Arena *arena, Blocks *blocks)
 	CHECK_EQUAL(pool_held(pool), PAGE);
 	CHECK_EQUAL(pool_live(pool), PAGE);
 	pool_destroy(pool);
-	CHECK_EQUAL(arena_used(arena), 0);
+	CHECK_EQUAL(arena_used(arena) + arena_spilled(arena), 0);
+	arena_trim(arena);
+	CHECK_EQUAL(arena_backed(arena, TIER_SPILL), 0);
 	arena_destroy(arena);
 }
 
@@ -142,7 +156,7 @@ test_sizes(const TreeKind *kind, uint64_t seed)
 		CHECK_EQUAL(pool_live(blocks->pool) - before, rounded(size));
 	}
 	CHECK(blocks_add(blocks, POOL_MAX_ALLOC));
-	CHECK_EQUAL(arena_used(arena), pool_held(blocks->pool));
+	CHECK_EQUAL(arena_used(arena), pool_footprint(blocks->pool, TIER_MEMORY));
 	close_all(arena, blocks);
 }
 
@@ -171,12 +185,12 @@ churn(void *argument)
 	return NULL;
 }
 
-/* Threads share a pool, near its limit, while it is compacted and trimmed. */
+/* Threads share a pool, near its limit, while it is compacted, moved and trimmed. */
 static void
 test_churn(const TreeKind *kind, uint64_t seed)
 {
 	size_t limit = seed % 3 == 0 ? 3 * MEGABYTE : RESERVE;
-	Arena *arena = open_arena(limit, seed);
+	Arena *arena = open_spilling_arena(limit, seed % 2 * RESERVE, seed);
 	Pool *pool = pool_create(arena);
 	Blocks *blocks[THREADS];
 	pthread_t threads[THREADS];
@@ -191,11 +205,12 @@ test_churn(const TreeKind *kind, uint64_t seed)
 		while (pthread_tryjoin_np(threads[i], NULL) != 0)
 		{
 			pool_begin_compaction(pool);
+			pool_begin_move(pool, i % TIERS);
 			pool_trim(pool);
 			arena_trim(arena);
 			sched_yield();
-			pool_end_compaction(pool);
-			CHECK(arena_used(arena) <= limit);
+			pool_end_move(pool);
+			CHECK(arena_backed(arena, TIER_MEMORY) <= limit);
 		}
 	}
 	for (int i = 1; i < THREADS; i++)
@@ -207,8 +222,8 @@ static void
 fill_to_limit(const Arena *arena, Blocks *blocks, size_t size)
 {
 	while (blocks_add(blocks, size))
-		CHECK(arena_used(arena) <= arena_limit(arena));
-	CHECK(arena_used(arena) + POOL_MAX_ALLOC > arena_limit(arena));
+		CHECK(arena_backed(arena, TIER_MEMORY) <= arena_limit(arena));
+	CHECK(arena_room(arena, TIER_MEMORY) < POOL_MAX_ALLOC);
 }
 
 static void
@@ -227,10 +242,14 @@ test_limit(const TreeKind *kind, uint64_t seed)
 	arena_set_limit(arena, 5 * MEGABYTE);
 	fill_to_limit(arena, blocks, size);
 	CHECK(blocks->count > 4 * count);
+	count = blocks->count;
 
 	/* Below what is in use, nothing is taken away, and nothing more is given. */
 	arena_set_limit(arena, MEGABYTE);
-	CHECK(!blocks_add(blocks, PAGE));
+	while (blocks_add(blocks, PAGE))
+		CHECK(blocks->count < count + POOL_MAX_ALLOC / PAGE);
+	CHECK_EQUAL(arena_shortage().kind, SHORT_OF_MEMORY);
+	arena_trim(arena);
 	CHECK(pool_create(arena) == NULL);
 	CHECK(arena_alloc_permanent(arena) != NULL);
 	close_all(arena, blocks);
@@ -314,6 +333,21 @@ test_gives_back(const TreeKind *kind, uint64_t seed)
 	close_all(arena, blocks);
 }
 
+/* Copy what the pool wants moved, as a tree would.  No allocation may fail. */
+static void
+relocate_blocks(Blocks *blocks)
+{
+	for (Block *block = blocks->items; block < blocks->items + blocks->count; block++)
+	{
+		Block old = *block;
+
+		if (old.memory == NULL || !pool_wants_moved(blocks->pool, old.memory))
+			continue;
+		CHECK(block_take(blocks, block, old.size));
+		block_give(blocks, &old);
+	}
+}
+
 static void
 test_compaction(const TreeKind *kind, uint64_t seed)
 {
@@ -336,18 +370,118 @@ test_compaction(const TreeKind *kind, uint64_t seed)
 	CHECK(pool_held(pool) > full / 2);
 
 	pool_begin_compaction(pool);
-	for (Block *block = blocks->items; block < end; block++)
-	{
-		Block old = *block;
-
-		if (old.memory == NULL || !pool_wants_moved(pool, old.memory))
-			continue;
-		CHECK(block_take(blocks, block, size));
-		CHECK(!pool_wants_moved(pool, block->memory));
-		block_give(blocks, &old);
-	}
+	relocate_blocks(blocks);
 	pool_end_compaction(pool);
 	CHECK(pool_held(pool) < full / 7);
+	close_all(arena, blocks);
+}
+
+/* Pools of about an extent are the worst case for memory that is backed in vain. */
+static void
+test_ceiling(const TreeKind *kind, uint64_t seed)
+{
+	const size_t limit = 32 * MEGABYTE;
+	Arena *arena = open_arena(limit, seed);
+	Pool *pool;
+
+	while ((pool = pool_create(arena)) != NULL)
+	{
+		while (pool_held(pool) < 2 * MEGABYTE + 8 * PAGE && pool_alloc(pool, PAGE) != NULL)
+			CHECK(arena_backed(arena, TIER_MEMORY) <= limit);
+	}
+	CHECK(arena_measure(arena) <= limit + limit / 100);
+	CHECK(arena_used(arena) >= limit - limit / 20);
+	arena_destroy(arena);
+}
+
+/* The count of locks stands for a node's. */
+static void
+test_under_lock(const TreeKind *kind, uint64_t seed)
+{
+	Arena *arena = open_arena(RESERVE, seed);
+	Blocks *blocks = blocks_open(pool_create(arena), seed);
+
+	while (pool_held(blocks->pool) < 5 * MEGABYTE)
+	{
+		size_t before = arena_measure(arena);
+
+		lock_count++;
+		while (blocks_add(blocks, PAGE))
+			CHECK(!pool_was_refused());
+		lock_count--;
+		CHECK_EQUAL(arena_measure(arena), before);
+		CHECK(pool_grow(blocks->pool) && !pool_grow(blocks->pool));
+	}
+
+	for (uint32_t i = 0; i < blocks->count; i++)
+		block_give(blocks, &blocks->items[i]);
+	CHECK(arena_measure(arena) > 5 * MEGABYTE);
+	close_all(arena, blocks);
+}
+
+static void
+fill_until(Blocks *blocks, size_t size, ShortageKind shortage)
+{
+	while (blocks_add(blocks, size))
+		CHECK(!pool_was_refused());
+	CHECK_EQUAL(arena_shortage().kind, shortage);
+}
+
+static void
+test_shortages(const TreeKind *kind, uint64_t seed)
+{
+	Arena *arena = open_spilling_arena(MEGABYTE, 4 * MEGABYTE, seed);
+	Blocks *blocks = blocks_open(pool_create(arena), seed);
+	Budget quota = {.limit = MEGABYTE};
+
+	pool_set_quota(blocks->pool, &quota);
+	fill_until(blocks, 1000, SHORT_OF_QUOTA);
+	CHECK_EQUAL(quota.spent, arena_spilled(arena));
+	CHECK(quota.spent <= quota.limit && budget_room(&quota) < POOL_MAX_ALLOC);
+
+	quota.limit = RESERVE;
+	fill_until(blocks, 1000, SHORT_OF_SPILL_LIMIT);
+	CHECK(arena_spilled(arena) <= 4 * MEGABYTE && arena_spilled(arena) > 3 * MEGABYTE);
+	close_all(arena, blocks);
+	CHECK_EQUAL(quota.spent, 0);
+
+	arena = open_arena(MEGABYTE, seed);
+	errno = EROFS;
+	CHECK(!arena_attach_spill(arena, -1, RESERVE));
+	arena_set_spill_limit(arena, RESERVE);
+	blocks = blocks_open(pool_create(arena), seed);
+	fill_until(blocks, 1000, SHORT_OF_DISK);
+	CHECK_EQUAL(arena_shortage().error, EROFS);
+	close_all(arena, blocks);
+}
+
+static void
+test_moves(const TreeKind *kind, uint64_t seed)
+{
+	Arena *arena = open_spilling_arena(4 * MEGABYTE, RESERVE, seed);
+	Blocks *blocks = blocks_open(pool_create(arena), seed);
+	Pool *pool = blocks->pool;
+
+	while (pool_held(pool) < 8 * MEGABYTE)
+		CHECK(blocks_add(blocks, random_size(&blocks->random)));
+
+	pool_begin_move(pool, TIER_MEMORY);
+	relocate_blocks(blocks);
+	CHECK_EQUAL(pool_held_in(pool, TIER_MEMORY), PAGE);
+	pool_end_move(pool);
+
+	/* Only half fits. */
+	pool_begin_move(pool, TIER_SPILL);
+	relocate_blocks(blocks);
+	CHECK(!pool_is_leaving(pool, TIER_SPILL));
+	CHECK(pool_held_in(pool, TIER_MEMORY) > 3 * MEGABYTE);
+
+	arena_set_limit(arena, RESERVE);
+	pool_begin_move(pool, TIER_SPILL);
+	relocate_blocks(blocks);
+	pool_end_move(pool);
+	pool_trim(pool);
+	CHECK_EQUAL(arena_spilled(arena), 0);
 	close_all(arena, blocks);
 }
 
@@ -356,11 +490,15 @@ main(int argc, char **argv)
 {
 	static const Test tests[] = {
 		{"sizes", test_sizes, 1, NO_TREE},
-		{"churn", test_churn, 3, NO_TREE},
+		{"churn", test_churn, 4, NO_TREE},
 		{"limit", test_limit, 2, NO_TREE},
 		{"small-pools", test_small_pools, 1, NO_TREE},
 		{"gives-back", test_gives_back, 4, NO_TREE},
 		{"compaction", test_compaction, 2, NO_TREE},
+		{"ceiling", test_ceiling, 2, NO_TREE},
+		{"under-lock", test_under_lock, 1, NO_TREE},
+		{"shortages", test_shortages, 1, NO_TREE},
+		{"moves", test_moves, 2, NO_TREE},
 	};
 
 	return tap_main(argc, argv, tests, lengthof(tests));
