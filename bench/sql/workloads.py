@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 
-from . import pgbench, reads, recovery, writes
+from . import pgbench, reads, recovery, spill, writes
 from .data import DENSE, RANDOM, URL, UUID, Keys
 from .harness import Bench, Result, count
 
@@ -50,6 +50,7 @@ CHARTS = {
     "size": "Memory and WAL",
     "writes": "Writes, builds and recovery",
     "statements": "Single-row statements",
+    "spill": "Past the memory limit",
     "growth": "Growth at ten times the rows",
 }
 
@@ -81,6 +82,10 @@ WORKLOADS = [
     Workload("tpcb", "statements", partial(pgbench.throughput, script="tpcb-like")),
     Workload("p99", "statements", pgbench.tail_latency),
     Workload("first-query", "statements", pgbench.first_query),
+    Workload("spill-lookup", "spill", partial(spill.figure, "lookup"), 1, 1),
+    Workload("spill-insert", "spill", partial(spill.figure, "insert"), 1, 1),
+    Workload("spill-evicted-lookup", "spill", partial(spill.figure, "lookup-evicted")),
+    Workload("spill-evicted-insert", "spill", partial(spill.figure, "insert-evicted")),
     Workload("growth-lookup", "growth", partial(growth, "time per lookup", reads.lookup, 5 * M), 1, 1),
     Workload("growth-insert", "growth", partial(growth, "time per insert", writes.insert, 3 * M), 1, 1),
     Workload("growth-memory", "growth", partial(growth, "bytes per key", reads.memory, 5 * M), 1, 1),

@@ -1,6 +1,8 @@
 # Mixed load on a primary and a standby, with VACUUM, concurrent reindexing, cancels,
-# terminations and kill -9.  No acknowledged row is lost, no answer is wrong, and memory
-# levels off.  ART_SOAK_SECONDS sets its length, and ART_SEED the choice of mishaps.
+# terminations and kill -9, under memory limits that make trees spill and move back.  No
+# acknowledged row is lost, no answer is wrong, and memory levels off, as do the indexes of
+# tables that are updated and never vacuumed.
+# ART_SOAK_SECONDS sets its length, and ART_SEED the choice of mishaps.
 use strict;
 use warnings FATAL => 'all';
 
@@ -21,8 +23,19 @@ wal_consistency_checking = ''
 autovacuum = on
 autovacuum_naptime = 2s
 restart_after_crash = on
+art_index.memory_limit = 2MB
+client_min_messages = error
 END
 create_tables($primary, $keys);
+
+# With an index on "hits", no update of it is heap-only: each adds an entry of the same key.
+my $counters = 500;
+$primary->sql(for_each_table(<<"END"));
+CREATE TABLE \@T\@_hits (k int8, hits int8) WITH (autovacuum_enabled = off);
+INSERT INTO \@T\@_hits SELECT generate_series(1, $counters), 0;
+CREATE INDEX \@T\@_hits_k ON \@T\@_hits \@USING(k)\@;
+CREATE INDEX ON \@T\@_hits (hits)
+END
 
 # A stable function runs its queries in one snapshot.
 $primary->sql(<<'END');
@@ -48,7 +61,10 @@ my $standby = new_standby('standby', $primary, 'hot_standby_feedback = on');
 
 my $pick = "\\set a random(1, $keys)\n\\set b random(1, $keys)\n";
 my $upsert = q{VALUES (:a, md5(random()::text)) ON CONFLICT (k) DO UPDATE SET s = excluded.s};
-my $reads = $pick . for_each_table(q{SELECT verify('@T@', :a)});
+my $reads = $pick . for_each_table(q{SELECT verify('@T@', :a), verify('@T@_hits', :a % 100)});
+my $updates = "\\set a random(1, $counters)\n"
+  . for_each_table('UPDATE @T@_hits SET hits = hits + 1 WHERE k IN
+	(SELECT k FROM @T@_hits WHERE k BETWEEN :a AND :a + 20 FOR UPDATE SKIP LOCKED)');
 my $writes = $pick . for_each_table("INSERT INTO \@T\@ $upsert; DELETE FROM \@T\@ WHERE k = :b");
 my $rollbacks = "${pick}BEGIN;\n" . for_each_table("INSERT INTO \@T\@ $upsert") . ";\nROLLBACK";
 
@@ -69,11 +85,11 @@ sub signal_a_client
 		 ORDER BY random() LIMIT 1) victim");
 }
 
-
 my @mishaps = (
 	sub { $primary->messages('VACUUM ' . pick(@tables)) },
 	sub { $primary->messages('REINDEX INDEX CONCURRENTLY ' . pick(@tables) . '_s') },
 	sub { $primary->sql('CHECKPOINT') },
+	sub { pick($primary, $standby)->configure('art_index.memory_limit' => pick(qw(256kB 2MB 64MB))) },
 	sub { signal_a_client('pg_cancel_backend') },
 	sub { signal_a_client('pg_terminate_backend') });
 
@@ -103,13 +119,14 @@ sub rows_are_kept
 }
 
 my $deadline = time + $seconds;
-my %memory;
+my (%memory, $has_spilled);
 for (my $round = 1; time < $deadline; $round++)
 {
 	my @loads = (
 		$primary->start_pgbench(
 			'--client=6 --time=60 --max-tries=10',
 			'writes@20' => $writes,
+			'updates@10' => $updates,
 			'rollbacks@3' => $rollbacks,
 			'reads@1' => $reads),
 		$standby->start_pgbench('--client=2 --time=60', reads => $reads));
@@ -120,13 +137,19 @@ for (my $round = 1; time < $deadline; $round++)
 		acknowledge_rows();
 		pick(@mishaps)->();
 	}
-	push @{ $memory{ $_->name } }, $_->used_bytes for $primary, $standby;
+	for my $node ($primary, $standby)
+	{
+		my ($used, $spilled) = split /\|/, $node->sql('SELECT used_bytes, spilled_bytes FROM art_index_memory()');
+
+		push @{ $memory{ $node->name } }, $used + $spilled;
+		$has_spilled ||= $spilled;
+	}
 	acknowledge_rows();
 	pick($primary, $standby)->crash if rand() < 0.7;
 
 	unlike(
 		join('', map { ($_->(1))[1] } @loads),
-		qr/ERROR: .*(?:wrong answer|duplicate key|damaged|corrupt|out of memory)/,
+		qr/ERROR: .*(?:wrong answer|duplicate key|damaged|corrupt|out of memory|spill)/,
 		"round $round: the clients' answers");
 	$primary->wait_until(
 		"SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'pgbench'");
@@ -137,7 +160,17 @@ for (my $round = 1; time < $deadline; $round++)
 	{
 		rows_are_kept($node, $round);
 		tables_agree($node, "round $round on the " . $node->name);
+		$node->check_ok("${_}_hits_k", "$_: updated keys in round $round on the " . $node->name) for @tables;
 	}
+}
+
+ok($has_spilled, 'trees have spilled');
+for my $t (@tables)
+{
+	my ($updated, $entries) = split /\|/, $primary->sql(
+		"SELECT (SELECT sum(hits) FROM ${t}_hits), entries FROM art_index_stats WHERE indexrelname = '${t}_hits_k'");
+
+	cmp_ok($entries, '<', $counters + $updated / 2, "$t: most dead entries went without VACUUM");
 }
 
 # The number of rows is steady, so the second half needs no more than the first.

@@ -69,6 +69,27 @@ is( $node->sql($definitions, db => 'restored'),
 	'the indexes have the same definitions');
 database_ok('restored', 'a restored database');
 
+SKIP:
+{
+	skip 'this build has no stop points', 1 if !$node->has_stop_points;
+
+	# The sessions are the owner's, who may end them.  The loader is a superuser's.
+	$node->sql('CREATE ROLE owner LOGIN; CREATE DATABASE owned OWNER owner');
+	$node->sql("CREATE EXTENSION art_index; CREATE TABLE t AS SELECT generate_series(1, 1500) n;
+		CREATE INDEX t_k ON t USING art (@{[ wide_key('n') ]}); ALTER TABLE t OWNER TO owner", db => 'owned');
+	$node->unload('t_k', db => 'owned');
+	$node->configure('art_index.stop_at' => 'load_after_read');
+	my $connect = sub { local $ENV{PGUSER} = 'owner'; $node->session(db => 'owned') };
+	my $holder = $connect->();
+	$holder->sql("SELECT pg_advisory_lock(hashtext('load_after_read'))");
+	my $query = $connect->()->start("SELECT art_index_load('t_k')");
+	$node->wait_until_parked($holder);
+	is($node->messages('SET ROLE owner; DROP DATABASE owned WITH (FORCE)'),
+		'', "an owner's FORCE gets past a loader");
+	$_->quit(1) for $holder, $query;
+	$node->configure('art_index.stop_at' => undef);
+}
+
 my $squatter = $node->session(db => 'restored');
 $squatter->sql('CREATE TEMP TABLE brief (k int); CREATE INDEX ON brief USING art (k)');
 $node->sql('DROP DATABASE restored WITH (FORCE)');

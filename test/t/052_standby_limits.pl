@@ -70,5 +70,20 @@ $bare->append_conf('postgresql.conf', "shared_preload_libraries = 'art_index'");
 $bare->restart;
 tables_agree($bare, 'files that stock redo wrote');
 
+# With spilling, as by default, a small limit costs no index.
+$small->configure('art_index.memory_limit' => '1MB', 'art_index.spill_limit' => -1);
+$small->wait_until('SELECT used_bytes < limit_bytes FROM art_index_memory()');
+$primary->sql(for_each_table('INSERT INTO @T@ SELECT i, md5(i::text) FROM generate_series(2000, 22000) i'));
+catch_up($primary, $small);
+is($small->sql(all_in_state('ready') . ' HAVING sum(spilled_bytes) > 2e6'), 't', 'replay spills');
+
+# The primary's VACUUM compacts its trees, and the standby's launcher its own.
+$small->configure('art_index.memory_limit' => '100MB');
+$small->wait_until('SELECT spilled_bytes = 0 FROM art_index_memory()');
+$primary->sql(for_each_table('DELETE FROM @T@ WHERE hashint8(k) % 10 <> 0; VACUUM @T@'));
+catch_up($primary, $small);
+$small->wait_until('SELECT used_bytes < 1.25 * ' . $primary->used_bytes . ' FROM art_index_memory()');
+tables_agree($small, 'after it has spilled, moved back and compacted');
+
 $_->finish for $bare, $small, $primary;
 done_testing();

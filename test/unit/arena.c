@@ -469,6 +469,8 @@ test_moves(const TreeKind *kind, uint64_t seed)
 	relocate_blocks(blocks);
 	CHECK_EQUAL(pool_held_in(pool, TIER_MEMORY), PAGE);
 	pool_end_move(pool);
+	pool_trim(pool);
+	arena_trim(arena);
 
 	/* Only half fits. */
 	pool_begin_move(pool, TIER_SPILL);
