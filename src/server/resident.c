@@ -475,10 +475,12 @@ resident_compact(const TreeHandle *handle, int slack_percent)
 		STOP_POINT("compact_before_walk");
 		visit_while(handle, relocate_entry, is_not_shutting_down, &relocation);
 		epoch_reclaim_all(server_epochs);
+		STOP_POINT("compact_before_end");
 
 		/* VACUUM and the launcher may overlap, and the later must not be cut short. */
 		if (shared_load(&handle->resident->compactions) == turn)
 			with_pool(handle, pool_end_compaction);
+		STOP_POINT("compact_after_end");
 	}
 	trim_tree(handle);
 }

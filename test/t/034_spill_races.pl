@@ -86,25 +86,36 @@ $node->configure('art_index.stop_at' => undef, 'art_index.memory_limit' => '64MB
 $node->wait_until('SELECT spilled_bytes = 0 FROM art_index_memory()');
 $node->check_ok('t_k', 'a tree can be dropped while it moves');
 
-# The VACUUM that would compact the tree is held up, so the launcher begins.  At the limit,
-# an insert then needs the free slots of the slabs that are being drained.
+# VACUUM is held up before it compacts the tree, so the launcher does that.
 my ($vacuum, $holder);
-park_launcher(
-	'compact_before_walk',
-	sub {
-		($vacuum, $holder) =
-		  $node->park('compact_before_walk', 'DELETE FROM t WHERE n % 3 > 0; VACUUM (TRUNCATE off) t');
-	});
+my $thin_out = sub {
+	my ($kept) = @_;
+
+	($vacuum, $holder) = $node->park('compact_before_walk',
+		"DELETE FROM t WHERE n % $kept > 0; VACUUM (TRUNCATE off) t");
+};
+my $finish_vacuum = sub { $holder->quit; $vacuum->finish; $vacuum->quit };
+
+park_launcher('compact_before_end', sub { $thin_out->(2) });
+$finish_vacuum->();
+my $half = $node->used_bytes;
+$thin_out->(6);
+park_launcher('compact_after_end', sub { });
+$finish_vacuum->();
+cmp_ok($node->used_bytes, '<', $half / 2, "the end of one compaction does not cut short a later one");
+
+# All the free slots are in slabs that are being drained.
+$node->sql(add_rows('t', 5001, 10_000));
+$thin_out->(3);
 $node->configure('art_index.spill_limit' => 0, 'art_index.memory_limit' => '1MB');
-is($node->messages(add_rows('t', 5001, 6000)), '', 'an insert ends a compaction that leaves it no room');
-$node->configure('art_index.stop_at' => undef, 'art_index.memory_limit' => '64MB');
-$holder->quit;
-$vacuum->finish;
-$vacuum->quit;
-$node->check_ok('t_k', 'and two compactions can overlap');
+is($node->messages(add_rows('t', 10_001, 11_000)), '', 'an insert ends a compaction that leaves it no room');
+$finish_vacuum->();
+$node->configure('art_index.stop_at' => undef);
+$node->check_ok('t_k', 'and the tree is sound');
 $node->sql('DROP TABLE t');
 
 # A unique check that reads the file.  20,000 keys of another index meet every key lock.
+set_limit('64MB');
 $node->sql("CREATE TABLE slow AS SELECT generate_series(1, 2000) n;
 	CREATE UNIQUE INDEX slow_k ON slow @{[ using($art, $KEY) ]};
 	CREATE TABLE quick (n int); CREATE UNIQUE INDEX ON quick USING art (n)");
