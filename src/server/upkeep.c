@@ -261,6 +261,7 @@ balance_trees(void)
 void
 upkeep_run(void)
 {
+	STOP_POINT("upkeep_before_round");
 	registry_free_dropped(false);
 	epoch_reclaim_all(server_epochs);
 	arena_trim(server_arena);

@@ -25,14 +25,14 @@ sub create_table
 		  . add_rows($table, 1, $rows));
 }
 
-# Park the launcher at the next piece of work that the action gives it.
+# Park the launcher at the next piece of work that it has, or that the action gives it.
 sub park_launcher
 {
 	my ($point, $action) = @_;
 	my $offset = -s $node->logfile;
 
 	$node->configure('art_index.stop_at' => $point);
-	$action->();
+	$action->() if $action;
 	return $node->wait_for_log(qr/the launcher is parked at $point/, $offset);
 }
 
@@ -44,19 +44,20 @@ sub set_limit
 }
 
 # A process that is parked around a system call holds no lock, and keeps its pages.
+park_launcher('upkeep_before_round');
 for my $m (index_methods())
 {
-	create_table('t', $m, 2500);
-	my $first = 2501;
+	create_table('t', $m, 500);
+	my $first = 501;
 	for my $race (
-		[ grow_before_back => add_rows('t', -1000, -1) ],
-		[ trim_before_unback => 'DELETE FROM t WHERE n < 2500; VACUUM (TRUNCATE off) t' ])
+		[ grow_before_back => add_rows('t', -200, -1) ],
+		[ trim_before_unback => 'DELETE FROM t WHERE n < 1000; VACUUM (TRUNCATE off) t' ])
 	{
 		my ($point, $sql) = @$race;
 		my ($parked, $holder) = $node->park($point, $sql);
 
-		$node->sql(add_rows('t', $first, $first + 299));
-		$first += 300;
+		$node->sql(add_rows('t', $first, $first + 499));
+		$first += 500;
 		$holder->quit;
 		$parked->finish;
 		$parked->quit;
@@ -96,11 +97,13 @@ my $thin_out = sub {
 };
 my $finish_vacuum = sub { $holder->quit; $vacuum->finish; $vacuum->quit };
 
-park_launcher('compact_before_end', sub { $thin_out->(2) });
+park_launcher('upkeep_before_round');
+$thin_out->(2);
+park_launcher('compact_before_end');
 $finish_vacuum->();
 my $half = $node->used_bytes;
 $thin_out->(6);
-park_launcher('compact_after_end', sub { });
+park_launcher('compact_after_end');
 $finish_vacuum->();
 cmp_ok($node->used_bytes, '<', $half / 2, "the end of one compaction does not cut short a later one");
 
