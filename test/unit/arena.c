@@ -386,7 +386,8 @@ test_ceiling(const TreeKind *kind, uint64_t seed)
 
 	while ((pool = pool_create(arena)) != NULL)
 	{
-		while (pool_held(pool) < 2 * MEGABYTE + 8 * PAGE && pool_alloc(pool, PAGE) != NULL)
+		while (pool_held(pool) < 2 * MEGABYTE + 8 * PAGE &&
+			   pool_alloc(pool, PAGE) != NULL)
 			CHECK(arena_backed(arena, TIER_MEMORY) <= limit);
 	}
 	CHECK(arena_measure(arena) <= limit + limit / 100);
