@@ -192,8 +192,7 @@ arena_create(size_t reserve, size_t limit, bool huge_pages)
 	return arena;
 }
 
-/* The file starts empty and grows as it is backed, so most of the mapping is past its
- * end. */
+/* The file grows as it is backed, so most of the mapping lies past its end. */
 static bool
 map_spill(Arena *arena, Mapping *spill, size_t reserve)
 {

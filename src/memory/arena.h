@@ -79,8 +79,7 @@ extern bool arena_has_room(const Arena *arena, size_t size);
 extern size_t arena_used(const Arena *arena);
 extern size_t arena_spilled(const Arena *arena);
 
-/* The kernel's own count of the memory tier.  It reads nothing that a crash can damage.
- */
+/* The kernel's own count of the memory tier.  A crash cannot have damaged it. */
 extern size_t arena_measure(const Arena *arena);
 
 /* Give back to the system what small pools have freed. */

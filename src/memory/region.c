@@ -61,8 +61,7 @@ set_pages(uint64_t *map, Run run, bool value)
 	}
 }
 
-/* The first run of a kind from "page" on, cut to "most" pages.  It has none at the end.
- */
+/* The first run of a kind from "page" on, cut to "most" pages; or an empty one. */
 static Run
 next_run(Extent *extent, PageKind kind, unsigned page, unsigned most)
 {
@@ -306,8 +305,7 @@ region_grow(Arena *arena, Region *region, Growth growth)
 	return back_run(arena, run, completes_extent);
 }
 
-/* Unback an extent's idle pages.  The region's lock is held, and released for each run.
- */
+/* Unback an extent's idle pages.  The region is locked, except during each call. */
 static void
 trim_extent(Arena *arena, Extent *extent)
 {

@@ -145,8 +145,7 @@ extern void arena_lend(Arena *arena, Tier tier, ptrdiff_t size);
 extern void *arena_take_extent(Arena *arena, Tier tier);
 extern void arena_give_extent(Arena *arena, Tier tier, void *extent);
 
-/* Put memory or disk behind addresses, so that touching them cannot fail; or undo that.
- */
+/* Put memory or disk behind addresses, so that a touch cannot fail; or undo that. */
 extern bool arena_back(Arena *arena, Tier tier, void *start, size_t size);
 extern void arena_unback(Arena *arena, Tier tier, void *start, size_t size);
 

@@ -61,8 +61,7 @@ attach_tree(Relation index, const StoreMeta *meta, TreeHandle *handle)
 	if (server_arena == NULL)
 		return false;
 
-	/* A unique check that gets here waits for a load, or goes on to read the whole file.
-	 */
+	/* A unique check that gets here waits for a load, or reads the whole file. */
 	key_lock_step_aside();
 
 	while ((state = resident_probe(index, meta->build_id, handle)) != RESIDENT_READY &&

@@ -26,7 +26,6 @@
 #include "server/memory.h"
 #include "server/registry.h"
 #include "server/slot.h"
-#include "server/worker.h"
 
 static ProcessUtility_hook_type next_utility_hook;
 static object_access_hook_type next_object_access_hook;
@@ -108,10 +107,6 @@ on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub
 	if (access == OAT_POST_ALTER && class_oid == DatabaseRelationId &&
 		object_oid == uprooting)
 		lifecycle_drop_database(object_oid);
-
-	/* The database is locked by now, and its owner checked. */
-	if (access == OAT_DROP && class_oid == DatabaseRelationId)
-		worker_evict(object_oid);
 
 	/* An altered index may have a new file.  If not, its tree is loaded again. */
 	if ((access == OAT_DROP || access == OAT_POST_ALTER) &&

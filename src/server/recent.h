@@ -20,8 +20,7 @@ typedef struct RecentUse
 /* The most recent first. */
 extern RecentUse *recent_read(int *count);
 
-/* Let trees that have not been used since they were loaded keep their place.  Reorders.
- */
+/* Let trees unused since they were loaded keep their place.  This reorders "uses". */
 extern void recent_restore(RecentUse *uses, int count);
 
 /* Does nothing if no tree has been used since the last time. */

@@ -333,8 +333,7 @@ resident_contains(const TreeHandle *handle, TreeKey entry)
 	return batch.count > 0;
 }
 
-/* resident_visit(), which ends early and returns false if "go_on" says so after a batch.
- */
+/* resident_visit(), but it ends with false when "go_on" does after a batch. */
 static bool
 visit_while(const TreeHandle *handle, EntryVisitor visit, bool (*go_on)(void *argument),
 			void *argument)

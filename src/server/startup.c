@@ -20,6 +20,7 @@
 #include "server/slot.h"
 #include "server/startup.h"
 #include "server/stop_point.h"
+#include "server/worker.h"
 
 static shmem_request_hook_type next_shmem_request_hook;
 static shmem_startup_hook_type next_shmem_startup_hook;
@@ -71,5 +72,6 @@ server_init(void)
 	shmem_startup_hook = start_shared_memory;
 	lifecycle_install_hooks();
 	replay_install_hooks();
+	worker_install_hook();
 	launcher_register();
 }

@@ -19,19 +19,16 @@
 #include "server/resident.h"
 #include "server/upkeep.h"
 
-/* Walks over a tree that may have to be repeated get no more than this share of the time.
- */
+/* A walk that may be repeated gets no more than this share of the time. */
 #define REST_FACTOR 10
 
 /* Less room than this may all go on the header of an extent. */
 #define LEAST_ROOM ((Size) 64 * 1024)
 
-/* Part of a tree moves back only into this share of the limit, as it takes a whole walk.
- */
+/* Part of a tree moves back only if this share of the limit is free. */
 #define PARTIAL_MOVE_DIVISOR 16
 
-/* A tree's head moves only by a new load, which for a tree this small takes milliseconds.
- */
+/* A tree's head moves only by a new load, which at this size takes milliseconds. */
 #define RELOAD_SIZE ((Size) 1024 * 1024)
 
 /*
@@ -189,8 +186,7 @@ evict_temporary(Sighting *trees, int count)
 	}
 }
 
-/* Move trees back while there is room.  One that must wait keeps its place in the line.
- */
+/* Move trees back while there is room.  One that must wait keeps its turn. */
 static void
 fill_memory(Sighting *trees, int count)
 {

@@ -18,8 +18,8 @@ extern BackgroundWorkerHandle *worker_start(Oid database, const Oid *indexes, in
 /* Likewise: those whose records have wanted_since set. */
 #define WORKER_WANTED_INDEXES (-2)
 
-/* End the workers in a database that the caller has locked, and wait for them to go. */
-extern void worker_evict(Oid database);
+/* Have DROP DATABASE end that database's workers. */
+extern void worker_install_hook(void);
 
 /* False for NULL. */
 extern bool worker_is_running(BackgroundWorkerHandle *worker);
