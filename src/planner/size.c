@@ -3,7 +3,8 @@
  *	  The size that a btree would have in the place of one of our indexes.
  *
  * The figure is that of a freshly built btree, from the rows and the columns'
- * statistics. It does not depend on our file, which a scan never reads.
+ * statistics. Our file, which a scan never reads, only limits it where there are no
+ * statistics: dead entries there must not make a scan look dearer.
  */
 #include "postgres.h"
 
@@ -17,6 +18,7 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
+#include "key/entry.h"
 #include "planner/size.h"
 
 /* The room for items on a page that a build has filled. */
@@ -25,6 +27,7 @@
 
 typedef struct ColumnSize
 {
+	bool analyzed;
 	double width;
 	double distinct; /* as many as there are rows, if unknown */
 } ColumnSize;
@@ -42,9 +45,9 @@ column_size(PlannerInfo *root, const IndexOptInfo *info, int column)
 		Int16GetDatum(is_plain ? info->indexkeys[column] : column + 1),
 		BoolGetDatum(false));
 	const FormData_pg_statistic *stats;
-	ColumnSize size = {0, info->tuples};
+	ColumnSize size = {HeapTupleIsValid(tuple), 0, info->tuples};
 
-	if (!HeapTupleIsValid(tuple))
+	if (!size.analyzed)
 	{
 		size.width = get_typavgwidth(exprType(expression), exprTypmod(expression));
 		return size;
@@ -62,11 +65,42 @@ column_size(PlannerInfo *root, const IndexOptInfo *info, int column)
 	return size;
 }
 
+/*
+ * How many entries of this width our file holds, if its last page is half full.
+ * Before ANALYZE, the planner's rows and widths are guesses, often far too high, while
+ * it knows a btree's true size.
+ */
+static double
+entries_in_file(const IndexOptInfo *info, double width)
+{
+	/* Each entry has a length before it, and a flag for each column. */
+	return Max(info->pages - 1.5, 0) * (BLCKSZ - SizeOfPageHeaderData) /
+		   (sizeof(uint16) + info->ncolumns + width + ENTRY_TID_SIZE);
+}
+
+/* In a small index, the metapage and the root are much of what a scan is charged for. */
+static void
+set_shape(IndexOptInfo *info, double leaves, double item)
+{
+	double fanout = Max(PAGE_ROOM(BTREE_NONLEAF_FILLFACTOR) / item, 2);
+	double pages = 1 + leaves;
+	double level = leaves;
+
+	for (info->tree_height = 0; level > 1; info->tree_height++)
+	{
+		level = ceil(level / fanout);
+		pages += level;
+	}
+	info->pages = (BlockNumber) Min(pages, MaxBlockNumber);
+}
+
 void
 planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 {
-	double width = sizeof(IndexTupleData);
+	double width = 0;
 	double distinct = 1;
+	bool analyzed = true;
+	double entries;
 	double item;
 	double bytes;
 	double leaves;
@@ -78,27 +112,23 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 	{
 		ColumnSize size = column_size(root, info, i);
 
+		analyzed &= size.analyzed;
 		width += size.width;
 		distinct = Min(distinct * size.distinct, info->tuples);
 	}
-	item = (double) (MAXALIGN((Size) ceil(width)) + sizeof(ItemIdData));
+	entries = analyzed ? info->tuples : Min(info->tuples, entries_in_file(info, width));
+	item = (double) (MAXALIGN(sizeof(IndexTupleData) + (Size) ceil(width)) +
+					 sizeof(ItemIdData));
 
 	/* Without INCLUDE columns, btree stores a repeated key once, with a list of rows. */
-	bytes = info->tuples * item;
+	bytes = entries * item;
 	if (info->ncolumns == info->nkeycolumns)
-		bytes = Min(bytes, distinct * item + info->tuples * sizeof(ItemPointerData));
+		bytes = Min(bytes, distinct * item + entries * sizeof(ItemPointerData));
 	leaves = ceil(bytes / PAGE_ROOM(BTREE_DEFAULT_FILLFACTOR));
 
-	/*
-	 * The planner takes a table that has never been vacuumed to have ten pages of rows,
-	 * but takes its indexes as they are.  Our file has a metapage too.
-	 */
+	/* One page of ours may be all but empty.  Our file has a metapage too. */
 	if (info->pages <= 2)
 		leaves = Min(leaves, info->pages - 1.0);
 
-	info->pages = (BlockNumber) Min(1 + leaves, MaxBlockNumber);
-	info->tree_height =
-		leaves <= 1 ? 0
-					: (int) ceil(log(leaves) /
-								 log(Max(PAGE_ROOM(BTREE_NONLEAF_FILLFACTOR) / item, 2)));
+	set_shape(info, leaves, item);
 }
