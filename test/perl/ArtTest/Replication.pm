@@ -100,7 +100,7 @@ sub tables_agree
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
 	for my $table (map { $_->{name} } index_methods())
 	{
-		$node->same_as_seqscan("SELECT k FROM $table WHERE k <> 0 AND k > -1e15::int8 ORDER BY k",
+		$node->same_as_seqscan("SELECT k FROM $table WHERE k <> 0 AND k > (SELECT -1e15::int8) ORDER BY k",
 			"$table: $name", %params,
 			scans => [qw(index only bitmap)],
 			index => "${table}_k");
