@@ -8,9 +8,11 @@
 #include "storage/ipc.h"
 #include "utils/guc.h"
 
+#include "server/container.h"
 #include "server/key_lock.h"
 #include "server/launcher.h"
 #include "server/lifecycle.h"
+#include "server/load_mark.h"
 #include "server/memory.h"
 #include "server/range_lock.h"
 #include "server/registry.h"
@@ -18,6 +20,7 @@
 #include "server/slot.h"
 #include "server/startup.h"
 #include "server/stop_point.h"
+#include "server/worker.h"
 
 static shmem_request_hook_type next_shmem_request_hook;
 static shmem_startup_hook_type next_shmem_startup_hook;
@@ -42,6 +45,8 @@ start_shared_memory(void)
 	if (next_shmem_startup_hook != NULL)
 		next_shmem_startup_hook();
 
+	if (IsPostmasterEnvironment)
+		load_mark_count_crash();
 	server_start_arena();
 	server_start_slots();
 	registry_start();
@@ -53,6 +58,7 @@ void
 server_init(void)
 {
 	server_define_memory_settings();
+	container_define_setting();
 #ifdef ART_STOP_POINTS
 	stop_point_define_setting();
 #endif
@@ -66,5 +72,6 @@ server_init(void)
 	shmem_startup_hook = start_shared_memory;
 	lifecycle_install_hooks();
 	replay_install_hooks();
+	worker_install_hook();
 	launcher_register();
 }

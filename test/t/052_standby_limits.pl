@@ -1,5 +1,5 @@
-# A standby without the library, or without the memory, keeps replaying and gives
-# right answers.
+# A standby without the library, or without the memory and not allowed to spill, keeps
+# replaying and gives right answers.
 use strict;
 use warnings FATAL => 'all';
 
@@ -11,7 +11,7 @@ use ArtTest::Replication;
 my $primary = new_primary('primary', "wal_consistency_checking = ''");
 create_tables($primary, 1000);
 my $bare = new_standby('bare', $primary, "shared_preload_libraries = ''");
-my $small = new_standby('small', $primary, 'art_index.memory_limit = 1MB');
+my $small = new_standby('small', $primary, "art_index.memory_limit = 1MB\nart_index.spill_limit = 0");
 my @tables = map { $_->{name} } index_methods();
 
 # These plans, and the cursors, are made while there are trees.
@@ -69,6 +69,21 @@ tables_agree($small, 'after the limit is raised');
 $bare->append_conf('postgresql.conf', "shared_preload_libraries = 'art_index'");
 $bare->restart;
 tables_agree($bare, 'files that stock redo wrote');
+
+# With spilling, as by default, a small limit costs no index.
+$small->configure('art_index.memory_limit' => '1MB', 'art_index.spill_limit' => -1);
+$small->wait_until('SELECT used_bytes < limit_bytes FROM art_index_memory()');
+$primary->sql(for_each_table('INSERT INTO @T@ SELECT i, md5(i::text) FROM generate_series(2000, 22000) i'));
+catch_up($primary, $small);
+is($small->sql(all_in_state('ready') . ' HAVING sum(spilled_bytes) > 2e6'), 't', 'replay spills');
+
+# The primary's VACUUM compacts its trees, and the standby's launcher its own.
+$small->configure('art_index.memory_limit' => '100MB');
+$small->wait_until('SELECT spilled_bytes = 0 FROM art_index_memory()');
+$primary->sql(for_each_table('DELETE FROM @T@ WHERE hashint8(k) % 10 <> 0; VACUUM @T@'));
+catch_up($primary, $small);
+$small->wait_until('SELECT used_bytes < 1.25 * ' . $primary->used_bytes . ' FROM art_index_memory()');
+tables_agree($small, 'after it has spilled, moved back and compacted');
 
 $_->finish for $bare, $small, $primary;
 done_testing();
