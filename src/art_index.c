@@ -21,6 +21,7 @@
 #include "executor/explain.h"
 #include "executor/upsert.h"
 #include "planner/cost.h"
+#include "planner/join_path.h"
 #include "planner/property.h"
 #include "planner/relation.h"
 #include "server/startup.h"
@@ -38,6 +39,7 @@ _PG_init(void)
 	options_define();
 	server_init();
 	planner_install_hooks();
+	join_path_install_hook();
 	explain_install_hook();
 #if COMPAT_NEEDS_UPSERT_HOOKS
 	upsert_install_hooks();

@@ -145,6 +145,28 @@ compat_check_upsert_target(ResultRelInfo *target, OnConflictAction action)
 }
 #endif
 
+#include "commands/explain.h"
+#if PG_VERSION_NUM >= 180000
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
+#endif
+
+#if PG_VERSION_NUM >= 160000
+#define compat_adjust_to_child(root, node, child, ancestor) \
+	adjust_appendrel_attrs_multilevel(root, node, child, ancestor)
+#else
+#define compat_adjust_to_child(root, node, child, ancestor) \
+	adjust_appendrel_attrs_multilevel(root, node, (child)->relids, (ancestor)->relids)
+#endif
+
+/* From 18, a path counts the nodes in it that a setting has disabled. */
+#if PG_VERSION_NUM >= 180000
+#define compat_inherit_disabled(path, child) \
+	((path)->disabled_nodes = (child)->disabled_nodes)
+#else
+#define compat_inherit_disabled(path, child) ((void) 0)
+#endif
+
 /* Before 18, PostgreSQL knows the equality operators of btree alone. */
 #define COMPAT_NEEDS_UPSERT_HOOKS (PG_VERSION_NUM < 180000)
 #define COMPAT_REFRESH_NEEDS_BTREE (PG_VERSION_NUM < 180000)
@@ -278,6 +300,14 @@ compat_may_reindex(Oid catalog, Oid object)
 #define compat_record_locator(record) ((record)->rlocator)
 #define compat_dropped_locators(parsed) ((parsed)->xlocators)
 #define compat_locator_database(locator) ((locator).dbOid)
+#endif
+
+#if PG_VERSION_NUM >= 160000
+#define compat_init_buffer_tag(tag, locator, block) \
+	InitBufferTag(tag, &(locator), MAIN_FORKNUM, block)
+#else
+#define compat_init_buffer_tag(tag, locator, block) \
+	INIT_BUFFERTAG(*(tag), locator, MAIN_FORKNUM, block)
 #endif
 
 #if PG_VERSION_NUM < 170000

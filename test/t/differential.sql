@@ -36,7 +36,7 @@ $$;
 -- Compare each kind of scan with a sequential scan, and return the plans.
 --
 -- The mode's words say what must be the same ("rows" as printed, "order" by equality),
--- and which plans to prefer ("merge", "loop", "parallel").
+-- and which plans to prefer ("merge", "loop", "batch", "parallel").
 CREATE FUNCTION check_scans(query text, arguments text, mode text)
 RETURNS SETOF text LANGUAGE plpgsql AS $$
 DECLARE
@@ -53,8 +53,9 @@ BEGIN
             EXECUTE 'EXECUTE query' || arguments INTO expected;
             PERFORM set_config('enable_hashjoin', 'off', true),
                     set_config('enable_material', 'off', true),
-                    set_config('enable_mergejoin', (mode !~ 'loop')::text, true),
-                    set_config('enable_nestloop', (mode !~ 'merge')::text, true);
+                    set_config('enable_mergejoin', (mode !~ 'loop|batch')::text, true),
+                    set_config('enable_nestloop', (mode !~ 'merge|batch')::text, true),
+                    set_config('art_index.enable_batch_join', (mode ~ 'batch')::text, true);
             IF mode ~ 'parallel' THEN
                 SET LOCAL parallel_setup_cost = 0;
                 SET LOCAL parallel_tuple_cost = 0;

@@ -324,7 +324,7 @@ sub check
 			[ 'order', sub { ordered_query(@_) . ' LIMIT ' . pick(1, 1, 5, 200) } ],
 			[ 'rows', \&rescan_query ],
 			[ 'rows', \&rescan_list_query ],
-			[ 'rows ' . pick('merge', 'merge', 'loop'), \&join_query ])
+			[ 'rows ' . pick('merge', 'merge', 'loop', 'batch', 'batch'), \&join_query ])
 	};
 	my @parameters;
 	my $query = quoted($make->($table, \@parameters));

@@ -1,0 +1,167 @@
+/*
+ * probe.c
+ *	  Finding the entries of many keys at once, with their cache misses overlapped.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "pgstat.h"
+
+#include "am/probe.h"
+#include "am/serializable.h"
+#include "compat.h"
+#include "store/sort.h"
+
+/* After a key with fewer entries than this, the next ones are looked up together again.
+ */
+#define FEW_ENTRIES 32
+
+/* A batch has room for this many entries for each key, so that few keys read little. */
+#define ENTRIES_PER_KEY 16
+
+void
+probe_init(Probe *probe, Relation index, Snapshot snapshot)
+{
+	probe->snapshot = snapshot;
+	probe->locking = IsolationIsSerializable();
+	probe->singly = false;
+	probe_reset(probe);
+	cursor_init(&probe->cursor, index, state_for_keys(index), NULL);
+}
+
+void
+probe_free(Probe *probe)
+{
+	const TreeHandle *tree = &probe->cursor.state->tree;
+
+	if (resident_is_current(tree))
+		resident_touch(tree);
+	cursor_free(&probe->cursor);
+}
+
+static TreeRange
+range_of(TreeKey key)
+{
+	return (TreeRange){{key.bytes, key.length, false}, {key.bytes, key.length, true}};
+}
+
+static void
+lock_keys(Probe *probe)
+{
+	for (int i = 0; i < probe->nkeys && probe->locking; i++)
+	{
+		TreeRange range = range_of(probe->keys[i]);
+
+		probe->locking =
+			serializable_lock_ranges(probe->cursor.index, &range, 1, probe->snapshot);
+	}
+}
+
+static inline bool
+begins_with(TreeKey entry, TreeKey key)
+{
+	return entry.length >= key.length && memcmp(entry.bytes, key.bytes, key.length) == 0;
+}
+
+/*
+ * Find where each key's entries start.  A key's entries ascend, so where the same key
+ * comes again, perhaps after some that found nothing, they start again no higher.  That
+ * holds if the two lookups share an entry, as they do if the snapshot sees any.  If it
+ * sees none, it does not matter which lookup is given them.
+ */
+static void
+divide_batch(Probe *probe)
+{
+	const TreeBatch *batch = &probe->cursor.batch;
+	uint32 at = 0;
+
+	for (int i = probe->first; i < probe->end; i++)
+	{
+		uint32 start = at;
+
+		probe->starts[i] = (uint16) start;
+		while (at < batch->count &&
+			   begins_with(tree_batch_entry(batch, at), probe->keys[i]) &&
+			   (at == start || entry_compare(tree_batch_entry(batch, at - 1),
+											 tree_batch_entry(batch, at)) < 0))
+			at++;
+	}
+	probe->starts[probe->end] = (uint16) at;
+}
+
+/* Look up as many keys as fit, from this one on.  False if none does, or with no tree. */
+static bool
+look_up_together(Probe *probe, int key)
+{
+	Cursor *cursor = &probe->cursor;
+	const TreeHandle *handle = &cursor->state->tree;
+	uint32 count = probe->nkeys - key;
+	uint32 finished;
+
+	cursor->batch.count = 0;
+	cursor->batch.limit = Min(count * ENTRIES_PER_KEY, CURSOR_MAX_ENTRIES);
+	cursor->stamp = resident_stamp(handle);
+	if (!resident_enter(handle))
+		return false;
+	finished = handle->tree->ops->lookup_many(handle->tree, probe->keys + key, count,
+											  &cursor->batch);
+	resident_leave();
+
+#ifdef ART_TESTING
+	cursor_work.descents += Min(finished + 1, count);
+	cursor_work.entries += cursor->batch.count;
+#endif
+	probe->first = key;
+	probe->end = key + (int) finished;
+	divide_batch(probe);
+	return finished > 0;
+}
+
+static void
+note_batch(Probe *probe)
+{
+	compat_test_for_old_snapshot(probe->snapshot, probe->cursor.index);
+	STOP_POINT("probe_after_batch");
+}
+
+bool
+probe_continue(Probe *probe, ProbeRun *run)
+{
+	if (!probe->singly || !cursor_fill(&probe->cursor))
+		return false;
+	note_batch(probe);
+	probe->entries += probe->cursor.batch.count;
+	*run = (ProbeRun){0, probe->cursor.batch.count, true};
+	return true;
+}
+
+ProbeRun
+probe_start(Probe *probe, int key)
+{
+	ProbeRun run = {0};
+
+	pgstat_count_index_scan(probe->cursor.index);
+	if (key < probe->end)
+		return (ProbeRun){probe->starts[key], probe->starts[key + 1], false};
+	if (key == 0)
+		lock_keys(probe);
+
+	if ((!probe->singly || probe->entries < FEW_ENTRIES) && look_up_together(probe, key))
+	{
+		probe->singly = false;
+		note_batch(probe);
+		return (ProbeRun){0, probe->starts[key + 1], true};
+	}
+
+	probe->singly = true;
+	probe->entries = 0;
+	probe->first = probe->end = key;
+	probe->range = range_of(probe->keys[key]);
+	probe->plan = (KeyPlan){.ranges = &probe->range,
+							.nranges = 1,
+							.prefixes = &probe->keys[key],
+							.exact = true};
+	cursor_rewind(&probe->cursor, &probe->plan, false);
+	(void) probe_continue(probe, &run);
+	return run;
+}

@@ -1,0 +1,19 @@
+/*
+ * join_explain.h
+ *	  What EXPLAIN shows of a batched index join.
+ */
+#ifndef ART_EXECUTOR_JOIN_EXPLAIN_H
+#define ART_EXECUTOR_JOIN_EXPLAIN_H
+
+#include "compat.h"
+
+/*
+ * The node's counts are kept in these fields of its Instrumentation, for which it has no
+ * other use, so that PostgreSQL adds up those of parallel workers.
+ */
+#define join_heap_fetches ntuples2
+#define join_batches nfiltered2
+
+extern void join_explain(CustomScanState *node, List *ancestors, ExplainState *state);
+
+#endif

@@ -1,0 +1,58 @@
+/*
+ * join_leaf.h
+ *	  One table on a batched join's inner side: the rows that match each key.
+ */
+#ifndef ART_EXECUTOR_JOIN_LEAF_H
+#define ART_EXECUTOR_JOIN_LEAF_H
+
+#include "nodes/execnodes.h"
+
+#include "am/fetch.h"
+#include "am/probe.h"
+#include "executor/join_plan.h"
+
+typedef struct JoinLeaf
+{
+	Relation heap;
+	Relation index;
+	bool index_only;
+	bool first_only; /* most keys will be left after their first row */
+	uint64 heap_fetches;
+
+	/* For each inner column, its number in the heap's or the index's tuple; or 0. */
+	int ncolumns;
+	AttrNumber *columns;
+	AttrNumber last_column;
+	TupleTableSlot *slot; /* for the heap's tuples */
+	KeyDecoder *decoder;  /* for the index's */
+
+	int key;
+	ProbeRun run;
+
+	/* The entries up to "prepared" have these, by their numbers in the probe's batch. */
+	uint32 prepared;
+	struct
+	{
+		bool all_visible;
+		Buffer hint;
+	} entries[CURSOR_MAX_ENTRIES];
+
+	Buffer map_buffer;
+	Fetch fetch;
+	Probe probe;
+} JoinLeaf;
+
+/* Open the plan's leaf of this number.  It lasts as long as the query's memory. */
+extern JoinLeaf *join_leaf_open(const JoinPlan *plan, int number, EState *estate);
+extern void join_leaf_close(JoinLeaf *leaf);
+
+/* Release the pins, which the next row takes again. */
+extern void join_leaf_release(JoinLeaf *leaf);
+
+/* Go to a key that was added to leaf->probe. */
+extern void join_leaf_start(JoinLeaf *leaf, int key);
+
+/* Set the inner columns to the key's next visible row.  They last until the next call. */
+extern bool join_leaf_next(JoinLeaf *leaf, Datum *values, bool *isnull);
+
+#endif

@@ -1,0 +1,52 @@
+/*
+ * join_plan.h
+ *	  What the planner tells the executor about a batched index join.
+ */
+#ifndef ART_EXECUTOR_JOIN_PLAN_H
+#define ART_EXECUTOR_JOIN_PLAN_H
+
+#include "nodes/extensible.h"
+#include "nodes/plannodes.h"
+
+/*
+ * The node is a CustomScan whose left child is the outer side.  It reads the inner table
+ * itself.  Its scan tuple has the child's columns, and then the inner table's.
+ */
+typedef struct JoinPlan
+{
+	/* These are in custom_exprs. */
+	List *key_clauses;	 /* "inner = outer", for each leading column of the index */
+	List *inner_clauses; /* the table's own conditions, row security's first */
+	List *join_clauses;
+
+	JoinType type;
+	bool single_match; /* an outer row needs no more than one */
+	bool may_stop;	   /* the rows after the first few may never be asked for */
+	Oid table;
+	List
+		*columns; /* for each inner column, its number in "table", or 0 if it is unused */
+
+	/* For the table, or else for each of its partitions that has storage. */
+	List *leaves;
+	List *indexes;
+	List *index_only;
+
+	/*
+	 * For each partitioned table in the plan: for each column of its partition key, the
+	 * number of the key clause that gives its value.  NIL if some column has none.
+	 */
+	List *parents;
+	List *parent_keys;
+} JoinPlan;
+
+extern void join_plan_pack(const JoinPlan *plan, CustomScan *scan);
+extern JoinPlan join_plan_unpack(const CustomScan *scan);
+
+/* The outer side of a key clause. */
+static inline Expr *
+join_plan_key(const JoinPlan *plan, int number)
+{
+	return lsecond(list_nth_node(OpExpr, plan->key_clauses, number)->args);
+}
+
+#endif

@@ -1,0 +1,30 @@
+/*
+ * join_route.h
+ *	  Which partitions of a batched join's inner table can hold a key.
+ */
+#ifndef ART_EXECUTOR_JOIN_ROUTE_H
+#define ART_EXECUTOR_JOIN_ROUTE_H
+
+#include "nodes/execnodes.h"
+
+#include "executor/join_plan.h"
+
+typedef struct JoinRoute JoinRoute;
+
+/*
+ * The function that places the outer value of a key clause among partitions of this
+ * strategy and family; InvalidOid if the clause's operator is not their equality.
+ */
+extern Oid join_route_function(char strategy, Oid family, Oid operator_oid);
+
+/* For a plan whose table is partitioned.  It lasts as long as the query's memory. */
+extern JoinRoute *join_route_create(const JoinPlan *plan, EState *estate);
+extern void join_route_close(JoinRoute *route);
+
+/*
+ * Append the numbers of the plan's leaves that can match these values of its key clauses,
+ * which are not null.  Returns the new count.
+ */
+extern int join_route_find(JoinRoute *route, const Datum *keys, int *leaves, int count);
+
+#endif

@@ -1,0 +1,21 @@
+/*
+ * prefix.h
+ *	  Values for the leading columns, to the bytes that equal entries begin with.
+ */
+#ifndef ART_KEY_PREFIX_H
+#define ART_KEY_PREFIX_H
+
+#include "key/key.h"
+
+/* Does a value of this type equal at most one value of the column, counted from 0? */
+extern bool key_can_prefix(const KeySchema *schema, int column, Oid type);
+
+/*
+ * The values are not null, and their types are ones that key_can_prefix() accepts.
+ * Returns the length of the bytes, or 0 if no entry can match.  "bytes" has room for
+ * those of a KeyEntry.  May leak into CurrentMemoryContext.
+ */
+extern uint32 key_form_prefix(const KeySchema *schema, int count, const Oid *types,
+							  const Datum *values, uint8 *bytes);
+
+#endif
