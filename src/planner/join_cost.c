@@ -12,13 +12,14 @@
 
 #include "compat.h"
 #include "planner/join_cost.h"
+#include "planner/size.h"
 
 /*
  * Work that is done in memory, in units of cpu_operator_cost, as timed beside a hash
  * join. A probe misses the processor's cache less often in a small index, but so does a
  * hash.
  */
-#define PROBE 10.0
+#define PROBE 14.0
 #define ENTRY 2.0
 #define HEAP_FETCH 10.0
 
@@ -100,6 +101,26 @@ page_cost(PlannerInfo *root, const InnerSize *size, double fetches)
 			   size->seq_page_cost;
 }
 
+/*
+ * If the table has conditions of its own, the planner may prefer to start from those, by
+ * scans that are charged for a btree's pages.  Probing must not seem cheaper for that alone.
+ */
+static double
+index_pages_to_charge(const JoinProblem *problem, const JoinMatch *match, double probes)
+{
+	double pages = 0;
+	ListCell *cell;
+
+	if (problem->inner->baserestrictinfo == NIL)
+		return 0;
+	foreach(cell, match->leaf_indexes)
+	{
+		planner_size_as_btree(problem->root, lfirst(cell));
+		pages += ((IndexOptInfo *) lfirst(cell))->pages;
+	}
+	return Min(pages, probes);
+}
+
 static QualCost
 clauses_cost(PlannerInfo *root, List *clauses)
 {
@@ -128,9 +149,11 @@ join_cost(const JoinProblem *problem, const JoinMatch *match, const Path *outer,
 	double fetches = visited * size.fetched_share;
 
 	/* As for a parallel scan, workers share out the computing but not the reading. */
-	double workers = Max(outer->parent->rows / Max(outer->rows, 1), 1);
-	Cost pages = outer->parallel_workers > 0 ? page_cost(root, &size, fetches * workers)
-											 : page_cost(root, &size, fetches);
+	double workers =
+		outer->parallel_workers > 0 ? Max(outer->parent->rows / outer->rows, 1) : 1;
+	Cost pages = page_cost(root, &size, fetches * workers) +
+				 index_pages_to_charge(problem, match, outer->rows * workers * match->probes) *
+					 size.seq_page_cost;
 
 	compat_inherit_disabled(path, outer);
 	path->startup_cost = outer->startup_cost + keys.startup + tests.startup +
