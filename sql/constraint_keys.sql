@@ -181,6 +181,83 @@ ALTER TABLE t ALTER v TYPE text COLLATE "C";
 DROP EVENT TRIGGER peek_before, peek_after;
 DROP FUNCTION peek;
 
+-- Nor does a parallel worker, or a command within the trigger, take one for a btree.
+CREATE TABLE big (k int PRIMARY KEY :key, v varchar(5));
+INSERT INTO big SELECT generate_series(1, 100);
+CREATE FUNCTION peek() RETURNS event_trigger LANGUAGE plpgsql AS $$
+BEGIN
+    CALL force_scan('index');
+    PERFORM set_config(name, 'on', true) FROM pg_settings
+    WHERE name IN ('force_parallel_mode', 'debug_parallel_query');
+    PERFORM FROM big WHERE k = 2;
+    IF tg_event = 'ddl_command_end' THEN
+        CLUSTER big USING big_pkey;
+        RAISE NOTICE '%', (SELECT indexes_of('big'));
+    END IF;
+END
+$$;
+CREATE EVENT TRIGGER peek_before ON ddl_command_start EXECUTE FUNCTION peek();
+CREATE EVENT TRIGGER peek_after ON ddl_command_end EXECUTE FUNCTION peek();
+ALTER TABLE big ALTER v TYPE text;
+ALTER TABLE big ALTER k TYPE int;
+DROP EVENT TRIGGER peek_before, peek_after;
+DROP FUNCTION peek;
+DROP TABLE big;
+
+-- One statement may retype a column, and make a constraint of the index on it.
+CREATE TABLE both_ways (k int NOT NULL, v varchar(5) COLLATE "C");
+INSERT INTO both_ways VALUES (1, 'a');
+CREATE UNIQUE INDEX both_k ON both_ways (k) :key;
+CREATE UNIQUE INDEX both_v ON both_ways USING :am (v) :options;
+ALTER TABLE both_ways ADD PRIMARY KEY USING INDEX both_k, ALTER k TYPE int8;
+ALTER TABLE both_ways ALTER v TYPE text COLLATE "C", ADD UNIQUE USING INDEX both_v;
+SELECT indexes_of('both_ways');
+
+-- An index may depend on a column of another table.  Newer releases refuse the change.
+CREATE TABLE far (k int);
+CREATE INDEX far_k ON far (k) :key WHERE (ROW(k, NULL)::both_ways).k > 0;
+SELECT error_of('ALTER TABLE both_ways ALTER k TYPE int') ~ '^no error|uses its row type';
+SELECT indexes_of('far');
+DROP TABLE far, both_ways;
+
+-- An index that no foreign key can use keeps its class beside one that is being used.
+CREATE TABLE tree (k int, parent int, name text COLLATE "en-x-icu");
+CREATE UNIQUE INDEX tree_k ON tree USING :am (k) :options;
+CREATE UNIQUE INDEX tree_name ON tree USING :am (lower(name) text_icu_ops) :options;
+ALTER TABLE tree ALTER name TYPE varchar(9) COLLATE "en-x-icu",
+    ADD FOREIGN KEY (parent) REFERENCES tree (k);
+SELECT pg_get_indexdef('tree_name'::regclass) ~ 'text_icu_ops';
+DROP TABLE tree;
+
+-- A rollback gives a new index its own classes back.
+BEGIN;
+CREATE TABLE fresh (k int NOT NULL);
+CREATE UNIQUE INDEX fresh_k ON fresh USING :am (k) :options;
+SAVEPOINT s;
+ALTER TABLE fresh ADD PRIMARY KEY USING INDEX fresh_k;
+ROLLBACK TO s;
+CREATE TABLE child (k int REFERENCES fresh (k));
+ALTER TABLE fresh ADD PRIMARY KEY USING INDEX fresh_k;
+SELECT indexes_of('fresh');
+ROLLBACK;
+
+-- A foreign key leaves its target's other indexes unlocked.
+CREATE TABLE child (k int);
+BEGIN;
+ALTER TABLE child ADD FOREIGN KEY (k) REFERENCES users NOT VALID;
+SELECT count(*) FROM pg_locks, pg_index
+WHERE indexrelid = relation AND indrelid = 'users'::regclass AND NOT indisprimary;
+ROLLBACK;
+DROP TABLE child;
+
+-- No value of an option makes a btree's file ours.
+CREATE TABLE plain (v varchar(5) COLLATE "C" UNIQUE);
+ALTER INDEX plain_v_key SET (vacuum_cleanup_index_scale_factor = 9731640101);
+ALTER TABLE plain ALTER v TYPE text COLLATE "C";
+INSERT INTO plain VALUES ('a');
+SELECT indexes_of('plain');
+DROP TABLE plain;
+
 -- A type that we have no class for leaves a btree, and says so.
 \set VERBOSITY terse
 ALTER TABLE alike ALTER k TYPE int[] USING ARRAY[k];

@@ -88,6 +88,13 @@ CREATE TABLE alike (LIKE p INCLUDING ALL) PARTITION BY LIST (k);
 SELECT indexes_of('alike');
 DROP TABLE p, alike;
 
+-- It adopts one that the same statement has made anew.
+CREATE TABLE p (k int, v int) PARTITION BY LIST (k);
+CREATE TABLE p1 PARTITION OF p (UNIQUE (k, v) :key) DEFAULT;
+ALTER TABLE p ALTER v TYPE int8, ADD UNIQUE (k, v);
+SELECT indexes_of('p');
+DROP TABLE p;
+
 -- This is how a dump restores a family, also one that is half converted.
 CREATE TABLE p (k int NOT NULL, s text COLLATE "C") PARTITION BY LIST (k);
 CREATE TABLE p1 PARTITION OF p FOR VALUES IN (1);

@@ -133,6 +133,15 @@ SELECT i FROM indexes_of('p') i WHERE i ~ 'ours';
 REINDEX (METHOD btree) INDEX p_pkey;
 SELECT i FROM indexes_of('p') i WHERE i ~ 'ours';
 
+-- Each partition has its own transaction, unless there is a block around them.
+REINDEX (METHOD :am) INDEX p_pkey;
+SELECT count(*), count(DISTINCT xmin::text) FROM pg_class
+WHERE relkind = 'i' AND oid IN (SELECT relid FROM pg_partition_tree('p_pkey'));
+BEGIN;
+REINDEX (METHOD btree) TABLE p;
+ROLLBACK;
+SELECT count(*) FROM indexes_of('p') i WHERE i ~ 'ours';
+
 -- It needs the privileges of REINDEX, and no more.
 CREATE ROLE regress_art_stranger;
 CREATE ROLE regress_art_landlord;
@@ -156,6 +165,30 @@ RESET ROLE;
 SELECT indexes_of('estate.flat');
 SET ROLE regress_art_tenant;
 REINDEX (METHOD btree) TABLE estate.flat;
+RESET ROLE;
+SELECT indexes_of('estate.flat');
+
+-- An index's expressions run as its owner, even those that are constant.
+CREATE FUNCTION estate.checked() RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$
+BEGIN
+    ASSERT current_user = 'regress_art_tenant', 'run as another user';
+    RETURN 0;
+END
+$$;
+SET ROLE regress_art_tenant;
+CREATE INDEX flat_sum ON estate.flat ((k + estate.checked()));
+CREATE MATERIALIZED VIEW estate.plan AS SELECT 1 AS k;
+CREATE UNIQUE INDEX ON estate.plan (k) WHERE k > estate.checked();
+RESET ROLE;
+REINDEX (METHOD :am) SCHEMA estate;
+SELECT indexes_of('estate.flat') UNION ALL SELECT indexes_of('estate.plan');
+
+-- The schema's owner needs nothing of the table's, who may not even look into the schema.
+REVOKE ALL ON SCHEMA estate FROM PUBLIC;
+DROP INDEX estate.flat_sum;
+DROP MATERIALIZED VIEW estate.plan;
+SET ROLE regress_art_landlord;
+REINDEX (METHOD btree) SCHEMA CONCURRENTLY estate;
 RESET ROLE;
 SELECT indexes_of('estate.flat');
 

@@ -10,10 +10,12 @@
 #include "access/xact.h"
 #include "catalog/dependency.h"
 #include "catalog/indexing.h"
+#include "catalog/pg_authid.h"
 #include "commands/defrem.h"
 #include "commands/tablecmds.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/syscache.h"
@@ -21,6 +23,7 @@
 #include "compat.h"
 #include "ddl/convert.h"
 #include "ddl/disguise.h"
+#include "ddl/owner.h"
 
 typedef struct Conversion
 {
@@ -104,6 +107,7 @@ static void
 make_copy(Conversion *conversion, Relation table, Relation index)
 {
 	bool excludes = index->rd_index->indisexclusion;
+	OwnerVisit visit = owner_enter(table);
 
 	if (excludes)
 		set_exclusion(conversion->original, false);
@@ -121,6 +125,7 @@ make_copy(Conversion *conversion, Relation table, Relation index)
 	PG_END_TRY();
 	if (excludes)
 		set_exclusion(conversion->original, true);
+	owner_leave(visit);
 }
 
 /* Building comes last, so that its messages and its progress have the index's name. */
@@ -170,23 +175,29 @@ on_transaction(XactEvent event, void *argument)
 		correct_dependencies(current);
 }
 
+static bool
+may_name_indexes(Oid table)
+{
+	return compat_may_reindex(RelationRelationId, table) &&
+		   DatumGetBool(DirectFunctionCall2(has_schema_privilege_id,
+											ObjectIdGetDatum(get_rel_namespace(table)),
+											CStringGetTextDatum("USAGE")));
+}
+
 /*
- * Owning a schema or a partitioned table lets one rebuild indexes that one may not name.
- * The table's owner stands in for the first transaction, which checks that.  If it
- * aborts, PostgreSQL restores the user.
+ * Owning a database, a schema or a partitioned table lets one rebuild indexes that one
+ * may not name, and that even their owner may not.  A superuser stands in for the first
+ * transaction, which checks the name, and runs the index's expressions as the owner.  If
+ * it aborts, PostgreSQL restores the user.
  */
 static void
 stand_in_for_caller(Conversion *conversion)
 {
-	Relation table;
-
-	if (compat_may_reindex(RelationRelationId, conversion->table))
+	if (may_name_indexes(conversion->table))
 		return;
-	table = table_open(conversion->table, NoLock);
 	GetUserIdAndSecContext(&conversion->caller, &conversion->security);
-	SetUserIdAndSecContext(table->rd_rel->relowner,
+	SetUserIdAndSecContext(BOOTSTRAP_SUPERUSERID,
 						   conversion->security | SECURITY_LOCAL_USERID_CHANGE);
-	table_close(table, NoLock);
 }
 
 void

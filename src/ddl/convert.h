@@ -18,13 +18,16 @@
  * Replace an index by a new one of this form, in the current transaction.  Returns the
  * new one.  The caller has an exclusive lock on the table.
  */
-extern Oid convert_now(Oid index, const IndexForm *form, ReindexParams *parameters);
+extern Oid convert_now(Oid original, const IndexForm *form, ReindexParams *parameters);
 
 /*
  * The same by REINDEX CONCURRENTLY, with these of its options.  The caller has that
  * statement's locks and an active snapshot.  Returns in a new transaction that has none.
+ *
+ * The caller must have begun the transaction itself.  It may commit as another user, so
+ * it must hold no deferred trigger and no cursor of the session's.
  */
-extern void convert_concurrently(Oid index, const IndexForm *form, List *options);
+extern void convert_concurrently(Oid original, const IndexForm *form, List *options);
 
 /* Call for each new index.  Returns whether it is the replacement that we are making. */
 extern bool convert_claim(Relation index);

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/nbtree.h"
 #include "catalog/partition.h"
 #include "catalog/pg_am.h"
 #include "commands/defrem.h"
@@ -99,6 +100,18 @@ has_contents(Relation index)
 		   RelationGetNumberOfBlocks(index) > 0;
 }
 
+static bool
+has_btree_file(Relation index)
+{
+	Buffer buffer = ReadBuffer(index, BTREE_METAPAGE);
+	bool is_btree;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	is_btree = BTPageGetMeta(BufferGetPage(buffer))->btm_magic == BTREE_MAGIC;
+	UnlockReleaseBuffer(buffer);
+	return is_btree;
+}
+
 /* Should the index have the method requested?  If not, say why at this level. */
 static bool
 may_grant(Relation index, const Request *request, const Occasion *occasion, int level)
@@ -107,8 +120,12 @@ may_grant(Relation index, const Request *request, const Occasion *occasion, int 
 
 	if (request->method == BTREE_AM_OID)
 		return false;
-	if (has_contents(index) ||
-		(obstacle = find_obstacle(index, request, occasion)) == NULL)
+
+	/* The file decides, as ALTER INDEX can give a btree what looks like a request. */
+	if (has_contents(index))
+		return !has_btree_file(index);
+	obstacle = find_obstacle(index, request, occasion);
+	if (obstacle == NULL)
 		return true;
 
 	/* A partition that is not a heap keeps its btree. */
@@ -165,7 +182,14 @@ note_btree(Relation index, bool internal, Occasion *occasion)
 	if (index->rd_rel->relkind == RELKIND_PARTITIONED_INDEX)
 		grant_later(index, &form, &request, occasion);
 	else
+	{
 		form_assume(index, &form);
+
+		/* A constraint that the statement goes on to add may take this index. */
+		if (internal && occasion->retypes && occasion->adds_constraints &&
+			index->rd_index->indisunique && !index->rd_rel->relispartition)
+			disguise_in_cache(RelationGetRelid(index));
+	}
 }
 
 static void

@@ -13,6 +13,7 @@ typedef struct Occasion
 {
 	NodeTag statement;
 	bool retypes; /* it changes a column's type, so rows may not match the catalog */
+	bool adds_constraints;
 
 	/* Out: the new partitioned indexes whose method was named. */
 	List *parents;

@@ -45,8 +45,13 @@ show(Relation index, const Look *look)
 		   sizeof(Oid) * IndexRelationGetNumberOfKeyAttributes(index));
 }
 
+/*
+ * Bring the cache up to date for one index, or with InvalidOid for all.  Whatever might
+ * read a file as a btree's is shown the truth: the planner, and a statement that runs
+ * within the one that made the disguise.
+ */
 static void
-show_all(void)
+show_again(Oid index)
 {
 	for (DisguiseScope *scope = innermost; scope != NULL; scope = scope->outer)
 	{
@@ -56,9 +61,26 @@ show_all(void)
 		{
 			Disguise *disguise = lfirst(cell);
 
-			show(disguise->index, planning ? &disguise->real : &disguise->shown);
+			if (OidIsValid(index) && index != RelationGetRelid(disguise->index))
+				continue;
+			if (planning ||
+				(scope != innermost && disguise->index->rd_rel->relkind == RELKIND_INDEX))
+				show(disguise->index, &disguise->real);
+			else
+				show(disguise->index, &disguise->shown);
 		}
 	}
+}
+
+static bool
+any_disguise(void)
+{
+	for (DisguiseScope *scope = innermost; scope != NULL; scope = scope->outer)
+	{
+		if (scope->disguises != NIL)
+			return true;
+	}
+	return false;
 }
 
 /*
@@ -69,7 +91,7 @@ static void
 on_invalidation(Datum argument, Oid relation)
 {
 	if (!proc_exit_inprogress)
-		show_all();
+		show_again(relation);
 }
 
 static PlannedStmt *
@@ -77,20 +99,22 @@ on_planning(Query *query, const char *text, int options, ParamListInfo parameter
 {
 	planner_hook_type plan = next_planner != NULL ? next_planner : standard_planner;
 	PlannedStmt *volatile result = NULL;
+	bool was_planning = planning;
 
-	if (innermost == NULL || planning)
+	if (!any_disguise())
 		return plan(query, text, options, parameters);
 
 	planning = true;
-	show_all();
+	show_again(InvalidOid);
 	PG_TRY();
 	{
-		result = plan(query, text, options, parameters);
+		/* A parallel worker would believe the catalogs. */
+		result = plan(query, text, options & ~CURSOR_OPT_PARALLEL_OK, parameters);
 	}
 	PG_FINALLY();
 	{
-		planning = false;
-		show_all();
+		planning = was_planning;
+		show_again(InvalidOid);
 	}
 	PG_END_TRY();
 	return result;
@@ -109,6 +133,7 @@ disguise_enter(DisguiseScope *scope)
 {
 	*scope = (DisguiseScope){.outer = innermost, .context = CurrentMemoryContext};
 	innermost = scope;
+	show_again(InvalidOid);
 }
 
 void
@@ -123,6 +148,7 @@ disguise_leave(DisguiseScope *scope)
 		show(disguise->index, &disguise->real);
 	}
 	innermost = scope->outer;
+	show_again(InvalidOid);
 }
 
 static Disguise *
@@ -162,6 +188,7 @@ begin(Oid index)
 
 	disguise = MemoryContextAllocZero(innermost->context, sizeof(Disguise));
 	disguise->index = index_open(index, AccessShareLock);
+	form_refresh(disguise->index);
 	disguise->real.method = disguise->index->rd_rel->relam;
 	memcpy(disguise->real.families, disguise->index->rd_opfamily,
 		   sizeof(Oid) * IndexRelationGetNumberOfKeyAttributes(disguise->index));
@@ -225,6 +252,9 @@ disguise_definition(Oid index, Insistence insistence)
 	form = form_of(disguise->index);
 	disguise->definition = true;
 	disguise->shown.method = BTREE_AM_OID;
+
+	/* A cached plan may be parallel: see on_planning(). */
+	CacheInvalidateRelcacheByRelid(disguise->index->rd_index->indrelid);
 	form_write_method(index, BTREE_AM_OID,
 					  request_pack(form.options, form.method, insistence));
 }
@@ -249,15 +279,15 @@ disguise_classes(Oid index, const Oid *stand_ins)
 }
 
 void
-disguise_for_foreign_keys(Oid oid)
+disguise_for_foreign_keys(Oid index_oid)
 {
-	Relation index = index_open(oid, AccessShareLock);
+	Relation index = index_open(index_oid, AccessShareLock);
 	IndexForm form = form_of(index);
 
-	if (COMPAT_KEYS_NEED_BTREE_CLASSES && index->rd_index->indisunique &&
+	if (COMPAT_KEYS_NEED_BTREE_CLASSES && form_identifies_rows(index) &&
 		!key_borrows_classes(index) && form_borrow_classes(&form) < 0)
-		disguise_classes(oid, form.classes);
-	index_close(index, NoLock);
+		disguise_classes(index_oid, form.classes);
+	index_close(index, AccessShareLock);
 }
 
 static void
@@ -281,7 +311,10 @@ end(Disguise *disguise, bool restore_catalogs)
 				elog(ERROR, "index \"%s\" was altered while in use",
 					 RelationGetRelationName(index));
 			request_apply(&request, &form);
-			form_assume(index, &form);
+			if (form.method == disguise->real.method)
+				form_write_method(RelationGetRelid(index), form.method, form.options);
+			else
+				form_assume(index, &form);
 		}
 	}
 	index_close(index, NoLock);

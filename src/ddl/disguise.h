@@ -4,8 +4,8 @@
  *
  * No other transaction ever sees a disguise, as it ends before its statement does. The
  * index is held open meanwhile, which keeps PostgreSQL from reloading its callbacks and
- * its classes, so it goes on working as ours. Only the planner would read its file as a
- * btree's, and for that the disguise is lifted.
+ * its classes, so it goes on working as ours. The planner, or a statement run by an event
+ * trigger, could read its file as a btree's, so for those the disguise is lifted.
  */
 #ifndef ART_DDL_DISGUISE_H
 #define ART_DDL_DISGUISE_H
@@ -51,7 +51,7 @@ extern void disguise_classes(Oid index, const Oid *stand_ins);
 
 /* Do that with btree's classes, if a foreign key could not otherwise point at the index.
  */
-extern void disguise_for_foreign_keys(Oid index);
+extern void disguise_for_foreign_keys(Oid index_oid);
 
 /* End the innermost statement's disguise of one index, if it has any; or of all. */
 extern void disguise_end(Oid index);

@@ -36,11 +36,15 @@ static Relation
 open_member(const FamilyJob *job, Oid index)
 {
 	Oid table = IndexGetRelation(index, true);
+	Relation member;
 
 	if (!OidIsValid(table))
 		return NULL;
 	LockRelationOid(table, family_table_lock(job));
-	return try_relation_open(index, family_table_lock(job));
+	member = try_relation_open(index, family_table_lock(job));
+	if (member != NULL)
+		form_refresh(member);
+	return member;
 }
 
 /* Naming an index that is not partitioned rebuilds it, as REINDEX always does. */
@@ -200,7 +204,7 @@ family_convert(const FamilyJob *job, Oid root)
 		{
 			if (get_rel_relkind(lfirst_oid(cell)) != RELKIND_INDEX)
 				continue;
-			if (job->concurrently && lfirst_oid(cell) != root)
+			if (job->commits && lfirst_oid(cell) != root)
 				family_next_transaction();
 			convert_leaf(job, lfirst_oid(cell));
 		}

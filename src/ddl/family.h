@@ -13,6 +13,7 @@ typedef struct FamilyJob
 	Oid schema; /* the only one to touch, or InvalidOid */
 	bool named; /* the user named the index: convert it at any loss, or fail */
 	bool concurrently;
+	bool commits;			  /* between indexes, so that their locks do not add up */
 	ReindexParams parameters; /* if not concurrently */
 	List *options;			  /* of the statement, if concurrently */
 	MemoryContext context;	  /* which outlasts transactions */
@@ -26,10 +27,10 @@ family_table_lock(const FamilyJob *job)
 }
 
 /*
- * The caller has locked the index's table, and has an active snapshot.  A concurrent job
- * may return in another transaction, again with a snapshot.
+ * The caller has locked the index's table, and has an active snapshot.  A job that
+ * commits may return in another transaction, again with a snapshot.
  */
-extern void family_convert(const FamilyJob *job, Oid index);
+extern void family_convert(const FamilyJob *job, Oid root);
 
 /* Give the partitions that a new index has adopted its own method, where possible. */
 extern void family_follow_parent(Oid parent);

@@ -81,6 +81,14 @@ form_is_convertible(Oid index)
 	return am_of_relation(index) == BTREE_AM_OID || am_owns_relation(index);
 }
 
+bool
+form_identifies_rows(Relation index)
+{
+	return index->rd_index->indisunique &&
+		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL) &&
+		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL);
+}
+
 IndexForm
 form_of(Relation index)
 {
@@ -268,6 +276,19 @@ reload(Relation index)
 	CacheInvalidateRelcache(index);
 	(void) GetCurrentCommandId(true);
 	CommandCounterIncrement();
+}
+
+void
+form_refresh(Relation index)
+{
+	HeapTuple row = copy_row(INDEXRELID, RelationGetRelid(index));
+
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
+	{
+		if (key_column_class(index, i) != key_row_class(row, i))
+			reload(index);
+	}
+	heap_freetuple(row);
 }
 
 void

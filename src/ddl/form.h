@@ -30,6 +30,18 @@ typedef struct IndexForm
 /* Is this a btree, or an index of ours? */
 extern bool form_is_convertible(Oid index);
 
+/*
+ * Is the index unique, with neither expressions nor a predicate, as a foreign key or a
+ * concurrent refresh needs?  Runs none of the user's code.
+ */
+extern bool form_identifies_rows(Relation index);
+
+/*
+ * Call on opening an index whose classes matter.  If it is new in this transaction, the
+ * cache still has those of a form_assume() that a subtransaction has rolled back.
+ */
+extern void form_refresh(Relation index);
+
 /* The method and options are as the catalog now has them, which may be a disguise. */
 extern IndexForm form_of(Relation index);
 

@@ -56,7 +56,7 @@ on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
 	disguise_enter(&scope);
 	PG_TRY();
 	{
-		own.retypes = prepare_statement(rewritten->utilityStmt);
+		prepare_statement(rewritten->utilityStmt, &own);
 		if (reindex_names_method(rewritten->utilityStmt))
 			reindex_with_method((ReindexStmt *) rewritten->utilityStmt, query,
 								context == PROCESS_UTILITY_TOPLEVEL);

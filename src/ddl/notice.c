@@ -12,18 +12,11 @@
 #include "utils/rel.h"
 
 #include "compat.h"
+#include "ddl/form.h"
 #include "ddl/notice.h"
 #include "key/builtin.h"
 #include "key/class.h"
 #include "key/family.h"
-
-/* Would the index allow a concurrent refresh, its access method aside? */
-static bool
-identifies_rows(Relation index)
-{
-	return index->rd_index->indisunique && RelationGetIndexPredicate(index) == NIL &&
-		   RelationGetIndexExpressions(index) == NIL;
-}
 
 static bool
 has_identifying_btree(Relation heap, Relation except)
@@ -36,7 +29,7 @@ has_identifying_btree(Relation heap, Relation except)
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
 		if (index != except && index->rd_rel->relam == BTREE_AM_OID &&
-			identifies_rows(index))
+			form_identifies_rows(index))
 			found = true;
 		index_close(index, AccessShareLock);
 	}
@@ -51,7 +44,7 @@ static void
 notice_refresh(Relation heap, Relation index)
 {
 	if (!COMPAT_REFRESH_NEEDS_BTREE || heap->rd_rel->relkind != RELKIND_MATVIEW ||
-		!identifies_rows(index) || has_identifying_btree(heap, index))
+		!form_identifies_rows(index) || has_identifying_btree(heap, index))
 		return;
 
 	ereport(WARNING, errcode(ERRCODE_WARNING),

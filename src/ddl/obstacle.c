@@ -14,15 +14,14 @@
 #include "catalog/pg_subscription_rel.h"
 #include "catalog/pg_type.h"
 #include "commands/defrem.h"
-#include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
-#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
 #include "compat.h"
 #include "ddl/obstacle.h"
+#include "ddl/owner.h"
 #include "key/class.h"
 #include "key/family.h"
 #include "key/key.h"
@@ -114,8 +113,7 @@ reserved_use(Relation index)
 	const char *use = NULL;
 
 	if (COMPAT_REFRESH_NEEDS_BTREE && table->rd_rel->relkind == RELKIND_MATVIEW &&
-		index->rd_index->indisunique && whole &&
-		heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL))
+		form_identifies_rows(index))
 		use = "REFRESH MATERIALIZED VIEW CONCURRENTLY needs a unique btree index.";
 	else if (COMPAT_APPLY_PREFERS_BTREE && whole &&
 			 is_subscribed(RelationGetRelid(table)) &&
@@ -199,22 +197,13 @@ measure_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool a
 	pfree(tuple);
 }
 
-/* The index's expressions run as they would in a build: as the owner, restricted. */
 static bool
 has_long_key(Relation index, Oid method, bool locked)
 {
 	Relation table = table_open(index->rd_index->indrelid, NoLock);
 	Measuring measuring = {0};
 	IndexInfo *info;
-	Oid user;
-	int security;
-	int settings;
-
-	GetUserIdAndSecContext(&user, &security);
-	SetUserIdAndSecContext(table->rd_rel->relowner,
-						   security | SECURITY_RESTRICTED_OPERATION);
-	settings = NewGUCNestLevel();
-	RestrictSearchPath();
+	OwnerVisit visit = owner_enter(table);
 
 	if (method != BTREE_AM_OID)
 		measuring.schema = key_schema_create(index, method);
@@ -224,8 +213,7 @@ has_long_key(Relation index, Oid method, bool locked)
 	table_index_build_scan(table, index, info, true, false, measure_row, &measuring,
 						   NULL);
 
-	AtEOXact_GUC(false, settings);
-	SetUserIdAndSecContext(user, security);
+	owner_leave(visit);
 	table_close(table, NoLock);
 	return measuring.too_long;
 }

@@ -13,6 +13,8 @@
 #include "catalog/namespace.h"
 #include "catalog/partition.h"
 #include "catalog/pg_am.h"
+#include "catalog/pg_constraint.h"
+#include "catalog/pg_depend.h"
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_type.h"
 #include "commands/defrem.h"
@@ -52,6 +54,7 @@ gather_facts(Oid oid)
 	Relation index = index_open(oid, AccessShareLock);
 	Facts *facts = palloc(sizeof(Facts));
 
+	form_refresh(index);
 	*facts = (Facts){.oid = oid,
 					 .method = index->rd_rel->relam,
 					 .borrows = key_borrows_classes(index),
@@ -87,25 +90,39 @@ our_indexes(Oid table_oid)
 }
 
 /*
- * Let a partitioned btree, real or not, adopt the indexes of a table and its partitions.
- * One with our own classes is left to match a parent that has them too, which a unique
- * parent never does.
+ * An index with our own classes is left to match a parent that has them too, which a
+ * unique parent never does.
  */
+static List *
+adoptable_indexes(Oid table)
+{
+	List *found = NIL;
+	ListCell *cell;
+
+	foreach(cell, our_indexes(table))
+	{
+		const Facts *index = lfirst(cell);
+
+		if (!index->attached && (index->borrows || index->unique))
+			found = lappend_oid(found, index->oid);
+	}
+	return found;
+}
+
+/* Let a partitioned btree, real or not, adopt indexes of a table and its partitions. */
 static void
 offer_for_adoption(Oid table, LOCKMODE lock)
 {
 	ListCell *table_cell;
 	ListCell *cell;
 
-	foreach(table_cell, find_all_inheritors(table, lock, NULL))
+	foreach(table_cell, find_all_inheritors(table, NoLock, NULL))
 	{
-		foreach(cell, our_indexes(lfirst_oid(table_cell)))
-		{
-			const Facts *index = lfirst(cell);
-
-			if (!index->attached && (index->borrows || index->unique))
-				disguise_in_cache(index->oid);
-		}
+		if (adoptable_indexes(lfirst_oid(table_cell)) == NIL)
+			continue;
+		LockRelationOid(lfirst_oid(table_cell), lock);
+		foreach(cell, adoptable_indexes(lfirst_oid(table_cell)))
+			disguise_in_cache(lfirst_oid(cell));
 	}
 }
 
@@ -226,6 +243,7 @@ prepare_using_index(Oid table, const char *name)
 		return;
 	index = index_open(oid, AccessExclusiveLock);
 	CheckTableNotInUse(index, "ALTER TABLE");
+	form_refresh(index);
 	form = form_of(index);
 	if (!key_borrows_classes(index) && index->rd_index->indisunique &&
 		index->rd_index->indisvalid && form_borrow_classes(&form) < 0 &&
@@ -329,11 +347,13 @@ typed_tables(Oid type)
 static List *
 retyped_tables(Oid relation, const AlterTableStmt *statement)
 {
-	List *tables = NIL;
+	List *tables = list_make1_oid(relation);
 	ListCell *cell;
 
 	if (get_rel_relkind(relation) != RELKIND_COMPOSITE_TYPE)
-		return find_all_inheritors(relation, AccessExclusiveLock, NULL);
+		return statement->relation->inh
+				   ? find_all_inheritors(relation, AccessExclusiveLock, NULL)
+				   : tables;
 	foreach(cell, typed_tables(get_rel_type_id(relation)))
 	{
 		if (object_ownercheck(RelationRelationId, lfirst_oid(cell), GetUserId()))
@@ -346,9 +366,53 @@ retyped_tables(Oid relation, const AlterTableStmt *statement)
 	return tables;
 }
 
+/* The indexes that use any of these columns.  An expression can reach another table's. */
+static List *
+dependent_indexes(Oid table, const Bitmapset *columns)
+{
+	Relation catalog = table_open(DependRelationId, AccessShareLock);
+	List *indexes = NIL;
+	ScanKeyData keys[2];
+	SysScanDesc scan;
+	HeapTuple tuple;
+
+	ScanKeyInit(&keys[0], Anum_pg_depend_refclassid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(RelationRelationId));
+	ScanKeyInit(&keys[1], Anum_pg_depend_refobjid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(table));
+	scan = systable_beginscan(catalog, DependReferenceIndexId, true, NULL, 2, keys);
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Form_pg_depend row = (Form_pg_depend) GETSTRUCT(tuple);
+
+		if (row->refobjsubid <= 0 || !bms_is_member(row->refobjsubid, columns))
+			continue;
+		if (row->classid == RelationRelationId)
+			indexes = list_append_unique_oid(indexes, row->objid);
+		else if (row->classid == ConstraintRelationId)
+			indexes = list_append_unique_oid(indexes, get_constraint_index(row->objid));
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	return indexes;
+}
+
+/* NULL unless this is an index of ours, and still there once its table is locked. */
+static const Facts *
+lock_for_retyping(Oid index)
+{
+	Oid table = IndexGetRelation(index, true);
+
+	if (!OidIsValid(table) || !am_owns_relation(index))
+		return NULL;
+	LockRelationOid(table, AccessExclusiveLock);
+	return am_owns_relation(index) ? gather_facts(index) : NULL;
+}
+
 /*
  * PostgreSQL will drop some of the indexes, and make them again from the text of their
  * definitions.  An application that knows nothing of us must not lose an order by that.
+ * A partition's index goes with its parent, and comes back as a copy of that.
  */
 static void
 prepare_retyping(Oid relation, const AlterTableStmt *statement)
@@ -362,10 +426,14 @@ prepare_retyping(Oid relation, const AlterTableStmt *statement)
 		prepare_referenced_tables(lfirst_oid(table_cell), tables, statement);
 	foreach(table_cell, tables)
 	{
-		foreach(cell, our_indexes(lfirst_oid(table_cell)))
-		{
-			const Facts *index = lfirst(cell);
+		Oid table = lfirst_oid(table_cell);
 
+		foreach(cell, dependent_indexes(table, retyped_columns(table, statement)))
+		{
+			const Facts *index = lock_for_retyping(lfirst_oid(cell));
+
+			if (index == NULL || (index->attached && table != relation))
+				continue;
 			if (index->borrows)
 				disguise_definition(index->oid, replacing && index->ordered
 													? REQUEST_IF_LOSSLESS
@@ -397,9 +465,8 @@ prepare_constraint(Oid table, const AlterTableStmt *statement,
 									  : ShareLock);
 }
 
-/* Returns whether the statement retypes a column. */
-static bool
-prepare_alter(AlterTableStmt *statement)
+static void
+prepare_alter(AlterTableStmt *statement, Occasion *occasion)
 {
 	List *constraints = request_added_constraints(statement);
 	const PartitionCmd *attachment = NULL;
@@ -416,11 +483,13 @@ prepare_alter(AlterTableStmt *statement)
 			attachment = castNode(PartitionCmd, command->def);
 	}
 	if (constraints == NIL && attachment == NULL && !retypes)
-		return false;
+		return;
 	relation =
 		AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds));
 	if (!OidIsValid(relation))
-		return false;
+		return;
+	occasion->retypes = retypes;
+	occasion->adds_constraints = constraints != NIL;
 
 	if (attachment != NULL && is_partitioned(relation))
 		prepare_attach_table(relation, attachment);
@@ -437,22 +506,20 @@ prepare_alter(AlterTableStmt *statement)
 		prepare_constraint(relation, statement, lfirst_node(Constraint, cell));
 	if (retypes)
 		prepare_retyping(relation, statement);
-	return retypes;
 }
 
-bool
-prepare_statement(Node *statement)
+void
+prepare_statement(Node *statement, Occasion *occasion)
 {
 	if ((!IsA(statement, AlterTableStmt) && !IsA(statement, CreateStmt) &&
 		 !IsA(statement, IndexStmt)) ||
 		XactReadOnly || IsInParallelMode() || !am_owns_method(get_am_oid("art", true)))
-		return false;
+		return;
 
 	if (IsA(statement, AlterTableStmt))
-		return prepare_alter((AlterTableStmt *) statement);
-	if (IsA(statement, CreateStmt))
+		prepare_alter((AlterTableStmt *) statement, occasion);
+	else if (IsA(statement, CreateStmt))
 		prepare_create_table((CreateStmt *) statement);
 	else
 		prepare_create_index((IndexStmt *) statement);
-	return false;
 }

@@ -9,12 +9,9 @@
 #ifndef ART_DDL_PREPARE_H
 #define ART_DDL_PREPARE_H
 
-#include "nodes/nodes.h"
+#include "ddl/creation.h"
 
-/*
- * Call within the statement's DisguiseScope, before it runs.  Returns whether it changes
- * the type of a column.
- */
-extern bool prepare_statement(Node *statement);
+/* Call within the statement's DisguiseScope, before it runs.  Fills in the occasion. */
+extern void prepare_statement(Node *statement, Occasion *occasion);
 
 #endif

@@ -207,7 +207,7 @@ convert_table(const FamilyJob *job, Oid table, bool is_top)
 	roots = list_roots(job, table, is_top);
 	foreach(cell, roots)
 	{
-		if (job->concurrently && foreach_current_index(cell) > 0)
+		if (job->commits && foreach_current_index(cell) > 0)
 			family_next_transaction();
 		LockRelationOid(table, family_table_lock(job));
 		if (SearchSysCacheExists1(RELOID, ObjectIdGetDatum(lfirst_oid(cell))))
@@ -230,7 +230,7 @@ reindex_table(const FamilyJob *job, RangeVar *name)
 	MemoryContextSwitchTo(caller);
 	foreach(cell, tables)
 	{
-		if (job->concurrently && lfirst_oid(cell) != table)
+		if (job->commits && lfirst_oid(cell) != table)
 			family_next_transaction();
 		convert_table(job, lfirst_oid(cell), lfirst_oid(cell) == table);
 	}
@@ -295,12 +295,17 @@ reindex_many(FamilyJob *job, const ReindexStmt *statement, bool top_level)
 	}
 }
 
+static bool
+names_parent(const RangeVar *name)
+{
+	return RELKIND_HAS_PARTITIONS(get_rel_relkind(RangeVarGetRelid(name, NoLock, true)));
+}
+
 void
 reindex_with_method(const ReindexStmt *statement, const char *query, bool top_level)
 {
 	FamilyJob job = {.named = statement->kind == REINDEX_OBJECT_INDEX};
 	MemoryContext caller;
-	bool commits;
 
 	PreventCommandDuringRecovery("REINDEX");
 	PreventCommandIfReadOnly("REINDEX");
@@ -316,8 +321,12 @@ reindex_with_method(const ReindexStmt *statement, const char *query, bool top_le
 	if (job.method != BTREE_AM_OID)
 		server_require_preload();
 	if (job.concurrently)
+	{
 		PreventInTransactionBlock(top_level, "REINDEX CONCURRENTLY");
-	commits = job.concurrently || statement->relation == NULL;
+		family_next_transaction();
+	}
+	job.commits = job.concurrently || statement->relation == NULL ||
+				  (names_parent(statement->relation) && !IsInTransactionBlock(top_level));
 
 	if (statement->kind == REINDEX_OBJECT_INDEX)
 		family_convert(&job, RangeVarGetRelidExtended(statement->relation,
@@ -333,7 +342,7 @@ reindex_with_method(const ReindexStmt *statement, const char *query, bool top_le
 		reindex_many(&job, statement, top_level);
 
 	/* The portal pops the snapshot that it pushed, but no later one. */
-	if (commits)
+	if (job.commits)
 		PopActiveSnapshot();
 	MemoryContextDelete(job.context);
 }
