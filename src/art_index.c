@@ -18,6 +18,7 @@
 #include "compat.h"
 #include "ddl/hooks.h"
 #include "ddl/validate.h"
+#include "executor/bulk.h"
 #include "executor/explain.h"
 #include "executor/upsert.h"
 #include "planner/cost.h"
@@ -41,6 +42,7 @@ _PG_init(void)
 	planner_install_hooks();
 	join_path_install_hook();
 	explain_install_hook();
+	bulk_install_hooks();
 #if COMPAT_NEEDS_UPSERT_HOOKS
 	upsert_install_hooks();
 #endif

@@ -159,6 +159,19 @@ compat_check_upsert_target(ResultRelInfo *target, OnConflictAction action)
 	adjust_appendrel_attrs_multilevel(root, node, (child)->relids, (ancestor)->relids)
 #endif
 
+/* Before 18, ExecutorRun() is also told whether it will be called only once. */
+#if PG_VERSION_NUM >= 180000
+#define COMPAT_ONCE_PARAMETER
+#define COMPAT_ONCE true
+#define compat_executor_run(run, query, direction, count, once) \
+	(run)(query, direction, count)
+#else
+#define COMPAT_ONCE_PARAMETER , bool once
+#define COMPAT_ONCE once
+#define compat_executor_run(run, query, direction, count, once) \
+	(run)(query, direction, count, once)
+#endif
+
 /* From 18, a path counts the nodes in it that a setting has disabled. */
 #if PG_VERSION_NUM >= 180000
 #define compat_inherit_disabled(path, child) \

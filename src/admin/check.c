@@ -17,9 +17,10 @@
 #include "access/xlogrecovery.h"
 #include "catalog/index.h"
 #include "miscadmin.h"
+#include "storage/procarray.h"
 
 #include "admin/access.h"
-#include "am/state.h"
+#include "am/pending.h"
 #include "ddl/default_class.h"
 #include "server/wait.h"
 #include "store/sort.h"
@@ -152,13 +153,34 @@ judge_unmatched(Check *check, ItemPointerData tid)
 		report_fault(check, "points to no row", &tid);
 }
 
+/* Might the statement that made a row still be holding its entry back from the file? */
+static bool
+is_being_inserted(Check *check, ItemPointerData tid)
+{
+	TransactionId inserter = InvalidTransactionId;
+	Buffer buffer;
+	Page page;
+
+	if (ItemPointerGetBlockNumber(&tid) >= RelationGetNumberOfBlocks(check->heap))
+		return false;
+	buffer = ReadBuffer(check->heap, ItemPointerGetBlockNumber(&tid));
+	page = BufferGetPage(buffer);
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	if (tid.ip_posid <= PageGetMaxOffsetNumber(page) &&
+		ItemIdIsNormal(PageGetItemId(page, tid.ip_posid)))
+		inserter = HeapTupleHeaderGetXmin(
+			(HeapTupleHeader) PageGetItem(page, PageGetItemId(page, tid.ip_posid)));
+	UnlockReleaseBuffer(buffer);
+	return TransactionIdIsNormal(inserter) && TransactionIdIsInProgress(inserter);
+}
+
 /* Is an entry in the tree and not in the file, at one moment? */
 static bool
-confirm_tree_only(Check *check, TreeKey entry)
+confirm_tree_only(Check *check, TreeKey entry, ItemPointerData tid)
 {
 	Stamp stamp = resident_stamp(&check->tree);
 
-	if (!resident_contains(&check->tree, entry) ||
+	if (!resident_contains(&check->tree, entry) || is_being_inserted(check, tid) ||
 		store_contains(check->index, &check->state->meta, entry))
 		return false;
 
@@ -193,7 +215,7 @@ judge_entry(Check *check)
 		report_fault(check, "is missing from the tree", &tid);
 	if (copies[FROM_FILE] > 1 && (visible || stamp_holds(check->stamp)))
 		report_fault(check, "is in the file more than once", &tid);
-	if (copies[FROM_FILE] == 0 && confirm_tree_only(check, entry))
+	if (copies[FROM_FILE] == 0 && confirm_tree_only(check, entry, tid))
 		report_fault(check, "is in the tree but not in the file", &tid);
 	if (copies[FROM_FILE] > 0 && !visible)
 		judge_unmatched(check, tid);
@@ -235,6 +257,7 @@ run_check(Check *check)
 {
 	StoreMeta meta;
 
+	pending_flush();
 	default_class_check(check->index);
 	store_read_meta(check->index, &meta);
 	check->state = state_for_keys(check->index);

@@ -41,7 +41,12 @@ art_index_tamper(PG_FUNCTION_ARGS)
 		resident_insert(&state->tree, entry);
 	}
 	else if (strcmp(action, "repeat in file") == 0)
-		(void) store_append(index, &state->meta, &state->target, entry, true);
+	{
+		char frame[FRAME_HEADER + TREE_MAX_ENTRY];
+		EntryRun run = {frame, frame + entry_put_whole(frame, entry)};
+
+		(void) store_append(index, &state->meta, &state->target, &run, true);
+	}
 	else
 		elog(ERROR, "unknown action \"%s\"", action);
 

@@ -9,6 +9,7 @@
 
 #include "am/guard.h"
 #include "am/parallel.h"
+#include "am/pending.h"
 #include "am/scan.h"
 #include "am/serializable.h"
 
@@ -53,9 +54,14 @@ am_can_return(Relation index, int attno)
 IndexScanDesc
 am_begin_scan(Relation index, int nkeys, int norderbys)
 {
-	IndexState *state = state_for_keys(index);
 	IndexScanDesc scan = RelationGetIndexScan(index, nkeys, norderbys);
 	TreeScan *self = palloc(sizeof(TreeScan));
+	IndexState *state;
+
+	/* A trigger written in C can scan with a new snapshot, and no new statement. */
+	if (unlikely(pending_is_active))
+		pending_flush();
+	state = state_for_keys(index);
 
 	self->stage = SCAN_FRESH;
 	self->batch_number = 0;

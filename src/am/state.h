@@ -28,6 +28,8 @@ typedef struct IndexState
 	TreeFile file;
 	StoreTarget target;
 	SweepHistory sweeps;
+	struct Pending *pending; /* see pending.c, which knows if this round is still on */
+	uint64 pending_round;
 	MemoryContextCallback forget;
 } IndexState;
 

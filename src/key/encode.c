@@ -144,6 +144,23 @@ form_toasted(const KeySchema *schema, const Datum *values, const bool *isnull,
 	return length;
 }
 
+void
+key_read_entry(const KeySchema *schema, TreeKey stored, KeyEntry *entry)
+{
+	memcpy(entry->bytes, stored.bytes, stored.length);
+	entry->length = stored.length;
+	entry->key_length = 0;
+	entry->has_null = false;
+	for (int i = 0; i < schema->nkeys; i++)
+	{
+		const uint8 *at = entry->bytes + entry->key_length;
+
+		entry->has_null |= at[0] != KEY_PRESENT;
+		entry->key_length += key_measure_column(
+			&schema->columns[i], at, (int) (entry->length - entry->key_length));
+	}
+}
+
 bool
 key_entry_fits(const KeySchema *schema, const Datum *values, const bool *isnull)
 {

@@ -78,6 +78,9 @@ extern void key_form_entry(const KeySchema *schema, Relation index, const Datum 
 						   const bool *isnull, const ItemPointerData *tid,
 						   KeyEntry *entry);
 
+/* Copy an entry that key_form_entry() made, and work out the rest. */
+extern void key_read_entry(const KeySchema *schema, TreeKey stored, KeyEntry *entry);
+
 /* Would key_form_entry() accept these values? */
 extern bool key_entry_fits(const KeySchema *schema, const Datum *values,
 						   const bool *isnull);

@@ -34,15 +34,10 @@ static Redo stock_dbase_redo;
 static ChangeResult
 follow_change(const TreeFile *file, WalChange change, EntryRun entries)
 {
-	EntryReader reader;
-	TreeKey entry;
-
-	entry_reader_init(&reader, entries);
 	if (change == WAL_REMOVAL)
 		return resident_follow_removal(file, entries);
-	if (change == WAL_APPEND && entry_read(&reader, &entry))
-		return resident_follow_append(file, entry);
-	return CHANGE_BAD_ENTRY;
+	return change == WAL_APPEND ? resident_follow_appends(file, entries)
+								: CHANGE_BAD_ENTRY;
 }
 
 /* Wait only a little for a query that has stalled inside a tree. */
@@ -72,7 +67,7 @@ follow_generic(XLogReaderState *record)
 	WalChange change = wal_decode(record, &entries);
 	ChangeResult result;
 
-	if (change == WAL_GROWTH)
+	if (change == WAL_NO_ENTRIES)
 		return;
 	XLogRecGetBlockTag(record, 0, &file.locator, NULL, NULL);
 	if (change == WAL_META)

@@ -12,6 +12,7 @@
 #include "server/resident.h"
 #include "server/slot.h"
 #include "server/wait.h"
+#include "store/sort.h"
 
 /* A finer record of use would keep the cache line moving between processors. */
 #define TOUCH_INTERVAL_US 2000
@@ -252,17 +253,45 @@ find_for_change(const TreeFile *file, bool removal, TreeHandle *handle)
 	return found;
 }
 
-ChangeResult
-resident_follow_append(const TreeFile *file, TreeKey entry)
+void
+resident_prefetch(const TreeHandle *handle, EntryRun entries)
 {
+	TreeKey keys[RESIDENT_PREFETCH_ENTRIES];
+	uint8 bytes[TREE_MAX_ENTRY + TREE_BATCH_SLACK];
+	uint32 offsets[2] = {0};
+	TreeBatch found = {bytes, offsets, TREE_MAX_ENTRY, 1, 0};
+	bool ascending = true;
+	uint32 count = 0;
+
+	while (count < lengthof(keys) && entry_read_whole(&entries, &keys[count]))
+	{
+		ascending =
+			ascending && (count == 0 || entry_compare(keys[count - 1], keys[count]) < 0);
+		count++;
+	}
+
+	/* Serial keys go where the last one went. */
+	if (ascending || !resident_enter(handle))
+		return;
+	(void) handle->tree->ops->lookup_many(handle->tree, keys, count, &found);
+	resident_leave();
+}
+
+ChangeResult
+resident_follow_appends(const TreeFile *file, EntryRun entries)
+{
+	ChangeResult result = CHANGE_DONE;
 	TreeHandle handle;
-	ChangeResult result;
+	TreeKey entry;
 
 	if (!find_for_change(file, false, &handle))
 		return CHANGE_DONE;
-	result = resident_insert(&handle, entry);
+	resident_prefetch(&handle, entries);
+	while (result == CHANGE_DONE && entries.next < entries.end)
+		result = entry_read_whole(&entries, &entry) ? resident_insert(&handle, entry)
+													: CHANGE_BAD_ENTRY;
 
-	/* Any tree that replaces this one is read from a file that has the entry. */
+	/* Any tree that replaces this one is read from a file that has the entries. */
 	return result == CHANGE_TREE_GONE ? CHANGE_DONE : result;
 }
 
@@ -325,10 +354,14 @@ resident_contains(const TreeHandle *handle, TreeKey entry)
 	uint8 bytes[TREE_MAX_ENTRY + TREE_BATCH_SLACK];
 	uint32 offsets[2] = {0};
 	TreeBatch batch = {bytes, offsets, TREE_MAX_ENTRY, 1, 0};
+	const TreeOps *ops;
 
 	if (!resident_enter(handle))
 		return false;
-	handle->tree->ops->lookup(handle->tree, entry.bytes, entry.length, &batch);
+	ops = handle->tree->ops;
+	if (ops->ends_before == NULL ||
+		!ops->ends_before(handle->tree, entry.bytes, entry.length))
+		ops->lookup(handle->tree, entry.bytes, entry.length, &batch);
 	resident_leave();
 	return batch.count > 0;
 }

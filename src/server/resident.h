@@ -132,12 +132,17 @@ extern ChangeResult resident_insert(const TreeHandle *handle, TreeKey entry);
  */
 extern bool resident_displace_temporary(const TreeHandle *handle);
 
+#define RESIDENT_PREFETCH_ENTRIES 64
+
+/* Bring into the processor's cache the places of that many whole entries, together. */
+extern void resident_prefetch(const TreeHandle *handle, EntryRun entries);
+
 /*
  * Follow a change to a file in its tree, whatever state that is in.  An append
  * is followed after it is made.  A removal is followed under the page's lock, or
  * after its replay.  Neither returns CHANGE_TREE_GONE.
  */
-extern ChangeResult resident_follow_append(const TreeFile *file, TreeKey entry);
+extern ChangeResult resident_follow_appends(const TreeFile *file, EntryRun entries);
 extern ChangeResult resident_follow_removal(const TreeFile *file, EntryRun entries);
 
 /* Remove a dead row's entry from the tree, but not from the file, if the stamp holds. */
@@ -164,7 +169,7 @@ extern bool resident_inspect(const TreeHandle *handle, TreeInspection *inspectio
 typedef void (*EntryVisitor)(TreeKey entry, void *argument);
 extern bool resident_visit(const TreeHandle *handle, EntryVisitor visit, void *argument);
 
-/* False if the entry is absent, or if the tree has gone. */
+/* False if no entry begins with these bytes, or if the tree has gone. */
 extern bool resident_contains(const TreeHandle *handle, TreeKey entry);
 
 #endif

@@ -1,6 +1,6 @@
 /*
  * append.c
- *	  Adding an entry to an index file.
+ *	  Adding entries to an index file.
  *
  * Backends share the file's last page, so that a short connection leaves no page of its
  * own nearly empty. One that has written a page's worth takes new pages for itself, so
@@ -114,11 +114,12 @@ lock_page_with_room(Relation index, const StoreMeta *meta, StoreTarget *target,
 }
 
 bool
-store_append(Relation index, const StoreMeta *meta, StoreTarget *target, TreeKey entry,
+store_append(Relation index, const StoreMeta *meta, StoreTarget *target, EntryRun *run,
 			 bool may_grow)
 {
-	uint32 size = FRAME_HEADER + entry.length;
-	Buffer buffer = lock_page_with_room(index, meta, target, size, may_grow);
+	const char *start = run->next;
+	Buffer buffer =
+		lock_page_with_room(index, meta, target, entry_whole_size(start), may_grow);
 	uint16 offset;
 
 	if (buffer == InvalidBuffer)
@@ -126,14 +127,14 @@ store_append(Relation index, const StoreMeta *meta, StoreTarget *target, TreeKey
 	offset = page_entries_end(BufferGetPage(buffer));
 
 	START_CRIT_SECTION();
-	page_append(BufferGetPage(buffer), entry);
+	page_append(BufferGetPage(buffer), run);
 	MarkBufferDirty(buffer);
 	if (RelationNeedsWAL(index))
 		wal_log_append(buffer, offset);
 	END_CRIT_SECTION();
 
 	UnlockReleaseBuffer(buffer);
-	target->written = Min(target->written + size, BLCKSZ);
+	target->written = Min(target->written + (uint32) (run->next - start), BLCKSZ);
 	return true;
 }
 

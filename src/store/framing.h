@@ -82,6 +82,23 @@ entry_read(EntryReader *reader, TreeKey *entry)
 	return true;
 }
 
+/* The same for a run in which no entry shares bytes.  The entry stays in the run. */
+static inline bool
+entry_read_whole(EntryRun *run, TreeKey *entry)
+{
+	ptrdiff_t room = run->end - run->next - (ptrdiff_t) FRAME_HEADER;
+	uint16 length;
+
+	if (room < 0)
+		return false;
+	memcpy(&length, run->next, FRAME_HEADER);
+	if (length == 0 || length > TREE_MAX_ENTRY || length > room)
+		return false;
+	*entry = (TreeKey){(const uint8 *) run->next + FRAME_HEADER, length};
+	run->next += FRAME_HEADER + length;
+	return true;
+}
+
 /* Write one entry whole, and return the bytes that it takes. */
 static inline uint32
 entry_put_whole(char *at, TreeKey entry)
@@ -90,6 +107,16 @@ entry_put_whole(char *at, TreeKey entry)
 
 	memcpy(at, &length, FRAME_HEADER);
 	memcpy(at + FRAME_HEADER, entry.bytes, length);
+	return FRAME_HEADER + length;
+}
+
+/* The bytes that a frame which we wrote that way takes. */
+static inline uint32
+entry_whole_size(const char *at)
+{
+	uint16 length;
+
+	memcpy(&length, at, FRAME_HEADER);
 	return FRAME_HEADER + length;
 }
 

@@ -65,15 +65,20 @@ page_seal(Page page, uint16 sorted_end, uint16 end)
 }
 
 void
-page_append(Page page, TreeKey entry)
+page_append(Page page, EntryRun *run)
 {
 	char *at = page + page_entries_end(page);
-	uint32 size = FRAME_HEADER + entry.length;
+	uint32 size = 0;
 
-	ART_ASSERT(entry.length >= 1 && size <= page_room(page));
-	entry_put_whole(at, entry);
+	while (run->next + size < run->end &&
+		   size + entry_whole_size(run->next + size) <= page_room(page))
+		size += entry_whole_size(run->next + size);
+
+	ART_ASSERT(size > FRAME_HEADER);
+	memcpy(at, run->next, size);
 	COMP_CRC32C(page_special(page)->crc, at, size);
 	((PageHeader) page)->pd_lower += size;
+	run->next += size;
 }
 
 EntryRun

@@ -112,8 +112,8 @@ extern void page_init_meta(Page page, const StoreMeta *meta);
 /* Recompute the checksum, after entries were written other than by page_append(). */
 extern void page_seal(Page page, uint16 sorted_end, uint16 end);
 
-/* The entry must fit. */
-extern void page_append(Page page, TreeKey entry);
+/* Take as many whole entries from the start of a run as fit, as the first must. */
+extern void page_append(Page page, EntryRun *run);
 
 /* Each says what is wrong with a page, or returns NULL. */
 extern const char *page_header_fault(Page page);

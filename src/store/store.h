@@ -116,11 +116,12 @@ typedef struct StoreTarget
 } StoreTarget;
 
 /*
+ * Append as many of a run of whole entries as one page takes, and move the run past them.
  * False, with nothing appended, if that would take a new page and "may_grow" is false.
  * The caller may then aim the target at a page that it has made room on.
  */
 extern bool store_append(Relation index, const StoreMeta *meta, StoreTarget *target,
-						 TreeKey entry, bool may_grow);
+						 EntryRun *run, bool may_grow);
 
 static inline void
 store_aim(StoreTarget *target, BlockNumber block)

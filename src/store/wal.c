@@ -7,8 +7,8 @@
  * comparing the page, which costs more than all the rest of an insert, so we
  * write them directly.  wal_consistency_checking keeps that honest.
  *
- *	append		block data: the entry, pd_lower, the checksum.  It is kept beside
- *				a full-page image, since a standby reads the entry from it.
+ *	append		block data: the entries, pd_lower, the checksum.  It is kept beside
+ *				a full-page image, since a standby reads the entries from it.
  *	removal		block data: the moved entries, pd_lower, the special space.  Main
  *				data, which redo ignores: the removed entries, framed as a
  *				fragment because that is how pg_waldump prints main data.  A page
@@ -133,7 +133,7 @@ wal_decode(XLogReaderState *record, EntryRun *entries)
 	const uint32 magic = STORE_MAGIC;
 
 	if (XLogRecMaxBlockId(record) > 0)
-		return WAL_GROWTH;
+		return WAL_NO_ENTRIES;
 	if (XLogRecGetDataLen(record) == 0)
 	{
 		Size size = 0;
@@ -145,7 +145,7 @@ wal_decode(XLogReaderState *record, EntryRun *entries)
 	if (!get_fragment(XLogRecGetData(record), XLogRecGetDataLen(record), entries))
 		return WAL_UNKNOWN;
 	if (XLogRecGetBlock(record, 0)->blkno != STORE_META_BLOCK)
-		return entries->next < entries->end ? WAL_REMOVAL : WAL_GROWTH;
+		return entries->next < entries->end ? WAL_REMOVAL : WAL_NO_ENTRIES;
 	if (entries->end - entries->next == sizeof(magic) &&
 		memcmp(entries->next, &magic, sizeof(magic)) == 0)
 		return WAL_META;

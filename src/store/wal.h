@@ -15,7 +15,7 @@
 
 #include "store/page.h"
 
-/* The page has gained the entry at "offset". */
+/* The page has gained the entries from "offset" on. */
 extern void wal_log_append(Buffer buffer, uint16 offset);
 
 /* The page has lost these entries, and is unchanged before "offset". */
@@ -29,7 +29,7 @@ typedef enum WalChange
 	WAL_UNKNOWN,
 	WAL_APPEND,
 	WAL_REMOVAL,
-	WAL_GROWTH,
+	WAL_NO_ENTRIES, /* a page is added, or its entries only move */
 	WAL_META
 } WalChange;
 

@@ -152,6 +152,12 @@ typedef struct TreeOps
 	bool (*lookup)(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch);
 
 	/*
+	 * With no descent: true only if a lookup() of the prefix would find nothing, as it
+	 * lies beyond the last entry.  NULL if the tree has no quick way to tell.
+	 */
+	bool (*ends_before)(Tree *tree, const uint8_t *prefix, uint32_t length);
+
+	/*
 	 * lookup() of each prefix in turn, with their cache misses overlapped.
 	 * Returns how many it finished; the batch may hold part of the next.
 	 */

@@ -60,12 +60,15 @@ use_page(Page page, bool has_payload)
 	static const uint8 bytes[] = {1, 0, 0, 0, 0, 0, 1, 0, 0};
 	TreeKey entry = {bytes, sizeof(bytes) - (has_payload ? 0 : ENTRY_TRAILER_SIZE)};
 	int count = count_entries(page, PAGE_ALL, has_payload);
+	char frame[FRAME_HEADER + TREE_MAX_ENTRY];
+	EntryRun run;
 
 	FUZZ_REQUIRE(count == count_entries(page, PAGE_SORTED, has_payload) +
 							  count_entries(page, PAGE_APPENDED, has_payload));
 	if (PageIsNew(page) || page_room(page) < FRAME_HEADER + entry.length)
 		return;
-	page_append(page, entry);
+	run = (EntryRun){frame, frame + entry_put_whole(frame, entry)};
+	page_append(page, &run);
 	FUZZ_REQUIRE(page_fault(page, has_payload) == NULL);
 	FUZZ_REQUIRE(count_entries(page, PAGE_ALL, has_payload) == count + 1);
 }

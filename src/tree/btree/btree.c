@@ -135,6 +135,7 @@ const TreeOps olc_btree_ops = {
 	.relocate = btree_relocate,
 	.scan = btree_scan,
 	.lookup = btree_lookup,
+	.ends_before = btree_ends_before,
 	.lookup_many = btree_lookup_many,
 	.inspect = btree_inspect,
 };

@@ -250,6 +250,35 @@ btree_place(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeItem *item)
 	return outcome;
 }
 
+/* The last leaf and its version, or NULL if a writer is at work there. */
+static inline BtreeNode *
+read_cursor(Btree *tree, uint64_t *version)
+{
+	/* Pairs with btree_move_cursor(). */
+	BtreeNode *leaf = shared_load_acquire(&tree->cursor);
+
+	/* It may have split before we saw its version. */
+	if (!version_read(&leaf->version, version) || shared_load(&tree->cursor) != leaf)
+		return NULL;
+	return leaf;
+}
+
+/* TreeOps.ends_before, which spares the check of a serial key its descent. */
+bool
+btree_ends_before(Tree *tree, const uint8_t *prefix, uint32_t length)
+{
+	BtreeProbe probe = probe_make(prefix, length, ORDER_EQUAL);
+	uint64_t version;
+	BtreeNode *leaf = read_cursor((Btree *) tree, &version);
+	BtreeView view;
+
+	if (leaf == NULL)
+		return false;
+	view = node_view(leaf, version, true, NO_GUESS);
+	return view.count > 0 && view_compare(&view, view.count - 1, &probe) == ORDER_LESS &&
+		   version_validate(&leaf->version, version);
+}
+
 /*
  * Try once, with no descent, to add an entry after all others.  The caller holds
  * no lock.  False, with nothing changed, if the entry does not belong there, does
@@ -258,13 +287,11 @@ btree_place(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeItem *item)
 static bool
 append_at_cursor(Btree *tree, const BtreeProbe *entry)
 {
-	/* Pairs with btree_move_cursor(). */
-	BtreeNode *leaf = shared_load_acquire(&tree->cursor);
 	uint64_t version;
+	BtreeNode *leaf = read_cursor(tree, &version);
 	BtreeView view;
 
-	/* It may have split before we saw its version. */
-	if (!version_read(&leaf->version, &version) || shared_load(&tree->cursor) != leaf)
+	if (leaf == NULL)
 		return false;
 	view = node_view(leaf, version, true, NO_GUESS);
 	if (!view_can_append(&view, entry) || !version_upgrade(&leaf->version, version))

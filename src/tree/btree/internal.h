@@ -90,6 +90,7 @@ extern BtreeOutcome btree_place(Tree *tree, BtreePath *path, BtreeStep *step,
 
 extern TreeStatus btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry,
 							   uint32_t length);
+extern bool btree_ends_before(Tree *tree, const uint8_t *prefix, uint32_t length);
 extern TreeStatus btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry,
 							   uint32_t length);
 

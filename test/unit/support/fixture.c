@@ -159,7 +159,10 @@ fixture_read(const Fixture *fixture, int slot, Read *read)
 		read->finished =
 			fixture->ops->lookup_many(fixture->tree, prefixes, 2, &read->batch);
 	else if (read->kind == READ_LOOKUP)
-		read->finished = fixture->ops->lookup(fixture->tree, range->low.bytes,
+		read->finished = (fixture->ops->ends_before != NULL &&
+						  fixture->ops->ends_before(fixture->tree, range->low.bytes,
+													range->low.length)) ||
+						 fixture->ops->lookup(fixture->tree, range->low.bytes,
 											  range->low.length, &read->batch);
 	else
 		read->finished = fixture->ops->scan(fixture->tree, range,

@@ -1,0 +1,73 @@
+/*
+ * add.c
+ *	  Adding entries to the file, and to the tree.
+ */
+#include "postgres.h"
+
+#include "am/add.h"
+#include "am/sweep.h"
+#include "server/memory.h"
+
+void
+add_run_to_file(const AddTarget *target, EntryRun *run)
+{
+	IndexState *state = target->state;
+
+	if (likely(store_append(target->index, &state->meta, &state->target, run, false)))
+		return;
+	sweep_for_room(target->heap, target->index, state, entry_whole_size(run->next),
+				   target->unchanged);
+	(void) store_append(target->index, &state->meta, &state->target, run, true);
+}
+
+void
+add_check_result(const AddTarget *target, ChangeResult result)
+{
+	if (result == CHANGE_NO_MEMORY)
+		server_report_full(target->index);
+	if (result == CHANGE_BAD_ENTRY)
+		store_report_damage(target->index, target->state->target.block,
+							"One of its entries conflicts with a malformed one.");
+}
+
+static inline ChangeResult
+try_tree(IndexState *state, Relation index, const char *frame)
+{
+	uint32 size = entry_whole_size(frame);
+	TreeKey entry = {(const uint8 *) frame + FRAME_HEADER, size - FRAME_HEADER};
+	ChangeResult result = CHANGE_TREE_GONE;
+
+	if (state_find_tree(state, index) == RESIDENT_READY)
+	{
+		resident_touch(&state->tree);
+		result = resident_insert(&state->tree, entry);
+	}
+	return result == CHANGE_TREE_GONE
+			   ? resident_follow_appends(&state->file, (EntryRun){frame, frame + size})
+			   : result;
+}
+
+void
+add_to_tree(const AddTarget *target, const char *frame)
+{
+	ChangeResult result;
+
+	if (server_arena == NULL)
+		return;
+	while ((result = try_tree(target->state, target->index, frame)) == CHANGE_STALLED)
+		resident_await_ring();
+	if (unlikely(result != CHANGE_DONE))
+		add_check_result(target, result);
+}
+
+void
+add_entry(const AddTarget *target, TreeKey entry)
+{
+	char frame[FRAME_HEADER + TREE_MAX_ENTRY];
+	EntryRun run = {frame, frame + entry_put_whole(frame, entry)};
+
+	add_run_to_file(target, &run);
+	STOP_POINT("insert_before_tree");
+	ART_ASSERT(store_target_contains(target->index, &target->state->target, entry));
+	add_to_tree(target, frame);
+}

@@ -1,0 +1,45 @@
+/*
+ * pending.h
+ *	  Holding back a statement's entries, to add many at once.
+ *
+ * A batch takes one lock on a page and one WAL record, and its cache misses in the tree
+ * overlap. Entries wait only while the statement that made their rows is running. Until
+ * it ends no other snapshot sees those rows, and VACUUM can't remove them, so neither
+ * readers nor loaders miss the entries. An error discards them before the transaction is
+ * marked as aborted.
+ *
+ * A unique index's entries go into the tree at once, for rivals to find, and only the
+ * file waits for them. So an error must take them out of the tree again, and if the tree
+ * is replaced meanwhile their keys must be checked again.
+ */
+#ifndef ART_AM_PENDING_H
+#define ART_AM_PENDING_H
+
+#include "access/genam.h"
+
+#include "am/add.h"
+
+typedef struct Pending Pending;
+
+/* Is there a statement that may hold entries back, or has some? */
+extern bool pending_is_active;
+
+/*
+ * Run a statement, or a part of one.  Whatever an enclosing statement has held back is
+ * added first.  If "may_hold", so is all that this one holds back, before the call
+ * returns.  It must then be one whose new rows can't die while it runs, as those of an
+ * upsert can.
+ */
+extern void pending_run(void (*run)(void *argument), void *argument, bool may_hold);
+
+/* Add all that is held back, for a reader in this backend that might need it. */
+extern void pending_flush(void);
+
+/* Where an entry can be held back, or NULL.  The caller holds no lock on a key. */
+extern Pending *pending_make_room(const AddTarget *target, const KeyEntry *entry,
+								  IndexUniqueCheck check);
+
+/* False if the caller must add the entry itself after all. */
+extern bool pending_add(Pending *pending, const AddTarget *target, const KeyEntry *entry);
+
+#endif

@@ -1,0 +1,175 @@
+/*
+ * unique.c
+ *	  Checking that no other row has a key.
+ */
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "access/tableam.h"
+
+#include "am/cursor.h"
+#include "am/serializable.h"
+#include "am/unique.h"
+#include "server/key_lock.h"
+
+/* Another row with the same key, which is or may become live. */
+typedef struct Rival
+{
+	TransactionId deciding_xid; /* the one to wait for, or invalid if it is live */
+	uint32 speculative_token;
+} Rival;
+
+typedef struct Insertion
+{
+	Relation heap;
+	Relation index;
+	IndexState *state;
+	const KeyEntry *entry;
+	ItemPointerData tid;
+} Insertion;
+
+/* table_index_fetch_tuple_check(), without making a slot. */
+static bool
+chain_is_visible(Relation heap, ItemPointerData tid, Snapshot snapshot, bool *all_dead)
+{
+	Buffer buffer = ReadBuffer(heap, ItemPointerGetBlockNumber(&tid));
+	HeapTupleData tuple;
+	bool visible;
+
+	heap_page_prune_opt(heap, buffer);
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	visible =
+		heap_hot_search_buffer(&tid, heap, buffer, snapshot, &tuple, all_dead, true);
+	UnlockReleaseBuffer(buffer);
+	return visible;
+}
+
+/*
+ * The key's lock keeps other entries of this key from being added.  So an entry
+ * that is still there after our visit to the heap was there throughout, and the
+ * row that we saw was its own, not a stranger in a reused slot.
+ */
+static bool
+entry_is_rival(Insertion *insertion, Cursor *cursor, TreeKey entry, Rival *rival)
+{
+	SnapshotData dirty;
+	ItemPointerData tid;
+	bool all_dead = false;
+
+	cursor_entry_tid(cursor, entry, &tid);
+	if (ItemPointerEquals(&tid, &insertion->tid))
+		return false;
+
+	InitDirtySnapshot(dirty);
+	if (!chain_is_visible(insertion->heap, tid, &dirty, &all_dead))
+	{
+		if (all_dead)
+			cursor_kill(cursor, entry);
+		return false;
+	}
+	rival->deciding_xid = TransactionIdIsValid(dirty.xmin) ? dirty.xmin : dirty.xmax;
+	rival->speculative_token = dirty.speculativeToken;
+	return cursor_confirm(cursor, entry);
+}
+
+/* The caller holds the key's lock. */
+static pg_noinline bool
+find_rival(Insertion *insertion, Rival *rival)
+{
+	TreeKey key = {insertion->entry->bytes, insertion->entry->key_length};
+	TreeRange range = {{key.bytes, key.length, false}, {key.bytes, key.length, true}};
+	KeyPlan plan = {.ranges = &range, .nranges = 1, .prefixes = &key, .exact = true};
+	Cursor cursor;
+	bool found = false;
+
+	ART_ASSERT(key_lock_is_held());
+	cursor_init(&cursor, insertion->index, insertion->state, NULL);
+	cursor_rewind(&cursor, &plan, false);
+	while (!found && cursor_fill(&cursor))
+	{
+		STOP_POINT("unique_after_batch");
+		for (uint32 i = 0; i < cursor.batch.count && !found; i++)
+			found = entry_is_rival(insertion, &cursor, tree_batch_entry(&cursor.batch, i),
+								   rival);
+	}
+	cursor_free(&cursor);
+	return found;
+}
+
+static void
+report_duplicate(Insertion *insertion, Datum *values, bool *isnull)
+{
+	const char *name = RelationGetRelationName(insertion->index);
+	const KeyEntry *entry = insertion->entry;
+	Datum decoded[INDEX_MAX_KEYS];
+	bool decoded_null[INDEX_MAX_KEYS];
+	char *key;
+
+	/* A failure to serialize is the truer error, and the one worth a retry. */
+	if (IsolationIsSerializable())
+		serializable_check_entry(insertion->index, entry);
+
+	if (values == NULL)
+	{
+		KeyDecoder *decoder =
+			key_decoder_create(insertion->state->schema, insertion->index);
+
+		values = decoded;
+		isnull = decoded_null;
+		index_deform_tuple(key_decode_entry(decoder, entry->bytes, entry->length),
+						   RelationGetDescr(insertion->index), values, isnull);
+	}
+	key = BuildIndexValueDescription(insertion->index, values, isnull);
+	ereport(ERROR, (errcode(ERRCODE_UNIQUE_VIOLATION),
+					errmsg("duplicate key value violates unique constraint \"%s\"", name),
+					key != NULL ? errdetail("Key %s already exists.", key) : 0,
+					errtableconstraint(insertion->heap, name)));
+}
+
+/* A new row's key is seldom in the tree at all, which takes less to find out. */
+static inline bool
+is_new_key(const AddTarget *target, TreeKey key)
+{
+	const TreeHandle *tree = &target->state->tree;
+
+	return !target->unchanged && !resident_contains(tree, key) &&
+		   resident_is_current(tree);
+}
+
+bool
+unique_lock_key(const AddTarget *target, const KeyEntry *entry, IndexUniqueCheck check,
+				Datum *values, bool *isnull)
+{
+	Insertion insertion = {target->heap, target->index, target->state, entry, {{0}, 0}};
+	TreeKey key = {entry->bytes, entry->key_length};
+	Rival rival;
+
+	entry_read_tid(entry->bytes + entry->key_length, &insertion.tid);
+	for (;;)
+	{
+		/* Wait for a load now, rather than with the lock held. */
+		(void) state_await_tree(target->state, target->index);
+
+		key_lock_acquire(target->index, key);
+		if (likely(is_new_key(target, key)) || !find_rival(&insertion, &rival))
+			return true;
+
+		/* With a partial check, the executor sorts out a conflict later. */
+		if (check == UNIQUE_CHECK_PARTIAL)
+			return false;
+
+		/* A concurrent build can bring us a row that has since died. */
+		if (!TransactionIdIsValid(rival.deciding_xid) &&
+			!chain_is_visible(target->heap, insertion.tid, SnapshotSelf, NULL))
+			return false;
+
+		key_lock_release();
+		if (!TransactionIdIsValid(rival.deciding_xid))
+			report_duplicate(&insertion, values, isnull);
+		else if (rival.speculative_token != 0)
+			SpeculativeInsertionWait(rival.deciding_xid, rival.speculative_token);
+		else
+			XactLockTableWait(rival.deciding_xid, target->heap, &insertion.tid,
+							  XLTW_InsertIndex);
+	}
+}
