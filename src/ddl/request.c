@@ -6,8 +6,10 @@
 
 #include "access/amapi.h"
 #include "access/reloptions.h"
+#include "catalog/index.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_am.h"
+#include "catalog/pg_class.h"
 #include "catalog/pg_opclass.h"
 #include "commands/defrem.h"
 #include "nodes/makefuncs.h"
