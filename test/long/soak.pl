@@ -8,6 +8,7 @@ use List::Util qw(max);
 use Test::More;
 
 use ArtTest;
+use ArtTest::Keys;
 use ArtTest::Replication;
 
 my $seconds = $ENV{ART_SOAK_SECONDS} // 600;
@@ -44,6 +45,7 @@ BEGIN
 	END IF;
 END $$;
 END
+create_pairs($primary);
 my $standby = new_standby('standby', $primary, 'hot_standby_feedback = on');
 
 my $pick = "\\set a random(1, $keys)\n\\set b random(1, $keys)\n";
@@ -75,6 +77,10 @@ my @mishaps = (
 	sub { $primary->messages('REINDEX INDEX CONCURRENTLY ' . pick(@tables) . '_s') },
 	sub { $primary->sql('CHECKPOINT') },
 	sub { signal_a_client('pg_cancel_backend') },
+	sub {
+		$primary->messages(sprintf 'REINDEX (METHOD %s) TABLE CONCURRENTLY %s_parent',
+			pick(qw(art olc_btree btree)), pick(@tables));
+	},
 	sub { signal_a_client('pg_terminate_backend') });
 
 # Negative keys are ours alone: each is committed in every table, and must stay.
@@ -111,6 +117,7 @@ for (my $round = 1; time < $deadline; $round++)
 			'--client=6 --time=60 --max-tries=10',
 			'writes@20' => $writes,
 			'rollbacks@3' => $rollbacks,
+			pair_scripts(2, @tables),
 			'reads@1' => $reads),
 		$standby->start_pgbench('--client=2 --time=60', reads => $reads));
 	my $round_ends = time + 2 + rand 6;
@@ -135,6 +142,7 @@ for (my $round = 1; time < $deadline; $round++)
 	catch_up($primary, $standby);
 	for my $node ($primary, $standby)
 	{
+		keys_hold($node, "in round $round on the " . $node->name);
 		rows_are_kept($node, $round);
 		tables_agree($node, "round $round on the " . $node->name);
 	}

@@ -1,10 +1,12 @@
-# SIGKILL, again and again, under inserts, key updates, deletes, VACUUM and a prepared
-# transaction.  Replay compares each page that it makes with the one that was logged.
+# SIGKILL, again and again, under inserts, key updates, deletes, VACUUM, work on primary,
+# deferred and foreign keys, and a prepared transaction.  Replay compares each page that it
+# makes with the one that was logged.
 use strict;
 use warnings FATAL => 'all';
 
 use ArtTest;
 use ArtTest::Churn;
+use ArtTest::Keys;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -18,12 +20,13 @@ my $node = new_cluster(
 	conf => "wal_consistency_checking = generic\nshared_buffers = 1MB");
 
 create_churn_tables($node);
+create_pairs($node);
 
 for my $round (1 .. $ROUNDS)
 {
 	my ($pending, $acknowledged) = (-$round, -100 - $round);
 	my $goal = $node->sql("SELECT nextval('churn_progress') + 200");
-	my $stop = start_churn($node,
+	my $stop = start_churn($node, pair_scripts(15, @tables),
 		map { ("check_$_\@1" => "SELECT art_index_check('${_}_k')") } @tables);
 
 	$node->sql('BEGIN;'
@@ -37,6 +40,7 @@ for my $round (1 .. $ROUNDS)
 		$node->sql("SELECT min(pid) FROM pg_stat_activity WHERE application_name <> ''"));
 	unlike(($stop->(1))[1], qr/ERROR/, "round $round: no error before the crash");
 	churn_tables_ok($node, "after crash $round");
+	keys_hold($node, "after crash $round");
 
 	my @rivals = map { $node->session->start("INSERT INTO $_ VALUES ($pending)") } @tables;
 	$_->wait_until_blocked('transactionid') for @rivals;
@@ -76,6 +80,7 @@ $node->start;
 $node->adjust_conf('postgresql.conf', shared_preload_libraries => 'art_index');
 $node->restart;
 churn_tables_ok($node, 'after recovery without the library');
+keys_hold($node, 'after recovery without the library');
 
 $node->finish;
 command_ok([ 'pg_checksums', '--check', $node->data_dir ], 'every page has its checksum');

@@ -6,10 +6,12 @@ use warnings FATAL => 'all';
 use Test::More;
 
 use ArtTest;
+use ArtTest::Keys;
 use ArtTest::Replication;
 
 my $primary = new_primary('primary', 'allow_in_place_tablespaces = on');
 create_tables($primary, 1500);
+create_pairs($primary);
 my $standby = new_standby('standby', $primary);
 
 sub replay
@@ -112,7 +114,13 @@ $standby->restart;
 my $logged_ready = all_in_state('ready') . " WHERE indexrelname NOT LIKE '%unlogged%'";
 $standby->wait_until($logged_ready);
 churn($primary, 4);
-catch_up($primary, $standby);
+replay(for_each_table(<<'END'));
+UPDATE @T@_parent SET place = 101 - place WHERE id BETWEEN 1 AND 100;
+DELETE FROM @T@_parent WHERE id % 3 = 1;
+VACUUM (INDEX_CLEANUP on) @T@_parent, @T@_child;
+INSERT INTO @T@_parent SELECT i, i FROM generate_series(1001, 1100) i
+END
+keys_hold($standby, 'on the standby');
 $primary->finish;
 
 $standby->promote;
@@ -127,6 +135,7 @@ for my $table (map { $_->{name} } index_methods())
 		qr/Key \(k\)=\(2\) already exists/,
 		"$table: an unlogged index starts empty, and works");
 }
+keys_hold($standby, 'after promotion');
 churn($standby, 5);
 tables_agree($standby, 'after promotion');
 $standby->finish;

@@ -76,6 +76,15 @@ sub compare_table
 		compare('SELECT k::text, n FROM $table WHERE k = ANY (ARRAY(SELECT k FROM $table))', 'only') > 0;";
 }
 
+# Notes long enough for format 2 to compress, and some for the heap to.
+sub insert_notes
+{
+	my ($table, $first) = @_;
+
+	return "INSERT INTO $table SELECT g, repeat(md5(g::text), 20 + g % 10 * 8)
+		FROM generate_series($first, $first + 29) g;";
+}
+
 srand 1;
 my $node;
 {
@@ -99,6 +108,10 @@ my $node;
 		CREATE INDEX $_->{name}_partial ON $_->{name}_odd @{[ using($_, 'email') ]} WHERE email <> '';
 		CREATE INDEX $_->{name}_cast ON $_->{name}_odd @{[ using($_, '(word::citext)') ]};
 		CREATE INDEX $_->{name}_named ON $_->{name}_odd @{[ using($_, 'code bpchar_ops, n oid_ops') ]};
+		CREATE TABLE $_->{name}_notes (id int, note text);
+		@{[ insert_notes("$_->{name}_notes", 1) ]}
+		CREATE UNIQUE INDEX $_->{name}_noted ON $_->{name}_notes USING $_->{am} (id) INCLUDE (note) $_->{options};
+		@{[ insert_notes("$_->{name}_notes", 31) ]}
 		END
 	$node->sql(for_each_table(\&create_table));
 	$node->stop('immediate');
@@ -106,6 +119,33 @@ my $node;
 
 $node->start;
 like($node->new_log, qr/redo starts at/, "the release's WAL is replayed");
+
+# An index of format 1 goes on storing INCLUDE values whole, or VACUUM would not find them.
+sub notes_ok
+{
+	my ($name, $when) = @_;
+	my $table = "${name}_notes";
+
+	$node->sql(insert_notes($table, $node->sql("SELECT max(id) + 1 FROM $table"))
+		  . "DELETE FROM $table WHERE id % 4 = 0; VACUUM (INDEX_CLEANUP on) $table");
+	$node->same_as_seqscan("SELECT id, note FROM $table WHERE id > 0",
+		"$name, $when: long INCLUDE values", scans => ['only']);
+	$node->check_ok("${name}_noted", "$name, $when: their index is sound");
+
+	return like(
+		$node->messages(<<~"END"),
+			BEGIN;
+			CREATE TABLE readers (id int REFERENCES $table (id) ON DELETE CASCADE ON UPDATE CASCADE);
+			INSERT INTO readers VALUES (1), (31);
+			DELETE FROM $table WHERE id = 1;
+			UPDATE $table SET id = -31 WHERE id = 31;
+			DO 'BEGIN ASSERT ARRAY(TABLE readers) = ARRAY[-31]; END';
+			INSERT INTO readers VALUES (4);
+			END
+		qr/23503: .*\n.*Key \(id\)=\(4\) is not present/,
+		"$name, $when: and is a foreign key's target");
+}
+
 for my $when ('before the update', 'after the update')
 {
 	my $right = join "\n", ('|t') x (@TYPES * scalar(my @methods = index_methods()));
@@ -117,6 +157,7 @@ for my $when ('before the update', 'after the update')
 
 	for my $name (map { $_->{name} } index_methods())
 	{
+		notes_ok($name, $when);
 		like(
 			$node->messages("SELECT art_index_check('${name}_email')"),
 			qr/XX002: index "${name}_email" does not compare values as their type does/,

@@ -25,20 +25,17 @@ for my $m (index_methods())
 	$node->sql("CREATE SCHEMA $name; ALTER DATABASE postgres SET search_path = $name, public");
 	$node->sql("CREATE TABLE t (k text); CREATE UNIQUE INDEX ON t $using; INSERT INTO t VALUES ('a'), ('b')");
 
-	by_version(
+	# The library makes up for these two before 18.
+	my (undef, $rows, $error) = $node->psql('postgres',
 		"CREATE TABLE child (k text REFERENCES t (k) ON DELETE CASCADE);
 		 INSERT INTO child VALUES ('a'), ('b'); DELETE FROM t WHERE k = 'a'; TABLE child;
-		 INSERT INTO child VALUES ('a')",
-		qr/^b.*violates foreign key constraint/s,
-		qr/only b-tree indexes are supported for foreign keys/,
-		"$name: a foreign key");
-	by_version(
-		"CREATE TABLE parts (k int, n int) PARTITION BY RANGE (k); CREATE TABLE part PARTITION OF parts DEFAULT;
-		 CREATE UNIQUE INDEX ON parts $using; INSERT INTO parts VALUES (1, 1);
-		 INSERT INTO parts VALUES (1, 1) ON CONFLICT (k) DO UPDATE SET n = 2; TABLE parts",
-		qr/^1\|2$/,
-		qr/cannot match partition key to an index using access method/,
-		"$name: a unique index on a partitioned table");
+		 INSERT INTO child VALUES ('a')");
+	like("$rows$error", qr/^b.*violates foreign key constraint/s, "$name: a foreign key");
+	is( $node->sql(
+			"CREATE TABLE parts (k int, n int) PARTITION BY RANGE (k); CREATE TABLE part PARTITION OF parts DEFAULT;
+			 CREATE UNIQUE INDEX ON parts $using; INSERT INTO parts VALUES (1, 1);
+			 INSERT INTO parts VALUES (1, 1) ON CONFLICT (k) DO UPDATE SET n = 2; TABLE parts"),
+		'1|2', "$name: a unique index on a partitioned table");
 
 	my $warning = $node->messages(
 		"CREATE MATERIALIZED VIEW summary AS TABLE t; CREATE INDEX ON summary $using;

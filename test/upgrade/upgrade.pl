@@ -6,9 +6,10 @@
 use strict;
 use warnings FATAL => 'all';
 
+use ArtTest;
+use ArtTest::Keys;
 use Digest::MD5 qw(md5_hex);
 use File::Basename qw(dirname);
-use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -33,6 +34,8 @@ my %indexes = (
 		'(price DESC, at) INCLUDE (word)',
 		'SELECT price, at, word FROM %s WHERE price < 40 ORDER BY price DESC, at'
 	]);
+
+my $CONSTRAINED = '_(parent|child|family)';
 
 my $preload = "shared_preload_libraries = 'art_index'\nautovacuum = off";
 my $by_index = 'SET enable_seqscan = off; SET enable_bitmapscan = off;';
@@ -96,12 +99,40 @@ sub compare_with_heap
 	return;
 }
 
+# Constraints of each method, of which version 1.0 can have only btree's.  Those must stay
+# btrees, as their files are, though the database asks for them to be replaced.  Returns
+# the names of the pairs.
+sub add_constraints
+{
+	my ($node, $version) = @_;
+	my @methods = ({ name => 'btree', am => 'btree' }, $version eq '1.0' ? () : index_methods());
+
+	for my $m (@methods)
+	{
+		my $table = "$m->{name}_family";
+
+		create_pair($node, $m->{name}, $m);
+		$node->sql(<<~"END");
+			CREATE TABLE $table (id int8 PRIMARY KEY @{[ with_method($m) ]} REFERENCES $m->{name}_parent)
+				PARTITION BY LIST (id);
+			CREATE TABLE ${table}_1 PARTITION OF $table FOR VALUES IN (1) PARTITION BY LIST (id);
+			CREATE TABLE ${table}_1a PARTITION OF ${table}_1 DEFAULT;
+			CREATE TABLE ${table}_2 (id int8 PRIMARY KEY);
+			ALTER TABLE $table ATTACH PARTITION ${table}_2 DEFAULT;
+			INSERT INTO $table VALUES (1), (2);
+			END
+	}
+	$node->sql('CREATE TABLE t_rowex_child (id int8 REFERENCES t_rowex (id))') if $version ne '1.0';
+	$node->sql('ALTER DATABASE postgres SET art_index.replace_btree = art');
+	return map { $_->{name} } @methods;
+}
+
 # With --link, the new cluster is upgraded before its library is preloaded.
 sub upgrade
 {
 	my ($old_bindir, $method, $number) = @_;
-	my $old = PostgreSQL::Test::Cluster->new("old_$method$number", install_path => dirname($old_bindir));
-	my $new = PostgreSQL::Test::Cluster->new("new_$method$number");
+	my $old = ArtTest::Cluster->new("old_$method$number", install_path => dirname($old_bindir));
+	my $new = ArtTest::Cluster->new("new_$method$number");
 
 	$old->init(extra => [ '--data-checksums', '--encoding=UTF8' ]);
 	$old->append_conf('postgresql.conf', $preload);
@@ -119,6 +150,11 @@ sub upgrade
 	is(scalar @paths, keys(%methods) * keys(%indexes), "$mode: the old cluster has every index");
 	$old->safe_psql('postgres', "CREATE EXTENSION citext; CREATE TABLE users AS SELECT 'Ann'::citext email;
 		CREATE UNIQUE INDEX users_email ON users USING art (email)");
+	my @pairs = add_constraints($old, $version);
+	my $definitions = definitions_of($old, $CONSTRAINED);
+	push @paths, split /\n/, $old->sql(
+		"SELECT pg_relation_filepath(indexrelid) FROM pg_index JOIN pg_class c ON c.oid = indexrelid
+		 WHERE relkind = 'i' AND indrelid::regclass::text ~ '$CONSTRAINED'");
 	$old->stop;
 	my $files = index_files($old, @paths);
 
@@ -141,6 +177,14 @@ sub upgrade
 	$new->append_conf('postgresql.conf', $preload) if $method eq 'link';
 	$new->start;
 	$new->safe_psql('postgres', 'ANALYZE; ALTER EXTENSION art_index UPDATE');
+
+	is_deeply(definitions_of($new, $CONSTRAINED), $definitions, "$mode: constraints keep their methods");
+	{
+		local $ENV{PGOPTIONS} = '-c search_path=public,ext';
+		keys_hold($new, "after $mode", @pairs);
+	}
+	is( $new->sql("SELECT verdict('INSERT INTO ${_}_family VALUES (1)'), verdict('INSERT INTO ${_}_family VALUES (2)')"),
+		'23505|23505', "$mode: the partitions of ${_}_family have their keys") for @pairs;
 
 	# Version 1.0 compared citext as text, and its index must go on doing so.
 	my $spelling = $version eq '1.0' ? 'Ann' : 'ANN';
