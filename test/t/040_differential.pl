@@ -1,5 +1,5 @@
-# Seeded random tables, indexes, changes and queries over every type.  Each kind of scan
-# must give the rows and the order of a sequential scan.
+# Seeded random tables, indexes, constraints, changes and queries over every type.  Each kind
+# of scan must give the rows and the order of a sequential scan.
 #
 # ART_SEED is the first seed, and ART_ROUNDS the number of seeds for each method.
 
@@ -7,6 +7,7 @@ use strict;
 use warnings;
 
 use ArtTest;
+use ArtTest::Keys;
 use Differential::Round;
 use Differential::Types;
 use PostgreSQL::Test::Utils;
@@ -40,6 +41,7 @@ sub run_round
 
 	$script =~ s/:am /$method->{am} /;
 	$script =~ s/:options /$method->{options} /;
+	$script =~ s/:method /${\ with_method($method)} /;
 	my ($status, $plans, $errors) = $node->psql('postgres', $script, on_error_die => 0);
 	return split /\n/, $plans if $status == 0;
 

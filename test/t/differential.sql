@@ -10,12 +10,12 @@ CREATE TYPE mood AS ENUM ('glum', 'glad');
 ALTER TYPE mood ADD VALUE 'calm' BEFORE 'glad';
 ALTER TYPE mood ADD VALUE 'sad' BEFORE 'glum';
 
--- Run a command in which %s stands for a table.  False if it made a duplicate.
+-- Run a command in which %s stands for a table.  False if it made a duplicate or an orphan.
 CREATE FUNCTION attempt(command text, target text) RETURNS bool LANGUAGE plpgsql AS $$
 BEGIN
     EXECUTE format(command, target);
     RETURN true;
-EXCEPTION WHEN unique_violation THEN
+EXCEPTION WHEN unique_violation OR foreign_key_violation THEN
     RETURN false;
 END
 $$;
@@ -26,9 +26,13 @@ DECLARE
     accepted bool := attempt(command, 't');
 BEGIN
     IF twinned THEN
-        ASSERT accepted = attempt(command, 'twin'), 'btree disagrees on a duplicate';
+        ASSERT accepted = attempt(command, 'twin'), 'btree disagrees on a violation';
         ASSERT ARRAY(SELECT t::text FROM t ORDER BY id) =
                ARRAY(SELECT twin::text FROM twin ORDER BY id), 'btree kept other rows';
+    END IF;
+    IF to_regclass('t_refs') IS NOT NULL THEN
+        ASSERT ARRAY(SELECT r::text COLLATE "C" FROM t_refs r ORDER BY 1) =
+               ARRAY(SELECT r::text COLLATE "C" FROM twin_refs r ORDER BY 1), 'btree kept other references';
     END IF;
 END
 $$;

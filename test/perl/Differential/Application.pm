@@ -5,6 +5,7 @@ package Differential::Application;
 use strict;
 use warnings;
 
+use ArtTest::Keys qw(with_method);
 use Differential::Random;
 use Exporter 'import';
 
@@ -62,6 +63,7 @@ my @TABLES = (
 	});
 
 # Which indexes exist, and which of them are ours: all, some, or each beside its btree.
+# Primary keys always are.
 sub new_application
 {
 	my ($state, $scale) = @_;
@@ -87,11 +89,10 @@ sub new_application
 	};
 }
 
-# To compare primary keys too, add the method's storage parameter here.
 sub primary_key
 {
 	my ($table, $method) = @_;
-	return "PRIMARY KEY ($table->{key})";
+	return "PRIMARY KEY ($table->{key}) " . ($method ? with_method($method) : '');
 }
 
 sub create_index

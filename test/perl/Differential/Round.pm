@@ -59,7 +59,7 @@ sub new_table
 	my @types = ($TYPES[ $seed % @TYPES ], several(0, 3, sub { pick(@TYPES) }));
 	my $n = 0;
 	my @columns = map { new_column('c' . ++$n, $_) } @types;
-	return {
+	my $table = {
 		columns => \@columns,
 		keys => [ @columns[ 0 .. between($#columns / 2, $#columns) ] ],
 		include => chance(0.4),
@@ -68,6 +68,32 @@ sub new_table
 		batch => pick(30, 300, 300, 1200),
 		next_id => 1,
 	};
+
+	# One seed in five, and for each type in turn.
+	constrain($table) if ($seed % @TYPES + int($seed / @TYPES)) % 5 == 0;
+	return $table;
+}
+
+# Make the index a constraint's, which has plain ascending columns and no predicate.
+sub constrain
+{
+	my ($table) = @_;
+	my $primary = chance(0.5);
+
+	$table->{deferrable} = chance(0.35);
+	$table->{unique} = $table->{deferrable} ? 'NULLS DISTINCT' : pick('NULLS DISTINCT', 'NULLS NOT DISTINCT');
+	$table->{constraint} = $primary ? 'PRIMARY KEY' : "UNIQUE $table->{unique}";
+	$table->{predicate} = '';
+
+	# PostgreSQL cannot check a foreign key on a name that has a collation of its own.
+	$table->{referenced} =
+	  !$table->{deferrable} && !grep { $_->{type} eq 'name' && $_->{collate} } @{ $table->{keys} };
+	for my $column (@{ $table->{keys} })
+	{
+		@$column{qw(key descending nulls_first)} = ($column->{name}, 0, 0);
+		$column->{nulls} = 0 if $primary;
+	}
+	return;
 }
 
 sub create_table
@@ -89,6 +115,21 @@ sub create_table
 	return @sql;
 }
 
+# Unless it is deferrable, each table's constraint is the target of a foreign key.
+sub create_constraints
+{
+	my ($table, $keys, $include) = @_;
+	my $timing = $table->{deferrable} ? 'DEFERRABLE' : '';
+	my @sql = (
+		"ALTER TABLE t ADD CONSTRAINT t_index $table->{constraint} ($keys) $include :method $timing",
+		"ALTER TABLE twin ADD $table->{constraint} ($keys) $timing");
+
+	return @sql, map {
+		"CREATE TABLE ${_}_refs (LIKE $_, FOREIGN KEY ($keys) REFERENCES $_ ($keys) "
+		  . 'ON DELETE CASCADE ON UPDATE CASCADE)'
+	} $table->{referenced} ? qw(t twin) : ();
+}
+
 # The twin has a btree index, which judges what is a duplicate.
 sub create_indexes
 {
@@ -101,6 +142,7 @@ sub create_indexes
 	my $where = $table->{predicate} && "WHERE $table->{predicate}";
 	my $unique = $table->{unique};
 
+	return create_constraints($table, $theirs, $include) if $table->{constraint};
 	return "CREATE INDEX t_index ON t USING :am ($ours) $include :options $where" if !$unique;
 	return ("CREATE UNIQUE INDEX t_index ON t USING :am ($ours) $include $unique :options $where",
 		"CREATE UNIQUE INDEX ON twin ($theirs) $unique $where");
@@ -118,12 +160,35 @@ sub insert
 	my $first = $table->{next_id};
 	my $last = ($table->{next_id} += between(1, $table->{batch})) - 1;
 	my $values = join ', ', map { new_value($_, 'g') } @{ $table->{columns} };
-	return "INSERT INTO %s SELECT g, $values FROM generate_series($first, $last) g"
-	  . ($table->{unique} && ' ON CONFLICT DO NOTHING');
+	my $rows = "SELECT g, $values FROM generate_series($first, $last) g";
+
+	return 'INSERT INTO %s ' . with_new_keys($table, $rows) if $table->{deferrable};
+	return "INSERT INTO %s $rows" . ($table->{unique} && ' ON CONFLICT DO NOTHING');
+}
+
+# ON CONFLICT refuses a deferrable constraint, so the query leaves out the duplicates.
+sub with_new_keys
+{
+	my ($table, $rows) = @_;
+	my $names = join ', ', map { $_->{name} } @{ $table->{columns} };
+	my $keys = join ', ', map { "$_->{name} $_->{collate}" } @{ $table->{keys} };
+	my $equal = join ' AND ', map { "o.$_->{name} = n.$_->{name} $_->{collate}" } @{ $table->{keys} };
+	return "SELECT DISTINCT ON ($keys) * FROM ($rows) n (id, $names) "
+	  . "WHERE NOT EXISTS (SELECT FROM %1\$s o WHERE $equal) ORDER BY $keys, id";
+}
+
+# References to some rows that exist, and to one that may not.
+sub refer
+{
+	my ($table) = @_;
+	my $values = join ', ', map { new_value($_, 0) } @{ $table->{columns} };
+	return ('INSERT INTO %s_refs SELECT * FROM %1$s WHERE mod(id, 11) = 1 ORDER BY id DESC LIMIT 20',
+		"INSERT INTO %s_refs VALUES (0, $values)");
 }
 
 # A change in which %s stands for the table.  Whether an update of many rows violates a
-# unique index depends on their physical order, so there it takes one row.
+# unique index depends on their physical order, so there it takes one row, unless the
+# check is deferrable.
 sub change
 {
 	my ($table) = @_;
@@ -132,7 +197,7 @@ sub change
 
 	return insert($table) if chance(0.4);
 	return "DELETE FROM %s WHERE $rows AND id > " . between(0, $table->{next_id}) if chance(0.4);
-	$rows = 'id = (SELECT max(id) FROM %1$s)' if $table->{unique};
+	$rows = 'id = (SELECT max(id) FROM %1$s)' if $table->{unique} && !$table->{deferrable};
 	return "UPDATE %s SET $column->{name} = " . new_value($column, 'id') . " WHERE $rows";
 }
 
@@ -145,7 +210,7 @@ sub apply
 sub changes
 {
 	my ($table) = @_;
-	my @sql;
+	my @sql = $table->{referenced} ? map { apply($table, $_) } refer($table) : ();
 
 	for (1 .. between(1, 4))
 	{
@@ -364,7 +429,7 @@ sub round_script
 	{
 		push @sql, changes($table), several(8, 8, sub { check($table) }), cursor($table);
 	}
-	push @sql, q{SELECT FROM art_index_check('t_index')}, 'DROP TABLE t, twin',
+	push @sql, q{SELECT FROM art_index_check('t_index')}, 'DROP TABLE IF EXISTS t, twin, t_refs, twin_refs',
 	  'DROP FUNCTION ' . join ', ', map { $_->{name} } @{ $table->{columns} };
 	return join '', map { "$_;\n" } @sql;
 }
