@@ -74,10 +74,10 @@ def only_index(session: Session, table: str, method: Method) -> Iterator[None]:
 
 
 def create_empty(session: Session, table: str, keys: Keys, method: Method,
-                 unique: bool = False) -> None:
+                 unique: bool = False, primary: bool = False) -> None:
+    index = method.add_primary_key(table) if primary else method.create_index(table, unique=unique)
     session.query(f"DROP TABLE IF EXISTS {table};"
-                  f" CREATE TABLE {table} AS {keys.select(1, 0)};"
-                  f" {method.create_index(table, unique=unique)}")
+                  f" CREATE TABLE {table} AS {keys.select(1, 0)}; {index}")
 
 
 def check_index(session: Session, table: str, method: Method) -> None:

@@ -9,11 +9,15 @@ from dataclasses import dataclass, field
 from .server import Server, Session
 
 
+def with_clause(options: Sequence[str]) -> str:
+    return f"WITH ({', '.join(options)})" if options else ""
+
+
 @dataclass(frozen=True)
 class Method:
     name: str
     am: str
-    options: str = ""
+    options: tuple[str, ...] = ()
 
     @property
     def identifier(self) -> str:
@@ -33,12 +37,20 @@ class Method:
     def create_index(self, table: str, column: str = "k", unique: bool = False) -> str:
         """A hash index cannot be unique, so it is let off."""
         return (f"CREATE {'UNIQUE ' if unique and self.ordered else ''}INDEX {self.index(table)}"
-                f" ON {table} USING {self.am} ({column}) {self.options}")
+                f" ON {table} USING {self.am} ({column}) {with_clause(self.options)}")
+
+    def add_primary_key(self, table: str, column: str = "k") -> str:
+        """A hash index cannot be a key's, so it stands alone."""
+        if not self.ordered:
+            return self.create_index(table, column)
+        options = (f"method = {self.am}", *self.options) if self.in_memory else ()
+        return (f"ALTER TABLE {table} ADD CONSTRAINT {self.index(table)}"
+                f" PRIMARY KEY ({column}) {with_clause(options)}")
 
 
 BTREE = Method("btree", "btree")
 METHODS = [BTREE, Method("hash", "hash"), Method("art", "art"),
-           Method("art-olc", "art", "WITH (sync = 'olc')"), Method("olc_btree", "olc_btree")]
+           Method("art-olc", "art", ("sync = olc",)), Method("olc_btree", "olc_btree")]
 
 Samples = dict[str, list[float]]
 

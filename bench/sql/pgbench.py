@@ -27,7 +27,7 @@ def prepare(bench: Bench) -> dict[Method, str]:
             run("pgbench", "-i", "-I", "dtgv", "-s", str(factor), conninfos[method])
         for table, column in KEYS.items():
             if not session.exists(method.index(table)):
-                session.query(method.create_index(table, column, unique=True))
+                session.query(method.add_primary_key(table, column))
         session.expect_plan(LOOKUP, method.index("pgbench_accounts"))
 
         # Unlike a sequential scan, this leaves every page in shared_buffers.

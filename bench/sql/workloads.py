@@ -70,6 +70,8 @@ WORKLOADS = [
     Workload("wal", "size", writes.wal, 10, 10),
     Workload("insert-random", "writes", of(writes.insert, RANDOM, 3 * M), 2, 1.7),
     Workload("insert-uuid", "writes", of(writes.insert, UUID, M)),
+    Workload("insert-primary-key", "writes",
+             of(partial(writes.insert, primary=True), UUID, M), 2.2),
     Workload("insert-ascending", "writes", of(partial(writes.insert, unique=True), DENSE, M)),
     Workload("create-index", "writes", of(writes.create_index, RANDOM, 5 * M), 1.2, 1.2),
     Workload("vacuum", "writes", writes.vacuum),

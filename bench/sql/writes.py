@@ -6,21 +6,23 @@ from .harness import Bench, Method, Result, count, each
 from .server import expect
 
 
-def insert(bench: Bench, keys: Keys, full_rows: int, unique: bool = False) -> Result:
+def insert(bench: Bench, keys: Keys, full_rows: int, unique: bool = False,
+           primary: bool = False) -> Result:
     rows = bench.rows(full_rows)
     source = data.heap(bench, keys, rows)
     session = bench.session
 
     def measure(method: Method) -> float:
-        data.create_empty(session, "filled", keys, method, unique)
+        data.create_empty(session, "filled", keys, method, unique, primary)
         session.query("CHECKPOINT")
         seconds = session.timed(f"INSERT INTO filled SELECT * FROM {source}")
         data.check_index(session, "filled", method)
         session.query("DROP TABLE filled")
         return seconds * 1e9 / rows
 
-    methods = bench.ordered_methods() if unique else bench.methods
-    return Result(f"INSERT ... SELECT of {count(rows)} {keys.title}{', unique' if unique else ''}",
+    methods = bench.ordered_methods() if unique or primary else bench.methods
+    kind = ", primary key" if primary else ", unique" if unique else ""
+    return Result(f"INSERT ... SELECT of {count(rows)} {keys.title}{kind}",
                   "ns", bench.in_turn(measure, 3, methods))
 
 
