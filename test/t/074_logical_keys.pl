@@ -27,6 +27,7 @@ for my $m (index_methods())
 	push @tables, map { "${t}_$_" } qw(key identity parts);
 }
 
+$_->sql('CREATE TABLE keyless (code varchar(10) COLLATE "C")') for $publisher, $subscriber;
 $publisher->sql('CREATE PUBLICATION everything FOR ALL TABLES WITH (publish_via_partition_root)');
 $subscriber->sql('CREATE SUBSCRIPTION copy CONNECTION '
 	  . ArtTest::Cluster::literal($publisher->connstr('postgres'))
@@ -66,6 +67,16 @@ for my $methods ([qw(btree art)], [qw(olc_btree btree)], [qw(art olc_btree)])
 	replicates("from $methods->[0] to $methods->[1]");
 }
 unlike($subscriber->new_log, qr/ERROR/, 'the apply worker never failed');
+
+# On 16 and 17, replace_btree would leave this index a btree, were it new.  But its file stays.
+$subscriber->sql(<<~'END');
+	INSERT INTO keyless VALUES ('a');
+	CREATE INDEX ON keyless (code) WITH (method = art);
+	SET art_index.replace_btree = art;
+	ALTER TABLE keyless ALTER code TYPE varchar(20) COLLATE "C";
+	END
+is(methods_of($subscriber, '^keyless'), 'art', 'an index that keeps its file keeps its method');
+$subscriber->check_ok('keyless_code_idx', 'and is sound');
 
 $_->finish for $subscriber, $publisher;
 done_testing();

@@ -99,9 +99,8 @@ sub compare_with_heap
 	return;
 }
 
-# Constraints of each method, of which version 1.0 can have only btree's.  Those must stay
-# btrees, as their files are, though the database asks for them to be replaced.  Returns
-# the names of the pairs.
+# Constraints of each method, of which version 1.0 can have only btree's.  Returns the
+# names of the pairs.
 sub add_constraints
 {
 	my ($node, $version) = @_;
@@ -123,7 +122,6 @@ sub add_constraints
 			END
 	}
 	$node->sql('CREATE TABLE t_rowex_child (id int8 REFERENCES t_rowex (id))') if $version ne '1.0';
-	$node->sql('ALTER DATABASE postgres SET art_index.replace_btree = art');
 	return map { $_->{name} } @methods;
 }
 
@@ -161,6 +159,9 @@ sub upgrade
 	$new->init(extra => [ '--data-checksums', '--encoding=UTF8' ]);
 	cmp_ok($old->pg_version, '<', $new->pg_version->major, "$mode: the versions differ");
 	$new->append_conf('postgresql.conf', $preload) if $method eq 'copy';
+
+	# A btree brings its file along, so this must not apply to it.
+	$new->append_conf('postgresql.conf', 'art_index.replace_btree = art');
 	command_ok(
 		[
 			'pg_upgrade', '--no-sync', "--$method",
