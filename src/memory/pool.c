@@ -201,8 +201,9 @@ grow_in(Pool *pool, Tier tier, Want want)
 	size_t ample = region->common ? shared_load(&region->backed) / COMMON_GROWTH_DIVISOR
 				   : held < HUGE_POOL_SIZE ? held / OWN_GROWTH_DIVISOR
 										   : EXTENT_SIZE;
+	bool is_head = held + want.pages * ARENA_PAGE_SIZE <= POOL_HEAD_SIZE;
 	Growth growth = {want.pages, pages_for(ample),
-					 held < POOL_HEAD_SIZE ? URGENCY_HEAD : URGENCY_NORMAL};
+					 is_head ? URGENCY_HEAD : URGENCY_NORMAL};
 
 	if ((tier == TIER_SPILL && arena_spill_limit(pool->arena) == 0) ||
 		!region_grow(pool->arena, region, growth))

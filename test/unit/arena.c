@@ -488,6 +488,26 @@ test_moves(const TreeKind *kind, uint64_t seed)
 	close_all(arena, blocks);
 }
 
+/* A new tree's builder is a long run, which must leave the next trees' heads their share.
+ */
+static void
+test_heads(const TreeKind *kind, uint64_t seed)
+{
+	Arena *arena = open_spilling_arena(2 * MEGABYTE, RESERVE, seed);
+	Pool *pool = pool_create(arena);
+
+	while (pool_held_in(pool, TIER_SPILL) == 0)
+		CHECK(pool_alloc(pool, PAGE) != NULL);
+	for (int i = 0; i < 2; i++)
+	{
+		pool = pool_create(arena);
+		CHECK(pool_alloc(pool, PAGE) != NULL);
+		CHECK_EQUAL(pool_held_in(pool, TIER_SPILL), 0);
+		CHECK(pool_alloc(pool, 6 * PAGE) != NULL);
+	}
+	arena_destroy(arena);
+}
+
 int
 main(int argc, char **argv)
 {
@@ -502,6 +522,7 @@ main(int argc, char **argv)
 		{"under-lock", test_under_lock, 1, NO_TREE},
 		{"shortages", test_shortages, 1, NO_TREE},
 		{"moves", test_moves, 2, NO_TREE},
+		{"heads", test_heads, 1, NO_TREE},
 	};
 
 	return tap_main(argc, argv, tests, lengthof(tests));
