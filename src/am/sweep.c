@@ -23,6 +23,7 @@
 
 #include "am/removal.h"
 #include "am/sweep.h"
+#include "server/key_lock.h"
 
 /* A page is swept if this many of a sample of its rows are dead. */
 #define SAMPLE_ROWS 8
@@ -32,8 +33,7 @@
 #define HOPEFUL_TRIES STORE_SMALL_PAGES
 #define DOUBTFUL_TRIES 4
 
-/* The longest pause, as a share of the file; and while rows are being updated, in pages.
- */
+/* The longest pause: as a share of the file, and in pages while rows are updated. */
 #define PAUSE_DIVISOR 32
 #define PAUSE_BESIDE_UPDATES 4
 
@@ -126,8 +126,7 @@ prune(Relation heap, Buffer buffer)
 	heap_page_prune_opt(heap, buffer);
 }
 
-/* Of some TIDs on one heap page, copy those whose rows are gone to "gone", and count
- * them. */
+/* Of some TIDs on one heap page, copy out those whose rows are gone, and count them. */
 static int
 judge_heap_page(Sweep *sweep, const ItemPointerData *tids, int count,
 				ItemPointerData *gone)
@@ -288,6 +287,7 @@ sweep_for_room(Relation heap, Relation index, IndexState *state, uint32 size,
 	if (history->allowed++ < Min(history->pause, longest))
 		return;
 
+	key_lock_step_aside();
 	history->fruitful = search_file(heap, index, state, Max(size, STORE_WORTHWHILE_ROOM));
 	history->pause = history->fruitful ? 0 : Min(2 * history->pause + 1, longest);
 	history->allowed = 0;

@@ -3,9 +3,9 @@
  *	  Locks hashed on a key.
  *
  * All indexes share a small table of locks, which is enough while each is held for
- * microseconds.  A holder that will be slow moves to a seat of its own, where it names
- *its index and key, and frees the table's lock.  Whoever takes that lock looks at the
- *seats.
+ * microseconds.  A holder that will be slow moves to a seat of its own, where it
+ * names its index and key, and frees the table's lock.  Whoever takes that lock looks
+ * at the seats.
  */
 #include "postgres.h"
 

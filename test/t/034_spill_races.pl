@@ -43,7 +43,8 @@ sub set_limit
 	return $node->configure('art_index.memory_limit' => $limit);
 }
 
-# A process that is parked around a system call holds no lock, and keeps its pages.
+# A process that is parked around a system call holds no lock, and keeps its pages.  It is
+# inside an epoch, so the other's inserts must not retire more nodes than an empty ring holds.
 park_launcher('upkeep_before_round');
 for my $m (index_methods())
 {
@@ -51,13 +52,13 @@ for my $m (index_methods())
 	my $first = 501;
 	for my $race (
 		[ grow_before_back => add_rows('t', -200, -1) ],
-		[ trim_before_unback => 'DELETE FROM t WHERE n < 1000; VACUUM (TRUNCATE off) t' ])
+		[ trim_before_unback => 'DELETE FROM t WHERE n < 750; VACUUM (TRUNCATE off) t' ])
 	{
 		my ($point, $sql) = @$race;
-		my ($parked, $holder) = $node->park($point, $sql);
+		my ($parked, $holder) = $node->park($point, "SELECT art_index_memory(); $sql");
 
-		$node->sql(add_rows('t', $first, $first + 499));
-		$first += 500;
+		$node->sql(add_rows('t', $first, $first + 249));
+		$first += 250;
 		$holder->quit;
 		$parked->finish;
 		$parked->quit;
@@ -136,6 +137,16 @@ $holder->quit;
 $checker->finish;
 like(($rival->result)[1], qr/23505/, 'but it still holds up its own key');
 $_->quit for $checker, $rival;
+
+# Nor does a sweep, which may read hundreds of the table's pages under a key's lock.
+set_limit('64MB');
+$node->sql("TRUNCATE slow, quick;" . add_rows('slow', 1, 7) . 'DELETE FROM slow');
+(my $sweeper, $holder) = $node->park('sweep_before_removal', 'INSERT INTO slow VALUES (0)');
+is($node->messages("SET statement_timeout = '20s';" . add_rows('quick', 1, 20_000)),
+	'', 'a sweep holds up no other index');
+$holder->quit;
+$sweeper->finish;
+$sweeper->quit;
 
 $node->finish;
 done_testing();
