@@ -21,10 +21,13 @@
 #define FIRST_DELAY_SECONDS 5
 #define MAX_DELAY_STEPS 3
 
+/* Trees that held less than this were not the cause of a crash. */
+#define HARMLESS_SIZE ((Size) 1024 * 1024)
+
 typedef struct LoadMark
 {
 	uint64 crashes; /* in a row */
-	uint64 cap;		/* on the trees' memory, or 0 */
+	uint64 size;	/* what the trees held at the first, and then their cap; or 0 */
 } LoadMark;
 
 /* False if there is none.  One that is cut short reads as zeroes. */
@@ -59,15 +62,20 @@ load_mark_count_crash(void)
 	if (!read_mark(&mark))
 		return;
 
-	/* One crash may be chance. */
-	if (++mark.crashes > 1)
-	{
-		Size fatal = server_arena != NULL ? arena_measure(server_arena)
-					 : mark.cap != 0	  ? mark.cap
-										  : server_memory_limit();
+	/*
+	 * A crash that has another cause may come before much is loaded, so go by the most
+	 * that is known.  A new postmaster may know only what the trees were allowed.
+	 */
+	if (server_arena != NULL)
+		mark.size = Max(mark.size, arena_measure(server_arena));
+	else if (mark.crashes > 0 && mark.size < HARMLESS_SIZE)
+		mark.size = server_memory_limit();
 
-		mark.cap = fatal / 2;
-		server_cap_memory(mark.cap);
+	/* One crash may be chance. */
+	if (++mark.crashes > 1 && mark.size >= HARMLESS_SIZE)
+	{
+		mark.size /= 2;
+		server_cap_memory(mark.size);
 	}
 	write_mark(mark);
 }

@@ -50,8 +50,8 @@ SKIP:
 	};
 
 	# A prepared transaction holds the stop point through every restart.
-	$node->sql("CREATE TABLE t AS SELECT generate_series(1, 4000) n; CREATE INDEX t_k ON t USING art ($KEY);
-		BEGIN; SELECT pg_advisory_xact_lock(hashtext('load_after_read')); PREPARE TRANSACTION 'hold'");
+	my $hold = "BEGIN; SELECT pg_advisory_xact_lock(hashtext('load_after_read')); PREPARE TRANSACTION 'hold'";
+	$node->sql("CREATE TABLE t AS SELECT generate_series(1, 4000) n; CREATE INDEX t_k ON t USING art ($KEY); $hold");
 	$node->configure('art_index.stop_at' => 'load_after_read');
 	$node->restart;
 	$node->wait_until("SELECT count(*) = 1 $loader");
@@ -72,9 +72,16 @@ SKIP:
 
 	$node->configure('art_index.memory_limit' => '64MB');
 	$node->wait_until('SELECT spilled_bytes = 0 FROM art_index_memory()');
+	$node->sql($hold);
 	$node->stop;
 	ok(!-e $node->data_dir . '/pg_stat_tmp/art_index.loading', 'a clean stop ends the backing off');
 	$node->start;
+
+	$kill_loader->();
+	$node->crash;
+	cmp_ok($node->sql('SELECT limit_bytes FROM art_index_memory()'),
+		'>', 2 * $MB, 'a crash with nothing loaded does not take all memory away');
+	$node->sql("ROLLBACK PREPARED 'hold'");
 }
 
 $node->finish;
