@@ -190,6 +190,7 @@ art_index_launcher_main(Datum argument)
 
 	MemoryContextSwitchTo(scratch);
 	container_check();
+	recent_adopt_old_file();
 	delay_ms = load_mark_delay() * 1000;
 	while (
 		delay_ms > 0 && !ShutdownRequestPending &&

@@ -6,14 +6,18 @@
 
 #include <unistd.h>
 
+#include "pgstat.h"
 #include "storage/fd.h"
 #include "utils/timestamp.h"
 
 #include "server/recent.h"
 #include "server/registry.h"
 
-#define RECENT_FILE "art_index.recent"
+/* Base backups and pg_rewind leave out this directory, and a restart does not empty it.
+ */
+#define RECENT_FILE PG_STAT_TMP_DIR "/art_index.recent"
 #define RECENT_NEW_FILE RECENT_FILE ".tmp"
+#define RECENT_FILE_1_0 "art_index.recent"
 
 /* Trees beyond this many load in no particular order. */
 #define MAX_RECENT 16384
@@ -25,6 +29,13 @@ compare_uses(const void *a, const void *b)
 	TimestampTz second = ((const RecentUse *) b)->when;
 
 	return (first < second) - (first > second);
+}
+
+void
+recent_adopt_old_file(void)
+{
+	if (rename(RECENT_FILE_1_0, RECENT_FILE) != 0)
+		(void) unlink(RECENT_FILE_1_0);
 }
 
 RecentUse *

@@ -17,6 +17,9 @@ typedef struct RecentUse
 	Oid index;
 } RecentUse;
 
+/* Move the file from where version 1.0 kept it, if it is there. */
+extern void recent_adopt_old_file(void);
+
 /* The most recent first. */
 extern RecentUse *recent_read(int *count);
 

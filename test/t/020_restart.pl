@@ -101,8 +101,18 @@ $dropper->quit;
 $node->wait_for_state("${_}_k", 'ready') for @tables;
 is(scalar(split ' ', loaded_indexes()), 1 + @tables, 'no more of that database was loaded');
 
+my $recent = 'pg_stat_tmp/art_index.recent';
 $node->stop;
-append_to_file($node->data_dir . '/art_index.recent', "\x7F" x 1001);
+rename $node->data_dir . "/$recent", $node->data_dir . '/art_index.recent' or die "no $recent: $!";
+$node->start;
+$node->wait_for_state("${_}_k", 'ready') for @tables;
+is_deeply(
+	[ glob $node->data_dir . '/{,*/}art_index.recen[t]' ],
+	[ $node->data_dir . "/$recent" ],
+	"version 1.0's record of use moves to where backups leave it out");
+
+$node->stop;
+append_to_file($node->data_dir . "/$recent", "\x7F" x 1001);
 $node->start;
 $node->wait_for_state("${_}_k", 'ready') for @tables;
 pass('a damaged record of use does no harm');
