@@ -26,6 +26,7 @@
 #include "key/key.h"
 #include "key/points.h"
 #include "memory/arena.h"
+#include "store/page.h"
 
 /* An index of no more pages than this is read whole. */
 #define PROBES 1024
@@ -86,6 +87,7 @@ load_tree(Sample *sample, int method)
 
 	if (builder == NULL)
 		report_no_memory();
+	tree_leave_room(ops, builder, STORE_DEFAULT_FILLFACTOR);
 	for (uint32 i = 0; i < sample->nentries && !failed; i++)
 		failed = ops->build_add(builder, sample->entries[i].bytes,
 								sample->entries[i].length) == TREE_NO_MEMORY;
