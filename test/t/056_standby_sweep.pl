@@ -34,6 +34,20 @@ for my $m (index_methods())
 	like($errors, qr/conflict with recovery/, "$name: the old query is cancelled") or diag "it found $rows rows";
 	$reader->quit(1);
 	$standby->check_ok('t_k', "$name: the standby's tree has followed");
+
+	# A cursor's pin keeps the page from being pruned, so there is no conflict.
+	$primary->sql('TRUNCATE t; INSERT INTO t SELECT generate_series(1, 28)');
+	catch_up($primary, $standby);
+	$reader = $standby->session;
+	$reader->sql($standby->force_scan('index') . "BEGIN ISOLATION LEVEL REPEATABLE READ; $query");
+	$primary->sql('DELETE FROM t WHERE k > 1');
+
+	my $cursor = $primary->session;
+	$cursor->sql('BEGIN; DECLARE c CURSOR FOR TABLE t; FETCH c');
+	$primary->sql('INSERT INTO t SELECT generate_series(101, 120)');
+	catch_up($primary, $standby);
+	is($reader->sql($query), 28, "$name: the entries of rows that could not be pruned stay");
+	$_->quit for $reader, $cursor;
 	$primary->sql('DROP TABLE t');
 }
 
