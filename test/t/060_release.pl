@@ -99,6 +99,8 @@ my $node;
 		CREATE INDEX $_->{name}_partial ON $_->{name}_odd @{[ using($_, 'email') ]} WHERE email <> '';
 		CREATE INDEX $_->{name}_cast ON $_->{name}_odd @{[ using($_, '(word::citext)') ]};
 		CREATE INDEX $_->{name}_named ON $_->{name}_odd @{[ using($_, 'code bpchar_ops, n oid_ops') ]};
+		CREATE TABLE $_->{name}_churn AS SELECT md5((g % 50)::text) k FROM generate_series(1, 1500) g;
+		CREATE INDEX $_->{name}_swept ON $_->{name}_churn @{[ using($_, 'k') ]};
 		END
 	$node->sql(for_each_table(\&create_table));
 	$node->stop('immediate');
@@ -134,6 +136,17 @@ for my $when ('before the update', 'after the update')
 			'', "$name, $when: a class that can only have been named is not");
 	}
 	$node->sql('ALTER EXTENSION art_index UPDATE');
+}
+
+for my $name (map { $_->{name} } index_methods())
+{
+	my $size = "SELECT pg_relation_size('${name}_swept')";
+	my $built = $node->sql($size);
+
+	$node->sql("UPDATE ${name}_churn SET k = md5(k);" x 15);
+	cmp_ok($node->sql($size), '<', 5 * $built, "$name: the release's file is swept");
+	$node->unload("${name}_swept");
+	$node->check_ok("${name}_swept", "$name: and loads after that");
 }
 
 # The manual's way out.
