@@ -112,6 +112,8 @@ my $node;
 		@{[ insert_notes("$_->{name}_notes", 1) ]}
 		CREATE UNIQUE INDEX $_->{name}_noted ON $_->{name}_notes USING $_->{am} (id) INCLUDE (note) $_->{options};
 		@{[ insert_notes("$_->{name}_notes", 31) ]}
+		CREATE TABLE $_->{name}_churn AS SELECT md5((g % 50)::text) k FROM generate_series(1, 1500) g;
+		CREATE INDEX $_->{name}_swept ON $_->{name}_churn @{[ using($_, 'k') ]};
 		END
 	$node->sql(for_each_table(\&create_table));
 	$node->stop('immediate');
@@ -175,6 +177,17 @@ for my $when ('before the update', 'after the update')
 			'', "$name, $when: a class that can only have been named is not");
 	}
 	$node->sql('ALTER EXTENSION art_index UPDATE');
+}
+
+for my $name (map { $_->{name} } index_methods())
+{
+	my $size = "SELECT pg_relation_size('${name}_swept')";
+	my $built = $node->sql($size);
+
+	$node->sql("UPDATE ${name}_churn SET k = md5(k);" x 15);
+	cmp_ok($node->sql($size), '<', 5 * $built, "$name: the release's file is swept");
+	$node->unload("${name}_swept");
+	$node->check_ok("${name}_swept", "$name: and loads after that");
 }
 
 # The manual's way out.
