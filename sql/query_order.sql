@@ -78,6 +78,7 @@ DELETE FROM runs WHERE id % 7 = 0;
 SET enable_hashjoin = off;
 SET enable_nestloop = off;
 SET enable_material = off;
+SET art_index.enable_batch_join = off;
 CREATE VIEW joins AS
 SELECT unnest(ARRAY[
     'SELECT t.id, r.id FROM t LEFT JOIN runs r USING (k)',

@@ -40,6 +40,8 @@ art_index_tamper(PG_FUNCTION_ARGS)
 		bytes[entry.length - 1]++;
 		resident_insert(&state->tree, entry);
 	}
+	else if (strcmp(action, "drop tree") == 0)
+		registry_drop_file(&state->file);
 	else if (strcmp(action, "repeat in file") == 0)
 	{
 		char frame[FRAME_HEADER + TREE_MAX_ENTRY];

@@ -94,13 +94,11 @@ flush(Pending *pending, const AddTarget *target)
 	EntryRun run = {pending->unfiled, pending->end};
 	bool is_unique = pending->tree.tree != NULL;
 
-	STOP_POINT("pending_before_file");
 	while (run.next < run.end)
 	{
 		add_run_to_file(target, &run);
 		pending->unfiled = run.next;
 	}
-	STOP_POINT("pending_before_tree");
 
 	if (is_unique && resident_is_current(&pending->tree))
 		pending->undone = pending->end;

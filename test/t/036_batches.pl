@@ -1,0 +1,153 @@
+# Entries that a statement holds back, to add them in batches.
+use strict;
+use warnings FATAL => 'all';
+
+use ArtTest;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $node = new_cluster('main', conf => "enable_seqscan = off\nautovacuum = off\nrestart_after_crash = on");
+
+plan skip_all => 'this build has no stop points' if !$node->has_stop_points;
+$node->sql(<<~'END');
+	CREATE FUNCTION tamper(regclass, text) RETURNS void
+		AS 'art_index', 'art_index_tamper' LANGUAGE C STRICT;
+
+	-- Not SQL that starts a statement, which would add what is held back.
+	CREATE FUNCTION gate(k int) RETURNS int LANGUAGE sql
+		RETURN CASE WHEN k = 50 THEN length(pg_advisory_xact_lock_shared(1)::text) ELSE 0 END;
+
+	CREATE FUNCTION reads_carelessly(k int) RETURNS int LANGUAGE plpgsql AS $$
+	BEGIN
+		IF k = 51 THEN PERFORM FROM pg_am; END IF;
+		RETURN 0;
+	EXCEPTION WHEN unique_violation THEN
+		RETURN 0;
+	END $$;
+	END
+
+# Start an insert of keys 1 to 60, and stop it at 50, with the entries of 45 held back.
+sub stop_midway
+{
+	my ($also) = @_;
+	my $holder = $node->session;
+	my $inserter = $node->session;
+
+	$node->sql('TRUNCATE t; INSERT INTO t VALUES (0, 0)');
+	$holder->sql('SELECT pg_advisory_lock(1)');
+	$inserter->start("INSERT INTO t SELECT k + gate(k) + @{[ $also // 0 ]}, k FROM generate_series(1, 60) k");
+	$inserter->wait_until_blocked;
+	return ($inserter, $holder);
+}
+
+sub replace_trees
+{
+	return $node->sql("SELECT tamper(i, 'drop tree'), art_index_load(i) FROM unnest('{t_pkey,t_v}'::regclass[]) i");
+}
+
+sub entries
+{
+	return join ' ', map { $node->index_stat($_, 'entries') } 't_pkey', 't_v';
+}
+
+sub sound_ok
+{
+	my ($name) = @_;
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	return is(
+		$node->sql("VACUUM (INDEX_CLEANUP on) t;
+			SELECT DISTINCT entries - (SELECT count(*) FROM t), art_index_check(indexrelid)::text
+			FROM art_index_stats WHERE indexrelname ~ '^t_'"),
+		'0|', "$name: one entry for each row");
+}
+
+for my $m (index_methods())
+{
+	my $name = $m->{name};
+
+	$node->sql("CREATE TABLE t (k int, v int); CREATE UNIQUE INDEX t_pkey ON t @{[ using($m, 'k') ]};
+		CREATE INDEX t_v ON t @{[ using($m, 'v') ]}");
+
+	my ($inserter, $holder) = stop_midway();
+	is(entries(), '50 17', "$name: only a unique index's tree has the entries at once");
+	$node->check_ok('t_pkey', "$name: the check allows for them");
+	my $rival = $node->session->start('INSERT INTO t VALUES (45)');
+	$rival->wait_until_blocked;
+	$holder->quit;
+	$inserter->finish;
+	like(($rival->result)[1], qr/23505/, "$name: a rival waits for one, and fails");
+	$_->quit for $rival, $inserter;
+	sound_ok("$name: committed");
+
+	for my $end ('cancel', 'terminate')
+	{
+		($inserter, $holder) = stop_midway();
+		$node->sql("SELECT pg_${end}_backend(" . $inserter->pid . ')');
+		$node->wait_until("SELECT count(*) = 0 FROM pg_locks WHERE locktype = 'transactionid'");
+		is(entries(), '17 17', "$name: $end takes them out of the tree");
+		$_->quit(1) for $holder, $inserter;
+		sound_ok("$name: $end");
+	}
+
+	($inserter, $holder) = stop_midway();
+	replace_trees();
+	$holder->quit;
+	$inserter->finish;
+	$inserter->quit;
+	is(entries(), '61 61', "$name: trees loaded meanwhile get them");
+	sound_ok("$name: reloaded");
+
+	for my $also (undef, 'reads_carelessly(k)')
+	{
+		($inserter, $holder) = stop_midway($also);
+		replace_trees();
+		$node->sql('INSERT INTO t VALUES (45)');
+		$holder->quit;
+		like(
+			($inserter->result)[1],
+			qr/23505.*Key \(k\)=\(45\)/s,
+			"$name: a rival in the new tree is noticed" . ($also ? ', though a function catches the error' : ''));
+		$inserter->quit;
+		sound_ok("$name: a rival");
+	}
+
+	is( $node->sql(<<~'END'), "300\n300", "$name: functions and triggers see the statement's rows");
+		TRUNCATE t;
+		CREATE FUNCTION pg_temp.earlier(n int) RETURNS int LANGUAGE plpgsql AS $$ BEGIN
+			RETURN CASE WHEN n % 100 = 0 THEN (SELECT count(*) + 1 FROM t WHERE v >= 0) ELSE n END;
+		END $$;
+		INSERT INTO t SELECT k, pg_temp.earlier(k) FROM generate_series(1, 300) k;
+		SELECT count(*) FROM t WHERE k = v;
+		TRUNCATE t;
+		CREATE FUNCTION pg_temp.counts() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+			ASSERT (SELECT count(*) FROM t WHERE v >= 0) = 300;
+			RETURN NULL;
+		END $$;
+		CREATE TRIGGER counts AFTER INSERT ON t EXECUTE FUNCTION pg_temp.counts();
+		COPY t FROM PROGRAM 'seq 300 | sed "s/.*/&,&/"' (FORMAT csv);
+		SELECT count(*) FROM t WHERE v >= 0;
+		END
+
+	like(
+		$node->messages('INSERT INTO t SELECT k % 500 + 1000, k FROM generate_series(1, 501) k'),
+		qr/23505/, "$name: a statement meets its own key");
+	$node->sql(<<~'END');
+		DO $$ BEGIN
+			INSERT INTO t SELECT k, 1 / (1100 - k) FROM generate_series(1000, 1100) k;
+		EXCEPTION WHEN division_by_zero THEN
+			UPDATE t SET v = -v;
+		END $$;
+		END
+	sound_ok("$name: a subtransaction that fails");
+
+	my ($records) = $node->sql(
+		'EXPLAIN (ANALYZE, WAL) INSERT INTO t SELECT k, hashint4(k) FROM generate_series(2001, 7000) k') =~ /records=(\d+)/;
+	cmp_ok($records, '<', 5500, "$name: 5,000 rows take few more WAL records than the table's own");
+	$node->crash;
+	sound_ok("$name: after a crash");
+	$node->sql('DROP TABLE t');
+}
+
+$node->finish;
+done_testing();
