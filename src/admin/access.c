@@ -22,8 +22,8 @@ admin_is_monitor(void)
 	return has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS);
 }
 
-static bool
-may_inspect(Oid relation)
+bool
+admin_may_inspect(Oid relation)
 {
 	return admin_is_monitor() ||
 		   object_ownercheck(RelationRelationId, relation, GetUserId());
@@ -63,7 +63,7 @@ require_our_index(Relation index)
 void
 admin_require_inspection(Oid index_oid)
 {
-	if (!may_inspect(index_oid))
+	if (!admin_may_inspect(index_oid))
 		ereport(ERROR,
 				(errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				 errmsg("permission denied for index %s", get_rel_name(index_oid)),

@@ -10,8 +10,11 @@
 /* Has the user the right to monitor every index? */
 extern bool admin_is_monitor(void);
 
+/* Does the user own the relation, or have that right? */
+extern bool admin_may_inspect(Oid relation);
+
 /*
- * Raises 42501 unless the user owns the index or is such a monitor.  Call it before
+ * Raises 42501 unless so.  Call it before
  * taking a lock that could hold others up.
  */
 extern void admin_require_inspection(Oid index_oid);

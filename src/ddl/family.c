@@ -7,7 +7,6 @@
 #include "access/genam.h"
 #include "access/relation.h"
 #include "access/xact.h"
-#include "catalog/dependency.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_inherits.h"
 #include "storage/lmgr.h"
@@ -92,25 +91,13 @@ is_concurrent(const FamilyJob *job, Relation index)
 	return job->concurrently && !RelationUsesLocalBuffers(index);
 }
 
-/* What REINDEX of a table or more leaves alone, though it could convert it. */
-static const char *
-reason_to_leave(const FamilyJob *job, Relation index)
-{
-	if (index->rd_rel->relkind == RELKIND_INDEX && !index->rd_index->indisvalid)
-		return "It is not valid.";
-	if (job->method != BTREE_AM_OID &&
-		OidIsValid(getExtensionOfObject(RelationRelationId, index->rd_index->indrelid)))
-		return "Its table belongs to an extension.";
-	return obstacle_loss(index, job->method);
-}
-
 static const char *
 find_obstacle(const FamilyJob *job, Relation index)
 {
 	const char *obstacle = obstacle_to_method(index, job->method);
 
 	if (obstacle == NULL && !job->named)
-		obstacle = reason_to_leave(job, index);
+		obstacle = obstacle_unless_named(index, job->method);
 	if (obstacle == NULL && is_concurrent(job, index) && index->rd_index->indisexclusion)
 		obstacle = "An exclusion constraint's index cannot be rebuilt concurrently.";
 	if (obstacle == NULL)

@@ -9,6 +9,7 @@
 #include "access/table.h"
 #include "access/tableam.h"
 #include "catalog/catalog.h"
+#include "catalog/dependency.h"
 #include "catalog/index.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_subscription_rel.h"
@@ -143,6 +144,17 @@ obstacle_loss(Relation index, Oid method)
 							   get_collation_name(index->rd_indcollation[i])));
 	}
 	return reserved_use(index);
+}
+
+const char *
+obstacle_unless_named(Relation index, Oid method)
+{
+	if (index->rd_rel->relkind == RELKIND_INDEX && !index->rd_index->indisvalid)
+		return "It is not valid.";
+	if (method != BTREE_AM_OID &&
+		OidIsValid(getExtensionOfObject(RelationRelationId, index->rd_index->indrelid)))
+		return "Its table belongs to an extension.";
+	return obstacle_loss(index, method);
 }
 
 /* Do the columns' types leave room for a key of more than "limit" bytes? */

@@ -19,6 +19,9 @@ extern const char *obstacle_to_form(Relation index, const IndexForm *form);
 /* What the index now does, and would not.  The conversion must be possible. */
 extern const char *obstacle_loss(Relation index, Oid method);
 
+/* That, or another reason to convert the index only if the user names it. */
+extern const char *obstacle_unless_named(Relation index, Oid method);
+
 /*
  * Reads the table, if its columns allow a key that is too long for the method.  "locked"
  * says that writers are kept out, and that rows which are dead to some snapshots count.

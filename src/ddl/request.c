@@ -150,17 +150,36 @@ name_btree_class(IndexElem *column, const char *using)
 								 makeString(NameStr(row->opcname)));
 }
 
+/* Ours of the same name may be in a schema that is not on the search path. */
+static bool
+names_btree_class(const IndexStmt *index, Oid method)
+{
+	ListCell *cell;
+
+	foreach(cell, index->indexParams)
+	{
+		List *name = lfirst_node(IndexElem, cell)->opclass;
+
+		if (name != NIL && !OidIsValid(get_opclass_oid(method, name, true)) &&
+			OidIsValid(get_opclass_oid(BTREE_AM_OID, name, true)))
+			return true;
+	}
+	return false;
+}
+
+/* On a partitioned table, 18 would accept our own classes, but one rule is simpler. */
 static bool
 index_needs_rewriting(const IndexStmt *index)
 {
+	Oid method = get_am_oid(index->accessMethod, true);
+
 	if (form_find_option(index->options, FORM_METHOD_OPTION) != NULL)
 		return may_have_option(index->accessMethod);
-
-	/* PostgreSQL 18 would accept our own classes here, but one rule is easier to state.
-	 */
-	return index->unique && am_owns_method(get_am_oid(index->accessMethod, true)) &&
-		   get_rel_relkind(RangeVarGetRelid(index->relation, NoLock, true)) ==
-			   RELKIND_PARTITIONED_TABLE;
+	return am_owns_method(method) &&
+		   (names_btree_class(index, method) ||
+			(index->unique &&
+			 get_rel_relkind(RangeVarGetRelid(index->relation, NoLock, true)) ==
+				 RELKIND_PARTITIONED_TABLE));
 }
 
 static void

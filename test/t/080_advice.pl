@@ -1,0 +1,97 @@
+# art_index_advice(), and the SQL of docs/switching.md, as a DBA would run them.
+use strict;
+use warnings FATAL => 'all';
+
+use ArtTest;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $node = new_cluster('main', conf => "shared_preload_libraries = ''\nautovacuum = off");
+
+$node->sql('CREATE DATABASE shop');
+my %shop = (db => 'shop');
+$node->sql(<<~'END', %shop);
+	CREATE SCHEMA "An Extension";
+	CREATE EXTENSION art_index SCHEMA "An Extension";
+	ALTER DATABASE shop SET search_path = public, "An Extension";
+	CREATE TYPE mood AS ENUM ('sad', 'glad');
+	CREATE TABLE t (id int PRIMARY KEY, at int, idle int, m mood, j jsonb, s text COLLATE "C",
+		CONSTRAINT t_excl EXCLUDE (at WITH =));
+	INSERT INTO t SELECT g, g, g, 'sad', '1', repeat('x', g / 20000 * 9000) FROM generate_series(1, 20000) g;
+	CREATE INDEX t_range ON t (at, id);
+	CREATE INDEX t_idle ON t (idle);
+	CREATE INDEX t_enum ON t (m);
+	CREATE INDEX t_json ON t (j);
+	CREATE INDEX t_long ON t (s);
+	CREATE INDEX t_hash ON t USING hash (idle);
+	CREATE ROLE tenant;
+	CREATE SCHEMA "a ""b""; --" AUTHORIZATION tenant;
+	GRANT USAGE ON SCHEMA "An Extension" TO tenant;
+	SET ROLE tenant;
+	CREATE TABLE "a ""b""; --".p (k int CONSTRAINT "select" PRIMARY KEY) PARTITION BY RANGE (k);
+	CREATE TABLE "a ""b""; --".p0 PARTITION OF "a ""b""; --".p FOR VALUES FROM (1) TO (25000);
+	CREATE TABLE "a ""b""; --".p1 PARTITION OF "a ""b""; --".p DEFAULT;
+	INSERT INTO "a ""b""; --".p SELECT generate_series(1, 50000);
+	RESET ROLE;
+	VACUUM ANALYZE;
+	DO $$ BEGIN
+		FOR i IN 1..1000 LOOP PERFORM FROM t WHERE id = i; END LOOP;
+		PERFORM count(id) FROM t WHERE at BETWEEN 1000 AND 1500;
+	END $$;
+	SELECT pg_stat_force_next_flush();
+	END
+
+sub advice
+{
+	my ($before) = @_;
+
+	return $node->sql(
+		"@{[ $before // '' ]};
+		 SELECT relname, method, reason FROM art_index_advice() JOIN pg_class ON oid = indexrelid
+		 ORDER BY relname COLLATE \"C\"", %shop);
+}
+
+my @rows = (
+	qr/select\|art\|.*no scans/, qr/t_enum\|\|.*no order/,
+	qr/t_excl\|art\|.*lookups/, qr/t_idle\|\|.*no query/,
+	qr/t_json\|\|.*no operator class/, qr/t_long\|\|.*too long/,
+	qr/t_pkey\|art\|.*lookups/, qr/t_range\|olc_btree\|.*long/);
+my @advice = split /\n/, advice();
+is(scalar @advice, scalar @rows, 'without preloading, a row for each btree or family of them');
+like($advice[$_], qr/^$rows[$_]/, "row $_") for 0 .. $#rows;
+like(advice('SET ROLE tenant'), qr/^select[^\n]*$/, 'a user sees only their own');
+
+$node->configure('shared_preload_libraries' => 'art_index');
+$node->restart;
+$node->configure('art_index.memory_limit' => '512kB');
+like(advice(), qr/or it will spill/, 'it warns of spilling');
+$node->configure('art_index.spill_limit' => 0);
+like(advice(), qr/t_excl\|art.*t_range\|\|It would not fit/s, 'with no spilling, it takes the most used that fit');
+$node->configure('art_index.memory_limit' => undef, 'art_index.spill_limit' => undef);
+
+# Every example on the page runs, in its order.
+my @examples = slurp_file('docs/switching.md') =~ /^```sql\n(.*?)^```/msg;
+my $planned = $node->sql('SELECT sum(memory_bytes) FROM art_index_advice()', %shop);
+my $ran_advice;
+for my $example (@examples)
+{
+	my ($status, undef, $errors) = $node->psql('shop', "SET client_min_messages = warning; $example");
+
+	is("$status $errors", '0 ', 'runs: ' . substr((split /\n/, $example)[0], 0, 70));
+	next if $example !~ /\\gexec/;
+	$ran_advice = 1;
+	is($node->sql('SELECT count(statement), count(*) FROM art_index_advice()', %shop), '0|4',
+		'its statements leave only what it said to leave');
+	my $taken = $node->sql('SELECT sum(memory_bytes) FROM art_index_stats', %shop);
+	cmp_ok(abs($taken / $planned - 1), '<', 0.3, 'and take about the memory that it said');
+
+	is( $node->sql(
+			"SET search_path = public; CREATE INDEX t_prefix ON t USING art ((id::text) text_pattern_ops);
+			 EXPLAIN (COSTS OFF) SELECT FROM t WHERE id::text LIKE '1234%'", %shop) =~ /t_prefix/ ? 'used' : 'unused',
+		'used', 'a stock class resolves, though the extension is not on the search path');
+}
+ok($ran_advice, 'the page has the way to run the advice');
+is($node->sql("SELECT count(*) FROM pg_am WHERE amname = 'art'", %shop), 0, 'and ends with the way back');
+
+$node->finish;
+done_testing();
