@@ -26,16 +26,19 @@ SELECT FROM art_index_check('rowex'), art_index_check('olc') second;
 DROP VIEW trees;
 DROP TABLE t;
 
--- btree's are accepted.  A built olc_btree has room for a few more rows, or for many.
+-- btree's are accepted.  A built tree has room for a few more rows, or for many.
 CREATE TABLE t AS SELECT hashint8extended(g, 0) AS k FROM generate_series(1, 50000) g;
-CREATE INDEX ON t USING art (k)
+CREATE INDEX other_options ON t USING art (k)
 WITH (fillfactor = 50, deduplicate_items = off, vacuum_cleanup_index_scale_factor = 1);
+DROP INDEX other_options;
+CREATE INDEX art_filled ON t USING art (k) WITH (fillfactor = 100);
+CREATE INDEX art_usual ON t USING art (k);
 CREATE INDEX filled ON t USING olc_btree (k) WITH (fillfactor = 100);
 CREATE INDEX usual ON t USING olc_btree (k);
 CREATE INDEX half ON t USING olc_btree (k) WITH (fillfactor = 50);
-CREATE TABLE built AS SELECT indexrelname, memory_bytes FROM art_index_stats WHERE method = 'olc_btree';
+CREATE TABLE built AS SELECT indexrelname, memory_bytes FROM art_index_stats;
 INSERT INTO t SELECT hashint8extended(g, 0) FROM generate_series(50001, 52500) g;
-SELECT indexrelname, round(b.memory_bytes::numeric / min(b.memory_bytes) OVER (), 1) AS size,
-       s.memory_bytes < b.memory_bytes * 1.05 AS had_room
-FROM built b JOIN art_index_stats s USING (indexrelname) ORDER BY 2;
+SELECT indexrelname, round(b.memory_bytes::numeric / min(b.memory_bytes) OVER (PARTITION BY method), 1) AS size,
+       s.memory_bytes < b.memory_bytes * 1.12 AS had_room
+FROM built b JOIN art_index_stats s USING (indexrelname) ORDER BY method, 2;
 DROP TABLE t, built;

@@ -53,7 +53,7 @@ options_define(void)
 
 	add_int_reloption(
 		both, "fillfactor",
-		"Fills the leaves of an olc_btree only to this percentage when it is loaded",
+		"Fills the leaves of a tree only to this percentage when it is loaded",
 		STORE_DEFAULT_FILLFACTOR, BTREE_MIN_FILLFACTOR, 100, lock);
 	add_bool_reloption(both, "deduplicate_items", "Stores repeated keys once in the file",
 					   true, lock);

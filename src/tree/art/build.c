@@ -59,6 +59,14 @@ art_tree_build_begin(Tree *tree)
 	return builder;
 }
 
+/* Buckets that were less than half full would be mostly header. */
+void
+art_tree_build_set_fill(TreeBuilder *builder, uint32_t percent)
+{
+	ART_ASSERT(percent <= 100);
+	builder->packer.fill = art_max(percent, 50);
+}
+
 /*
  * Pack the older items, and move the others to the front.  The latest stays, as the
  * fork after it is not yet known.  False at the memory limit.

@@ -14,6 +14,7 @@ extern Tree *art_tree_create(Pool *pool, const TreeOps *ops);
 extern void art_tree_destroy(Tree *tree);
 
 extern TreeBuilder *art_tree_build_begin(Tree *tree);
+extern void art_tree_build_set_fill(TreeBuilder *builder, uint32_t percent);
 extern TreeStatus art_tree_build_add(TreeBuilder *builder, const uint8_t *entry,
 									 uint32_t length);
 extern TreeStatus art_tree_build_finish(TreeBuilder *builder);

@@ -27,6 +27,7 @@ const TreeOps ART_OPS = {
 	.create = create_tree,
 	.destroy = art_tree_destroy,
 	.build_begin = art_tree_build_begin,
+	.build_set_fill = art_tree_build_set_fill,
 	.build_add = art_tree_build_add,
 	.build_finish = art_tree_build_finish,
 	.insert = insert_entry,

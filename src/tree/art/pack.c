@@ -25,6 +25,7 @@ art_packer_init(ArtPacker *packer, Pool *pool, uint32_t depth)
 	memset(packer, 0, offsetof(ArtPacker, bottom.items));
 	packer->pool = pool;
 	packer->depth = depth;
+	packer->fill = 100;
 	packer->dense_level = packer->range_level = packer->split_level = ART_NO_LEVEL;
 	packer->segment = &packer->bottom;
 }
@@ -112,8 +113,9 @@ choose_run(const ArtPacker *packer, const ArtItem *items, uint32_t count)
 	int forks = 0; /* the sum of those inside the run */
 	int group_forks = 0;
 	uint32_t lengths = items[0].length;
+	uint32_t most = art_min(count, ART_BUCKET_ENTRIES * packer->fill / 100);
 
-	for (int last = 1; last < (int) art_min(count, ART_BUCKET_ENTRIES); last++)
+	for (int last = 1; last < (int) most; last++)
 	{
 		int fork = items[last].fork;
 
@@ -130,7 +132,7 @@ choose_run(const ArtPacker *packer, const ArtItem *items, uint32_t count)
 		forks += fork;
 		lengths += items[last].length;
 		if (deserves_bucket(last + 1 - group, group_forks, level) ||
-			lengths - (last + 1) * (level + 1) > ART_BUCKET_BYTES ||
+			lengths - (last + 1) * (level + 1) > ART_BUCKET_BYTES * packer->fill / 100 ||
 			(fork == packer->split_level && (uint32_t) last >= packer->split_count))
 			break;
 		if (items[last + 1].fork <= level)
@@ -190,6 +192,10 @@ make_bucket(const ArtPacker *packer, const ArtItem *items, Run run)
 	if (packer->newest != NULL && packer->newest >= items &&
 		packer->newest < items + run.count)
 		load = art_load_with_spare(load);
+	else if (packer->fill < 100)
+		load = (ArtLoad){load.count * 100 / packer->fill,
+						 load.bytes * (load.count * 100 / packer->fill) / load.count,
+						 load.width};
 	bucket = art_bucket_create(packer->pool, stem, run.count, load);
 	if (bucket == NULL)
 		return ART_REF_UNUSED;

@@ -84,6 +84,8 @@ typedef struct ArtPacker
 	uint32_t split_count;  /* ...so many entries */
 	const ArtItem *newest; /* its bucket is to have room to spare; may be NULL */
 
+	uint32_t fill; /* the percentage of a bucket to use, leaving the rest to spare */
+
 	int dense_level;	 /* of a waiting node that is dense, or ART_NO_LEVEL */
 	ArtSegment *segment; /* the one with the top item */
 	uint32_t height;	 /* its items; 0 only if the whole stack is empty */

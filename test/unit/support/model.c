@@ -141,6 +141,7 @@ model_build(Model *model, uint32_t percent)
 
 	if (builder == NULL)
 		return TREE_NO_MEMORY;
+	tree_leave_room(ops, builder, 100 - model->size % 3 * 25);
 	for (uint32_t i = 0; i < model->size; i++)
 	{
 		TreeKey entry = model->fixture.universe.entries[i];
