@@ -8,14 +8,25 @@ import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import cycle
 from pathlib import Path
 
-# Okabe and Ito's colours, which stay distinct to the colour-blind.
-COLOURS = ["#999999", "#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73", "#cc79a7", "#000000"]
+# A tree has one colour in every chart, under its name in SQL and in bench/trees.
+# Blues and purples are ARTs, vermilion is olc_btree, and greens and yellows are B-link trees.
+COLOURS = {
+    "btree": "#999999", "hash": "#cc79a7", "bwtree": "#000000",
+    "art": "#0072b2", "art-rowex": "#0072b2", "art-olc": "#56b4e9",
+    "art-unsync": "#332288", "art-coupling": "#aa4499",
+    "olc_btree": "#d55e00", "olc-btree": "#d55e00",
+    "blink": "#009e73", "blink-coarse": "#14532d", "blink-fine": "#99ddbb",
+    "blink-cursor": "#999933", "blink-helper": "#f0e442",
+}
+SPARE_COLOURS = ["#e69f00", "#882255", "#44aa99", "#663300", "#cccccc"]
 PLOT_WIDTH = 460
 BAR_HEIGHT = 13
 GROUP_GAP = 12
 MARGIN = 14
+LABEL_WIDTH = 40
 CHARACTER_WIDTH = 6.8
 
 
@@ -62,7 +73,8 @@ def draw(bars: Sequence[Bar], title: str, unit: str, reference: float | None = N
     """Groups and series keep the order in which they first appear."""
     groups = list(dict.fromkeys(bar.group for bar in bars))
     series = list(dict.fromkeys(bar.series for bar in bars))
-    colours = {name: COLOURS[i % len(COLOURS)] for i, name in enumerate(series)}
+    spare = cycle(SPARE_COLOURS)
+    colours = {name: COLOURS.get(name) or next(spare) for name in series}
     marks = ticks(max([bar.value for bar in bars] + [reference or 0]) or 1)
     scale = PLOT_WIDTH / marks[-1]
     left = 2 * MARGIN + CHARACTER_WIDTH * max(len(group) for group in groups)
@@ -76,7 +88,10 @@ def draw(bars: Sequence[Bar], title: str, unit: str, reference: float | None = N
         plot.append(text(left - 8, y + len(members) * BAR_HEIGHT / 2 + 4, group, 'text-anchor="end"'))
         for bar in sorted(members, key=lambda bar: series.index(bar.series)):
             plot.append(rectangle(left, y, bar.value * scale, BAR_HEIGHT - 2, colours[bar.series]))
-            plot.append(text(left + bar.value * scale + 4, y + 9, label(bar.value), 'font-size="10"'))
+            end = bar.value * scale
+            if reference is not None and 0 < reference * scale - end < LABEL_WIDTH:
+                end = reference * scale  # or the line would strike the label through
+            plot.append(text(left + end + 4, y + 9, label(bar.value), 'font-size="10"'))
             y += BAR_HEIGHT
         y += GROUP_GAP
 
