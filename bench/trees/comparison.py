@@ -11,10 +11,11 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from bench import chart
+from bench import chart, page
 
 PROGRAMS = Path("build/bench-trees")
 PAGE = Path("docs/comparison.md")
@@ -48,8 +49,8 @@ class Run:
 
 
 RUNS = {
-    "protocols-1": Run(PROTOCOLS, ("sparse",), 1, BASICS),
-    "protocols-2": Run(PROTOCOLS, ("sparse",), 2, BASICS),
+    "protocols-1": Run(PROTOCOLS, ("sparse",), 1, BASICS, count=KEYS // 2),
+    "protocols-2": Run(PROTOCOLS, ("sparse",), 2, BASICS, count=KEYS // 2),
     "contention": Run(CONTENDERS, ("dense",), 2, (*SKEWS, "monotonic"), count=KEYS // 4),
     "dense": Run(DESIGNS, ("dense",), 2, MIXES),
     "sparse": Run(DESIGNS, ("sparse",), 2, MIXES),
@@ -83,24 +84,33 @@ class Results:
         if RESULTS.exists():
             self.rows = list(csv.DictReader(RESULTS.read_text().splitlines()))
 
-    def measure(self, name: str) -> None:
-        """Replace the rows of one run."""
+    def measure(self, name: str, prefix: str) -> None:
+        """Replace the rows of one run, for the trees whose names start with the prefix."""
         run = RUNS[name]
+        trees = [tree for tree in run.trees if tree.startswith(prefix)]
+        if not trees:
+            return
         with tempfile.NamedTemporaryFile("r") as output:
             subprocess.run(
                 [PROGRAMS / run.program, "--count", str(run.count), "--csv", output.name,
-                 "--tree", ",".join(run.trees), "--keys", ",".join(run.keys),
+                 "--tree", ",".join(trees), "--keys", ",".join(run.keys),
                  "--threads", str(run.threads), "--workload", ",".join(run.workloads),
                  "--repeat", str(run.repeat)],
                 check=True,
             )  # fmt: skip
-            fresh = [{"run": name, **row} for row in csv.DictReader(output)]
-        self.rows = [row for row in self.rows if row["run"] != name] + fresh
+            now = time.strftime("%Y-%m-%dT%H:%MZ", time.gmtime())
+            fresh = [{"run": name, **row, "measured": now} for row in csv.DictReader(output)]
+        self.rows = [row for row in self.rows if row["run"] != name or row["tree"] not in trees]
+        self.rows += fresh
         CHARTS.mkdir(exist_ok=True)
         with RESULTS.open("w", newline="") as file:
             writer = csv.DictWriter(file, fresh[0].keys(), lineterminator="\n")
             writer.writeheader()
             writer.writerows(self.rows)
+
+    def took_turns(self) -> bool:
+        """Whether the trees of each run were all measured together."""
+        return len({(row["run"], row.get("measured") or "") for row in self.rows}) == len(RUNS)
 
     def figures(self, column: Column) -> dict[str, float]:
         """A column's values, by tree."""
@@ -113,12 +123,16 @@ class Results:
         }
 
 
-def machine() -> str:
+def machine(results: Results) -> str:
+    turns = "The trees took turns." if results.took_turns() else (
+        "Some trees were measured at another time than those beside them, so a ratio\n"
+        "between two designs also holds whatever the machine's speed changed by.")
     model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     compiler = subprocess.check_output([os.environ.get("CC", "cc"), "--version"], text=True)
     return (
         f"Measured on {model[1] if model else platform.machine()} with"
         f" {len(os.sched_getaffinity(0))} cores, built by `{compiler.splitlines()[0]}` at `-O2`.\n"
+        f"{turns}\n"
     )
 
 
@@ -158,42 +172,32 @@ def by_keys(workload: str) -> list[Column]:
 def claims(results: Results) -> str:
     """Each paper's claim, beside our ratio of the same two things."""
 
-    def ratio(first: str, second: str, *columns: Column) -> str:
-        return " / ".join(
-            f"{results.figures(column)[first] / results.figures(column)[second]:.2f}"
-            for column in columns
-        )
+    def ratio(first: str, second: str, column: Column) -> str:
+        return f"{results.figures(column)[first] / results.figures(column)[second]:.2f}"
 
-    def holding_up(tree: str) -> str:
+    rows = [["Ratio of speeds", "The paper", "Here"]]
+    for tree, one, twenty in (("art-olc", "1.65", "1.10"), ("art-rowex", "1.78", "1.12"),
+                              ("art-coupling", "1.98", "7.3")):
+        for threads, run, paper in (("one thread", "protocols-1", one),
+                                    ("two threads", "protocols-2", f"{twenty} on 20 threads")):
+            rows.append([f"`art-unsync` to `{tree}`: lookup, {threads}", f"{paper} [1]",
+                         ratio("art-unsync", tree, Column("", run, "lookup"))])
+    for tree in PROTOCOLS[1:]:
         speeds = [results.figures(Column("", "contention", skew))[tree] for skew in SKEWS]
-        return f"{speeds[-1] / max(speeds):.2f}"
-
-    lookups = [Column("", f"protocols-{threads}", "lookup") for threads in (1, 2)]
-    ascending = Column("", "blink-1", "ascending")
-    each, keys = "lookups, 1 / 2 threads", "dense / sparse / e-mail"
-    return markdown([
-        ["Ratio of speeds", "The paper", "Here"],
-        [f"No synchronisation to OLC; {each}", "1.65; 1.10 on 20 threads [1]",
-         ratio("art-unsync", "art-olc", *lookups)],
-        [f"No synchronisation to ROWEX; {each}", "1.78; 1.12 on 20 threads [1]",
-         ratio("art-unsync", "art-rowex", *lookups)],
-        [f"No synchronisation to lock coupling; {each}", "1.98; 7.3 on 20 threads [1]",
-         ratio("art-unsync", "art-coupling", *lookups)],
-        ["Lookups at the highest skew to their best; ROWEX / OLC / lock coupling",
-         "only ROWEX holds up [1]", " / ".join(map(holding_up, PROTOCOLS[1:]))],
-        [f"ART to Bw-Tree, lookups; {keys}", "over 4 [2]",
-         ratio("art-rowex", "bwtree", *by_keys("lookup"))],
-        [f"B+-tree to Bw-Tree, lookups; {keys}", "about 2 [2]",
-         ratio("olc-btree", "bwtree", *by_keys("lookup"))],
-        [f"B+-tree to ART, YCSB E; {keys}", "3 to 5 [2]",
-         ratio("olc-btree", "art-rowex", *by_keys("ycsb-e"))],
-        [f"B+-tree to Bw-Tree, YCSB E; {keys}", "3 to 5 [2]",
-         ratio("olc-btree", "bwtree", *by_keys("ycsb-e"))],
-        ["B-link tree, medium to fine locks; lookup / insert", "can be over 1 [3]",
-         ratio("blink", "blink-fine", *by_workload("blink-2"))],
-        ["B-link tree, with a cursor to without; ascending inserts", "likely over 1 [3]",
-         ratio("blink-cursor", "blink", ascending)],
-    ])  # fmt: skip
+        rows.append([f"`{tree}`: lookups at the highest skew to those at its best skew",
+                     f"{'holds up' if tree == 'art-rowex' else 'falls'} [1]",
+                     f"{speeds[-1] / max(speeds):.2f}"])
+    for first, second, columns, paper in (
+        ("art-rowex", "bwtree", by_keys("lookup"), "over 4 [2]"),
+        ("olc-btree", "bwtree", by_keys("lookup"), "about 2 [2]"),
+        ("olc-btree", "art-rowex", by_keys("ycsb-e"), "3 to 5 [2]"),
+        ("olc-btree", "bwtree", by_keys("ycsb-e"), "3 to 5 [2]"),
+        ("blink", "blink-fine", by_workload("blink-2"), "can be over 1 [3]"),
+        ("blink-cursor", "blink", [Column("ascending", "blink-1", "ascending")], "likely over 1 [3]"),
+    ):
+        rows += [[f"`{first}` to `{second}`: {column.heading}", paper, ratio(first, second, column)]
+                 for column in columns]
+    return markdown(rows)
 
 
 def sections(results: Results) -> dict[str, str]:
@@ -225,25 +229,24 @@ def sections(results: Results) -> dict[str, str]:
         "allocators": table(results, [
             Column(f"{workload}, {run}", run, workload)
             for workload in RUNS["arena"].workloads for run in ("jemalloc", "arena")]),
-        "machine": machine(),
+        "machine": machine(results),
     }  # fmt: skip
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", nargs="*", choices=RUNS, default=RUNS, help="measure only these")
+    parser.add_argument("--trees", default="", metavar="PREFIX",
+                        help="measure only the trees whose names start so, and keep the others' figures")
+    options = parser.parse_args()
     results = Results()
-    for name in parser.parse_args().runs:
-        results.measure(name)
+    for name in options.runs:
+        results.measure(name, options.trees)
 
     missing = RUNS.keys() - {row["run"] for row in results.rows}
     if missing:
         sys.exit(f"{PAGE} is unchanged, for want of these runs: {' '.join(sorted(missing))}")
-    page = PAGE.read_text()
-    for name, content in sections(results).items():
-        before, start, rest = page.partition(f"<!-- {name} -->\n")
-        page = before + start + content + rest[rest.index("<!-- end -->") :]
-    PAGE.write_text(page)
+    page.fill(PAGE, sections(results))
 
 
 if __name__ == "__main__":
