@@ -40,7 +40,7 @@ lint:
 demo:
 	@scripts/install-packages bench
 	@scripts/bench --no-targets --methods art -c shared_buffers=1536MB \
-		--workloads select-only,tpcb,lookup-random,insert-primary-key
+		--workloads join,insert-primary-key,insert-serial,tpcb
 
 bench:
 	@scripts/install-packages bench

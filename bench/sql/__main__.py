@@ -4,7 +4,6 @@ import argparse
 import fnmatch
 import math
 import os
-import shlex
 import sys
 from pathlib import Path
 
@@ -18,20 +17,13 @@ SETTINGS = {
     "client_min_messages": "error",
     "restart_after_crash": "off",
     "maintenance_work_mem": "1GB",
-    "work_mem": "256MB",
     # Nothing runs beside a measurement, and none measures the disk's flush.
     "autovacuum": "off",
     "checkpoint_timeout": "1d",
     "max_wal_size": "32GB",
     "synchronous_commit": "off",
-    # Every method gets the same plan, in one process.
-    "enable_hashjoin": "off",
-    "enable_mergejoin": "off",
-    "enable_memoize": "off",
-    "enable_material": "off",
-    "random_page_cost": "1",
-    "jit": "off",
-    "max_parallel_workers_per_gather": "0",
+    # Reserved pages would go to the server alone.  See huge_pages.c.
+    "huge_pages": "off",
 }
 
 
@@ -58,12 +50,13 @@ def parse_options() -> argparse.Namespace:
     add = parser.add_argument
     add("-w", "--workloads", type=workload_list, default="*", metavar="NAME,...",
         help=f"names, or their first words: {', '.join(workload.name for workload in WORKLOADS)}")
-    add("-m", "--methods", type=method_list, default="hash,art,olc_btree", metavar="NAME,...",
+    add("-m", "--methods", type=method_list, default="art,olc_btree", metavar="NAME,...",
         help="to run beside btree: hash, art, art-olc, olc_btree (default: %(default)s)")
     add("-s", "--scale", type=float, default=1, help="multiply every number of rows")
-    add("-r", "--rounds", type=int, help="take the median of this many (default: 3 to 7)")
+    add("-r", "--rounds", type=int, help="take the median of this many (default: 3 or more)")
     add("-c", action="append", default=[], dest="settings", metavar="SETTING=VALUE",
         help="set a server parameter")
+    add("--no-huge-pages", action="store_true", help="give huge pages to neither btree nor the trees")
     add("--reindex", action="store_true", help="with --data, build art and olc_btree indexes anew")
     add("--no-targets", action="store_true", help="print the table without targets")
     options = parser.parse_args()
@@ -77,7 +70,7 @@ def parse_options() -> argparse.Namespace:
 def settle_kept_indexes(session: Session, reindex: bool) -> None:
     """Trees of an earlier run must not be loading while we measure."""
     for index in session.query("SELECT indexrelid::regclass FROM art_index_stats").splitlines():
-        session.query(f"DROP INDEX {index}" if reindex else f"SELECT art_index_load('{index}')")
+        session.query(f"REINDEX INDEX {index}" if reindex else f"SELECT art_index_load('{index}')")
 
 
 def main() -> None:
@@ -86,8 +79,7 @@ def main() -> None:
     settings = SETTINGS | {"shared_buffers": memory, "art_index.memory_limit": memory}
     settings.update(setting.split("=", 1) for setting in options.settings)
     kept = os.environ.get("ART_BENCH_DATA")
-    server = Server(Path(kept or "data"), 5432, settings)
-    methods = [method.name for method in options.methods]
+    server = Server(Path(kept or "data"), 5432, settings, huge_pages=not options.no_huge_pages)
     output = Path("results")
     output.mkdir()
 
@@ -95,13 +87,16 @@ def main() -> None:
     with server.running("fast" if kept else "immediate") as session:
         settle_kept_indexes(session, options.reindex)
         bench = Bench(server, session, options.methods, options.scale, options.rounds)
-        command = shlex.join(["scripts/bench", *sys.argv[1:]]) if sys.argv[1:] else "make bench"
-        setting = f"`{command}` on {report.machine(bench)}."
+        # For loading tables.  What is planned with the defaults has a session of its own.
+        session.query("SET work_mem = '256MB'")
+        setting = report.machine(bench, options.settings)
         for number, workload in enumerate(options.workloads, 1):
             bench.progress(f"[{number}/{len(options.workloads)}] {workload.name}")
             results[workload] = workload.measure(bench)
-            report.write(results, methods, setting, output)
-    print(f"\n{report.table(results, methods, not options.no_targets)}")
+            results[workload].setting = setting
+            report.write(results, output)
+        bench.progress("done")
+    print(f"\n{report.table(results, not options.no_targets)}\nMeasured on {setting}.")
     print("Medians: btree's own figure (ns are for one row or lookup), then how many times better.")
 
 

@@ -15,6 +15,7 @@ class Keys:
     name: str
     title: str
     expression: str
+    unique: bool = True
 
     def select(self, first: int, last: int) -> str:
         return (f"SELECT {self.expression} AS k, i::int4 AS v"
@@ -24,6 +25,8 @@ class Keys:
 DENSE = Keys("dense", "dense int8", "i")
 RANDOM = Keys("random", "random int8", "hashint8extended(i, 0)")
 UUID = Keys("uuid", "random UUIDs", "md5(i::text)::uuid")
+DUPLICATES = Keys("duplicates", "int8 with 1,000 distinct values",
+                  "abs(hashint8extended(i, 0) % 1000)", unique=False)
 
 # 2,000 sites with eight sections each, and a path that fills up the 85 bytes.
 URL = Keys("url", "URLs of 85 bytes", """
@@ -31,6 +34,10 @@ URL = Keys("url", "URLs of 85 bytes", """
          || (ARRAY['articles', 'blog/posts', 'catalog/items', 'docs/reference', 'forum/threads',
                    'images', 'news/world', 'users/profiles'])[1 + i / 2000 % 8]
          || '/' || md5(i::text) || '?ref=' || md5((-i)::text), 85)""")
+
+NESTED_LOOPS = ("enable_hashjoin = off", "enable_mergejoin = off", "enable_memoize = off",
+                "enable_material = off", "art_index.enable_batch_join = off", "jit = off",
+                "random_page_cost = 1", "max_parallel_workers_per_gather = 0")
 
 
 def create_once(bench: Bench, table: str, select: str) -> str:
@@ -52,7 +59,7 @@ def indexed(bench: Bench, keys: Keys, rows: int) -> str:
     for method in bench.methods:
         if not bench.session.exists(method.index(table)):
             bench.progress(f"    indexing with {method.name}")
-            bench.session.query(f"{method.create_index(table, unique=True)}; CHECKPOINT")
+            bench.session.query(f"{method.create_index(table, unique=keys.unique)}; CHECKPOINT")
     return table
 
 
@@ -65,17 +72,25 @@ def probes(bench: Bench, keys: Keys, rows: int) -> str:
 
 
 @contextmanager
+def nested_loops(session: Session) -> Iterator[None]:
+    """A transaction, rolled back, in which every method probes row by row, in one process."""
+    with session.rolled_back():
+        session.query("; ".join(f"SET LOCAL {setting}" for setting in NESTED_LOOPS))
+        yield
+
+
+@contextmanager
 def only_index(session: Session, table: str, method: Method) -> Iterator[None]:
     """Hide a shared table's other indexes, by a DROP that is rolled back."""
     others = ", ".join(other.index(table) for other in METHODS if other != method)
-    with session.rolled_back():
+    with nested_loops(session):
         session.query(f"DROP INDEX IF EXISTS {others}")
         yield
 
 
 def create_empty(session: Session, table: str, keys: Keys, method: Method,
-                 unique: bool = False, primary: bool = False) -> None:
-    index = method.add_primary_key(table) if primary else method.create_index(table, unique=unique)
+                 primary: bool = False) -> None:
+    index = method.add_primary_key(table) if primary else method.create_index(table)
     session.query(f"DROP TABLE IF EXISTS {table};"
                   f" CREATE TABLE {table} AS {keys.select(1, 0)}; {index}")
 
@@ -84,6 +99,7 @@ def check_index(session: Session, table: str, method: Method) -> None:
     """A sample of the rows that a sequential scan finds must be found through the index."""
     sample = f"(SELECT * FROM {table} TABLESAMPLE SYSTEM (2) REPEATABLE (1)) AS p"
     join = f"SELECT count(*), sum(t.v) FROM {sample} JOIN {table} t USING (k)"
-    session.expect_plan(join, f"Index Scan using {method.index(table)}")
-    expect(method.index(table), session.query(join),
-           session.query(f"SELECT count(*), sum(v) FROM {sample}"))
+    with nested_loops(session):
+        session.expect_plan(join, f"Index Scan using {method.index(table)}")
+        expect(method.index(table), session.query(join),
+               session.query(f"SELECT count(*), sum(v) FROM {sample}"))

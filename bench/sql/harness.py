@@ -31,6 +31,11 @@ class Method:
     def ordered(self) -> bool:
         return self.am != "hash"
 
+    @property
+    def in_place_of_btree(self) -> str:
+        """The clause that gives this method to what would have been a btree."""
+        return with_clause((f"method = {self.am}", *self.options) if self.in_memory else ())
+
     def index(self, table: str) -> str:
         return f"{table}_{self.identifier}_idx"
 
@@ -43,9 +48,8 @@ class Method:
         """A hash index cannot be a key's, so it stands alone."""
         if not self.ordered:
             return self.create_index(table, column)
-        options = (f"method = {self.am}", *self.options) if self.in_memory else ()
         return (f"ALTER TABLE {table} ADD CONSTRAINT {self.index(table)}"
-                f" PRIMARY KEY ({column}) {with_clause(options)}")
+                f" PRIMARY KEY ({column}) {self.in_place_of_btree}")
 
 
 BTREE = Method("btree", "btree")
@@ -62,6 +66,7 @@ class Result:
     title: str
     unit: str
     samples: Samples
+    setting: str = ""
 
     def median(self, method: str) -> float:
         return statistics.median(self.samples[method])
@@ -107,7 +112,9 @@ class Bench:
 
 
 def count(rows: int) -> str:
-    """5M, 500k."""
+    """5M, 500k, 2,000."""
+    if rows < 10_000:
+        return f"{rows:,}"
     return f"{rows / 1e6:g}M" if rows >= 1_000_000 else f"{rows / 1e3:g}k"
 
 

@@ -2,8 +2,10 @@
 
 import os
 import re
+from functools import cache
 from pathlib import Path
 
+from . import data
 from .harness import Bench, Method, Result
 from .server import BenchError, Session, expect, run
 
@@ -13,6 +15,7 @@ CORES = len(os.sched_getaffinity(0))
 TITLES = {"select-only": "select-only", "simple-update": "simple-update", "tpcb-like": "TPC-B"}
 
 
+@cache
 def prepare(bench: Bench) -> dict[Method, str]:
     """Load the tables, and return the connection string that finds each method's."""
     factor = max(1, round(20 * bench.scale))
@@ -31,8 +34,9 @@ def prepare(bench: Bench) -> dict[Method, str]:
         session.expect_plan(LOOKUP, method.index("pgbench_accounts"))
 
         # Unlike a sequential scan, this leaves every page in shared_buffers.
-        session.timed(f"SELECT count(abalance) FROM generate_series(1, {factor * 100_000}, 40) i"
-                      " JOIN pgbench_accounts ON aid = i", factor * 2500)
+        with data.nested_loops(session):
+            session.timed(f"SELECT count(abalance) FROM generate_series(1, {factor * 100_000}, 40) i"
+                          " JOIN pgbench_accounts ON aid = i", factor * 2500)
         session.close()
     bench.session.query("CHECKPOINT")
     return conninfos
@@ -42,9 +46,10 @@ def check_balances(method: Method, conninfo: str) -> None:
     session = Session(conninfo)
     through_index = ("SELECT sum(abalance) FROM (SELECT DISTINCT aid FROM pgbench_history) h"
                      " JOIN pgbench_accounts USING (aid)")
-    session.expect_plan(through_index, method.index("pgbench_accounts"))
-    expect(f"the balances under {method.name}", session.query(through_index),
-           session.query("SELECT sum(delta) FROM pgbench_history"))
+    with data.nested_loops(session):
+        session.expect_plan(through_index, method.index("pgbench_accounts"))
+        expect(f"the balances under {method.name}", session.query(through_index),
+               session.query("SELECT sum(delta) FROM pgbench_history"))
     session.close()
 
 
@@ -61,7 +66,7 @@ def run_pgbench(conninfo: str, script: str, clients: int, *options: str) -> floa
 def throughput(bench: Bench, script: str) -> Result:
     conninfos = prepare(bench)
     samples = bench.in_turn(
-        lambda method: run_pgbench(conninfos[method], script, 2 * CORES, "--time=1"), 7)
+        lambda method: run_pgbench(conninfos[method], script, 2 * CORES, "--time=1"), 5)
     for method, conninfo in conninfos.items():
         check_balances(method, conninfo)
     return Result(f"pgbench {TITLES[script]}, prepared", "tx/s", samples)
@@ -71,7 +76,7 @@ def tail_latency(bench: Bench) -> Result:
     conninfos = prepare(bench)
 
     def measure(method: Method) -> float:
-        run_pgbench(conninfos[method], "simple-update", 32, f"--transactions={bench.rows(32_000) // 32}",
+        run_pgbench(conninfos[method], "simple-update", 32, f"--transactions={bench.rows(6400) // 32}",
                     "--log", "--log-prefix=latency")
         latencies = []
         for log in Path.cwd().glob("latency.*"):
@@ -79,7 +84,7 @@ def tail_latency(bench: Bench) -> Result:
             log.unlink()
         return sorted(latencies)[len(latencies) * 99 // 100] / 1e3
 
-    samples = bench.in_turn(measure, 5)
+    samples = bench.in_turn(measure, 3)
     for method, conninfo in conninfos.items():
         check_balances(method, conninfo)
     return Result("p99 latency of simple-update, 32 clients", "ms", samples)

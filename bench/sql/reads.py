@@ -47,18 +47,18 @@ def point_lookups(bench: Bench, keys: Keys, rows: int, scan: str, output: str) -
 
 def lookup(bench: Bench, keys: Keys, full_rows: int) -> Result:
     rows = bench.rows(full_rows)
-    return Result(f"Index-only lookups in a join, {count(rows)} {keys.title}", "ns",
+    return Result(f"Single index-only probes, {count(rows)} {keys.title}", "ns",
                   point_lookups(bench, keys, rows, "Index Only Scan", "count(*)"))
 
 
 def fetch(bench: Bench) -> Result:
-    rows = bench.rows(5_000_000)
-    return Result(f"Lookups that fetch the row, {count(rows)} {RANDOM.title}", "ns",
+    rows = bench.rows(3_000_000)
+    return Result(f"Single probes that fetch the row, {count(rows)} {RANDOM.title}", "ns",
                   point_lookups(bench, RANDOM, rows, "Index Scan", "sum(t.v)"))
 
 
 def any_array(bench: Bench) -> Result:
-    rows = bench.rows(5_000_000)
+    rows = bench.rows(3_000_000)
     table = data.indexed(bench, RANDOM, rows)
     probes = data.probes(bench, RANDOM, rows)
     arrays = data.create_once(
@@ -78,7 +78,7 @@ def any_array(bench: Bench) -> Result:
 
 
 def full_scan(bench: Bench) -> Result:
-    rows = bench.rows(5_000_000)
+    rows = bench.rows(3_000_000)
     table = data.indexed(bench, RANDOM, rows)
     last = bench.session.query(f"SELECT max({RANDOM.expression})"
                                f" FROM generate_series(1::int8, {rows}) i")
@@ -88,7 +88,7 @@ def full_scan(bench: Bench) -> Result:
 
 
 def range_scans(bench: Bench, length: int) -> Result:
-    rows = bench.rows(5_000_000)
+    rows = bench.rows(3_000_000)
     table = data.indexed(bench, RANDOM, rows)
     limit = rows // max(25, length)
 
@@ -109,10 +109,7 @@ def range_scans(bench: Bench, length: int) -> Result:
         query("count(*)"), found, (query("sum(k)"), checksum)))
 
 
-def memory(bench: Bench, keys: Keys, full_rows: int) -> Result:
-    rows = bench.rows(full_rows)
-    table = data.indexed(bench, keys, rows)
-
+def index_sizes(bench: Bench, table: str, rows: int) -> Samples:
     def bytes_per_key(method: Method) -> float:
         index = f"'{method.index(table)}'::regclass"
         if not method.in_memory:
@@ -123,5 +120,26 @@ def memory(bench: Bench, keys: Keys, full_rows: int) -> Result:
         expect(f"the entries of {index}", entries, rows)
         return int(size) / rows
 
-    return Result(f"Tree memory against btree's file, {keys.title}", "B/key",
-                  each(bench.methods, bytes_per_key))
+    return each(bench.methods, bytes_per_key)
+
+
+def memory(bench: Bench, keys: Keys, full_rows: int) -> Result:
+    rows = bench.rows(full_rows)
+    return Result(f"Size, {count(rows)} {keys.title}", "B/key",
+                  index_sizes(bench, data.indexed(bench, keys, rows), rows))
+
+
+def churned_memory(bench: Bench) -> Result:
+    """Every key is replaced, a quarter at a time, with a VACUUM after each."""
+    rows = bench.rows(500_000)
+    session = bench.session
+    session.query("DROP TABLE IF EXISTS churned")
+    data.create_once(bench, "churned", RANDOM.select(1, rows))
+    for method in bench.methods:
+        session.query(method.create_index("churned", unique=True))
+    for quarter in range(4):
+        session.query(f"UPDATE churned SET k = hashint8extended(k, 1) WHERE v % 4 = {quarter};"
+                      " VACUUM (INDEX_CLEANUP ON) churned")
+    samples = index_sizes(bench, "churned", rows)
+    session.query("DROP TABLE churned")
+    return Result(f"Size, {count(rows)} {RANDOM.title}, after replacing every key", "B/key", samples)

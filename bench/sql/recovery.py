@@ -8,48 +8,44 @@ from pathlib import Path
 
 from . import data
 from .data import RANDOM
-from .harness import BTREE, Bench, Method, Result, count
+from .harness import Bench, Method, Result, count
 from .server import Server, run
 
 
 @contextmanager
-def spare_server(bench: Bench, name: str, port: int) -> Iterator[Server]:
+def spare_server(bench: Bench, name: str, port: int, timed_start: bool = False) -> Iterator[Server]:
+    """Giving shared_buffers huge pages slows the start, so a timed one goes without."""
     buffers = f"{max(128, round(768 * bench.scale))}MB"
-    yield Server(Path(name), port, bench.server.settings | {"shared_buffers": buffers})
+    yield Server(Path(name), port, bench.server.settings | {"shared_buffers": buffers},
+                 None if timed_start and bench.server.huge_pages else bench.server.huge_pages)
     shutil.rmtree(name)
 
 
 def restart(bench: Bench) -> Result:
-    """From starting the postmaster to an answer from the tree.
-
-    btree needs no loading, so its figure is the time to build it instead.
-    """
-    rows = bench.rows(5_000_000)
+    """From starting the postmaster to an answer from the index."""
+    rows = bench.rows(3_000_000)
     lookup = f"SELECT v FROM t WHERE k = (SELECT k FROM ({RANDOM.select(777, 777)}) AS one)"
 
-    def measure(method: Method) -> float:
-        with server.running("fast") as session:
-            session.query(f"DROP INDEX IF EXISTS {', '.join(m.index('t') for m in methods)};"
-                          " SELECT count(*) FROM t")
-            seconds = session.timed(method.create_index("t"))
-        if method == BTREE:
-            return seconds * 1e3
-
+    def measure() -> float:
         start = time.perf_counter()
         with server.running("fast") as session:
             session.timed(lookup, 777)
-            session.query(f"SELECT art_index_load('{method.index('t')}')")
+            if method.in_memory:
+                session.query(f"SELECT art_index_load('{method.index('t')}')")
             seconds = time.perf_counter() - start
             data.check_index(session, "t", method)
         return seconds * 1e3
 
-    methods = [method for method in bench.methods if method == BTREE or method.in_memory]
-    with spare_server(bench, "restarted", 5433) as server:
+    samples = {}
+    with spare_server(bench, "restarted", 5433, timed_start=True) as server:
         with server.running("fast") as loader:
             loader.query(f"CREATE TABLE t AS {RANDOM.select(1, rows)}; VACUUM (FREEZE, ANALYZE) t")
-        samples = bench.in_turn(measure, 3, methods)
-    return Result(f"Restart to first answer, against btree's CREATE INDEX, {count(rows)} keys",
-                  "ms", samples)
+        for method in bench.methods:
+            with server.running("fast") as loader:
+                loader.query(f"DROP INDEX IF EXISTS {', '.join(m.index('t') for m in bench.methods)};"
+                             f" {method.create_index('t')}")
+            samples[method.name] = [measure() for _ in range(bench.rounds or 3)]
+    return Result(f"Restart to first answer, {count(rows)} {RANDOM.title}", "ms", samples)
 
 
 def replay(bench: Bench) -> Result:

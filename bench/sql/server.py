@@ -1,5 +1,7 @@
 """Private clusters and sessions, through PostgreSQL's own programs alone."""
 
+import os
+import re
 import subprocess
 import time
 from collections.abc import Iterator
@@ -82,8 +84,16 @@ class Session:
 class Server:
     """A cluster that listens on a socket in the current directory, and nowhere else."""
 
-    def __init__(self, directory: Path, port: int, settings: dict[str, str]) -> None:
+    def __init__(self, directory: Path, port: int, settings: dict[str, str],
+                 huge_pages: bool | None = None) -> None:
+        """Huge pages go to both shared_buffers and the trees, or to neither.
+
+        None leaves each as it comes.
+        """
         self.directory = directory
+        self.huge_pages = huge_pages
+        if huge_pages is False:
+            settings = settings | {"art_index.huge_pages": "off"}
         self.settings = settings | {
             "port": str(port), "listen_addresses": "", "unix_socket_directories": str(Path.cwd())}
         self.conninfo = f"host='{Path.cwd()}' port={port} user=postgres dbname=postgres"
@@ -96,14 +106,27 @@ class Server:
         (self.directory / "postgresql.auto.conf").write_text(
             "".join(f"{name} = '{value}'\n" for name, value in self.settings.items()))
         log = Path(f"{self.directory.name}.log")
+        preload = {"LD_PRELOAD": str(Path("huge_pages.so").resolve())} if self.huge_pages else {}
         with log.open("a") as output:
             self.postmaster = subprocess.Popen(
-                ["postgres", "-D", self.directory], stdout=output, stderr=output)
+                ["postgres", "-D", self.directory], stdout=output, stderr=output,
+                env=os.environ | preload)
         while subprocess.run(["pg_isready", "-qd", self.conninfo], check=False).returncode != 0:
             if self.postmaster.poll() is not None:
                 raise BenchError(f"the server did not start:\n{log.read_text()}")
             time.sleep(0.005)
+        if self.huge_pages and self.share_in_huge_pages() < 0.9:
+            self.stop()
+            raise BenchError("the kernel gave shared_buffers too few huge pages; use --no-huge-pages")
         return Session(self.conninfo)
+
+    def share_in_huge_pages(self) -> float:
+        """Of the server's main shared memory, which is its largest anonymous shared mapping."""
+        maps = Path(f"/proc/{self.postmaster.pid}/smaps").read_text()
+        sizes = re.findall(r"/dev/zero.*?^Size: +(\d+).*?^ShmemPmdMapped: +(\d+)", maps,
+                           re.DOTALL | re.MULTILINE)
+        size, huge = max(((int(size), int(huge)) for size, huge in sizes), default=(1, 0))
+        return huge / size
 
     def stop(self, mode: str = "fast") -> None:
         if self.postmaster.poll() is None:

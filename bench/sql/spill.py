@@ -40,8 +40,9 @@ def evict(server: Server, session: Session) -> Session:
 
 def time_lookups(session: Session, method: Method, probes: int) -> float:
     join = f"SELECT count(*) FROM (TABLE probes LIMIT {probes}) p JOIN t USING (k)"
-    session.expect_plan(join, f"Index Only Scan using {method.index('t')}")
-    return session.timed(join, probes) * 1e9 / probes
+    with data.nested_loops(session):
+        session.expect_plan(join, f"Index Only Scan using {method.index('t')}")
+        return session.timed(join, probes) * 1e9 / probes
 
 
 def fill(session: Session, method: Method) -> float:
@@ -53,7 +54,7 @@ def fill(session: Session, method: Method) -> float:
 @cache
 def measure_all(bench: Bench) -> dict[str, Result]:
     """Each round fills one index and takes all four figures from it."""
-    rows, few = bench.rows(3_000_000), bench.rows(200_000) // 10
+    rows, few = bench.rows(1_000_000), bench.rows(50_000) // 10
     methods = [method for method in bench.methods if method == BTREE or method.in_memory]
     others: dict[str, Samples] = {name: {method.name: [] for method in methods}
                                   for name in ("lookup", "lookup-evicted", "insert-evicted")}
@@ -95,9 +96,9 @@ def measure_all(bench: Bench) -> dict[str, Result]:
 
     keys = f"{count(rows)} {RANDOM.title} at {TIMES_THE_LIMIT}x the limit"
     return {
-        "lookup": Result(f"Index-only lookups, {keys}", "ns", others["lookup"]),
+        "lookup": Result(f"Single index-only probes, {keys}", "ns", others["lookup"]),
         "insert": Result(f"INSERT ... SELECT of {keys}", "ns", inserts),
-        "lookup-evicted": Result(f"The first {count(few)} lookups, spill file evicted", "ns",
+        "lookup-evicted": Result(f"The first {count(few)} probes, spill file evicted", "ns",
                                  others["lookup-evicted"]),
         "insert-evicted": Result(f"The first {count(few)} inserts, spill file evicted", "ns",
                                  others["insert-evicted"]),

@@ -2,22 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 
-from . import pgbench, reads, recovery, spill, writes
-from .data import DENSE, RANDOM, URL, UUID, Keys
-from .harness import Bench, Result, count
+from . import joins, pgbench, reads, recovery, spill, sysbench, writes
+from .data import DENSE, DUPLICATES, RANDOM, URL, UUID, Keys
+from .harness import Bench, Result
 
 M = 1_000_000
-
-# A workload that takes any kind and number of keys.
-Sized = Callable[[Bench, Keys, int], Result]
 
 
 @dataclass(frozen=True)
 class Workload:
+    """A target is the least that the method should reach, in times btree."""
+
     name: str
-    chart: str
+    section: str
     measure: Callable[[Bench], Result]
     art_target: float | None = None
     olc_btree_target: float | None = None
@@ -26,69 +25,67 @@ class Workload:
         return {"art": self.art_target, "olc_btree": self.olc_btree_target}.get(method)
 
 
-@cache
-def once(measure: Sized, bench: Bench, keys: Keys, full_rows: int) -> Result:
-    """The rows on growth share their larger runs with the rows above."""
-    return measure(bench, keys, full_rows)
+def of(measure: Callable[[Bench, Keys, int], Result], keys: Keys,
+       full_rows: int) -> Callable[[Bench], Result]:
+    return lambda bench: measure(bench, keys, full_rows)
 
 
-def growth(what: str, measure: Sized, full_rows: int, bench: Bench) -> Result:
-    """By what factor a cost per row grows from a tenth of the rows to all of them."""
-    small = once(measure, bench, RANDOM, full_rows // 10)
-    large = once(measure, bench, RANDOM, full_rows)
-    return Result(
-        f"Growth of {what}, {count(bench.rows(full_rows // 10))} to {count(bench.rows(full_rows))}"
-        " rows", "x", {name: [large.median(name) / small.median(name)] for name in large.samples})
-
-
-def of(measure: Sized, keys: Keys, full_rows: int) -> Callable[[Bench], Result]:
-    return lambda bench: once(measure, bench, keys, full_rows)
-
-
+# Each section is a table in docs/performance.md.  These also have a chart.
 CHARTS = {
+    "joins": "Joins, under the planner's defaults",
+    "writes": "Bulk writes and maintenance",
+    "statements": "Short transactions",
     "reads": "Lookups and scans",
-    "size": "Memory and WAL",
-    "writes": "Writes, builds and recovery",
-    "statements": "Single-row statements",
+    "size": "Memory, against btree's file",
+    "recovery": "Restart, replay and new connections",
     "spill": "Past the memory limit",
-    "growth": "Growth at ten times the rows",
 }
 
+insert_keyed = partial(writes.insert, primary=True)
+
 WORKLOADS = [
-    Workload("lookup-dense", "reads", of(reads.lookup, DENSE, 5 * M), 4, 2),
-    Workload("lookup-random", "reads", of(reads.lookup, RANDOM, 5 * M), 3, 2),
-    Workload("lookup-url", "reads", of(reads.lookup, URL, 2 * M), 2, 1.5),
-    Workload("lookup-uuid", "reads", of(reads.lookup, UUID, 2 * M)),
+    Workload("join-2k", "joins", partial(joins.inner_join, full_rows=2000, rounds=25), 3.5, 3.5),
+    Workload("join-100k", "joins", partial(joins.inner_join, full_rows=100_000, rounds=5), 6, 6),
+    Workload("join-all", "joins",
+             partial(joins.inner_join, full_rows=joins.ROWS, rounds=3), 0.95, 0.95),
+    Workload("join-anti", "joins", joins.anti_join, 6, 6),
+    *(Workload(f"shop-{name}", "joins", partial(joins.shop_report, report=report))
+      for name, report in joins.REPORTS.items()),
+    Workload("lookup-dense", "reads", of(reads.lookup, DENSE, 3 * M), 7, 2),
+    Workload("lookup-random", "reads", of(reads.lookup, RANDOM, 3 * M), 4.5, 2),
+    Workload("lookup-small", "reads", of(reads.lookup, RANDOM, 300_000)),
+    Workload("lookup-url", "reads", of(reads.lookup, URL, M), 2, 1.5),
+    Workload("lookup-uuid", "reads", of(reads.lookup, UUID, M)),
     Workload("fetch", "reads", reads.fetch, 1.8, 1.5),
     Workload("any", "reads", reads.any_array, 5, 3),
     Workload("range-10", "reads", partial(reads.range_scans, length=10)),
     Workload("range-100", "reads", partial(reads.range_scans, length=100)),
-    Workload("scan", "reads", reads.full_scan, 0.6, 1),
-    Workload("memory-dense", "size", of(reads.memory, DENSE, 5 * M), 1.8, 1),
-    Workload("memory-random", "size", of(reads.memory, RANDOM, 5 * M), 0.5, 1),
-    Workload("memory-url", "size", of(reads.memory, URL, 2 * M), 1, 1.5),
-    Workload("memory-uuid", "size", of(reads.memory, UUID, 2 * M)),
-    Workload("wal", "size", writes.wal, 10, 10),
-    Workload("insert-random", "writes", of(writes.insert, RANDOM, 3 * M), 2, 1.7),
-    Workload("insert-uuid", "writes", of(writes.insert, UUID, M)),
-    Workload("insert-primary-key", "writes",
-             of(partial(writes.insert, primary=True), UUID, M), 2.2),
-    Workload("insert-ascending", "writes", of(partial(writes.insert, unique=True), DENSE, M)),
-    Workload("create-index", "writes", of(writes.create_index, RANDOM, 5 * M), 1.2, 1.2),
+    Workload("scan", "reads", reads.full_scan, 1, 1),
+    Workload("memory-dense", "size", of(reads.memory, DENSE, 3 * M), 2.5, 1),
+    Workload("memory-random", "size", of(reads.memory, RANDOM, 3 * M), 1.2, 1),
+    Workload("memory-uuid", "size", of(reads.memory, UUID, M), 1.1),
+    Workload("memory-url", "size", of(reads.memory, URL, M), 1, 1.5),
+    Workload("memory-duplicates", "size", of(reads.memory, DUPLICATES, M), 1),
+    Workload("memory-churned", "size", reads.churned_memory, 1),
+    Workload("wal", "wal", writes.wal, 10, 10),
+    Workload("insert-primary-key", "writes", of(insert_keyed, UUID, M), 2.2),
+    Workload("insert-serial", "writes", of(insert_keyed, DENSE, M), 1.4, 1.4),
+    Workload("insert-random", "writes", of(writes.insert, RANDOM, 3 * M), 3.2, 3.2),
+    Workload("insert-small", "writes", of(writes.insert, RANDOM, 300_000)),
+    Workload("create-index", "writes", of(writes.create_index, RANDOM, 3 * M), 1.2, 1.2),
     Workload("vacuum", "writes", writes.vacuum),
-    Workload("restart", "writes", recovery.restart, 2, 2),
-    Workload("replay", "writes", recovery.replay),
     Workload("select-only", "statements", partial(pgbench.throughput, script="select-only"), 1, 1),
     Workload("simple-update", "statements",
              partial(pgbench.throughput, script="simple-update"), 1, 1),
     Workload("tpcb", "statements", partial(pgbench.throughput, script="tpcb-like")),
     Workload("p99", "statements", pgbench.tail_latency),
-    Workload("first-query", "statements", pgbench.first_query),
+    *(Workload(f"sysbench-{name}", "statements", partial(sysbench.throughput, test=test))
+      for name, test in sysbench.TESTS.items()),
+    Workload("first-query", "recovery", pgbench.first_query, 0.97, 0.97),
+    Workload("restart", "recovery", recovery.restart),
+    Workload("replay", "recovery", recovery.replay, 1, 1),
     Workload("spill-lookup", "spill", partial(spill.figure, "lookup"), 1, 1),
     Workload("spill-insert", "spill", partial(spill.figure, "insert"), 1, 1),
     Workload("spill-evicted-lookup", "spill", partial(spill.figure, "lookup-evicted")),
     Workload("spill-evicted-insert", "spill", partial(spill.figure, "insert-evicted")),
-    Workload("growth-lookup", "growth", partial(growth, "time per lookup", reads.lookup, 5 * M), 1, 1),
-    Workload("growth-insert", "growth", partial(growth, "time per insert", writes.insert, 3 * M), 1, 1),
-    Workload("growth-memory", "growth", partial(growth, "bytes per key", reads.memory, 5 * M), 1, 1),
 ]

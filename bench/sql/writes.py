@@ -6,22 +6,21 @@ from .harness import Bench, Method, Result, count, each
 from .server import expect
 
 
-def insert(bench: Bench, keys: Keys, full_rows: int, unique: bool = False,
-           primary: bool = False) -> Result:
+def insert(bench: Bench, keys: Keys, full_rows: int, primary: bool = False) -> Result:
     rows = bench.rows(full_rows)
     source = data.heap(bench, keys, rows)
     session = bench.session
 
     def measure(method: Method) -> float:
-        data.create_empty(session, "filled", keys, method, unique, primary)
+        data.create_empty(session, "filled", keys, method, primary)
         session.query("CHECKPOINT")
         seconds = session.timed(f"INSERT INTO filled SELECT * FROM {source}")
         data.check_index(session, "filled", method)
         session.query("DROP TABLE filled")
         return seconds * 1e9 / rows
 
-    methods = bench.ordered_methods() if unique or primary else bench.methods
-    kind = ", primary key" if primary else ", unique" if unique else ""
+    methods = bench.ordered_methods() if primary else bench.methods
+    kind = ", primary key" if primary else ", plain index"
     return Result(f"INSERT ... SELECT of {count(rows)} {keys.title}{kind}",
                   "ns", bench.in_turn(measure, 3, methods))
 
@@ -46,7 +45,7 @@ def create_index(bench: Bench, keys: Keys, full_rows: int) -> Result:
 
 def wal(bench: Bench) -> Result:
     """All the WAL of the statement, the heap's too."""
-    rows, added = bench.rows(5_000_000), bench.rows(20_000)
+    rows, added = bench.rows(3_000_000), bench.rows(20_000)
     table = data.indexed(bench, RANDOM, rows)
     session = bench.session
     new_rows = RANDOM.select(rows + 1, rows + added)
@@ -68,7 +67,7 @@ def wal(bench: Bench) -> Result:
 
 
 def vacuum(bench: Bench) -> Result:
-    rows = bench.rows(1_000_000)
+    rows = bench.rows(500_000)
     session = bench.session
 
     def table(method: Method) -> str:
