@@ -19,14 +19,15 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "storage/lmgr.h"
+#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
+#include "utils/syscache.h"
 
 #include "admin/access.h"
 #include "admin/sample.h"
-#include "am/method.h"
 #include "ddl/obstacle.h"
 #include "server/memory.h"
 
@@ -168,6 +169,9 @@ choose_method(Advice *advice)
 							 ? "It serves lookups, and its keys suit art."
 							 : "Its keys suit art, and no scans are on record.";
 	}
+	if (advice->excludes)
+		advice->reason = psprintf(
+			"%s Converting it locks its table against reads and writes.", advice->reason);
 }
 
 /* NULL if the index has gone. */
@@ -202,19 +206,39 @@ advise(Oid index, Sampler *sampler, MemoryContext scratch)
 	return advice;
 }
 
-/* A partition has no row of its own if its parent's stands for it. */
+/* Judged by the catalog row alone, as the index is not locked and may have gone. */
+static bool
+is_visible_btree(Form_pg_class index)
+{
+	return index->relam == BTREE_AM_OID &&
+		   (admin_is_monitor() || has_privs_of_role(GetUserId(), index->relowner));
+}
+
+/* A partition has no row of its own if an ancestor's stands for it. */
+static bool
+comes_with_ancestor(Oid index)
+{
+	bool found = false;
+	ListCell *cell;
+
+	foreach(cell, get_partition_ancestors(index))
+	{
+		HeapTuple row = SearchSysCache1(RELOID, ObjectIdGetDatum(lfirst_oid(cell)));
+
+		if (!HeapTupleIsValid(row))
+			continue;
+		found |= is_visible_btree((Form_pg_class) GETSTRUCT(row));
+		ReleaseSysCache(row);
+	}
+	return found;
+}
+
 static bool
 has_own_row(Form_pg_class index)
 {
-	Oid parent;
-
-	if (index->relam != BTREE_AM_OID || IsSystemClass(index->oid, index) ||
-		isOtherTempNamespace(index->relnamespace) || !admin_may_inspect(index->oid))
-		return false;
-	if (!index->relispartition)
-		return true;
-	parent = get_partition_parent(index->oid, true);
-	return am_of_relation(parent) != BTREE_AM_OID || !admin_may_inspect(parent);
+	return is_visible_btree(index) && !IsSystemClass(index->oid, index) &&
+		   !isOtherTempNamespace(index->relnamespace) &&
+		   !(index->relispartition && comes_with_ancestor(index->oid));
 }
 
 static List *

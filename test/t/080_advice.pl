@@ -53,7 +53,7 @@ sub advice
 
 my @rows = (
 	qr/select\|art\|.*no scans/, qr/t_enum\|\|.*no order/,
-	qr/t_excl\|art\|.*lookups/, qr/t_idle\|\|.*no query/,
+	qr/t_excl\|art\|.*lookups.*locks its table/, qr/t_idle\|\|.*no query/,
 	qr/t_json\|\|.*no operator class/, qr/t_long\|\|.*too long/,
 	qr/t_pkey\|art\|.*lookups/, qr/t_range\|olc_btree\|.*long/);
 my @advice = split /\n/, advice();
@@ -68,6 +68,29 @@ like(advice(), qr/or it will spill/, 'it warns of spilling');
 $node->configure('art_index.spill_limit' => 0);
 like(advice(), qr/t_excl\|art.*t_range\|\|It would not fit/s, 'with no spilling, it takes the most used that fit');
 $node->configure('art_index.memory_limit' => undef, 'art_index.spill_limit' => undef);
+
+is( $node->sql(<<~'END', %shop), 'top_k', 'a partition is counted once, whatever lies between it and the top');
+	BEGIN;
+	CREATE TABLE top (k int) PARTITION BY LIST (k);
+	CREATE TABLE top_middle PARTITION OF top DEFAULT PARTITION BY LIST (k);
+	CREATE TABLE top_leaf PARTITION OF top_middle DEFAULT;
+	CREATE INDEX top_k ON top (k);
+	REINDEX (METHOD art) INDEX top_middle_k_idx;
+	REINDEX (METHOD btree) INDEX top_leaf_k_idx;
+	SELECT indexrelid FROM art_index_advice() WHERE indexrelid::text LIKE 'top%';
+	ROLLBACK;
+	END
+
+$node->pgbench(
+	'--no-vacuum --client=3 --time=3 shop', 0, [qr/processed/], [qr/^$/],
+	'it bears with indexes that are dropped meanwhile',
+	{
+		'080_drop' => q{
+			CREATE TABLE gone:client_id (k int PRIMARY KEY) PARTITION BY LIST (k);
+			CREATE TABLE gone_part:client_id PARTITION OF gone:client_id DEFAULT;
+			DROP TABLE gone:client_id;},
+		'080_ask' => 'SET ROLE tenant; SELECT count(*) FROM art_index_advice(); RESET ROLE;'
+	});
 
 # Every example on the page runs, in its order.
 my @examples = slurp_file('docs/switching.md') =~ /^```sql\n(.*?)^```/msg;
