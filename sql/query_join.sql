@@ -78,6 +78,17 @@ SELECT joined(query), left(query, 60) FROM unnest(ARRAY[
     'SELECT g, (SELECT i.id FROM outside o JOIN inside i ON i.id = o.k WHERE n > g
                 ORDER BY n LIMIT 1) FROM generate_series(1, 5) g']) query;
 
+-- A table that is proven empty has no row to join.
+CREATE TABLE positive (k int PRIMARY KEY :key, v int CHECK (v > 0));
+INSERT INTO positive SELECT g, g FROM generate_series(1, 100) g;
+BEGIN;
+SET LOCAL constraint_exclusion = on;
+SELECT joined('SELECT n, p.v FROM outside o LEFT JOIN positive p ON p.k = o.k AND p.v < 0');
+SELECT joined('SELECT n FROM outside o
+               WHERE NOT EXISTS (SELECT FROM positive p WHERE p.k = o.k AND p.k IS NULL)');
+COMMIT;
+DROP TABLE positive;
+
 -- The planner picks it by cost, and keeps the outer order.
 CREATE TABLE big AS SELECT g AS id, g AS v FROM generate_series(-59000, 1000) g;
 ALTER TABLE big ADD PRIMARY KEY (id) :key;

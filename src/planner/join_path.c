@@ -84,17 +84,21 @@ has_constant_clause(const List *infos)
 	return false;
 }
 
-/* A row that is locked or changed may have to be joined again, which we cannot do. */
+/*
+ * A row that is locked or changed may have to be joined again, which we cannot do.  For a
+ * table that is proven empty, the planner has not worked out what its indexes must test.
+ */
 static bool
 is_possible(const JoinProblem *problem)
 {
 	PlannerInfo *root = problem->root;
-	const RelOptInfo *inner = problem->inner;
+	RelOptInfo *inner = problem->inner;
 	JoinType type = problem->type;
 
 	return (type == JOIN_INNER || type == JOIN_LEFT || type == JOIN_SEMI ||
 			type == JOIN_ANTI) &&
 		   IS_SIMPLE_REL(inner) && inner->rtekind == RTE_RELATION &&
+		   !IS_DUMMY_REL(inner) &&
 		   planner_rt_fetch(inner->relid, root)->tablesample == NULL &&
 		   (root->parse->commandType == CMD_SELECT ||
 			root->parse->commandType == CMD_INSERT) &&
