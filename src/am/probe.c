@@ -45,16 +45,18 @@ range_of(TreeKey key)
 	return (TreeRange){{key.bytes, key.length, false}, {key.bytes, key.length, true}};
 }
 
+/* Lock the keys from this one on, as they may all be looked up with it. */
 static void
-lock_keys(Probe *probe)
+lock_keys(Probe *probe, int key)
 {
-	for (int i = 0; i < probe->nkeys && probe->locking; i++)
+	for (int i = Max(key, probe->nlocked); i < probe->nkeys && probe->locking; i++)
 	{
 		TreeRange range = range_of(probe->keys[i]);
 
 		probe->locking =
 			serializable_lock_ranges(probe->cursor.index, &range, 1, probe->snapshot);
 	}
+	probe->nlocked = probe->nkeys;
 }
 
 static inline bool
@@ -143,8 +145,7 @@ probe_start(Probe *probe, int key)
 	pgstat_count_index_scan(probe->cursor.index);
 	if (key < probe->end)
 		return (ProbeRun){probe->starts[key], probe->starts[key + 1], false};
-	if (key == 0)
-		lock_keys(probe);
+	lock_keys(probe, key);
 
 	if ((!probe->singly || probe->entries < FEW_ENTRIES) && look_up_together(probe, key))
 	{

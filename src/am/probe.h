@@ -19,6 +19,7 @@ typedef struct Probe
 	/* What entries must begin with.  The caller keeps the bytes. */
 	int nkeys;
 	TreeKey keys[PROBE_MAX_KEYS];
+	int nlocked; /* the keys before this one have been locked, or passed over */
 
 	/* The cursor's batch has all the entries of keys "first" up to "end". */
 	int first;
@@ -49,7 +50,7 @@ extern void probe_free(Probe *probe);
 static inline void
 probe_reset(Probe *probe)
 {
-	probe->nkeys = probe->first = probe->end = 0;
+	probe->nkeys = probe->nlocked = probe->first = probe->end = 0;
 }
 
 /* Returns the key's number.  Add them all before asking for any. */
@@ -61,7 +62,7 @@ probe_add(Probe *probe, TreeKey key)
 	return probe->nkeys++;
 }
 
-/* A key's first entries, which may be none.  Ask in ascending order of number. */
+/* A key's first entries, if any.  Ask in ascending order; keys may be passed over. */
 extern ProbeRun probe_start(Probe *probe, int key);
 
 /* The same key's next entries.  False if it has no more. */
