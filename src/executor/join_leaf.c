@@ -16,10 +16,11 @@
 
 #include "executor/join_leaf.h"
 
+/* Included columns come first here, as a key column may store a name as another type. */
 static AttrNumber
 index_column_of(Relation index, AttrNumber heap_column)
 {
-	for (int i = 0; i < IndexRelationGetNumberOfAttributes(index); i++)
+	for (int i = IndexRelationGetNumberOfAttributes(index) - 1; i >= 0; i--)
 	{
 		if (index->rd_index->indkey.values[i] == heap_column)
 			return (AttrNumber) (i + 1);
@@ -118,15 +119,23 @@ tid_of(const JoinLeaf *leaf, uint32 number)
 	return tid;
 }
 
+static inline JoinEntry *
+entry_of(JoinLeaf *leaf, uint32 number)
+{
+	return &leaf->entries[number % lengthof(leaf->entries)];
+}
+
 /* Ask the visibility map about an entry.  Returns whether the heap must be visited. */
 static inline bool
 prepare_entry(JoinLeaf *leaf, uint32 number, ItemPointerData tid)
 {
-	leaf->entries[number].hint = InvalidBuffer;
-	leaf->entries[number].all_visible =
+	JoinEntry *entry = entry_of(leaf, number);
+
+	entry->hint = InvalidBuffer;
+	entry->all_visible =
 		leaf->index_only &&
 		VM_ALL_VISIBLE(leaf->heap, ItemPointerGetBlockNumber(&tid), &leaf->map_buffer);
-	return !leaf->entries[number].all_visible;
+	return !entry->all_visible;
 }
 
 /* Prepare the entries from the next on, and prefetch the rows that are likely wanted. */
@@ -142,6 +151,7 @@ prepare_window(JoinLeaf *leaf)
 	uint32 numbers[FETCH_WINDOW];
 	int count = 0;
 
+	end = Min(end, number + (uint32) lengthof(leaf->entries));
 	for (; number < end && count < FETCH_WINDOW; number++)
 	{
 		bool leads = number == leaf->run.next;
@@ -150,8 +160,7 @@ prepare_window(JoinLeaf *leaf)
 			leads |= probe->starts[++key] == number;
 		if (!leads && leaf->first_only)
 		{
-			leaf->entries[number].all_visible = false;
-			leaf->entries[number].hint = InvalidBuffer;
+			*entry_of(leaf, number) = (JoinEntry){false, InvalidBuffer};
 			continue;
 		}
 		tids[count] = tid_of(leaf, number);
@@ -162,7 +171,7 @@ prepare_window(JoinLeaf *leaf)
 
 	fetch_prefetch(&leaf->fetch, tids, count, hints);
 	for (int i = 0; i < count; i++)
-		leaf->entries[numbers[i]].hint = hints[i];
+		entry_of(leaf, numbers[i])->hint = hints[i];
 }
 
 /*
@@ -176,7 +185,7 @@ is_visible(JoinLeaf *leaf, uint32 number, HeapTuple *row)
 	Cursor *cursor = &leaf->probe.cursor;
 	bool all_dead = false;
 
-	if (leaf->entries[number].all_visible && stamp_holds(cursor->stamp))
+	if (entry_of(leaf, number)->all_visible && stamp_holds(cursor->stamp))
 	{
 		if (unlikely(IsolationIsSerializable()))
 		{
@@ -189,7 +198,7 @@ is_visible(JoinLeaf *leaf, uint32 number, HeapTuple *row)
 	}
 
 	leaf->heap_fetches++;
-	*row = fetch_row(&leaf->fetch, tid_of(leaf, number), leaf->entries[number].hint,
+	*row = fetch_row(&leaf->fetch, tid_of(leaf, number), entry_of(leaf, number)->hint,
 					 &all_dead);
 	if (*row != NULL)
 		pgstat_count_heap_fetch(leaf->index);

@@ -11,6 +11,13 @@
 #include "am/probe.h"
 #include "executor/join_plan.h"
 
+/* What was found out ahead of time about an entry's heap page. */
+typedef struct JoinEntry
+{
+	bool all_visible;
+	Buffer hint;
+} JoinEntry;
+
 typedef struct JoinLeaf
 {
 	Relation heap;
@@ -29,13 +36,12 @@ typedef struct JoinLeaf
 	int key;
 	ProbeRun run;
 
-	/* The entries up to "prepared" have these, by their numbers in the probe's batch. */
+	/*
+	 * For the entries from the next up to "prepared", by their numbers in the probe's
+	 * batch.  It is a ring, because a batch from the file may have many more.
+	 */
 	uint32 prepared;
-	struct
-	{
-		bool all_visible;
-		Buffer hint;
-	} entries[CURSOR_MAX_ENTRIES];
+	JoinEntry entries[CURSOR_MAX_ENTRIES];
 
 	Buffer map_buffer;
 	Fetch fetch;
