@@ -161,7 +161,7 @@ discard_all(int code, Datum argument)
 
 /*
  * A FATAL error unwinds nothing.  The callback must come before any that aborts the
- * transaction, so it is added for each statement that needs it.
+ * transaction, or runs a statement, so it is added for each statement that holds entries.
  */
 static void
 guard_exit(void)
@@ -251,6 +251,7 @@ create(const AddTarget *target)
 	if (context == NULL)
 		context = AllocSetContextCreate(TopMemoryContext, "art_index pending entries",
 										ALLOCSET_DEFAULT_SIZES);
+	guard_exit();
 	pending = MemoryContextAlloc(context, sizeof(Pending));
 	pending->next = all;
 	pending->index = RelationGetRelid(target->index);
@@ -307,7 +308,6 @@ add_unique_to_tree(Pending *pending, const AddTarget *target, TreeKey entry)
 	{
 		if (!resident_is_current(&target->state->tree))
 			return false;
-		guard_exit();
 		pending->tree = target->state->tree;
 		resident_touch(&pending->tree);
 	}
