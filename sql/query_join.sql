@@ -56,6 +56,8 @@ SELECT joined(query), left(query, 60) FROM unnest(ARRAY[
     'SELECT o.n, i.id FROM outside o LEFT JOIN inside i ON o.k = i.k AND i.v < o.v',
     'SELECT o.n, i.id FROM outside o LEFT JOIN inside i ON o.k = i.id AND i.v = 3
      WHERE coalesce(i.id, o.n) % 2 = 0',
+    'SELECT o.n, i.id FROM outside o LEFT JOIN inside i ON i.id = o.k AND i.v = o.v
+     WHERE o.v = 3',
     'SELECT n FROM outside o WHERE EXISTS (SELECT FROM inside i WHERE i.k = o.k)',
     'SELECT n FROM outside o WHERE EXISTS (SELECT FROM inside i WHERE i.k = o.k AND v > o.v)',
     'SELECT n FROM outside o WHERE NOT EXISTS (SELECT FROM inside i WHERE i.k = o.k)',

@@ -209,7 +209,7 @@ order_clauses(const JoinProblem *problem, const List *infos)
 			place--;
 		ordered = list_insert_nth(ordered, place, lfirst(cell));
 	}
-	return get_actual_clauses(ordered);
+	return extract_actual_clauses(ordered, false);
 }
 
 static void
