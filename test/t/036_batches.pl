@@ -6,7 +6,8 @@ use ArtTest;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $node = new_cluster('main', conf => "enable_seqscan = off\nautovacuum = off\nrestart_after_crash = on");
+my $node = new_cluster('main',
+	conf => "enable_seqscan = off\nenable_bitmapscan = off\nautovacuum = off\nrestart_after_crash = on");
 
 plan skip_all => 'this build has no stop points' if !$node->has_stop_points;
 $node->sql(<<~'END');
@@ -23,6 +24,22 @@ $node->sql(<<~'END');
 		RETURN 0;
 	EXCEPTION WHEN unique_violation THEN
 		RETURN 0;
+	END $$;
+
+	CREATE FUNCTION writes_carelessly(k int) RETURNS int LANGUAGE plpgsql AS $$
+	BEGIN
+		IF k = 50 THEN INSERT INTO t VALUES (1, 1); END IF;
+		RETURN k;
+	EXCEPTION WHEN unique_violation THEN
+		RETURN k;
+	END $$;
+
+	-- A batched join reads an index without starting a scan.
+	CREATE FUNCTION joins(n int) RETURNS int LANGUAGE plpgsql
+	SET enable_hashjoin = off SET enable_mergejoin = off SET enable_nestloop = off AS $$
+	BEGIN
+		RETURN CASE WHEN n <> 50 THEN n
+			ELSE (SELECT count(*) + 1 FROM generate_series(1, 60) g JOIN t ON v = g) END;
 	END $$;
 	END
 
@@ -79,6 +96,22 @@ for my $m (index_methods())
 	like(($rival->result)[1], qr/23505/, "$name: a rival waits for one, and fails");
 	$_->quit for $rival, $inserter;
 	sound_ok("$name: committed");
+
+	($inserter, $holder) = stop_midway('CASE WHEN k = 49 THEN (SELECT v FROM t WHERE v = 0) ELSE 0 END');
+	is(entries(), '50 50', "$name: a scan that starts adds them");
+	$holder->quit;
+	$inserter->finish;
+	$inserter->quit;
+
+	for my $function ('joins', 'writes_carelessly')
+	{
+		is( $node->sql(
+				"TRUNCATE t; INSERT INTO t SELECT k, $function(k) FROM generate_series(1, 60) k;
+				 SELECT count(*) FROM t WHERE v > 0 AND v = k"),
+			60,
+			"$name: so does a function that " . $function =~ tr/_/ /r);
+		sound_ok("$name: $function");
+	}
 
 	for my $end ('cancel', 'terminate')
 	{
