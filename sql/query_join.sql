@@ -56,6 +56,8 @@ SELECT joined(query), left(query, 60) FROM unnest(ARRAY[
     'SELECT o.n, i.id FROM outside o LEFT JOIN inside i ON o.k = i.k AND i.v < o.v',
     'SELECT o.n, i.id FROM outside o LEFT JOIN inside i ON o.k = i.id AND i.v = 3
      WHERE coalesce(i.id, o.n) % 2 = 0',
+    'SELECT o.n, i.id FROM outside o LEFT JOIN inside i ON i.id = o.k AND i.v = o.v
+     WHERE o.v = 3',
     'SELECT n FROM outside o WHERE EXISTS (SELECT FROM inside i WHERE i.k = o.k)',
     'SELECT n FROM outside o WHERE EXISTS (SELECT FROM inside i WHERE i.k = o.k AND v > o.v)',
     'SELECT n FROM outside o WHERE NOT EXISTS (SELECT FROM inside i WHERE i.k = o.k)',
@@ -77,6 +79,17 @@ SELECT joined(query), left(query, 60) FROM unnest(ARRAY[
                 WHERE o.v = g) FROM generate_series(1, 5) g',
     'SELECT g, (SELECT i.id FROM outside o JOIN inside i ON i.id = o.k WHERE n > g
                 ORDER BY n LIMIT 1) FROM generate_series(1, 5) g']) query;
+
+-- A table that is proven empty has no row to join.
+CREATE TABLE positive (k int PRIMARY KEY :key, v int CHECK (v > 0));
+INSERT INTO positive SELECT g, g FROM generate_series(1, 100) g;
+BEGIN;
+SET LOCAL constraint_exclusion = on;
+SELECT joined('SELECT n, p.v FROM outside o LEFT JOIN positive p ON p.k = o.k AND p.v < 0');
+SELECT joined('SELECT n FROM outside o
+               WHERE NOT EXISTS (SELECT FROM positive p WHERE p.k = o.k AND p.k IS NULL)');
+COMMIT;
+DROP TABLE positive;
 
 -- The planner picks it by cost, and keeps the outer order.
 CREATE TABLE big AS SELECT g AS id, g AS v FROM generate_series(-59000, 1000) g;
