@@ -5,6 +5,8 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
+#include "common/hashfn.h"
+#include "pgstat.h"
 #include "portability/instr_time.h"
 #include "storage/buf_internals.h"
 #include "utils/rel.h"
@@ -14,6 +16,13 @@
 
 /* A read that takes longer than this did not come from the kernel's cache. */
 #define SLOW_READ_MICROSECONDS 40
+
+/*
+ * The buffers in which this backend last found some blocks.  The shared table would say,
+ * but its cache misses come one after another, and can't be overlapped.
+ */
+#define REMEMBERED 65536
+static Buffer remembered[REMEMBERED];
 
 void
 fetch_init(Fetch *fetch, Relation heap, Snapshot snapshot)
@@ -29,18 +38,30 @@ fetch_release(Fetch *fetch)
 	fetch->buffer = InvalidBuffer;
 }
 
+static inline Buffer *
+remembered_place(const Fetch *fetch, BlockNumber block)
+{
+	return &remembered[(murmurhash32(RelationGetRelid(fetch->heap)) + block) %
+					   REMEMBERED];
+}
+
+/* Does the buffer seem to hold the block?  Its tag is read without its lock. */
+static inline bool
+seems_to_hold(Buffer buffer, const BufferTag *tag)
+{
+	return BufferIsValid(buffer) &&
+		   memcmp(&GetBufferDescriptor(buffer - 1)->tag, tag, sizeof(BufferTag)) == 0;
+}
+
 /* Where the block was a moment ago, or InvalidBuffer. */
 static Buffer
-find_buffer(Relation heap, BlockNumber block)
+find_buffer(BufferTag *tag)
 {
-	BufferTag tag;
-	uint32 hash;
+	uint32 hash = BufTableHashCode(tag);
 	int id;
 
-	compat_init_buffer_tag(&tag, heap->rd_locator, block);
-	hash = BufTableHashCode(&tag);
 	LWLockAcquire(BufMappingPartitionLock(hash), LW_SHARED);
-	id = BufTableLookup(&tag, hash);
+	id = BufTableLookup(tag, hash);
 	LWLockRelease(BufMappingPartitionLock(hash));
 	return id + 1;
 }
@@ -52,6 +73,33 @@ line_of(Buffer buffer, const ItemPointerData *tid)
 				->pd_linp[(ItemPointerGetOffsetNumber(tid) - 1) % MaxHeapTuplesPerPage];
 }
 
+static inline void
+prefetch_page(Buffer buffer, const ItemPointerData *tid)
+{
+	if (!BufferIsValid(buffer))
+		return;
+	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+	__builtin_prefetch(BufferGetBlock(buffer));
+	__builtin_prefetch(line_of(buffer, tid));
+}
+
+/* Replace a hint that has turned out wrong. */
+static inline Buffer
+correct_hint(Fetch *fetch, const ItemPointerData *tid, Buffer hint)
+{
+	BlockNumber block = ItemPointerGetBlockNumber(tid);
+	BufferTag tag;
+
+	compat_init_buffer_tag(&tag, fetch->heap->rd_locator, block);
+	if (seems_to_hold(hint, &tag))
+		return hint;
+	hint = *remembered_place(fetch, block) = find_buffer(&tag);
+	prefetch_page(hint, tid);
+	if (!BufferIsValid(hint) && fetch->advised_reads > 0)
+		(void) PrefetchBuffer(fetch->heap, MAIN_FORKNUM, block);
+	return hint;
+}
+
 /*
  * No page is pinned here, as a pin would keep it from being pruned.  So a line pointer
  * may be any bytes at all, but it only chooses an address to prefetch.
@@ -59,23 +107,17 @@ line_of(Buffer buffer, const ItemPointerData *tid)
 void
 fetch_prefetch(Fetch *fetch, const ItemPointerData *tids, int count, Buffer *hints)
 {
-	for (int i = 0; i < count; i++)
+	if (RelationUsesLocalBuffers(fetch->heap))
 	{
-		BlockNumber block = ItemPointerGetBlockNumber(&tids[i]);
-
-		if (RelationUsesLocalBuffers(fetch->heap))
-			hints[i] = InvalidBuffer;
-		else if (i > 0 && block == ItemPointerGetBlockNumber(&tids[i - 1]))
-			hints[i] = hints[i - 1];
-		else if (BufferIsValid(hints[i] = find_buffer(fetch->heap, block)))
-		{
-			__builtin_prefetch(GetBufferDescriptor(hints[i] - 1), 1);
-			__builtin_prefetch(BufferGetBlock(hints[i]));
-			__builtin_prefetch(line_of(hints[i], &tids[i]));
-		}
-		else if (fetch->advised_reads > 0)
-			(void) PrefetchBuffer(fetch->heap, MAIN_FORKNUM, block);
+		memset(hints, 0, sizeof(Buffer) * count);
+		return;
 	}
+	for (int i = 0; i < count; i++)
+		hints[i] = *remembered_place(fetch, ItemPointerGetBlockNumber(&tids[i]));
+	for (int i = 0; i < count; i++)
+		prefetch_page(hints[i], &tids[i]);
+	for (int i = 0; i < count; i++)
+		hints[i] = correct_hint(fetch, &tids[i], hints[i]);
 
 	for (int i = 0; i < count; i++)
 	{
@@ -112,6 +154,21 @@ read_absent_page(Fetch *fetch, BlockNumber block)
 	return buffer;
 }
 
+/* ReadRecentBuffer() does not count as a use, so it is only for pages in no danger. */
+static inline Buffer
+pin_page(Fetch *fetch, BlockNumber block, Buffer hint)
+{
+	if (!BufferIsValid(hint))
+		return read_absent_page(fetch, block);
+	if (BUF_STATE_GET_USAGECOUNT(
+			pg_atomic_read_u32(&GetBufferDescriptor(hint - 1)->state)) < 2 ||
+		!ReadRecentBuffer(fetch->heap->rd_locator, MAIN_FORKNUM, block, hint))
+		return ReadBuffer(fetch->heap, block);
+	pgstat_count_buffer_read(fetch->heap);
+	pgstat_count_buffer_hit(fetch->heap);
+	return hint;
+}
+
 HeapTuple
 fetch_row(Fetch *fetch, ItemPointerData tid, Buffer hint, bool *all_dead)
 {
@@ -121,8 +178,7 @@ fetch_row(Fetch *fetch, ItemPointerData tid, Buffer hint, bool *all_dead)
 	if (!BufferIsValid(fetch->buffer) || fetch->block != block)
 	{
 		fetch_release(fetch);
-		fetch->buffer = BufferIsValid(hint) ? ReadBuffer(fetch->heap, block)
-											: read_absent_page(fetch, block);
+		fetch->buffer = pin_page(fetch, block, hint);
 		fetch->block = block;
 		heap_page_prune_opt(fetch->heap, fetch->buffer);
 	}

@@ -10,8 +10,8 @@
 #include "utils/relcache.h"
 #include "utils/snapshot.h"
 
-/* The most rows to prefetch at once: about as many misses as a processor overlaps. */
-#define FETCH_WINDOW 16
+/* The most rows to prefetch at once. */
+#define FETCH_WINDOW 32
 
 typedef struct Fetch
 {

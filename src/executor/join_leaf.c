@@ -169,7 +169,8 @@ prepare_window(JoinLeaf *leaf)
 	}
 	leaf->prepared = number;
 
-	fetch_prefetch(&leaf->fetch, tids, count, hints);
+	if (count > 0)
+		fetch_prefetch(&leaf->fetch, tids, count, hints);
 	for (int i = 0; i < count; i++)
 		entry_of(leaf, numbers[i])->hint = hints[i];
 }
