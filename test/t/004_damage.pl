@@ -33,7 +33,8 @@ my %DAMAGE = (
 	lost_last => [ qr/file ends/, sub { truncate $_, (-s) - $BLOCK or die $! } ],
 	emptied => [ qr/file is empty/, sub { truncate $_, 0 or die $! } ]);
 
-my $node = new_cluster('main');
+# PostgreSQL 18 has checksums of its own by default, which would find the damage first.
+my $node = new_cluster('main', no_data_checksums => 1);
 my $session = $node->session;
 my %paths;
 

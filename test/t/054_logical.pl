@@ -76,7 +76,7 @@ for my $table (map { $_->{name} } index_methods())
 
 	$subscriber->sql("INSERT INTO $table VALUES (-1, 77777, 'local')");
 	$publisher->sql("INSERT INTO $table (k, s) VALUES (77777, 'remote')");
-	$subscriber->wait_for_log(qr/violates unique constraint "${table}_k"/, $offset);
+	$subscriber->wait_for_log(qr/(violates unique constraint|exists in unique index) "${table}_k"/, $offset);
 	$subscriber->sql("DELETE FROM $table WHERE id = -1");
 	$subscriber->wait_until("SELECT s FROM $table WHERE k = 77777", is => 'remote');
 	pass("$table: a duplicate stops the apply worker until it is removed");

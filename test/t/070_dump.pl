@@ -68,7 +68,7 @@ for my $m (index_methods())
 		CREATE TABLE events_oldest PARTITION OF events_old FOR VALUES FROM (0) TO (50);
 		CREATE TABLE events_older PARTITION OF events_old DEFAULT;
 		CREATE TABLE events_new PARTITION OF events DEFAULT;
-		CREATE INDEX ON events (who) $with;
+		CREATE INDEX ON events_new (who) $with;
 		INSERT INTO events SELECT g, g FROM generate_series(1, 150) g;
 		CREATE TABLE notes (event int REFERENCES events);
 		REINDEX (METHOD btree) INDEX events_older_pkey;

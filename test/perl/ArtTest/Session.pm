@@ -121,6 +121,8 @@ sub quit
 
 	if ($abrupt || !$self->{run}->pumpable)
 	{
+		# What could not be sent to a psql that has gone would fail again.
+		$self->{in} = '';
 		$self->{run}->kill_kill;
 		return;
 	}
