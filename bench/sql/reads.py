@@ -138,7 +138,8 @@ def churned_memory(bench: Bench) -> Result:
     for method in bench.methods:
         session.query(method.create_index("churned", unique=True))
     for quarter in range(4):
-        session.query(f"UPDATE churned SET k = hashint8extended(k, 1) WHERE v % 4 = {quarter};"
+        session.query(f"UPDATE churned SET k = fresh.k FROM ({RANDOM.select(rows + 1, 2 * rows)}) AS fresh"
+                      f" WHERE fresh.v = churned.v + {rows} AND churned.v % 4 = {quarter};"
                       " VACUUM (INDEX_CLEANUP ON) churned")
     samples = index_sizes(bench, "churned", rows)
     session.query("DROP TABLE churned")
