@@ -49,8 +49,8 @@ class Run:
 
 
 RUNS = {
-    "protocols-1": Run(PROTOCOLS, ("sparse",), 1, BASICS, count=KEYS // 2),
-    "protocols-2": Run(PROTOCOLS, ("sparse",), 2, BASICS, count=KEYS // 2),
+    "protocols-1": Run(PROTOCOLS, ("sparse",), 1, BASICS, count=KEYS // 2, repeat=7),
+    "protocols-2": Run(PROTOCOLS, ("sparse",), 2, BASICS, count=KEYS // 2, repeat=7),
     "contention": Run(CONTENDERS, ("dense",), 2, (*SKEWS, "monotonic"), count=KEYS // 4),
     "dense": Run(DESIGNS, ("dense",), 2, MIXES),
     "sparse": Run(DESIGNS, ("sparse",), 2, MIXES),
