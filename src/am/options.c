@@ -22,7 +22,7 @@ typedef struct Options
 
 #define FIELD(name, type) \
 	{ \
-		.optname = #name, .opttype = type, .offset = offsetof(Options, name) \
+		.optname = #name, .opttype = (type), .offset = offsetof(Options, name) \
 	}
 
 /* btree's come first, so that changing USING is enough. */

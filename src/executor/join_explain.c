@@ -45,7 +45,7 @@ show_indexes(const JoinPlan *plan, ExplainState *state)
 
 	foreach(cell, plan->indexes)
 		names = lappend(names, unconstify(char *, name_of(lfirst_oid(cell), state)));
-	if (plan->parents == NIL)
+	if (plan->parents == NIL && list_length(names) == 1)
 		ExplainPropertyText("Index Name", linitial(names), state);
 	else
 		ExplainPropertyList("Index Names", names, state);

@@ -128,15 +128,13 @@ static pg_noinline Size
 form_toasted(const KeySchema *schema, const Datum *values, const bool *isnull,
 			 const ItemPointerData *tid, KeyEntry *entry)
 {
-	Datum plain[INDEX_MAX_KEYS] = {0};
+	Datum plain[INDEX_MAX_KEYS];
 	Size length;
 
+	memcpy(plain, values, schema->ncolumns * sizeof(Datum));
 	for (int i = 0; i < schema->ncolumns; i++)
-	{
-		plain[i] = values[i];
 		if (!isnull[i] && key_is_toasted(&schema->columns[i], values[i]))
 			plain[i] = PointerGetDatum(PG_DETOAST_DATUM_PACKED(values[i]));
-	}
 	length = form_plain(schema, plain, isnull, tid, entry);
 	for (int i = 0; i < schema->ncolumns; i++)
 		if (plain[i] != values[i])

@@ -8,7 +8,7 @@
 #include "key/key.h"
 
 /* Does a value of this type equal at most one value of the column, counted from 0? */
-extern bool key_can_prefix(const KeySchema *schema, int column, Oid type);
+extern bool key_can_prefix(const KeySchema *schema, int number, Oid type);
 
 /*
  * The values are not null, and their types are ones that key_can_prefix() accepts.

@@ -103,7 +103,8 @@ page_cost(PlannerInfo *root, const InnerSize *size, double fetches)
 
 /*
  * If the table has conditions of its own, the planner may prefer to start from those, by
- * scans that are charged for a btree's pages.  Probing must not seem cheaper for that alone.
+ * scans that are charged for a btree's pages.  Probing must not seem cheaper for that
+ * alone.
  */
 static double
 index_pages_to_charge(const JoinProblem *problem, const JoinMatch *match, double probes)
@@ -151,9 +152,10 @@ join_cost(const JoinProblem *problem, const JoinMatch *match, const Path *outer,
 	/* As for a parallel scan, workers share out the computing but not the reading. */
 	double workers =
 		outer->parallel_workers > 0 ? Max(outer->parent->rows / outer->rows, 1) : 1;
-	Cost pages = page_cost(root, &size, fetches * workers) +
-				 index_pages_to_charge(problem, match, outer->rows * workers * match->probes) *
-					 size.seq_page_cost;
+	Cost pages =
+		page_cost(root, &size, fetches * workers) +
+		index_pages_to_charge(problem, match, outer->rows * workers * match->probes) *
+			size.seq_page_cost;
 
 	compat_inherit_disabled(path, outer);
 	path->startup_cost = outer->startup_cost + keys.startup + tests.startup +

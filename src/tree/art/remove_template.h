@@ -42,10 +42,9 @@ may_retire(const ArtWriter *writer, uint32_t count)
 ART_INLINE void
 clear_child(const ArtWriter *writer, ArtStep *step)
 {
-	ArtKind kind = step->guard.node->kind;
-
 	ART_ASSERT(guard_is_locked(&step->guard) && *step->slot == step->child);
-	if (ART_READERS_CHECK && kind >= ART_NODE4 && kind < ART_NODE256)
+	if (ART_READERS_CHECK && step->guard.node->kind >= ART_NODE4 &&
+		step->guard.node->kind < ART_NODE256)
 		art_node_release_slot(step->guard.node, writer->entry[step->depth - 1],
 							  step->slot);
 	else
