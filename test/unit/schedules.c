@@ -238,8 +238,7 @@ judge(Round *round)
 	CHECK_EQUAL(fixture_inspect(&model->fixture, 0).entries, model->entries);
 }
 
-/* A tree that is loaded or grown, then perhaps thinned, so that nodes are full or bare.
- */
+/* A tree that is loaded or grown, and perhaps thinned, so nodes are full or bare. */
 static Model
 plant(const TreeKind *kind, uint64_t seed)
 {
@@ -489,8 +488,97 @@ test_moving_entry(const TreeKind *kind, uint64_t seed)
 	model_close(&model);
 }
 
-/* A seed must run the same way whatever ran before it, or no failure could be replayed.
+/* Look up the entry in play, which nobody changes. */
+static void
+look_at_bystander(Round *round, int thread)
+{
+	const Fixture *fixture = &round->model->fixture;
+	TreeKey entry = fixture->universe.entries[round->first];
+	Read read = {READ_LOOKUP, range_of_prefix(entry.bytes, entry.length),
+				 batch_create(2, 2 * TREE_MAX_ENTRY), 0};
+
+	fixture_read(fixture, thread, &read);
+	CHECK_EQUAL(read.batch.count, round->model->present[round->first]);
+	batch_free(&read.batch);
+}
+
+/* Insert or remove some other entry. */
+static void
+change_sibling(Round *round, int thread)
+{
+	Model *model = round->model;
+	uint32_t index =
+		(round->first + 1 + random_below(&model->random, model->size - 1)) % model->size;
+
+	call_write(round, thread, index, !model->present[index]);
+}
+
+/* Thread 1 looks at every chance, so it sees each stage of thread 0's write. */
+static void
+look_during_write(void *context, int thread)
+{
+	Round *round = context;
+
+	if (thread == 0)
+	{
+		change_sibling(round, thread);
+		round->victim_is_done = true;
+	}
+	while (!round->victim_is_done)
+	{
+		look_at_bystander(round, thread);
+		scheduler_yield();
+	}
+}
+
+/* Thread 1's whole write falls between two steps of thread 0's lookup. */
+static void
+write_during_look(void *context, int thread)
+{
+	Round *round = context;
+
+	if (thread == 0)
+	{
+		look_at_bystander(round, thread);
+		return;
+	}
+	for (uint32_t turns = random_below(&round->model->random, 10); turns > 0; turns--)
+		scheduler_yield();
+	change_sibling(round, thread);
+}
+
+/*
+ * Random trees keep most entries in buckets, and seldom change a small node.  These
+ * few differ in one byte and outgrow a bucket, so they share one, and a reader who takes
+ * another byte's slot for its own gets a wrong answer.
  */
+static void
+test_siblings(const TreeKind *kind, uint64_t seed)
+{
+	uint32_t length = 1 + seed % 7;
+	uint8_t entry[8] = {0};
+	Universe universe = {0};
+	Pool *pool = test_pool_create();
+	Model model;
+
+	for (; entry[0] < 7; entry[0]++)
+		universe_add(&universe, entry, length);
+	universe_seal(&universe);
+	test_pool_make_repeatable(pool, seed);
+	model = model_open(kind, pool, universe, seed);
+
+	/* An unused key byte is zero, so start without that entry, and with a slot free. */
+	for (uint32_t i = 1; i < model.size - 1; i++)
+		model_insert(&model, i);
+
+	for (int i = 0; i < ROUNDS; i++)
+		play_duel(&model, random_below(&model.random, model.size),
+				  random_one_in(&model.random, 2) ? look_during_write
+												  : write_during_look);
+	model_close(&model);
+}
+
+/* To replay a failure, a seed must run the same way whatever ran before it. */
 static void
 test_replay(const TreeKind *kind, uint64_t seed)
 {
@@ -543,6 +631,7 @@ main(int argc, char **argv)
 		 TRAIT_CONCURRENT},
 		{"no-starvation", test_no_starvation, 300, TRAIT_SHIPPED},
 		{"moving-entry", test_moving_entry, 100, TRAIT_SHIPPED},
+		{"siblings", test_siblings, 2000, TRAIT_SHIPPED},
 		{"replay", test_replay, 30, TRAIT_SHIPPED},
 	};
 
