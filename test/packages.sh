@@ -51,6 +51,7 @@ try() {
 	sandbox_start_server "max_prepared_transactions = 10"
 	run_example
 	if [[ $1 == dist ]]; then
+		sandbox_copy_from "$(pg --includedir-server)" .
 		sandbox_give "$sandbox/source"
 		sandbox_run env PGUSER=postgres make -C "$sandbox"/source/* installcheck ||
 			{ cat "$sandbox"/source/*/{,output_iso/}regression.diffs && false; }
