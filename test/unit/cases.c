@@ -307,7 +307,9 @@ test_memory_falls(const TreeKind *kind, uint64_t seed)
 		if (!random_one_in(&model.random, 10))
 			model_remove(&model, i);
 	}
-	if (fixture_settle(&model.fixture) > full / 3)
+
+	/* Some shapes have so few entries that an empty tree's root counts. */
+	if (fixture_settle(&model.fixture) > model.empty_bytes + full / 3)
 		FAIL("removing nine entries in ten took %zu bytes only to %zu", full,
 			 fixture_settle(&model.fixture));
 	model_close(&model);

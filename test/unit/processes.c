@@ -7,6 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "memory/region.h"
 #include "pin.h"
 #include "support/stress.h"
 
@@ -151,7 +152,9 @@ test_pages_come_back(const TreeKind *kind, uint64_t seed)
 	}
 	fixture_settle(&model->fixture);
 	pool_end_compaction(pool);
-	if (pool_held(pool) > full / 3)
+
+	/* However few entries a shape has, each size class in use holds a page. */
+	if (pool_held(pool) > full / 3 && pool_held(pool) > 12 * ARENA_PAGE_SIZE)
 		FAIL("the pool went from %zu bytes only to %zu", full, pool_held(pool));
 	server_close(&server);
 }

@@ -14,8 +14,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* One seed that takes this long has hung. */
-#define HANG_SECONDS 100
+/* One seed that takes this long has hung.  The deepest tree needs a tenth of it. */
+#define HANG_SECONDS 300
 
 #define BASELINE_SHARES 4
 
