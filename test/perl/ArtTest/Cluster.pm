@@ -91,7 +91,11 @@ sub observe
 		return @result if @result && $result[1] eq '';
 		$self->dismiss_observer;
 	}
-	return ($self->psql($params{db} // 'postgres', $query))[ 1, 2 ];
+
+	# A psql that is refused a connection may be gone before it is sent the query.
+	local $SIG{PIPE} = 'IGNORE';
+	@result = eval { ($self->psql($params{db} // 'postgres', $query))[ 1, 2 ] };
+	return @result ? @result : ('', $@);
 }
 
 sub dismiss_observer
