@@ -55,7 +55,7 @@ for my $m (index_methods())
 	my $reader = $node->session;
 	$reader->sql('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
 	my $builder = $node->session->start("REINDEX INDEX CONCURRENTLY ${t}_k");
-	$builder->wait_until_blocked('virtualxid');
+	$builder->wait_until_blocked_by($reader);
 	cancel($builder, "$t: a rebuild is cancelled while it waits");
 	$reader->quit;
 

@@ -95,7 +95,7 @@ $node->sql(<<~'END');
 my $writer = $node->session;
 $writer->sql('BEGIN; LOCK family_2a IN ROW EXCLUSIVE MODE');
 my $converter = $node->session->start('REINDEX (METHOD art) TABLE CONCURRENTLY family');
-$converter->wait_until_blocked('virtualxid');
+$converter->wait_until_blocked_by($writer);
 like($converter->cancel, qr/57014/, 'a family is cancelled');
 $writer->quit;
 

@@ -150,7 +150,7 @@ sub stall_conversion
 		$holder->sql(sprintf $transaction, $table);
 		if ($previous) { $previous->quit }
 		else { $converter->start("REINDEX (METHOD $am) TABLE CONCURRENTLY $table") }
-		$node->wait_until(sprintf 'SELECT %d = ANY (pg_blocking_pids(%d))', $holder->pid, $converter->pid);
+		$converter->wait_until_blocked_by($holder);
 	}
 	return ($converter, $holder);
 }

@@ -105,6 +105,15 @@ sub wait_until_blocked
 		 FROM pg_stat_activity WHERE pid = $self->{pid}");
 }
 
+# Wait until the backend waits for a lock of another session's.  A concurrent build also
+# waits, for a moment, for the snapshots of the very queries that watch it.
+sub wait_until_blocked_by
+{
+	my ($self, $holder) = @_;
+
+	return $self->{node}->wait_until("SELECT $holder->{pid} = ANY (pg_blocking_pids($self->{pid}))");
+}
+
 # Cancel the statement that start() sent, and return its messages.
 sub cancel
 {
