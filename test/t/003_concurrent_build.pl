@@ -61,12 +61,11 @@ for my $m (index_methods())
 
 	next if !$node->has_stop_points;
 
-	my $before = $node->used_bytes;
 	($builder, my $holder) = $node->park('build_before_finish',
 		"CREATE INDEX CONCURRENTLY ${t}_half ON $t " . using($m, '(k + 1)'));
 	cancel($builder, "$t: a build is cancelled with its file half written");
 	$holder->quit;
-	cmp_ok($node->used_bytes, '<=', $before, "$t: its memory is given back");
+	$node->no_tree_left_ok("$t: its memory is given back", except => "${t}_half");
 }
 
 $node->restart;

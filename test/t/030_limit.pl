@@ -51,10 +51,9 @@ for my $m (index_methods())
 	$session->sql('DELETE FROM t WHERE n > 500; VACUUM t');
 	is($session->messages(add_rows(501, 1000)), '', "$name: DELETE and VACUUM make room");
 
-	my $before = $node->used_bytes;
 	like($session->messages("CREATE INDEX ON t " . using($m, "$KEY, ($KEY)")),
 		$FULL, "$name: a build fails at the limit");
-	is($node->used_bytes, $before, "$name: and gives everything back");
+	$node->no_tree_left_ok("$name: and gives everything back");
 	unlike($session->messages($_), qr/ERROR/, "$name: no room for two trees is needed by $_")
 	  for 'REINDEX INDEX t_k', 'VACUUM FULL t', 'ALTER TABLE t ALTER n TYPE int8',
 	  "BEGIN; DROP INDEX t_k; CREATE UNIQUE INDEX t_k ON t @{[ using($m, $KEY) ]}; COMMIT";

@@ -73,12 +73,11 @@ for my $m (index_methods())
 	my $failed = () = $messages =~ /ERROR:  \w+: could not extend file/g;
 	ok($failed > 0 && $failed < 100, "$t: inserts fail once the disk is full") or diag $messages;
 
-	my $before = $node->used_bytes;
 	like(
 		$session->messages("CREATE INDEX ON $t " . using($m, "$key, ($key)")),
 		qr/could not extend file/,
 		"$t: so does a build");
-	is($node->used_bytes, $before, "$t: which gives its memory back");
+	$node->no_tree_left_ok("$t: which gives its memory back");
 
 	set_soft_limit($session, 'fsize', 'unlimited');
 	$session->sql("INSERT INTO $t SELECT generate_series(1601, 1700)");

@@ -22,16 +22,12 @@ sub replay
 	return catch_up($primary, $standby);
 }
 
-# Memory that no index of the database accounts for is a tree that was not freed.
 sub nothing_leaked
 {
 	my ($name) = @_;
 
 	$standby->wait_until(all_in_state('ready'));
-	$standby->wait_until(
-		'SELECT (SELECT used_bytes FROM art_index_memory()) - sum(memory_bytes)
-		 FROM art_index_stats', is => 0);
-	return pass("no tree is left behind: $name");
+	return $standby->no_tree_left_ok("no tree is left behind: $name");
 }
 
 $standby->wait_until(all_in_state('ready'));

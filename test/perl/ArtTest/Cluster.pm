@@ -261,6 +261,20 @@ sub check_ok
 		'', $name);
 }
 
+# Memory that no index of the database accounts for, "except" aside, is a tree that was
+# not freed.  Totals from before and after cannot tell: the launcher compacts at any time.
+sub no_tree_left_ok
+{
+	my ($self, $name, %params) = @_;
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	$self->wait_until(
+		'SELECT (SELECT used_bytes FROM art_index_memory()) - sum(memory_bytes)
+		 FROM art_index_stats WHERE indexrelname <> ' . literal($params{except} // ''),
+		is => 0);
+	return pass($name);
+}
+
 # Whether this build has stop points; a release build has none.
 sub has_stop_points
 {
