@@ -112,24 +112,37 @@ partition_update(ModifyTableState *insert, Relation partition)
 	return update;
 }
 
+/* A foreign data wrapper reads the clause as it begins, so it must begin again. */
+static void
+restart_foreign_insert(ModifyTableState *insert, ResultRelInfo *partition)
+{
+	FdwRoutine *fdw = partition->ri_FdwRoutine;
+
+	if (fdw == NULL || fdw->BeginForeignInsert == NULL)
+		return;
+	if (fdw->EndForeignInsert != NULL)
+		fdw->EndForeignInsert(insert->ps.state, partition);
+
+	/* As the first time: postgres_fdw would take a state here for that of an UPDATE. */
+	partition->ri_FdwState = NULL;
+	partition->ri_BatchSize = 0;
+	fdw->BeginForeignInsert(insert, partition);
+	if (fdw->GetForeignModifyBatchSize != NULL && fdw->ExecForeignBatchInsert != NULL)
+		partition->ri_BatchSize = fdw->GetForeignModifyBatchSize(partition);
+	else
+		partition->ri_BatchSize = 1;
+}
+
 static void
 add_conflict_clause(ModifyTableState *insert, ResultRelInfo *partition)
 {
 	EState *estate = insert->ps.state;
 	OnConflictAction action = ((ModifyTable *) insert->ps.plan)->onConflictAction;
-	FdwRoutine *fdw = partition->ri_FdwRoutine;
 	MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
 
 	compat_check_upsert_target(partition, action);
 	upsert_prepare_indexes(partition);
-
-	/* A foreign data wrapper reads the clause as it begins, so it must begin again. */
-	if (fdw != NULL && fdw->BeginForeignInsert != NULL)
-	{
-		if (fdw->EndForeignInsert != NULL)
-			fdw->EndForeignInsert(estate, partition);
-		fdw->BeginForeignInsert(insert, partition);
-	}
+	restart_foreign_insert(insert, partition);
 
 	partition->ri_onConflictArbiterIndexes =
 		partition_arbiters(insert->resultRelInfo, partition);

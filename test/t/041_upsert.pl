@@ -100,6 +100,11 @@ SQL
 		CREATE UNIQUE INDEX ON remote $using;
 		INSERT INTO parts VALUES (1), (11) RETURNING k;
 		INSERT INTO parts VALUES (1), (11), (2), (12), (12) ON CONFLICT DO NOTHING RETURNING k;
+SQL
+	is $node->sql(<<'SQL'), '1,2,3,11,12,13,14,15', "$name: and one that takes rows in batches";
+		ALTER FOREIGN TABLE far OPTIONS (ADD batch_size '2');
+		INSERT INTO parts VALUES (11), (13), (2), (3), (13), (14), (15) ON CONFLICT DO NOTHING;
+		SELECT string_agg(k::text, ',' ORDER BY k) FROM parts;
 		DROP TABLE counters, drained, parts, remote;
 SQL
 }
