@@ -52,9 +52,11 @@ for my $m (index_methods())
 	my $first = 501;
 	for my $race (
 		[ grow_before_back => add_rows('t', -200, -1) ],
-		[ trim_before_unback => 'DELETE FROM t WHERE n < 750; VACUUM (TRUNCATE off) t' ])
+		[ trim_before_unback => 'VACUUM (TRUNCATE off) t', 'DELETE FROM t WHERE n < 750' ])
 	{
-		my ($point, $sql) = @$race;
+		my ($point, $sql, $before) = @$race;
+
+		$node->sql($before) if $before;
 		my ($parked, $holder) = $node->park($point, "SELECT art_index_memory(); $sql");
 
 		$node->sql(add_rows('t', $first, $first + 249));
@@ -93,8 +95,8 @@ my ($vacuum, $holder);
 my $thin_out = sub {
 	my ($kept) = @_;
 
-	($vacuum, $holder) = $node->park('compact_before_walk',
-		"DELETE FROM t WHERE n % $kept > 0; VACUUM (TRUNCATE off) t");
+	$node->sql("DELETE FROM t WHERE n % $kept > 0");
+	($vacuum, $holder) = $node->park('compact_before_walk', 'VACUUM (TRUNCATE off) t');
 };
 my $finish_vacuum = sub { $holder->quit; $vacuum->finish; $vacuum->quit };
 

@@ -307,7 +307,8 @@ sub wait_until_parked
 }
 
 # Run statements in a new session as far as a stop point.  Returns that session and
-# the holder: after $holder->quit, $session->finish gives their rows.
+# the holder: after $holder->quit, $session->finish gives their rows.  The wait takes
+# snapshots, so rows that a VACUUM here must remove have to be deleted beforehand.
 sub park
 {
 	my ($self, $point, $sql, %params) = @_;
