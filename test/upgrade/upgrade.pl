@@ -1,5 +1,6 @@
 # pg_upgrade from an older major version, by copying and by linking.  The
-# indexes must come through as they are: same files, same answers, no REINDEX.
+# indexes must come through as they are: same files, same answers, and no REINDEX
+# but for the ICU classes, where the two servers' ICU libraries differ.
 # The older installations, one with the last release of the extension and one with
 # this, come from scripts/pg17 or "scripts/test --from".
 
@@ -99,6 +100,25 @@ sub compare_with_heap
 	return;
 }
 
+# Keys made by another ICU must be refused until their index is rebuilt.
+sub follow_new_icu
+{
+	my ($node, $when) = @_;
+
+	return if $node->sql("SELECT collversion = pg_collation_actual_version(oid)
+		FROM pg_collation WHERE collname = 'english'") eq 't';
+
+	$node->safe_psql('postgres', 'ALTER COLLATION english REFRESH VERSION');
+	for my $table (map { "t_$_" } sort keys %methods)
+	{
+		like(($node->psql('postgres', $by_index . sprintf $indexes{icu}[1], $table))[2],
+			qr/"${table}_icu" was built with another version of its collation/,
+			"$when: ${table}_icu is refused under a new ICU");
+		$node->safe_psql('postgres', "REINDEX INDEX ${table}_icu");
+	}
+	return;
+}
+
 # Constraints of each method, of which version 1.0 can have only btree's.  Returns the
 # names of the pairs.
 sub add_constraints
@@ -178,6 +198,7 @@ sub upgrade
 	$new->append_conf('postgresql.conf', $preload) if $method eq 'link';
 	$new->start;
 	$new->safe_psql('postgres', 'ANALYZE; ALTER EXTENSION art_index UPDATE');
+	follow_new_icu($new, $mode);
 
 	is_deeply(definitions_of($new, $CONSTRAINED), $definitions, "$mode: constraints keep their methods");
 	{
