@@ -38,6 +38,7 @@ class Mutation:
     trees: tuple[str, ...] = ()
     run: str = "sched-schedules"
     only: str | None = None
+    scale: int = 1
     also_compile: tuple[str, ...] = ()
     together_with: str | None = None
 
@@ -151,7 +152,7 @@ def main() -> int:
                 continue
             count += 1
             try:
-                trial = Trial(mutation.run, tree, mutation.only, options.scale)
+                trial = Trial(mutation.run, tree, mutation.only, mutation.scale * options.scale)
                 caught = catch(mutation, [mutation, *partners], trial)
                 print(f"ok {count} - {name}\n# {caught}", flush=True)
             except MutationError as error:
