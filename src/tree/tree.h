@@ -25,6 +25,7 @@ typedef enum TreeStatus
 	TREE_UNCHANGED, /* inserted an entry that was there, or removed one that was not */
 	TREE_NO_MEMORY, /* the tree is whole, and holds the entries that it held */
 	TREE_BAD_ENTRY, /* breaks the rules above, or the order of a bulk load */
+	TREE_KEY_SEEN,	/* insert_new_key() changed nothing, as the key may not be new */
 	TREE_STALLED	/* epoch_prepare_write() refused: wait, and try again */
 } TreeStatus;
 
@@ -126,6 +127,15 @@ typedef struct TreeOps
 	TreeStatus (*insert)(Tree *tree, EpochSlot *slot, const uint8_t *entry,
 						 uint32_t length);
 
+	/*
+	 * insert(), if at that instant no entry begins with the first "key_length" bytes of
+	 * this one, which are 1 to all of them.  Otherwise TREE_KEY_SEEN.  That may also be
+	 * the answer for a key whose entries have all been removed, but never for one that
+	 * the tree has not had.  NULL in a tree that only benchmarks use.
+	 */
+	TreeStatus (*insert_new_key)(Tree *tree, EpochSlot *slot, const uint8_t *entry,
+								 uint32_t length, uint32_t key_length);
+
 	/* Never fails for want of memory. */
 	TreeStatus (*remove)(Tree *tree, EpochSlot *slot, const uint8_t *entry,
 						 uint32_t length);
@@ -150,12 +160,6 @@ typedef struct TreeOps
 
 	/* A forward scan of the entries that begin with "prefix", but faster. */
 	bool (*lookup)(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch);
-
-	/*
-	 * With no descent: true only if a lookup() of the prefix would find nothing, as it
-	 * lies beyond the last entry.  NULL if the tree has no quick way to tell.
-	 */
-	bool (*ends_before)(Tree *tree, const uint8_t *prefix, uint32_t length);
 
 	/*
 	 * lookup() of each prefix in turn, with their cache misses overlapped.

@@ -301,8 +301,7 @@ test_no_memory_to_build(const TreeKind *kind, uint64_t seed)
 			model_verify(&model);
 		else
 			CHECK(status == TREE_NO_MEMORY && test_pool_refusals(model.fixture.pool) > 0);
-		fixture_close(&model.fixture);
-		free(model.present);
+		model_discard(&model);
 	}
 }
 

@@ -40,6 +40,8 @@ typedef struct Round
 	uint32_t latest;		 /* the entry of the latest call */
 	bool begun[MAX_ENTRIES]; /* what the writes begun so far will leave present */
 	Strategy strategy;
+	uint32_t key_length;	 /* unless 0, each insert is of a new key of this length */
+	bool keyed[MAX_ENTRIES]; /* such an insert has succeeded */
 	bool short_of_memory;
 	bool victim_is_done;
 	Role roles[SCHEDULER_THREADS];
@@ -75,16 +77,38 @@ record_sighting(void *context, uint32_t index, bool found)
 	return true;
 }
 
+/* An insert that succeeds has also found every other entry with its key absent. */
+static TreeStatus
+insert_new_key(Call *call, uint32_t index)
+{
+	Round *round = call->round;
+	ModelKey key = model_key(round->model, index, round->key_length);
+	TreeStatus status =
+		model_insert_new_key(round->model, call->event.thread, index, key);
+
+	call->event.returned = scheduler_now();
+	round->keyed[index] |= status == TREE_OK;
+	for (uint32_t i = key.first; status == TREE_OK && i < key.end; i++)
+	{
+		if (i != index)
+			record_sighting(call, i, false);
+	}
+	return status;
+}
+
 static void
 call_write(Round *round, int thread, uint32_t index, bool insert)
 {
 	const Fixture *fixture = &round->model->fixture;
 	Call call = begin_call(round, thread, insert ? "insert" : "remove", index);
+	bool keyed = insert && round->key_length > 0;
 	TreeStatus status =
-		fixture_write(fixture, thread, insert ? WRITE_INSERT : WRITE_REMOVE,
-					  fixture->universe.entries[index]);
+		keyed ? insert_new_key(&call, index)
+			  : fixture_write(fixture, thread, insert ? WRITE_INSERT : WRITE_REMOVE,
+							  fixture->universe.entries[index]);
 
-	if (status == TREE_NO_MEMORY && insert && round->short_of_memory)
+	if ((status == TREE_NO_MEMORY && insert && round->short_of_memory) ||
+		(status == TREE_KEY_SEEN && keyed))
 		return;
 	CHECK(status == TREE_OK || status == TREE_UNCHANGED);
 	call.event.returned = scheduler_now();
@@ -238,6 +262,31 @@ judge(Round *round)
 	CHECK_EQUAL(fixture_inspect(&model->fixture, 0).entries, model->entries);
 }
 
+/*
+ * Histories are judged apart, so two rivals that each missed the other would pass.  But
+ * of two entries with one key, whichever came later should have been refused.
+ */
+static void
+judge_keys(Round *round)
+{
+	const Model *model = round->model;
+
+	for (uint32_t index = 0; index < model->size; index++)
+	{
+		ModelKey key;
+
+		if (!round->keyed[index] || !model->present[index])
+			continue;
+		key = model_key(model, index, round->key_length);
+		for (uint32_t i = key.first; i < key.end; i++)
+		{
+			if (i != index && model->present[i])
+				FAIL("entries %u and %u have one key, of %u bytes", index, i, key.length);
+		}
+	}
+	memset(round->keyed, 0, sizeof(round->keyed));
+}
+
 /* A tree that is loaded or grown, and perhaps thinned, so nodes are full or bare. */
 static Model
 plant(const TreeKind *kind, uint64_t seed)
@@ -314,8 +363,17 @@ choose_schedule(Schedule *schedule, const Fixture *fixture, uint32_t steps_per_c
 		random_one_in(random, 4) ? 0 : epoch_domain_size(FIXTURE_SLOTS);
 }
 
+/* A key length at which the first entry in play has a rival, or has only just none. */
+static uint32_t
+choose_key_length(const Round *round)
+{
+	uint32_t length = model_shared_length(round->model, round->first);
+
+	return length + (length == 0 || random_one_in(&round->model->random, 4));
+}
+
 static void
-play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory)
+play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory, bool new_keys)
 {
 	static Round round;
 	Model model = plant(kind, seed);
@@ -335,6 +393,7 @@ play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory)
 		choose_schedule(&schedule, &model.fixture, steps_per_call);
 		round.strategy = schedule.strategy;
 		set_stage(&round, 4U << random_below(random, 4));
+		round.key_length = new_keys ? choose_key_length(&round) : 0;
 		calls = cast_roles(&round, schedule.threads);
 		CHECK(calls > 0);
 		schedule.expected_steps = 1 + calls * steps_per_call;
@@ -346,6 +405,7 @@ play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory)
 		steps_per_call = (steps_per_call + scheduler_run(&schedule) / calls) / 2;
 		pool_end_compaction(model.fixture.pool);
 		judge(&round);
+		judge_keys(&round);
 	}
 	model_close(&model);
 }
@@ -353,13 +413,19 @@ play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory)
 static void
 test_histories(const TreeKind *kind, uint64_t seed)
 {
-	play_rounds(kind, seed, false);
+	play_rounds(kind, seed, false, false);
 }
 
 static void
 test_histories_without_memory(const TreeKind *kind, uint64_t seed)
 {
-	play_rounds(kind, seed, true);
+	play_rounds(kind, seed, true, false);
+}
+
+static void
+test_new_keys(const TreeKind *kind, uint64_t seed)
+{
+	play_rounds(kind, seed, seed % 5 == 0, true);
 }
 
 /* Thread 0 makes one call, while thread 1 changes the same node at every chance. */
@@ -578,6 +644,57 @@ test_siblings(const TreeKind *kind, uint64_t seed)
 	model_close(&model);
 }
 
+/* Thread 1 fills or empties some leaves between two steps of thread 0's insert. */
+static void
+reshape_during_insert(void *context, int thread)
+{
+	Round *round = context;
+	Model *model = round->model;
+	uint32_t start = random_below(&model->random, model->size - MAX_CALLS);
+
+	if (thread == 0)
+	{
+		CHECK_EQUAL(model_insert_new_key(model, thread, round->first,
+										 model_key(model, round->first, 1)),
+					TREE_KEY_SEEN);
+		return;
+	}
+	for (uint32_t turns = random_below(&model->random, 80); turns > 0; turns--)
+		scheduler_yield();
+	for (uint32_t i = start; i < start + MAX_CALLS; i++)
+	{
+		if (i / 2 != round->first / 2)
+			call_write(round, thread, i, !model->present[start]);
+	}
+}
+
+/* Each key has two entries, so a rival is often in the next leaf, under a busy parent. */
+static void
+test_distant_rival(const TreeKind *kind, uint64_t seed)
+{
+	Universe universe = {0};
+	Pool *pool = test_pool_create();
+	Model model;
+
+	for (uint8_t i = 0; i < 2 * MAX_CALLS; i++)
+		universe_add(&universe, (uint8_t[]){i / 2, i % 2}, 2);
+	universe_seal(&universe);
+	test_pool_make_repeatable(pool, seed);
+	model = model_open(kind, pool, universe, seed);
+	model_each(&model, model_insert);
+
+	for (int i = 0; i < ROUNDS; i++)
+	{
+		uint32_t index = random_below(&model.random, model.size);
+
+		model_insert(&model, index ^ 1);
+		model_remove(&model, index);
+		play_duel(&model, index, reshape_during_insert);
+		model_insert(&model, index);
+	}
+	model_close(&model);
+}
+
 /* To replay a failure, a seed must run the same way whatever ran before it. */
 static void
 test_replay(const TreeKind *kind, uint64_t seed)
@@ -629,6 +746,8 @@ main(int argc, char **argv)
 		{"histories", test_histories, 3000, TRAIT_CONCURRENT},
 		{"histories-without-memory", test_histories_without_memory, 500,
 		 TRAIT_CONCURRENT},
+		{"new-keys", test_new_keys, 1500, TRAIT_SHIPPED},
+		{"distant-rival", test_distant_rival, 300, TRAIT_SHIPPED},
 		{"no-starvation", test_no_starvation, 300, TRAIT_SHIPPED},
 		{"moving-entry", test_moving_entry, 100, TRAIT_SHIPPED},
 		{"siblings", test_siblings, 2000, TRAIT_SHIPPED},

@@ -350,6 +350,15 @@ outgrow_bucket(ArtWriter *writer, ArtPlace place)
 	return repack_child(writer, bucket->level);
 }
 
+/* Has an entry of a bucket the writer's key, which runs beyond the bucket's level? */
+ART_INLINE bool
+bucket_has_key(const ArtWriter *writer, const ArtBucket *bucket)
+{
+	return writer->key_length != ART_ANY_KEY &&
+		   art_bucket_match(bucket, writer->entry + bucket->level,
+							writer->key_length - bucket->level) != 0;
+}
+
 /*
  * The entry runs through the edge to the last child, a bucket.  A change within a
  * bucket leaves its owner's version alone, so it is searched only under the lock.
@@ -365,6 +374,8 @@ add_record(ArtWriter *writer)
 							   : lock_step(&writer->last)))
 		return ART_RESTART;
 	place = art_bucket_locate(bucket, record);
+	if (place.ties > 0 && bucket_has_key(writer, bucket))
+		return TREE_KEY_SEEN;
 	if (place.conflict)
 		return TREE_BAD_ENTRY;
 	if ((place.same & bucket->live) != 0)
@@ -382,6 +393,10 @@ add_record(ArtWriter *writer)
 /*
  * Choose the change that a descent calls for.  Edges never change, so they are
  * compared before any lock is taken.
+ *
+ * Entries with the writer's key could only be below the last slot, unless the path has
+ * run past the key.  Each change confirms that slot under its lock, so a key that is
+ * new here is still new when the entry appears.
  */
 ART_INLINE ArtOutcome
 insert_at_path(ArtWriter *writer)
@@ -393,12 +408,16 @@ insert_at_path(ArtWriter *writer)
 	uint32_t shorter;
 	uint32_t common;
 
+	if (last->guard.node->level >= writer->key_length)
+		return TREE_KEY_SEEN;
 	if (art_kind(last->child) == ART_NONE)
 		return add_leaf(writer);
 
 	edge = art_edge(last->child, last->depth, scratch);
 	shorter = art_min(rest, edge.length);
 	common = art_common(edge.bytes, writer->entry + last->depth, shorter);
+	if (last->depth + common >= writer->key_length)
+		return TREE_KEY_SEEN;
 	if (common < shorter)
 		return leave_edge(writer, edge, last->depth + common);
 	if (art_kind(last->child) == ART_BUCKET && rest > edge.length)
@@ -432,18 +451,27 @@ insert_again(ArtWriter *writer)
 }
 
 static TreeStatus
-insert_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+insert_new_key(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length,
+			   uint32_t key_length)
 {
 	ArtWriter writer;
 	ArtOutcome outcome;
 
 	if (length == 0 || length > TREE_MAX_ENTRY)
 		return TREE_BAD_ENTRY;
+	ART_ASSERT(key_length == ART_ANY_KEY || (key_length > 0 && key_length <= length));
 	writer_init(&writer, tree, slot, entry, length);
+	writer.key_length = key_length;
 	outcome = try_insert(&writer, false);
 	if (art_unlikely(outcome == ART_RESTART))
 		outcome = insert_again(&writer);
 	return (TreeStatus) outcome;
+}
+
+static TreeStatus
+insert_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+{
+	return insert_new_key(tree, slot, entry, length, ART_ANY_KEY);
 }
 
 #endif

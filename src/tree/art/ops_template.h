@@ -31,6 +31,7 @@ const TreeOps ART_OPS = {
 	.build_add = art_tree_build_add,
 	.build_finish = art_tree_build_finish,
 	.insert = insert_entry,
+	.insert_new_key = insert_new_key,
 	.remove = remove_entry,
 	.relocate = relocate_entry,
 	.scan = scan_range,

@@ -28,12 +28,16 @@ typedef struct ArtWriter
 	EpochSlot *epoch;
 	const uint8_t *entry;
 	uint32_t length;
+	uint32_t key_length; /* no other entry may share so many bytes; or ART_ANY_KEY */
 	uint32_t move_level; /* relocation has dealt with lesser levels */
 	bool needs_parent;	 /* an insert has found that it must replace its last node */
 	bool found_thin;	 /* a removal has found its last node worth packing afresh */
 	ArtStep parent;		 /* unset while "last" is at the anchor */
 	ArtStep last;
 } ArtWriter;
+
+/* A key length that no two entries can share. */
+#define ART_ANY_KEY UINT32_MAX
 
 /* The result of one attempt at a change: a TreeStatus, or else ART_RESTART. */
 typedef int ArtOutcome;

@@ -131,11 +131,11 @@ const TreeOps olc_btree_ops = {
 	.build_add = btree_build_add,
 	.build_finish = btree_build_finish,
 	.insert = btree_insert,
+	.insert_new_key = btree_insert_new_key,
 	.remove = btree_remove,
 	.relocate = btree_relocate,
 	.scan = btree_scan,
 	.lookup = btree_lookup,
-	.ends_before = btree_ends_before,
 	.lookup_many = btree_lookup_many,
 	.inspect = btree_inspect,
 };

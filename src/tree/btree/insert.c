@@ -250,51 +250,26 @@ btree_place(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeItem *item)
 	return outcome;
 }
 
-/* The last leaf and its version, or NULL if a writer is at work there. */
-static inline BtreeNode *
-read_cursor(Btree *tree, uint64_t *version)
-{
-	/* Pairs with btree_move_cursor(). */
-	BtreeNode *leaf = shared_load_acquire(&tree->cursor);
-
-	/* It may have split before we saw its version. */
-	if (!version_read(&leaf->version, version) || shared_load(&tree->cursor) != leaf)
-		return NULL;
-	return leaf;
-}
-
-/* TreeOps.ends_before, which spares the check of a serial key its descent. */
-bool
-btree_ends_before(Tree *tree, const uint8_t *prefix, uint32_t length)
-{
-	BtreeProbe probe = probe_make(prefix, length, ORDER_EQUAL);
-	uint64_t version;
-	BtreeNode *leaf = read_cursor((Btree *) tree, &version);
-	BtreeView view;
-
-	if (leaf == NULL)
-		return false;
-	view = node_view(leaf, version, true, NO_GUESS);
-	return view.count > 0 && view_compare(&view, view.count - 1, &probe) == ORDER_LESS &&
-		   version_validate(&leaf->version, version);
-}
-
 /*
  * Try once, with no descent, to add an entry after all others.  The caller holds
  * no lock.  False, with nothing changed, if the entry does not belong there, does
- * not fit, or meets another writer.
+ * not fit, or meets another writer; or if the last entry begins with "key".
  */
-static bool
-append_at_cursor(Btree *tree, const BtreeProbe *entry)
+BTREE_INLINE bool
+append_at_cursor(Btree *tree, const BtreeProbe *entry, const BtreeProbe *key)
 {
+	/* Pairs with btree_move_cursor(). */
+	BtreeNode *leaf = shared_load_acquire(&tree->cursor);
 	uint64_t version;
-	BtreeNode *leaf = read_cursor(tree, &version);
 	BtreeView view;
 
-	if (leaf == NULL)
+	/* It may have split before we saw its version. */
+	if (!version_read(&leaf->version, &version) || shared_load(&tree->cursor) != leaf)
 		return false;
 	view = node_view(leaf, version, true, NO_GUESS);
-	if (!view_can_append(&view, entry) || !version_upgrade(&leaf->version, version))
+	if (!view_can_append(&view, entry) ||
+		(key != NULL && view_compare(&view, view.count - 1, key) != ORDER_LESS) ||
+		!version_upgrade(&leaf->version, version))
 		return false;
 	ART_ASSERT(leaf->level == 0 && shared_peek(&tree->cursor) == leaf);
 	node_append(leaf, entry);
@@ -303,13 +278,54 @@ append_at_cursor(Btree *tree, const BtreeProbe *entry)
 }
 
 /*
- * TreeOps.insert.  A long entry is copied out of line once, and the copy is kept
- * across restarts.
+ * Look for a key on one side of the place that btree_path_find() has found for an entry
+ * with that key.  Such entries lie together, so only the nearest string matters.
+ *
+ * At a leaf's end, that is a separator in some ancestor.  Any string between two entries
+ * with one key begins with that key, so the next leaf need not be read.  The separator
+ * stays the leaf's bound for as long as the leaf keeps its version.
  */
-TreeStatus
-btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+BTREE_INLINE BtreeOutcome
+check_side(BtreePath *path, const BtreeProbe *key, bool right)
 {
-	TreeStatus status = TREE_UNCHANGED;
+	for (const BtreeStep *step = path_last(path);; step--)
+	{
+		bool leaf = step == path_last(path);
+		BtreeView view = step_view(step, leaf);
+		bool has_neighbour = right ? step->position < view.count : step->position > 0;
+		BtreeOrder order = has_neighbour
+							   ? view_compare(&view, step->position - !right, key)
+							   : ORDER_LESS;
+
+		if (!step_validate(step))
+			return OUTCOME_RESTART;
+
+		/* A separator that is just the key has all of the key's entries on its right. */
+		if (order == ORDER_EXTENDS || (order == ORDER_EQUAL && leaf))
+			return OUTCOME_KEY_SEEN;
+		if (has_neighbour || step == path->steps)
+			return OUTCOME_DONE;
+	}
+}
+
+/* OUTCOME_DONE if the key is new, which stays so if the leaf can then be locked. */
+BTREE_INLINE BtreeOutcome
+check_key(BtreePath *path, const BtreeProbe *key)
+{
+	BtreeOutcome outcome = check_side(path, key, false);
+
+	return outcome == OUTCOME_DONE ? check_side(path, key, true) : outcome;
+}
+
+/*
+ * Insert an entry, unless there is a "key" and it has been seen.  A long entry is copied
+ * out of line once, and the copy is kept across restarts.
+ */
+BTREE_INLINE TreeStatus
+insert_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length,
+			 const BtreeProbe *key)
+{
+	TreeStatus status = key != NULL ? TREE_KEY_SEEN : TREE_UNCHANGED;
 	BtreeItem item = {0};
 	BtreePath path;
 
@@ -319,19 +335,21 @@ btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 		return TREE_BAD_ENTRY;
 
 	item.key = probe_make(entry, length, ORDER_EQUAL);
-	if (append_at_cursor((Btree *) tree, &item.key))
+	if (append_at_cursor((Btree *) tree, &item.key, key))
 		return TREE_OK;
 
 	for (path_init(&path); !btree_path_find(&path, btree_root(tree), &item.key);
 		 path_restart(&path))
 	{
-		BtreeOutcome outcome = OUTCOME_NO_MEMORY;
+		BtreeOutcome outcome = key != NULL ? check_key(&path, key) : OUTCOME_DONE;
 
-		if (btree_item_prepare(&item, tree->pool))
-			outcome = btree_place(tree, &path, path_last(&path), &item);
+		if (outcome == OUTCOME_DONE)
+			outcome = btree_item_prepare(&item, tree->pool)
+						  ? btree_place(tree, &path, path_last(&path), &item)
+						  : OUTCOME_NO_MEMORY;
 		if (outcome != OUTCOME_RESTART)
 		{
-			status = outcome == OUTCOME_DONE ? TREE_OK : TREE_NO_MEMORY;
+			status = (TreeStatus) outcome;
 			break;
 		}
 	}
@@ -339,4 +357,20 @@ btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 	if (status != TREE_OK)
 		btree_item_discard(&item, tree->pool);
 	return status;
+}
+
+TreeStatus
+btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+{
+	return insert_entry(tree, slot, entry, length, NULL);
+}
+
+TreeStatus
+btree_insert_new_key(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length,
+					 uint32_t key_length)
+{
+	BtreeProbe key = probe_make(entry, key_length, ORDER_EQUAL);
+
+	ART_ASSERT(key_length > 0 && key_length <= length);
+	return insert_entry(tree, slot, entry, length, &key);
 }

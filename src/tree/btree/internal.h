@@ -74,11 +74,13 @@ btree_retire_node(Tree *tree, EpochSlot *slot, BtreeStep *step, BtreeNode *heir)
 	epoch_retire(slot, tree->pool, step->node, NODE_SIZE);
 }
 
+/* The result of one attempt at a change: its TreeStatus, or else a restart. */
 typedef enum BtreeOutcome
 {
-	OUTCOME_DONE,
-	OUTCOME_NO_MEMORY,
-	OUTCOME_RESTART
+	OUTCOME_DONE = TREE_OK,
+	OUTCOME_NO_MEMORY = TREE_NO_MEMORY,
+	OUTCOME_KEY_SEEN = TREE_KEY_SEEN,
+	OUTCOME_RESTART = -1
 } BtreeOutcome;
 
 /*
@@ -90,7 +92,8 @@ extern BtreeOutcome btree_place(Tree *tree, BtreePath *path, BtreeStep *step,
 
 extern TreeStatus btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry,
 							   uint32_t length);
-extern bool btree_ends_before(Tree *tree, const uint8_t *prefix, uint32_t length);
+extern TreeStatus btree_insert_new_key(Tree *tree, EpochSlot *slot, const uint8_t *entry,
+									   uint32_t length, uint32_t key_length);
 extern TreeStatus btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry,
 							   uint32_t length);
 

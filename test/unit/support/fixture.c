@@ -81,6 +81,23 @@ fixture_write(const Fixture *fixture, int slot, Write write, TreeKey entry)
 	return status;
 }
 
+TreeStatus
+fixture_insert_new_key(const Fixture *fixture, int slot, TreeKey entry,
+					   uint32_t key_length)
+{
+	EpochSlot *own = &fixture->epochs->slots[slot];
+	Backoff backoff = {0};
+	TreeStatus status;
+
+	while (!epoch_prepare_write(own))
+		backoff_wait(&backoff);
+	epoch_enter(own);
+	status = fixture->ops->insert_new_key(fixture->tree, own, entry.bytes, entry.length,
+										  key_length);
+	epoch_exit(own);
+	return status;
+}
+
 TreeStats
 fixture_inspect(const Fixture *fixture, int slot)
 {
@@ -159,10 +176,7 @@ fixture_read(const Fixture *fixture, int slot, Read *read)
 		read->finished =
 			fixture->ops->lookup_many(fixture->tree, prefixes, 2, &read->batch);
 	else if (read->kind == READ_LOOKUP)
-		read->finished = (fixture->ops->ends_before != NULL &&
-						  fixture->ops->ends_before(fixture->tree, range->low.bytes,
-													range->low.length)) ||
-						 fixture->ops->lookup(fixture->tree, range->low.bytes,
+		read->finished = fixture->ops->lookup(fixture->tree, range->low.bytes,
 											  range->low.length, &read->batch);
 	else
 		read->finished = fixture->ops->scan(fixture->tree, range,

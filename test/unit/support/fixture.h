@@ -47,6 +47,10 @@ extern TreeStatus fixture_try_write(const Fixture *fixture, int slot, Write writ
 extern TreeStatus fixture_write(const Fixture *fixture, int slot, Write write,
 								TreeKey entry);
 
+/* Likewise, for TreeOps.insert_new_key. */
+extern TreeStatus fixture_insert_new_key(const Fixture *fixture, int slot, TreeKey entry,
+										 uint32_t key_length);
+
 /* Inspect the whole tree, and fail at a fault. */
 extern TreeStats fixture_inspect(const Fixture *fixture, int slot);
 

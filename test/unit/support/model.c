@@ -15,6 +15,7 @@ model_open(const TreeKind *kind, Pool *pool, Universe universe, uint64_t seed)
 	Model model = {.fixture = fixture_open(kind, pool, universe),
 				   .size = universe.count,
 				   .present = test_alloc(universe.count * sizeof(bool)),
+				   .inserts = test_alloc(universe.count * sizeof(uint32_t)),
 				   .random = random_start(seed, 1)};
 
 	model.empty_bytes = pool_live(pool);
@@ -36,8 +37,15 @@ void
 model_close(Model *model)
 {
 	model_verify(model);
+	model_discard(model);
+}
+
+void
+model_discard(Model *model)
+{
 	fixture_close(&model->fixture);
 	free(model->present);
+	free(model->inserts);
 }
 
 static TreeStatus
@@ -62,13 +70,83 @@ record(Model *model, uint32_t index, bool present, TreeStatus status)
 	}
 	model->entries += present - model->present[index];
 	model->present[index] = present;
+	model->inserts[index] += present;
+}
+
+ModelKey
+model_key(const Model *model, uint32_t index, uint32_t length)
+{
+	const Universe *universe = &model->fixture.universe;
+	TreeKey entry = universe->entries[index];
+	TreeRange range =
+		range_of_prefix(entry.bytes, length < entry.length ? length : entry.length);
+
+	return (ModelKey){range.low.length, universe_position(universe, &range.low),
+					  universe_position(universe, &range.high)};
+}
+
+uint32_t
+model_shared_length(const Model *model, uint32_t index)
+{
+	TreeKey entry = model->fixture.universe.entries[index];
+	TreeKey next = model->fixture.universe.entries[(index + 1) % model->size];
+	uint32_t length = 0;
+
+	while (length < entry.length && entry.bytes[length] == next.bytes[length])
+		length++;
+	return length;
+}
+
+TreeStatus
+model_insert_new_key(Model *model, int slot, uint32_t index, ModelKey key)
+{
+	TreeStatus status;
+	uint32_t seen = key.first;
+
+	model->inserts[index]++;
+	status = fixture_insert_new_key(&model->fixture, slot,
+									model->fixture.universe.entries[index], key.length);
+	if (status == TREE_OK)
+		return status;
+
+	model->inserts[index]--;
+	CHECK(status == TREE_KEY_SEEN || status == TREE_NO_MEMORY);
+	while (seen < key.end && model->inserts[seen] == 0)
+		seen++;
+	if (status == TREE_KEY_SEEN && seen == key.end)
+		FAIL("entry %u was refused, though none has had its first %u bytes", index,
+			 key.length);
+	return status;
+}
+
+/* Try a key that ends about where the entry parts from a neighbour. */
+static TreeStatus
+try_as_new_key(Model *model, uint32_t index, Random *random)
+{
+	uint32_t pair = (index + model->size - random_below(random, 2)) % model->size;
+	uint32_t length = model_shared_length(model, pair) + random_below(random, 4);
+	ModelKey key = model_key(model, index, length > 1 ? length - 1 : 1);
+	TreeStatus status = model_insert_new_key(model, 0, index, key);
+
+	for (uint32_t i = key.first; status == TREE_OK && i < key.end; i++)
+	{
+		if (model->present[i])
+			FAIL("entry %u was inserted, though entry %u has its first %u bytes", index,
+				 i, key.length);
+	}
+	return status;
 }
 
 bool
 model_try_insert(Model *model, uint32_t index)
 {
-	TreeStatus status = write_entry(model, WRITE_INSERT, index);
+	Random random = random_start(model->entries, index);
+	TreeStatus status = TREE_KEY_SEEN;
 
+	if (model->fixture.ops->insert_new_key != NULL && random_one_in(&random, 2))
+		status = try_as_new_key(model, index, &random);
+	if (status == TREE_KEY_SEEN)
+		status = write_entry(model, WRITE_INSERT, index);
 	if (status != TREE_NO_MEMORY)
 		record(model, index, true, status);
 	return status != TREE_NO_MEMORY;

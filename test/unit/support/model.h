@@ -13,6 +13,7 @@ typedef struct Model
 	uint32_t size; /* of the universe */
 	uint32_t entries;
 	bool *present;
+	uint32_t *inserts; /* of each entry, that have succeeded or may yet */
 	size_t empty_bytes;
 	Random random;
 } Model;
@@ -27,7 +28,31 @@ extern Model model_generate(const TreeKind *kind, Pool *pool, uint32_t count,
 /* Verify, then close the fixture. */
 extern void model_close(Model *model);
 
-/* False if memory ran out. */
+/* Close the fixture of a tree that is fit only to be destroyed. */
+extern void model_discard(Model *model);
+
+/* The first bytes of an entry, and the entries of the universe that begin with them. */
+typedef struct ModelKey
+{
+	uint32_t length;
+	uint32_t first;
+	uint32_t end;
+} ModelKey;
+
+/* The length is limited to that of the entry. */
+extern ModelKey model_key(const Model *model, uint32_t index, uint32_t length);
+
+/* How many bytes an entry shares with the next, or the last one with the first. */
+extern uint32_t model_shared_length(const Model *model, uint32_t index);
+
+/*
+ * One call of TreeOps.insert_new_key, which any thread may make.  This checks only that
+ * a key which is refused has been in the tree, and leaves "present" to the caller.
+ */
+extern TreeStatus model_insert_new_key(Model *model, int slot, uint32_t index,
+									   ModelKey key);
+
+/* False if memory ran out.  Some inserts are first tried as those of a new key. */
 extern bool model_try_insert(Model *model, uint32_t index);
 extern void model_insert(Model *model, uint32_t index);
 extern void model_remove(Model *model, uint32_t index);
