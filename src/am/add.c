@@ -4,9 +4,20 @@
  */
 #include "postgres.h"
 
+#include "storage/ipc.h"
+
 #include "am/add.h"
 #include "am/sweep.h"
+#include "server/key_lock.h"
 #include "server/memory.h"
+
+/* An entry that may be in a tree, and is not yet in the file. */
+typedef struct Unfiled
+{
+	TreeHandle tree;
+	TreeFile file;
+	EntryRun run;
+} Unfiled;
 
 void
 add_run_to_file(const AddTarget *target, EntryRun *run)
@@ -70,4 +81,51 @@ add_entry(const AddTarget *target, TreeKey entry)
 	STOP_POINT("insert_before_tree");
 	ART_ASSERT(store_target_contains(target->index, &target->state->target, entry));
 	add_to_tree(target, frame);
+}
+
+static void
+withdraw(int code, Datum argument)
+{
+	const Unfiled *unfiled = (const Unfiled *) DatumGetPointer(argument);
+
+	server_leave_trees();
+	resident_withdraw(&unfiled->tree, &unfiled->file, unfiled->run);
+}
+
+/* Not inlined, so that its variables stay out of the frame that an error returns to. */
+static pg_noinline bool
+add_to_tree_then_file(const AddTarget *target, const Unfiled *unfiled, TreeKey entry,
+					  uint32 key_length)
+{
+	EntryRun run = unfiled->run;
+
+	if (!resident_insert_new_key(&unfiled->tree, entry, key_length))
+		return false;
+	resident_touch(&unfiled->tree);
+	STOP_POINT("insert_after_check");
+	add_run_to_file(target, &run);
+	return true;
+}
+
+bool
+add_new_key(const AddTarget *target, TreeKey entry, uint32 key_length)
+{
+	char frame[FRAME_HEADER + TREE_MAX_ENTRY];
+	Unfiled unfiled = {target->state->tree,
+					   target->state->file,
+					   {frame, frame + entry_put_whole(frame, entry)}};
+	bool added;
+
+	ART_ASSERT(key_lock_is_held());
+	PG_ENSURE_ERROR_CLEANUP(withdraw, PointerGetDatum(&unfiled));
+	added = add_to_tree_then_file(target, &unfiled, entry, key_length);
+	PG_END_ENSURE_ERROR_CLEANUP(withdraw, PointerGetDatum(&unfiled));
+
+	/*
+	 * A tree that has replaced ours may have been read from the file too early.  No rival
+	 * can be in it, as we have the key's lock.  A later one will find the entry there.
+	 */
+	if (added && unlikely(!resident_is_current(&unfiled.tree)))
+		add_to_tree(target, frame);
+	return added;
 }

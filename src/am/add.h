@@ -28,6 +28,14 @@ extern void add_to_tree(const AddTarget *target, const char *frame);
 /* Both, for one entry. */
 extern void add_entry(const AddTarget *target, TreeKey entry);
 
+/*
+ * Check that a key is new and add its entry, in one descent.  The caller holds the key's
+ * lock.  False, with nothing added, if the key needs unique_check_key().
+ *
+ * Here the tree must come first, so an error takes the entry out of it again.
+ */
+extern bool add_new_key(const AddTarget *target, TreeKey entry, uint32 key_length);
+
 /* Raise the error that a change to the tree has ended in, if any. */
 extern void add_check_result(const AddTarget *target, ChangeResult result);
 

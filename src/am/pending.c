@@ -80,7 +80,10 @@ check_again(const AddTarget *target, const char *frame)
 	key_read_entry(target->state->schema, stored, &entry);
 	checked = key_must_be_unique(target->index, &entry);
 	if (checked)
-		(void) unique_lock_key(target, &entry, UNIQUE_CHECK_YES, NULL, NULL);
+	{
+		unique_lock_key(target, &entry);
+		(void) unique_check_key(target, &entry, UNIQUE_CHECK_YES, NULL, NULL);
+	}
 	add_to_tree(target, frame);
 	if (checked)
 		key_lock_release();
@@ -140,21 +143,15 @@ pending_flush(void)
 	free_all();
 }
 
-/*
- * VACUUM finds entries by the file, so it would never remove these from the tree.  It may
- * free their TIDs as soon as our abort is recorded, which is after this.
- */
 static void
 discard_all(int code, Datum argument)
 {
 	server_leave_trees();
 	for (Pending *pending = all; pending != NULL; pending = pending->next)
 	{
-		if (pending->unfiled < pending->end && resident_is_current(&pending->tree) &&
-			resident_follow_removal(&pending->file,
-									(EntryRun){pending->unfiled, pending->end}) !=
-				CHANGE_DONE)
-			registry_drop_file(&pending->file);
+		if (pending->unfiled < pending->end)
+			resident_withdraw(&pending->tree, &pending->file,
+							  (EntryRun){pending->unfiled, pending->end});
 	}
 	free_all();
 }
@@ -298,19 +295,27 @@ pending_make_room(const AddTarget *target, const KeyEntry *entry, IndexUniqueChe
 	return pending;
 }
 
-/* Show the entry to rivals.  All of a batch must be in one tree. */
+/* All of a unique index's batch must be in one tree.  False if there is none. */
 static inline bool
+choose_tree(Pending *pending, const AddTarget *target)
+{
+	if (pending->count > 0)
+		return true;
+	if (!resident_is_current(&target->state->tree))
+		return false;
+	pending->tree = target->state->tree;
+	resident_touch(&pending->tree);
+	return true;
+}
+
+/* Show the entry to rivals. */
+static bool
 add_unique_to_tree(Pending *pending, const AddTarget *target, TreeKey entry)
 {
 	ChangeResult result;
 
-	if (pending->count == 0)
-	{
-		if (!resident_is_current(&target->state->tree))
-			return false;
-		pending->tree = target->state->tree;
-		resident_touch(&pending->tree);
-	}
+	if (!choose_tree(pending, target))
+		return false;
 	while ((result = resident_insert(&pending->tree, entry)) == CHANGE_STALLED)
 		resident_await_ring();
 	if (unlikely(result != CHANGE_DONE))
@@ -318,17 +323,32 @@ add_unique_to_tree(Pending *pending, const AddTarget *target, TreeKey entry)
 	return result == CHANGE_DONE;
 }
 
-bool
-pending_add(Pending *pending, const AddTarget *target, const KeyEntry *entry)
+static inline void
+hold_back(Pending *pending, const AddTarget *target, TreeKey entry)
 {
-	TreeKey bytes = {entry->bytes, entry->length};
-
-	if (target->index->rd_index->indisunique &&
-		!add_unique_to_tree(pending, target, bytes))
-		return false;
 	pending->end +=
-		entry_put_whole(pending->frames + (pending->end - pending->frames), bytes);
+		entry_put_whole(pending->frames + (pending->end - pending->frames), entry);
 	pending->count++;
 	pending->unchanged |= target->unchanged;
+}
+
+bool
+pending_add(Pending *pending, const AddTarget *target, TreeKey entry)
+{
+	if (target->index->rd_index->indisunique &&
+		!add_unique_to_tree(pending, target, entry))
+		return false;
+	hold_back(pending, target, entry);
+	return true;
+}
+
+bool
+pending_add_new_key(Pending *pending, const AddTarget *target, TreeKey entry,
+					uint32 key_length)
+{
+	if (!choose_tree(pending, target) ||
+		!resident_insert_new_key(&pending->tree, entry, key_length))
+		return false;
+	hold_back(pending, target, entry);
 	return true;
 }

@@ -40,6 +40,10 @@ extern Pending *pending_make_room(const AddTarget *target, const KeyEntry *entry
 								  IndexUniqueCheck check);
 
 /* False if the caller must add the entry itself after all. */
-extern bool pending_add(Pending *pending, const AddTarget *target, const KeyEntry *entry);
+extern bool pending_add(Pending *pending, const AddTarget *target, TreeKey entry);
+
+/* As add_new_key(). */
+extern bool pending_add_new_key(Pending *pending, const AddTarget *target, TreeKey entry,
+								uint32 key_length);
 
 #endif

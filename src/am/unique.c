@@ -73,7 +73,7 @@ entry_is_rival(Insertion *insertion, Cursor *cursor, TreeKey entry, Rival *rival
 }
 
 /* The caller holds the key's lock. */
-static pg_noinline bool
+static bool
 find_rival(Insertion *insertion, Rival *rival)
 {
 	TreeKey key = {insertion->entry->bytes, insertion->entry->key_length};
@@ -126,34 +126,25 @@ report_duplicate(Insertion *insertion, Datum *values, bool *isnull)
 					errtableconstraint(insertion->heap, name)));
 }
 
-/* A new row's key is seldom in the tree at all, which takes less to find out. */
-static inline bool
-is_new_key(const AddTarget *target, TreeKey key)
+void
+unique_lock_key(const AddTarget *target, const KeyEntry *entry)
 {
-	const TreeHandle *tree = &target->state->tree;
+	/* Wait for a load now, rather than with the lock held. */
+	(void) state_await_tree(target->state, target->index);
 
-	return !target->unchanged && !resident_contains(tree, key) &&
-		   resident_is_current(tree);
+	key_lock_acquire(target->index, (TreeKey){entry->bytes, entry->key_length});
 }
 
 bool
-unique_lock_key(const AddTarget *target, const KeyEntry *entry, IndexUniqueCheck check,
-				Datum *values, bool *isnull)
+unique_check_key(const AddTarget *target, const KeyEntry *entry, IndexUniqueCheck check,
+				 Datum *values, bool *isnull)
 {
 	Insertion insertion = {target->heap, target->index, target->state, entry, {{0}, 0}};
-	TreeKey key = {entry->bytes, entry->key_length};
 	Rival rival;
 
 	entry_read_tid(entry->bytes + entry->key_length, &insertion.tid);
-	for (;;)
+	while (find_rival(&insertion, &rival))
 	{
-		/* Wait for a load now, rather than with the lock held. */
-		(void) state_await_tree(target->state, target->index);
-
-		key_lock_acquire(target->index, key);
-		if (likely(is_new_key(target, key)) || !find_rival(&insertion, &rival))
-			return true;
-
 		/* With a partial check, the executor sorts out a conflict later. */
 		if (check == UNIQUE_CHECK_PARTIAL)
 			return false;
@@ -171,5 +162,7 @@ unique_lock_key(const AddTarget *target, const KeyEntry *entry, IndexUniqueCheck
 		else
 			XactLockTableWait(rival.deciding_xid, target->heap, &insertion.tid,
 							  XLTW_InsertIndex);
+		unique_lock_key(target, entry);
 	}
+	return true;
 }

@@ -224,6 +224,19 @@ resident_insert(const TreeHandle *handle, TreeKey entry)
 	return likely(result != CHANGE_NO_MEMORY) ? result : insert_at_limit(handle, entry);
 }
 
+bool
+resident_insert_new_key(const TreeHandle *handle, TreeKey entry, uint32 key_length)
+{
+	TreeStatus status;
+
+	if (enter_to_write(handle) != CHANGE_DONE)
+		return false;
+	status = handle->tree->ops->insert_new_key(handle->tree, server_slot_cache,
+											   entry.bytes, entry.length, key_length);
+	(void) grow_and_leave(handle);
+	return status == TREE_OK;
+}
+
 /*
  * The tree that writers must keep current, if there is one.  If not, the change
  * is noted for whoever is building one.  Whoever starts later reads it in the file.
@@ -332,6 +345,15 @@ resident_follow_removal(const TreeFile *file, EntryRun entries)
 }
 
 void
+resident_withdraw(const TreeHandle *handle, const TreeFile *file, EntryRun entries)
+{
+	ART_ASSERT(!server_in_epoch());
+	if (resident_is_current(handle) &&
+		resident_follow_removal(file, entries) != CHANGE_DONE)
+		registry_drop_file(file);
+}
+
+void
 resident_kill(const TreeHandle *handle, Stamp stamp, TreeKey entry)
 {
 	/* This is only a saving, so it waits for nobody. */
@@ -354,14 +376,10 @@ resident_contains(const TreeHandle *handle, TreeKey entry)
 	uint8 bytes[TREE_MAX_ENTRY + TREE_BATCH_SLACK];
 	uint32 offsets[2] = {0};
 	TreeBatch batch = {bytes, offsets, TREE_MAX_ENTRY, 1, 0};
-	const TreeOps *ops;
 
 	if (!resident_enter(handle))
 		return false;
-	ops = handle->tree->ops;
-	if (ops->ends_before == NULL ||
-		!ops->ends_before(handle->tree, entry.bytes, entry.length))
-		ops->lookup(handle->tree, entry.bytes, entry.length, &batch);
+	handle->tree->ops->lookup(handle->tree, entry.bytes, entry.length, &batch);
 	resident_leave();
 	return batch.count > 0;
 }

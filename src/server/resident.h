@@ -127,6 +127,13 @@ extern void resident_await_ring(void);
 extern ChangeResult resident_insert(const TreeHandle *handle, TreeKey entry);
 
 /*
+ * Insert an entry if no other begins with its key, in one descent.  False, with no entry
+ * added, if one may, or if anything else is in the way.  This raises no error.
+ */
+extern bool resident_insert_new_key(const TreeHandle *handle, TreeKey entry,
+									uint32 key_length);
+
+/*
  * For a lasting tree that can neither grow nor spill: drop the largest temporary tree,
  * which its session loads again at its next use.  False if none was dropped.
  */
@@ -144,6 +151,14 @@ extern void resident_prefetch(const TreeHandle *handle, EntryRun entries);
  */
 extern ChangeResult resident_follow_appends(const TreeFile *file, EntryRun entries);
 extern ChangeResult resident_follow_removal(const TreeFile *file, EntryRun entries);
+
+/*
+ * After an error or at an exit, take out of a tree entries that never reached its file.
+ * VACUUM finds entries by the file, so it would never remove these.  It may free their
+ * TIDs as soon as our abort is recorded, so this must come before that.
+ */
+extern void resident_withdraw(const TreeHandle *handle, const TreeFile *file,
+							  EntryRun entries);
 
 /* Remove a dead row's entry from the tree, but not from the file, if the stamp holds. */
 extern void resident_kill(const TreeHandle *handle, Stamp stamp, TreeKey entry);

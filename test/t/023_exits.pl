@@ -57,7 +57,8 @@ for my $m (index_methods())
 
 	$node->new_log;
 	terminate_at('tree_scan_in_node', 'SELECT count(*) FROM t WHERE k > 0');
-	terminate_at('insert_before_tree', 'INSERT INTO t VALUES (0)');
+	terminate_at('insert_after_check', 'INSERT INTO t VALUES (0)');
+	terminate_at('insert_before_tree', 'INSERT INTO t VALUES (NULL)');
 	writes_go_on("$name: after exits inside an epoch, and with a key's lock");
 	unlike($node->new_log, qr/reinitializing/, "$name: which need no restart");
 

@@ -72,6 +72,7 @@ for my $m (index_methods())
 	my $messages = $session->messages(join '', map { "INSERT INTO $t VALUES ($_);" } 1501 .. 1600);
 	my $failed = () = $messages =~ /ERROR:  \w+: could not extend file/g;
 	ok($failed > 0 && $failed < 100, "$t: inserts fail once the disk is full") or diag $messages;
+	is($node->index_stat("${t}_k", 'entries'), 1600 - $failed, "$t: and leave nothing in the tree");
 
 	like(
 		$session->messages("CREATE INDEX ON $t " . using($m, "$key, ($key)")),

@@ -1,5 +1,5 @@
-# One insert has found its key absent but has not yet added it.  A rival must wait for the
-# key's lock, obey a cancel while it does, and get the lock if the holder fails.
+# One insert has found no rival, but has not finished adding its key.  A rival must wait for
+# the key's lock, obey a cancel while it does, and get the lock if the holder fails.
 #
 # The isolation tester cannot see a wait for a key's lock, so await_rival() watches for one.
 
@@ -39,6 +39,7 @@ step insert_and_recover
 session rival
 setup { SET enable_seqscan = off; }
 step duplicate { INSERT INTO t VALUES (1, 'rival'); }
+step leave_dead_entry { BEGIN; INSERT INTO t VALUES (1, 'nobody'); ROLLBACK; }
 step show { SELECT * FROM t WHERE k = 1; }
 
 session control
@@ -54,3 +55,6 @@ permutation hold insert(duplicate) duplicate(*) cancel_holder release show
 
 # The holder's transaction goes on, so it is the subtransaction's end that must free the lock.
 permutation hold insert_and_recover duplicate(*) cancel_holder release show
+
+# The holder has removed the key's dead entry, so only the lock tells the rival of it.
+permutation leave_dead_entry hold insert duplicate(*, insert) release_on_wait show
