@@ -26,22 +26,13 @@ entry_write(EntryWriter *writer, TreeKey entry)
 {
 	uint32 shared = writer->may_share ? common_length(writer, entry) : 0;
 	uint32 rest = entry.length - shared;
-	uint16 header[] = {(uint16) (rest | FRAME_SHARES), (uint16) shared};
-	bool shares = sizeof(header) + rest < FRAME_HEADER + entry.length;
-	Size size = shares ? sizeof(header) + rest : FRAME_HEADER + entry.length;
+	Size size = FRAME_HEADER + (frame_would_share(shared) ? FRAME_HEADER + rest : entry.length);
 
 	ART_ASSERT(entry.length >= 1 && entry.length <= TREE_MAX_ENTRY);
 	if (size > (Size) (writer->limit - writer->next))
 		return false;
 
-	if (shares)
-	{
-		memcpy(writer->next, header, sizeof(header));
-		memcpy(writer->next + sizeof(header), entry.bytes + shared, rest);
-	}
-	else
-		entry_put_whole(writer->next, entry);
-	writer->next += size;
+	writer->next += entry_put(writer->next, entry, shared);
 	memcpy(writer->latest + shared, entry.bytes + shared, rest);
 	writer->latest_length = entry.length;
 	return true;

@@ -27,58 +27,65 @@ typedef struct EntryRun
 	const char *end;
 } EntryRun;
 
+/* Most frames hold no more, and a copy of constant size needs no call and no branch. */
+#define FRAME_SHORT_COPY 32
+
 typedef struct EntryReader
 {
 	EntryRun run;
-	TreeKey latest;
-	uint8 bytes[TREE_MAX_ENTRY]; /* the latest, unless it is whole in the run */
+	uint32 length; /* of the latest entry */
+	uint32 shared; /* how many of its bytes its frame left out */
+	uint8 bytes[TREE_MAX_ENTRY + FRAME_SHORT_COPY];
 } EntryReader;
 
 static inline void
 entry_reader_init(EntryReader *reader, EntryRun run)
 {
 	reader->run = run;
-	reader->latest = (TreeKey){reader->bytes, 0};
+	reader->length = 0;
 }
 
 /*
  * The entry lasts until the next call.  False at the end, and where the framing is
  * broken, which leaves run.next < run.end.
+ *
+ * Among scattered keys, whole frames and others alternate at random, so no branch here
+ * depends on which this is.
  */
-static inline bool
+static pg_attribute_always_inline bool
 entry_read(EntryReader *reader, TreeKey *entry)
 {
-	const char *at = reader->run.next + FRAME_HEADER;
-	const char *end = reader->run.end;
+	const char *at = reader->run.next;
+	ptrdiff_t room = reader->run.end - at;
 	uint16 length;
-	uint16 shared = 0;
+	uint16 count = 0;
+	uint32 shares;
+	uint32 shared;
+	uint32 rest;
 
-	if (end - reader->run.next < (ptrdiff_t) FRAME_HEADER)
+	if (room <= (ptrdiff_t) FRAME_HEADER)
 		return false;
-	memcpy(&length, reader->run.next, FRAME_HEADER);
-	if (length & FRAME_SHARES)
-	{
-		if (end - at < (ptrdiff_t) sizeof(shared))
-			return false;
-		memcpy(&shared, at, sizeof(shared));
-		at += sizeof(shared);
-		length &= ~FRAME_SHARES;
-	}
-	if (length == 0 || length > end - at || shared > reader->latest.length ||
-		shared + length > TREE_MAX_ENTRY)
+	memcpy(&length, at, FRAME_HEADER);
+	if (likely(room >= 2 * (ptrdiff_t) FRAME_HEADER))
+		memcpy(&count, at + FRAME_HEADER, FRAME_HEADER);
+
+	shares = length / FRAME_SHARES;
+	shared = count * shares;
+	rest = length % FRAME_SHARES;
+	room -= FRAME_HEADER << shares;
+	if (unlikely(rest == 0 || (ptrdiff_t) rest > room || shared > reader->length ||
+				 shared + rest > TREE_MAX_ENTRY))
 		return false;
 
-	if (shared == 0)
-		reader->latest = (TreeKey){(const uint8 *) at, length};
+	at += FRAME_HEADER << shares;
+	if (likely(rest <= FRAME_SHORT_COPY && room >= FRAME_SHORT_COPY))
+		memcpy(reader->bytes + shared, at, FRAME_SHORT_COPY);
 	else
-	{
-		if (reader->latest.bytes != reader->bytes)
-			memcpy(reader->bytes, reader->latest.bytes, shared);
-		memcpy(reader->bytes + shared, at, length);
-		reader->latest = (TreeKey){reader->bytes, (uint32) shared + length};
-	}
-	reader->run.next = at + length;
-	*entry = reader->latest;
+		memcpy(reader->bytes + shared, at, rest);
+	reader->run.next = at + rest;
+	reader->length = shared + rest;
+	reader->shared = shared;
+	*entry = (TreeKey){reader->bytes, shared + rest};
 	return true;
 }
 
@@ -120,6 +127,31 @@ entry_whole_size(const char *at)
 	return FRAME_HEADER + length;
 }
 
+/* Whether it saves room to leave out so many bytes. */
+static inline bool
+frame_would_share(uint32 shared)
+{
+	return shared > FRAME_HEADER;
+}
+
+/*
+ * Write an entry that begins with "shared" bytes of the one before, in the shorter of the
+ * two ways, and return the bytes that it takes.
+ */
+static inline uint32
+entry_put(char *at, TreeKey entry, uint32 shared)
+{
+	uint32 rest = entry.length - shared;
+	uint16 header[] = {(uint16) (rest | FRAME_SHARES), (uint16) shared};
+
+	ART_ASSERT(shared < entry.length);
+	if (!frame_would_share(shared))
+		return entry_put_whole(at, entry);
+	memcpy(at, header, sizeof(header));
+	memcpy(at + sizeof(header), entry.bytes + shared, rest);
+	return sizeof(header) + rest;
+}
+
 typedef struct EntryWriter
 {
 	char *next;
@@ -138,11 +170,7 @@ entry_writer_init(EntryWriter *writer, char *start, const char *limit, bool may_
 	writer->latest_length = 0;
 }
 
-/*
- * False, with nothing written, if there is no room.  Any selection of a run's entries, in
- * their order, fits the room that the run took: what one gains by losing its
- * predecessor, that predecessor had stored.
- */
+/* False, with nothing written, if there is no room. */
 extern bool entry_write(EntryWriter *writer, TreeKey entry);
 
 #endif

@@ -90,6 +90,92 @@ page_entries(Page page, PagePart part)
 					  page + (part == PAGE_SORTED ? sorted_end : page_entries_end(page))};
 }
 
+void
+page_apply(Page page, const PageDraft *draft)
+{
+	uint16 old_end = page_entries_end(page);
+
+	ART_ASSERT(draft->start <= draft->end && draft->end <= old_end);
+	memcpy(page + draft->start, draft->page.data + draft->start,
+		   draft->end - draft->start);
+
+	/* As redo does. */
+	memset(page + draft->end, 0, old_end - draft->end);
+	page_seal(page, draft->sorted_end, draft->end);
+}
+
+/* Move the frames of a stretch of survivors to the draft, as they are. */
+static inline void
+keep_frames(PageDraft *draft, const char *from, const char *to)
+{
+	memcpy(draft->page.data + draft->end, from, to - from);
+	draft->end += to - from;
+}
+
+/*
+ * An entry shares with an earlier one at least the fewest bytes that any frame since has
+ * left out, so no bytes need comparing.  Either part fits the room that the run took:
+ * what an entry must now store for itself, those that it has lost had stored.
+ */
+static void
+sift_run(EntryRun run, bool has_payload, PageJudge is_dead, void *argument,
+		 PageSifting *sifting)
+{
+	PageDraft *draft = &sifting->draft;
+	char *doomed_end = sifting->space + (sifting->doomed.end - sifting->space);
+	const char *uncopied = run.next; /* the first survivor that is not in the draft */
+	bool follows_dead = false;
+	uint32 shared_with_living = 0;
+	uint32 shared_with_dead = 0;
+	EntryReader reader;
+	TreeKey entry;
+
+	entry_reader_init(&reader, run);
+	for (const char *frame = run.next; entry_read(&reader, &entry); frame = reader.run.next)
+	{
+		ItemPointerData tid;
+
+		entry_read_tid(entry.bytes + entry_key_length(entry.bytes, entry.length, has_payload),
+					   &tid);
+		shared_with_living = Min(shared_with_living, reader.shared);
+		shared_with_dead = Min(shared_with_dead, reader.shared);
+		if (is_dead(&tid, argument))
+		{
+			if (sifting->dead++ == 0)
+				draft->start = draft->end + (frame - uncopied);
+			keep_frames(draft, uncopied, frame);
+			uncopied = reader.run.next;
+			doomed_end += entry_put(doomed_end, entry, shared_with_dead);
+			shared_with_dead = entry.length;
+			follows_dead = true;
+			continue;
+		}
+
+		if (follows_dead)
+		{
+			draft->end += entry_put(draft->page.data + draft->end, entry, shared_with_living);
+			uncopied = reader.run.next;
+			follows_dead = false;
+		}
+		shared_with_living = entry.length;
+		sifting->living++;
+	}
+	keep_frames(draft, uncopied, run.end);
+	sifting->doomed.end = doomed_end;
+}
+
+void
+page_sift(Page page, bool has_payload, PageJudge is_dead, void *argument,
+		  PageSifting *sifting)
+{
+	sifting->living = sifting->dead = 0;
+	sifting->doomed = (EntryRun){sifting->space, sifting->space};
+	sifting->draft.end = PAGE_ENTRIES_START;
+	sift_run(page_entries(page, PAGE_SORTED), has_payload, is_dead, argument, sifting);
+	sifting->draft.sorted_end = sifting->draft.end;
+	sift_run(page_entries(page, PAGE_APPENDED), has_payload, is_dead, argument, sifting);
+}
+
 const char *
 page_header_fault(Page page)
 {

@@ -18,6 +18,7 @@
 
 #include "port/pg_crc32c.h"
 #include "storage/bufpage.h"
+#include "storage/itemptr.h"
 
 #include "store/framing.h"
 
@@ -114,6 +115,34 @@ extern void page_seal(Page page, uint16 sorted_end, uint16 end);
 
 /* Take as many whole entries from the start of a run as fit, as the first must. */
 extern void page_append(Page page, EntryRun *run);
+
+/* A page's next entries, at their offsets.  Those before "start" stay as they are. */
+typedef struct PageDraft
+{
+	uint16 start;
+	uint16 sorted_end;
+	uint16 end;
+	PGAlignedBlock page;
+} PageDraft;
+
+/* Make that change.  The draft must end no later than the page's entries do. */
+extern void page_apply(Page page, const PageDraft *draft);
+
+/* A page's entries, parted into those that stay and those that go. */
+typedef struct PageSifting
+{
+	int living;
+	int dead;
+	EntryRun doomed; /* the dead, in "space" */
+	PageDraft draft; /* the page without them, if there are any */
+	char space[BLCKSZ];
+} PageSifting;
+
+typedef bool (*PageJudge)(ItemPointer tid, void *argument);
+
+/* Ask once about each entry of a page that has passed page_fault(). */
+extern void page_sift(Page page, bool has_payload, PageJudge is_dead, void *argument,
+					  PageSifting *sifting);
 
 /* Each says what is wrong with a page, or returns NULL. */
 extern const char *page_header_fault(Page page);

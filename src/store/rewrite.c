@@ -19,92 +19,23 @@
 /* Keys are counted as repeats by their hashes, in a table that forgets on collision. */
 #define SEEN_KEYS 1024
 
-/* The page's next contents, at the same offsets. */
-typedef struct Draft
-{
-	PGAlignedBlock page;
-	uint16 sorted_end;
-	EntryWriter writer;
-} Draft;
-
-static uint16
-draft_end(const Draft *draft)
-{
-	return draft->writer.next - draft->page.data;
-}
-
+/* Put a draft on the page, and log that. */
 static void
-start_run(Draft *draft, const StoreMeta *meta, uint16 offset)
+publish(Relation index, Buffer buffer, const PageDraft *draft, EntryRun removed)
 {
-	entry_writer_init(&draft->writer, draft->page.data + offset,
-					  draft->page.data + PAGE_ENTRIES_LIMIT, meta->shares_bytes);
-}
-
-/* Put a draft, which is no longer than what it replaces, on the page, and log that. */
-static void
-publish(Relation index, Buffer buffer, const Draft *draft, EntryRun removed)
-{
-	Page page = BufferGetPage(buffer);
-	uint16 old_end = page_entries_end(page);
-	uint16 end = draft_end(draft);
-	uint16 same = PAGE_ENTRIES_START;
-
-	ART_ASSERT(end <= old_end);
-	while (same < end && page[same] == draft->page.data[same])
-		same++;
-
 	START_CRIT_SECTION();
-	memcpy(page + same, draft->page.data + same, end - same);
-
-	/* As redo does. */
-	memset(page + end, 0, old_end - end);
-	page_seal(page, draft->sorted_end, end);
+	page_apply(BufferGetPage(buffer), draft);
 	MarkBufferDirty(buffer);
 	if (RelationNeedsWAL(index))
-		wal_log_removal(buffer, same, removed);
+		wal_log_removal(buffer, draft->start, removed);
 	END_CRIT_SECTION();
 }
 
-/* Copy a run to the draft, but for the doomed.  "next" is the first of those, if any. */
-static void
-copy_survivors(Draft *draft, EntryRun run, EntryReader *doomed, TreeKey *next)
-{
-	EntryReader reader;
-	TreeKey entry;
-
-	entry_reader_init(&reader, run);
-	while (entry_read(&reader, &entry))
-	{
-		if (entry.length != next->length ||
-			memcmp(entry.bytes, next->bytes, entry.length) != 0)
-		{
-			if (!entry_write(&draft->writer, entry))
-				elog(ERROR, "entries that were on a page no longer fit it");
-		}
-		else if (!entry_read(doomed, next))
-			next->length = 0;
-	}
-}
-
 void
-store_remove(Relation index, const StoreMeta *meta, Buffer buffer, EntryRun doomed)
+store_remove(Relation index, Buffer buffer, const PageSifting *sifting)
 {
-	Page page = BufferGetPage(buffer);
-	Draft draft;
-	EntryReader reader;
-	TreeKey next = {NULL, 0};
-
-	entry_reader_init(&reader, doomed);
-	(void) entry_read(&reader, &next);
-
-	start_run(&draft, meta, PAGE_ENTRIES_START);
-	copy_survivors(&draft, page_entries(page, PAGE_SORTED), &reader, &next);
-	draft.sorted_end = draft_end(&draft);
-	start_run(&draft, meta, draft.sorted_end);
-	copy_survivors(&draft, page_entries(page, PAGE_APPENDED), &reader, &next);
-
-	ART_ASSERT(next.length == 0);
-	publish(index, buffer, &draft, doomed);
+	ART_ASSERT(sifting->dead > 0);
+	publish(index, buffer, &sifting->draft, sifting->doomed);
 }
 
 /* About how many bytes of a run are keys that it has stored before. */
@@ -137,9 +68,9 @@ compare_entries(const void *a, const void *b)
 	return entry_compare(*(const TreeKey *) a, *(const TreeKey *) b);
 }
 
-/* Write a run to the draft in order.  False if it does not fit. */
+/* Write a run in order.  False if it does not fit. */
 static bool
-write_sorted(Draft *draft, EntryRun run)
+write_sorted(EntryWriter *writer, EntryRun run)
 {
 	MemoryContext scratch = AllocSetContextCreate(CurrentMemoryContext, "art_index page",
 												  ALLOCSET_DEFAULT_SIZES);
@@ -156,7 +87,7 @@ write_sorted(Draft *draft, EntryRun run)
 			entry.length};
 	qsort(entries, count, sizeof(TreeKey), compare_entries);
 	for (int i = 0; i < count && fits; i++)
-		fits = entry_write(&draft->writer, entries[i]);
+		fits = entry_write(writer, entries[i]);
 
 	MemoryContextDelete(scratch);
 	return fits;
@@ -168,7 +99,8 @@ store_deduplicate(Relation index, const StoreMeta *meta, Buffer buffer)
 	Page page = BufferGetPage(buffer);
 	EntryRun appended = page_entries(page, PAGE_APPENDED);
 	const char *fault;
-	Draft draft;
+	EntryWriter writer;
+	PageDraft draft;
 
 	/* A unique index repeats only the keys of dead rows, which will be removed. */
 	if (!meta->shares_bytes || index->rd_index->indisunique ||
@@ -180,9 +112,13 @@ store_deduplicate(Relation index, const StoreMeta *meta, Buffer buffer)
 	if (fault != NULL)
 		store_report_damage(index, BufferGetBlockNumber(buffer), fault);
 
-	draft.sorted_end = page_special(page)->sorted_end;
-	memcpy(draft.page.data, page, draft.sorted_end);
-	start_run(&draft, meta, draft.sorted_end);
-	if (write_sorted(&draft, appended) && draft_end(&draft) < page_entries_end(page))
-		publish(index, buffer, &draft, (EntryRun){page, page});
+	draft.start = draft.sorted_end = page_special(page)->sorted_end;
+	entry_writer_init(&writer, draft.page.data + draft.start,
+					  draft.page.data + page_entries_end(page) - 1, true);
+	if (!write_sorted(&writer, appended))
+		return;
+	draft.end = writer.next - draft.page.data;
+	while (draft.start < draft.end && page[draft.start] == draft.page.data[draft.start])
+		draft.start++;
+	publish(index, buffer, &draft, (EntryRun){page, page});
 }

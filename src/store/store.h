@@ -76,9 +76,8 @@ extern bool store_contains(Relation index, const StoreMeta *meta, TreeKey entry)
 
 /* rewrite.c.  The page is locked exclusively, and has been checked. */
 
-/* Take entries off a page.  "doomed" holds copies of them, in the page's order. */
-extern void store_remove(Relation index, const StoreMeta *meta, Buffer buffer,
-						 EntryRun doomed);
+/* Take off a page the entries that page_sift() has found dead, under the same lock. */
+extern void store_remove(Relation index, Buffer buffer, const PageSifting *sifting);
 
 /*
  * Make room on a page, which need not have been checked, by sorting its appended entries
