@@ -98,6 +98,13 @@ extern bool epoch_make_room(EpochSlot *slot);
 #define EPOCH_RECLAIM_INTERVAL 64
 #endif
 
+/* May a writer that is inside its epoch make another call, without leaving it? */
+static inline bool
+epoch_may_write_again(const EpochSlot *slot)
+{
+	return slot->head - slot->reclaimed_at < EPOCH_RECLAIM_INTERVAL;
+}
+
 /*
  * Call before entering to write.  False means that a stalled neighbour holds
  * the ring full: wait, and ask again.
@@ -105,8 +112,7 @@ extern bool epoch_make_room(EpochSlot *slot);
 static inline bool
 epoch_prepare_write(EpochSlot *slot)
 {
-	return slot->head - slot->reclaimed_at < EPOCH_RECLAIM_INTERVAL ||
-		   epoch_make_room(slot);
+	return epoch_may_write_again(slot) || epoch_make_room(slot);
 }
 
 /* The node must already be unreachable for anyone who enters from now on. */

@@ -29,6 +29,12 @@ typedef enum TreeStatus
 	TREE_STALLED	/* epoch_prepare_write() refused: wait, and try again */
 } TreeStatus;
 
+typedef enum TreeChange
+{
+	TREE_INSERT,
+	TREE_REMOVE
+} TreeChange;
+
 /* Bytes to search for.  They may be of any length, even none. */
 typedef struct TreeKey
 {
@@ -141,6 +147,14 @@ typedef struct TreeOps
 						 uint32_t length);
 
 	/*
+	 * insert() or remove() of each entry in turn, with their cache misses overlapped.
+	 * Returns how many it finished.  It stops before one that the single call refuses,
+	 * and after one that makes epoch_prepare_write() due.  NULL as for insert_new_key().
+	 */
+	uint32_t (*change_many)(Tree *tree, EpochSlot *slot, TreeChange change,
+							const TreeKey *entries, uint32_t count);
+
+	/*
 	 * Copy elsewhere what pool_wants_moved() on the path to an entry, as far
 	 * as memory allows.  NULL if the tree has no use for it.
 	 */
@@ -192,6 +206,13 @@ tree_leave_room(const TreeOps *ops, TreeBuilder *builder, uint32_t percent)
 {
 	if (ops->build_set_fill != NULL)
 		ops->build_set_fill(builder, percent);
+}
+
+/* Has a call of insert() or remove() left the tree as it was asked to? */
+static inline bool
+tree_change_is_done(TreeStatus status)
+{
+	return status == TREE_OK || status == TREE_UNCHANGED;
 }
 
 /* Does an entry lie after a bound? */

@@ -190,6 +190,31 @@ test_lookup_many(const TreeKind *kind, uint64_t seed)
 	model_close(&model);
 }
 
+/* Fill and drain the tree by batches, at times with too little memory. */
+static void
+test_change_many(const TreeKind *kind, uint64_t seed)
+{
+	Pool *pool = test_pool_create();
+	Model model = model_generate(kind, pool, 2000, seed);
+	Random *random = &model.random;
+
+	for (int phase = 0; phase < 4; phase++)
+	{
+		for (uint32_t i = 0; i < model.size / 10; i++)
+		{
+			bool starved = random_one_in(random, 5);
+			bool insert = (phase % 2 == 0) != random_one_in(random, 10);
+
+			test_pool_fail_after(pool, random_below(random, 3), starved ? FOR_EVER : 0);
+			CHECK(model_try_change_many(&model, random_below(random, model.size),
+										insert ? TREE_INSERT : TREE_REMOVE) ||
+				  starved);
+		}
+		model_verify(&model);
+	}
+	model_close(&model);
+}
+
 static void
 test_relocate(const TreeKind *kind, uint64_t seed)
 {
@@ -314,6 +339,7 @@ main(int argc, char **argv)
 		{"build", test_build, SHAPE_COUNT, ANY_TREE},
 		{"resumed-scans", test_resumed_scans, SHAPE_COUNT, ANY_TREE},
 		{"lookup-many", test_lookup_many, SHAPE_COUNT, ANY_TREE},
+		{"change-many", test_change_many, SHAPE_COUNT, TRAIT_SHIPPED},
 		{"relocate", test_relocate, SHAPE_COUNT, ANY_TREE},
 		{"no-memory", test_no_memory, SHAPE_COUNT, ANY_TREE},
 		{"no-memory-to-create", test_no_memory_to_create, 1, ANY_TREE},

@@ -32,6 +32,14 @@ typedef enum Role
 	ROLE_VACUUM /* relocates and inspects too */
 } Role;
 
+/* How the writers of a round call the tree. */
+typedef enum Manner
+{
+	MANNER_SINGLY,
+	MANNER_NEW_KEYS,
+	MANNER_BATCHES
+} Manner;
+
 typedef struct Round
 {
 	Model *model;
@@ -42,6 +50,8 @@ typedef struct Round
 	Strategy strategy;
 	uint32_t key_length;	 /* unless 0, each insert is of a new key of this length */
 	bool keyed[MAX_ENTRIES]; /* such an insert has succeeded */
+	uint32_t
+		owners; /* unless 0, so many threads share out the entries, and write batches */
 	bool short_of_memory;
 	bool victim_is_done;
 	Role roles[SCHEDULER_THREADS];
@@ -115,6 +125,36 @@ call_write(Round *round, int thread, uint32_t index, bool insert)
 	call.event.before = status == TREE_OK ? !insert : insert;
 	call.event.after = insert;
 	history_add(&round->histories[index], call.event);
+}
+
+/* A batch does not say which entries it changed, so each entry has but one writer. */
+static void
+call_batch(Round *round, int thread, bool insert)
+{
+	Random *random = &round->model->random;
+	uint32_t order[MAX_ENTRIES];
+	uint32_t indexes[FIXTURE_BATCH];
+	uint32_t count = 0;
+	uint32_t done;
+	Call call = begin_call(round, thread, insert ? "inserts" : "removes", round->first);
+
+	random_permutation(random, order, round->width);
+	for (uint32_t i = 0; i < round->width; i++)
+	{
+		if (order[i] % round->owners == (uint32_t) thread && !random_one_in(random, 3))
+			indexes[count++] = round->first + order[i];
+	}
+	done = fixture_change_many(&round->model->fixture, thread,
+							   insert ? TREE_INSERT : TREE_REMOVE, indexes, count);
+	CHECK(done == count || (insert && round->short_of_memory));
+
+	call.event.returned = scheduler_now();
+	for (uint32_t i = 0; i < done; i++)
+	{
+		call.event.before = round->begun[indexes[i]];
+		call.event.after = round->begun[indexes[i]] = insert;
+		history_add(&round->histories[indexes[i]], call.event);
+	}
 }
 
 static Read
@@ -204,10 +244,16 @@ make_call(Round *round, int thread, Role role)
 	{
 		bool insert =
 			role == ROLE_INSERTER || (role != ROLE_REMOVER && random_one_in(random, 2));
-		uint32_t index = choose_entry(round, !insert);
 
-		round->begun[index] = insert;
-		call_write(round, thread, index, insert);
+		if (round->owners > 0)
+			call_batch(round, thread, insert);
+		else
+		{
+			uint32_t index = choose_entry(round, !insert);
+
+			round->begun[index] = insert;
+			call_write(round, thread, index, insert);
+		}
 
 		/* Free nodes at the first moment that the epochs allow. */
 		if (random_one_in(random, 2))
@@ -373,7 +419,7 @@ choose_key_length(const Round *round)
 }
 
 static void
-play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory, bool new_keys)
+play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory, Manner manner)
 {
 	static Round round;
 	Model model = plant(kind, seed);
@@ -393,7 +439,8 @@ play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory, bool new_
 		choose_schedule(&schedule, &model.fixture, steps_per_call);
 		round.strategy = schedule.strategy;
 		set_stage(&round, 4U << random_below(random, 4));
-		round.key_length = new_keys ? choose_key_length(&round) : 0;
+		round.key_length = manner == MANNER_NEW_KEYS ? choose_key_length(&round) : 0;
+		round.owners = manner == MANNER_BATCHES ? (uint32_t) schedule.threads : 0;
 		calls = cast_roles(&round, schedule.threads);
 		CHECK(calls > 0);
 		schedule.expected_steps = 1 + calls * steps_per_call;
@@ -413,19 +460,25 @@ play_rounds(const TreeKind *kind, uint64_t seed, bool short_of_memory, bool new_
 static void
 test_histories(const TreeKind *kind, uint64_t seed)
 {
-	play_rounds(kind, seed, false, false);
+	play_rounds(kind, seed, false, MANNER_SINGLY);
 }
 
 static void
 test_histories_without_memory(const TreeKind *kind, uint64_t seed)
 {
-	play_rounds(kind, seed, true, false);
+	play_rounds(kind, seed, true, MANNER_SINGLY);
 }
 
 static void
 test_new_keys(const TreeKind *kind, uint64_t seed)
 {
-	play_rounds(kind, seed, seed % 5 == 0, true);
+	play_rounds(kind, seed, seed % 5 == 0, MANNER_NEW_KEYS);
+}
+
+static void
+test_batches(const TreeKind *kind, uint64_t seed)
+{
+	play_rounds(kind, seed, seed % 5 == 0, MANNER_BATCHES);
 }
 
 /* Thread 0 makes one call, while thread 1 changes the same node at every chance. */
@@ -747,6 +800,7 @@ main(int argc, char **argv)
 		{"histories-without-memory", test_histories_without_memory, 500,
 		 TRAIT_CONCURRENT},
 		{"new-keys", test_new_keys, 1500, TRAIT_SHIPPED},
+		{"batches", test_batches, 700, TRAIT_SHIPPED},
 		{"distant-rival", test_distant_rival, 300, TRAIT_SHIPPED},
 		{"no-starvation", test_no_starvation, 300, TRAIT_SHIPPED},
 		{"moving-entry", test_moving_entry, 100, TRAIT_SHIPPED},

@@ -275,6 +275,17 @@ inspect_from(Model *model, uint32_t index)
 		FAIL("inspection found: %s", inspection.fault);
 }
 
+/* A batch may take several calls.  None may free the victim while it is being torn. */
+static void
+change_many(Model *model, uint32_t index, TreeChange change)
+{
+	EpochSlot *bystander = &model->fixture.epochs->slots[1];
+
+	epoch_enter(bystander);
+	CHECK(model_try_change_many(model, index, change));
+	epoch_exit(bystander);
+}
+
 static void
 make_call(Model *model, uint32_t index, bool draining)
 {
@@ -291,6 +302,8 @@ make_call(Model *model, uint32_t index, bool draining)
 		model_relocate(model, index);
 		pool_end_compaction(model->fixture.pool);
 	}
+	else if (lot < 6)
+		change_many(model, index, lot == 4 ? TREE_INSERT : TREE_REMOVE);
 	else if (lot < 20)
 		model_read_near(model, index);
 	else if (draining != random_one_in(random, 4))

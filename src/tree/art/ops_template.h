@@ -21,6 +21,44 @@ create_tree(Pool *pool)
 	return art_tree_create(pool, &ART_OPS);
 }
 
+/* Start to fetch all that a change of each of a group of entries will touch. */
+static void
+prefetch_group(ArtTree *tree, const TreeKey *entries, uint32_t count)
+{
+	ArtCursor cursors[LOOKUP_GROUP];
+
+	search_group(tree, entries, count, cursors, true);
+	for (uint32_t i = 0; i < count; i++)
+	{
+		if (art_kind(cursors[i].ref) == ART_BUCKET)
+			art_prefetch_bucket(cursors[i].ref);
+	}
+}
+
+/* A descent through cached nodes is so short that each change makes its own. */
+static uint32_t
+change_many(Tree *tree, EpochSlot *slot, TreeChange change, const TreeKey *entries,
+			uint32_t count)
+{
+	uint32_t done = 0;
+
+	while (done < count && epoch_may_write_again(slot))
+	{
+		TreeKey entry = entries[done];
+
+		if (done % LOOKUP_GROUP == 0)
+			prefetch_group((ArtTree *) tree, entries + done,
+						   art_min(count - done, LOOKUP_GROUP));
+		if (!tree_change_is_done(
+				change == TREE_INSERT
+					? insert_entry(tree, slot, entry.bytes, entry.length)
+					: remove_entry(tree, slot, entry.bytes, entry.length)))
+			break;
+		done++;
+	}
+	return done;
+}
+
 const TreeOps ART_OPS = {
 	.name = ART_NAME,
 	.node_types = {"bucket", "range", "node4", "node16", "node48", "node92", "node256"},
@@ -33,6 +71,7 @@ const TreeOps ART_OPS = {
 	.insert = insert_entry,
 	.insert_new_key = insert_new_key,
 	.remove = remove_entry,
+	.change_many = change_many,
 	.relocate = relocate_entry,
 	.scan = scan_range,
 	.lookup = lookup_prefix,

@@ -219,10 +219,10 @@ lookup_prefix(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *bat
 
 /*
  * Take a search through one node, holding nothing before or after, as a scan
- * does.  False if it has ended.
+ * does.  False if it has ended.  "writing" only widens the prefetch.
  */
 ART_INLINE bool
-search_step(ArtTree *tree, TreeKey key, ArtCursor *cursor)
+search_step(ArtTree *tree, TreeKey key, ArtCursor *cursor, bool writing)
 {
 	ArtCursor next = *cursor;
 	ArtGuard guard;
@@ -242,7 +242,7 @@ search_step(ArtTree *tree, TreeKey key, ArtCursor *cursor)
 	guard_leave(&guard);
 
 	*cursor = consistent ? next : search_again(tree, key);
-	art_prefetch_step(cursor->ref, cursor->depth, key, ART_READERS_CHECK);
+	art_prefetch_step(cursor->ref, cursor->depth, key, ART_READERS_CHECK || writing);
 	return art_is_node(cursor->ref);
 }
 
@@ -276,11 +276,11 @@ prefetch_records(const ArtBucket *bucket, TreeKey key)
 }
 
 /* Advance a group of searches in rounds, so that their cache misses overlap. */
-static uint32_t
-lookup_group(ArtTree *tree, const TreeKey *keys, uint32_t count, TreeBatch *batch)
+ART_INLINE void
+search_group(ArtTree *tree, const TreeKey *keys, uint32_t count, ArtCursor *cursors,
+			 bool writing)
 {
 	ArtRef root = art_slot_load(&tree->root);
-	ArtCursor cursors[LOOKUP_GROUP];
 	uint8_t running[LOOKUP_GROUP];
 
 	for (uint32_t i = 0; i < count; i++)
@@ -299,10 +299,17 @@ lookup_group(ArtTree *tree, const TreeKey *keys, uint32_t count, TreeBatch *batc
 			uint8_t which = running[i];
 
 			running[left] = which;
-			left += search_step(tree, keys[which], &cursors[which]);
+			left += search_step(tree, keys[which], &cursors[which], writing);
 		}
 	}
+}
 
+static uint32_t
+lookup_group(ArtTree *tree, const TreeKey *keys, uint32_t count, TreeBatch *batch)
+{
+	ArtCursor cursors[LOOKUP_GROUP];
+
+	search_group(tree, keys, count, cursors, false);
 	for (uint32_t i = 0; i < count; i++)
 	{
 		if (art_kind(cursors[i].ref) == ART_BUCKET)

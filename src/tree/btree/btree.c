@@ -4,6 +4,7 @@
  */
 #include "tree/btree/internal.h"
 
+#include "tree/btree/lanes.h"
 #include "tree/btree/sequence.h"
 
 static Tree *
@@ -119,6 +120,32 @@ btree_relocate(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t lengt
 	path_release(&path);
 }
 
+/* Each change takes over its lane's path, and so has no descent of its own to make. */
+static uint32_t
+btree_change_many(Tree *tree, EpochSlot *slot, TreeChange change, const TreeKey *entries,
+				  uint32_t count)
+{
+	BtreeLane lanes[BTREE_LANES];
+	uint32_t done = 0;
+
+	while (done < count && epoch_may_write_again(slot) &&
+		   btree_length_is_valid(entries[done].length))
+	{
+		BtreePath *path = &lanes[done % BTREE_LANES].path;
+
+		if (done % BTREE_LANES == 0)
+			lanes_descend(lanes, btree_root(tree), entries + done,
+						  lesser(count - done, BTREE_LANES), true);
+		if (!tree_change_is_done(
+				change == TREE_INSERT
+					? btree_insert_on_path(tree, path, entries[done])
+					: btree_remove_on_path(tree, slot, path, entries[done])))
+			break;
+		done++;
+	}
+	return done;
+}
+
 const TreeOps olc_btree_ops = {
 	.name = "olc-btree",
 	.node_types = {[BTREE_LEAF] = "leaf",
@@ -133,6 +160,7 @@ const TreeOps olc_btree_ops = {
 	.insert = btree_insert,
 	.insert_new_key = btree_insert_new_key,
 	.remove = btree_remove,
+	.change_many = btree_change_many,
 	.relocate = btree_relocate,
 	.scan = btree_scan,
 	.lookup = btree_lookup,

@@ -318,34 +318,23 @@ check_key(BtreePath *path, const BtreeProbe *key)
 }
 
 /*
- * Insert an entry, unless there is a "key" and it has been seen.  A long entry is copied
- * out of line once, and the copy is kept across restarts.
+ * Insert an entry, unless there is a "key" and it has been seen.  The path is as for
+ * btree_path_find().  A long entry is copied out of line once, and the copy is kept
+ * across restarts.
  */
 BTREE_INLINE TreeStatus
-insert_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length,
-			 const BtreeProbe *key)
+insert_on_path(Tree *tree, BtreePath *path, BtreeProbe entry, const BtreeProbe *key)
 {
 	TreeStatus status = key != NULL ? TREE_KEY_SEEN : TREE_UNCHANGED;
-	BtreeItem item = {0};
-	BtreePath path;
+	BtreeItem item = {.key = entry};
 
-	/* An insert retires nothing, but needs its epoch to read. */
-	tree_assert_may_write(slot);
-	if (!btree_length_is_valid(length))
-		return TREE_BAD_ENTRY;
-
-	item.key = probe_make(entry, length, ORDER_EQUAL);
-	if (append_at_cursor((Btree *) tree, &item.key, key))
-		return TREE_OK;
-
-	for (path_init(&path); !btree_path_find(&path, btree_root(tree), &item.key);
-		 path_restart(&path))
+	for (; !btree_path_find(path, btree_root(tree), &item.key); path_restart(path))
 	{
-		BtreeOutcome outcome = key != NULL ? check_key(&path, key) : OUTCOME_DONE;
+		BtreeOutcome outcome = key != NULL ? check_key(path, key) : OUTCOME_DONE;
 
 		if (outcome == OUTCOME_DONE)
 			outcome = btree_item_prepare(&item, tree->pool)
-						  ? btree_place(tree, &path, path_last(&path), &item)
+						  ? btree_place(tree, path, path_last(path), &item)
 						  : OUTCOME_NO_MEMORY;
 		if (outcome != OUTCOME_RESTART)
 		{
@@ -353,10 +342,36 @@ insert_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length,
 			break;
 		}
 	}
-	path_release(&path);
+	path_release(path);
 	if (status != TREE_OK)
 		btree_item_discard(&item, tree->pool);
 	return status;
+}
+
+TreeStatus
+btree_insert_on_path(Tree *tree, BtreePath *path, TreeKey entry)
+{
+	return insert_on_path(tree, path, probe_make(entry.bytes, entry.length, ORDER_EQUAL),
+						  NULL);
+}
+
+BTREE_INLINE TreeStatus
+insert_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length,
+			 const BtreeProbe *key)
+{
+	BtreeProbe probe;
+	BtreePath path;
+
+	/* An insert retires nothing, but needs its epoch to read. */
+	tree_assert_may_write(slot);
+	if (!btree_length_is_valid(length))
+		return TREE_BAD_ENTRY;
+
+	probe = probe_make(entry, length, ORDER_EQUAL);
+	if (append_at_cursor((Btree *) tree, &probe, key))
+		return TREE_OK;
+	path_init(&path);
+	return insert_on_path(tree, &path, probe, key);
 }
 
 TreeStatus

@@ -90,6 +90,11 @@ typedef enum BtreeOutcome
 extern BtreeOutcome btree_place(Tree *tree, BtreePath *path, BtreeStep *step,
 								const BtreeItem *item);
 
+/* Insert or remove an entry of valid length, given a path for btree_path_find(). */
+extern TreeStatus btree_insert_on_path(Tree *tree, BtreePath *path, TreeKey entry);
+extern TreeStatus btree_remove_on_path(Tree *tree, EpochSlot *slot, BtreePath *path,
+									   TreeKey entry);
+
 extern TreeStatus btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry,
 							   uint32_t length);
 extern TreeStatus btree_insert_new_key(Tree *tree, EpochSlot *slot, const uint8_t *entry,

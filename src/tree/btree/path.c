@@ -56,28 +56,54 @@ btree_path_advance(BtreePath *path, bool backward, const BtreeProbe *end)
 	return ADVANCE_AT_END;
 }
 
+/* Note an entry's place in a leaf, which is yet to be validated.  True if it is there. */
+BTREE_INLINE bool
+search_leaf(BtreeStep *leaf, const BtreeProbe *probe)
+{
+	BtreeView view = step_view(leaf, true);
+	uint32_t position = view_search(&view, probe);
+	bool found = position > 0 && view_compare(&view, position - 1, probe) == ORDER_EQUAL;
+
+	leaf->position = found ? position - 1 : position;
+	return found;
+}
+
+/*
+ * Search the leaf of an earlier descent.  False if that is no longer the entry's leaf,
+ * or may not be.  A leaf keeps its lower bound for life, so one that has changed since,
+ * as by the last entry of a batch, will still do if it has this entry or a greater one.
+ * Its ancestors keep the versions that the descent noted, so none of them can be locked
+ * once the leaf has another place.
+ */
+BTREE_INLINE bool
+revisit_leaf(BtreeStep *leaf, const BtreeProbe *probe, bool *found)
+{
+	uint64_t descended = leaf->version;
+
+	if (!version_read(&leaf->node->version, &leaf->version) || !node_is_leaf(leaf->node))
+		return false;
+	*found = search_leaf(leaf, probe);
+	return (leaf->version == descended || leaf->position < node_count(leaf->node)) &&
+		   step_validate(leaf);
+}
+
 bool
 btree_path_find(BtreePath *path, BtreeNode *root, const BtreeProbe *entry)
 {
 	BtreeProbe probe = *entry;
+	bool found;
 
 	/* Search past an equal string: an entry equal to a separator is on its right. */
 	probe.stop = ORDER_EXTENDS;
+	if (path->length > 0 && revisit_leaf(path_last(path), &probe, &found))
+		return found;
+
 	for (;; path_restart(path))
 	{
-		BtreeStep *leaf;
-		BtreeView view;
-		uint32_t position;
-		bool found;
-
 		if (!path_descend(path, root, &probe, true))
 			continue;
-		leaf = path_last(path);
-		view = step_view(leaf, true);
-		position = view_search(&view, &probe);
-		found = position > 0 && view_compare(&view, position - 1, &probe) == ORDER_EQUAL;
-		leaf->position = found ? position - 1 : position;
-		if (step_validate(leaf))
+		found = search_leaf(path_last(path), &probe);
+		if (step_validate(path_last(path)))
 			return found;
 	}
 }

@@ -293,6 +293,8 @@ extern BtreeAdvance btree_path_advance(BtreePath *path, bool backward,
  * leaf's position is then that of the entry, and otherwise where it would go.
  * The answer has been validated, but stays true only if step_lock() then succeeds.
  * The caller releases the path.
+ *
+ * The path is empty, or has come to this entry's leaf earlier in the epoch, with no lock.
  */
 extern bool btree_path_find(BtreePath *path, BtreeNode *root, const BtreeProbe *entry);
 

@@ -218,20 +218,14 @@ merge_around(Tree *tree, EpochSlot *slot, const BtreeProbe *entry)
 }
 
 TreeStatus
-btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+btree_remove_on_path(Tree *tree, EpochSlot *slot, BtreePath *path, TreeKey entry)
 {
-	BtreeProbe probe;
-	BtreePath path;
+	BtreeProbe probe = probe_make(entry.bytes, entry.length, ORDER_EQUAL);
 
 	tree_assert_may_write(slot);
-	if (!btree_length_is_valid(length))
-		return TREE_BAD_ENTRY;
-
-	probe = probe_make(entry, length, ORDER_EQUAL);
-	for (path_init(&path); btree_path_find(&path, btree_root(tree), &probe);
-		 path_restart(&path))
+	for (; btree_path_find(path, btree_root(tree), &probe); path_restart(path))
 	{
-		BtreeStep *leaf = path_last(&path);
+		BtreeStep *leaf = path_last(path);
 		BtreeNode *node = leaf->node;
 		BtreeLongString *outside;
 		bool try_merge;
@@ -241,16 +235,27 @@ btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 		outside = btree_node_outside(node, leaf->position);
 		btree_node_remove(node, leaf->position);
 		leaf->hold = HOLD_CHANGED;
-		path_renew_outline(&path, leaf);
-		try_merge = path.length > 1 && node_is_sparse(node) &&
+		path_renew_outline(path, leaf);
+		try_merge = path->length > 1 && node_is_sparse(node) &&
 					(node->count < SMALL_LEAF || node->count % MERGE_INTERVAL == 0);
-		path_release(&path);
+		path_release(path);
 
 		btree_retire_string(tree, slot, outside);
 		if (try_merge)
 			merge_around(tree, slot, &probe);
 		return TREE_OK;
 	}
-	path_release(&path);
+	path_release(path);
 	return TREE_UNCHANGED;
+}
+
+TreeStatus
+btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+{
+	BtreePath path;
+
+	if (!btree_length_is_valid(length))
+		return TREE_BAD_ENTRY;
+	path_init(&path);
+	return btree_remove_on_path(tree, slot, &path, (TreeKey){entry, length});
 }

@@ -7,8 +7,7 @@
  */
 #include "tree/btree/internal.h"
 
-/* Lookups that descend side by side. */
-#define LOOKUP_LANES 16
+#include "tree/btree/lanes.h"
 
 typedef enum LeafRead
 {
@@ -228,133 +227,62 @@ lookup_by_scan(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *ba
 }
 
 /*
- * TreeOps.lookup.  Make one optimistic attempt at one leaf, which nearly always is
- * enough, and leave all else to a scan.
+ * Finish a lookup whose path has reached a leaf, or is empty after a conflict.  One
+ * optimistic attempt at that leaf is nearly always enough, and all else is left to a
+ * scan.
  */
-bool
-btree_lookup(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch)
+BTREE_INLINE bool
+finish_lookup(Tree *tree, BtreePath *path, BtreeProbe probe, TreeBatch *batch)
 {
-	BtreeProbe probe = probe_make(prefix, length, ORDER_EXTENDS);
 	uint32_t count_before = batch->count;
 	LeafRead read = READ_RESTART;
-	BtreePath path;
 
-	tree_assert_batch(batch);
-	path_init(&path);
-	if (path_descend(&path, btree_root(tree), &probe, false))
-	{
-		probe.stop = ORDER_EQUAL;
-		read = lookup_leaf(path_last(&path), &probe, batch);
-	}
+	probe.stop = ORDER_EQUAL;
+	if (path->length > 0)
+		read = lookup_leaf(path_last(path), &probe, batch);
 
 	if (read == READ_COMPLETE || read == READ_BATCH_FULL)
 		return read == READ_COMPLETE;
 	if (read == READ_EXHAUSTED)
 	{
-		BtreeProbe end = probe_make(prefix, length, ORDER_GREATER);
+		BtreeProbe end = probe_make(probe.bytes, probe.length, ORDER_GREATER);
 
-		if (btree_path_advance(&path, false, &end) == ADVANCE_AT_END)
+		if (btree_path_advance(path, false, &end) == ADVANCE_AT_END)
 			return true;
 	}
-	else
+	else if (path->length > 0)
 		SYNC_HOOK(SYNC_RESTART, tree);
-	return lookup_by_scan(tree, prefix, length, batch, count_before);
+	return lookup_by_scan(tree, probe.bytes, probe.length, batch, count_before);
 }
 
-/* One of several lookups that descend side by side. */
-typedef struct BtreeLane
+bool
+btree_lookup(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch)
 {
-	BtreeProbe probe;
-	BtreeStep step;
-	bool lost; /* it met a writer, and will be done alone */
-} BtreeLane;
+	BtreeProbe probe = probe_make(prefix, length, ORDER_EXTENDS);
+	BtreePath path;
 
-/*
- * Take each lane one level down, in stages, so that the cache misses of a stage
- * overlap.  False if all were in their leaves already.
- */
-static bool
-lanes_descend(BtreeLane *lanes, uint32_t count)
-{
-	BtreeNode *children[LOOKUP_LANES];
-	uint32_t guesses[LOOKUP_LANES];
-	bool moving[LOOKUP_LANES];
-	bool moved = false;
-
-	for (uint32_t i = 0; i < count; i++)
-	{
-		moving[i] = !lanes[i].lost && !node_is_leaf(lanes[i].step.node);
-		if (moving[i])
-			children[i] =
-				step_choose_child(&lanes[i].step, &lanes[i].probe, false, &guesses[i]);
-	}
-	for (uint32_t i = 0; i < count; i++)
-	{
-		BtreeLane *lane = &lanes[i];
-		BtreeStep parent = lane->step;
-		BtreeView view;
-
-		if (!moving[i])
-			continue;
-		moved = true;
-		lane->lost = !step_enter_child(&lane->step, &parent, children[i], false);
-		lane->step.guess = guesses[i];
-		if (lane->lost || guesses[i] != NO_GUESS)
-			continue;
-		view = step_view(&lane->step, true);
-		if (view.prefix_length <= lane->probe.length)
-			view_prefetch_window(
-				&view, view_hinted_window(&view, view_head(&view, &lane->probe)));
-	}
-	return moved;
-}
-
-/*
- * Copy out the entries of a lane that has reached its leaf, or got lost.  False if
- * the batch filled.
- */
-static bool
-lane_finish(Tree *tree, BtreeLane *lane, TreeBatch *batch)
-{
-	uint32_t count_before = batch->count;
-	LeafRead read = READ_RESTART;
-
-	lane->probe.stop = ORDER_EQUAL;
-	if (!lane->lost)
-		read = lookup_leaf(&lane->step, &lane->probe, batch);
-	if (read == READ_COMPLETE || read == READ_BATCH_FULL)
-		return read == READ_COMPLETE;
-	if (read == READ_RESTART)
-		SYNC_HOOK(SYNC_RESTART, tree);
-	return lookup_by_scan(tree, lane->probe.bytes, lane->probe.length, batch,
-						  count_before);
+	tree_assert_batch(batch);
+	path_init(&path);
+	if (!path_descend(&path, btree_root(tree), &probe, false))
+		path_restart(&path);
+	return finish_lookup(tree, &path, probe, batch);
 }
 
 uint32_t
 btree_lookup_many(Tree *tree, const TreeKey *prefixes, uint32_t count, TreeBatch *batch)
 {
+	BtreeLane lanes[BTREE_LANES];
 	uint32_t done = 0;
 
 	tree_assert_batch(batch);
 	while (done < count)
 	{
-		uint32_t width = lesser(count - done, LOOKUP_LANES);
-		BtreeLane lanes[LOOKUP_LANES];
-		BtreeStep root = {0};
+		uint32_t width = lesser(count - done, BTREE_LANES);
 
-		(void) step_enter(&root, btree_root(tree), false);
-		for (uint32_t i = 0; i < width; i++)
-		{
-			const TreeKey *key = &prefixes[done + i];
-
-			lanes[i] = (BtreeLane){probe_make(key->bytes, key->length, ORDER_EXTENDS),
-								   root, false};
-		}
-		while (lanes_descend(lanes, width))
-			continue;
+		lanes_descend(lanes, btree_root(tree), prefixes + done, width, false);
 		for (uint32_t i = 0; i < width; i++, done++)
 		{
-			if (!lane_finish(tree, &lanes[i], batch))
+			if (!finish_lookup(tree, &lanes[i].path, lanes[i].probe, batch))
 				return done;
 		}
 	}

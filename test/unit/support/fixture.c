@@ -81,21 +81,50 @@ fixture_write(const Fixture *fixture, int slot, Write write, TreeKey entry)
 	return status;
 }
 
-TreeStatus
-fixture_insert_new_key(const Fixture *fixture, int slot, TreeKey entry,
-					   uint32_t key_length)
+static EpochSlot *
+enter_to_write(const Fixture *fixture, int slot)
 {
 	EpochSlot *own = &fixture->epochs->slots[slot];
 	Backoff backoff = {0};
-	TreeStatus status;
 
 	while (!epoch_prepare_write(own))
 		backoff_wait(&backoff);
 	epoch_enter(own);
-	status = fixture->ops->insert_new_key(fixture->tree, own, entry.bytes, entry.length,
-										  key_length);
+	return own;
+}
+
+TreeStatus
+fixture_insert_new_key(const Fixture *fixture, int slot, TreeKey entry,
+					   uint32_t key_length)
+{
+	EpochSlot *own = enter_to_write(fixture, slot);
+	TreeStatus status = fixture->ops->insert_new_key(fixture->tree, own, entry.bytes,
+													 entry.length, key_length);
+
 	epoch_exit(own);
 	return status;
+}
+
+uint32_t
+fixture_change_many(const Fixture *fixture, int slot, TreeChange change,
+					const uint32_t *indexes, uint32_t count)
+{
+	TreeKey entries[FIXTURE_BATCH];
+	uint32_t done = 0;
+
+	CHECK(count <= FIXTURE_BATCH);
+	for (uint32_t i = 0; i < count; i++)
+		entries[i] = fixture->universe.entries[indexes[i]];
+	for (uint32_t finished = 1; done < count && finished > 0; done += finished)
+	{
+		EpochSlot *own = enter_to_write(fixture, slot);
+
+		finished = fixture->ops->change_many(fixture->tree, own, change, entries + done,
+											 count - done);
+		epoch_exit(own);
+		CHECK(finished <= count - done);
+	}
+	return done;
 }
 
 TreeStats

@@ -11,6 +11,7 @@
 #include "support/universe.h"
 
 #define FIXTURE_SLOTS 6
+#define FIXTURE_BATCH 70
 
 typedef struct Fixture
 {
@@ -50,6 +51,11 @@ extern TreeStatus fixture_write(const Fixture *fixture, int slot, Write write,
 /* Likewise, for TreeOps.insert_new_key. */
 extern TreeStatus fixture_insert_new_key(const Fixture *fixture, int slot, TreeKey entry,
 										 uint32_t key_length);
+
+/* Call TreeOps.change_many until all are done or one is refused.  Returns how many are.
+ */
+extern uint32_t fixture_change_many(const Fixture *fixture, int slot, TreeChange change,
+									const uint32_t *indexes, uint32_t count);
 
 /* Inspect the whole tree, and fail at a fault. */
 extern TreeStats fixture_inspect(const Fixture *fixture, int slot);

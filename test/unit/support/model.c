@@ -181,6 +181,30 @@ model_each(Model *model, void (*action)(Model *, uint32_t))
 	free(order);
 }
 
+bool
+model_try_change_many(Model *model, uint32_t index, TreeChange change)
+{
+	Random *random = &model->random;
+	uint32_t count = 1 + random_below(random, FIXTURE_BATCH);
+	uint32_t reach = 1U << random_below(random, 11);
+	bool ascending = random_one_in(random, 2);
+	bool insert = change == TREE_INSERT;
+	uint32_t indexes[FIXTURE_BATCH];
+	uint32_t done;
+
+	for (uint32_t i = 0; i < count; i++)
+		indexes[i] =
+			(index + (ascending ? i * (1 + reach / 64) : random_below(random, reach))) %
+			model->size;
+	done = fixture_change_many(&model->fixture, 0, change, indexes, count);
+	for (uint32_t i = 0; i < done; i++)
+		record(model, indexes[i], insert,
+			   model->present[indexes[i]] == insert ? TREE_UNCHANGED : TREE_OK);
+	CHECK(done == count || insert);
+	model_read_near(model, indexes[done < count ? done : 0]);
+	return done == count;
+}
+
 void
 model_churn_until_stalled(Model *model)
 {

@@ -61,6 +61,9 @@ extern void model_relocate(Model *model, uint32_t index);
 /* Call one of the three above on every entry, in random order. */
 extern void model_each(Model *model, void (*action)(Model *, uint32_t));
 
+/* Change a batch of entries from one on, in order or not.  False if memory ran out. */
+extern bool model_try_change_many(Model *model, uint32_t index, TreeChange change);
+
 /*
  * Fill and empty the tree while another slot stays in an epoch.  Writes must be
  * refused before retired memory passes its bound, and reads must go on.
