@@ -8,6 +8,7 @@
 
 #include "am/add.h"
 #include "am/sweep.h"
+#include "server/follow.h"
 #include "server/key_lock.h"
 #include "server/memory.h"
 
@@ -54,7 +55,7 @@ try_tree(IndexState *state, Relation index, const char *frame)
 		result = resident_insert(&state->tree, entry);
 	}
 	return result == CHANGE_TREE_GONE
-			   ? resident_follow_appends(&state->file, (EntryRun){frame, frame + size})
+			   ? follow_appends(&state->file, (EntryRun){frame, frame + size})
 			   : result;
 }
 
@@ -69,6 +70,19 @@ add_to_tree(const AddTarget *target, const char *frame)
 		resident_await_ring();
 	if (unlikely(result != CHANGE_DONE))
 		add_check_result(target, result);
+}
+
+void
+add_run_to_tree(const AddTarget *target, EntryRun run)
+{
+	IndexState *state = target->state;
+	ChangeResult result;
+
+	if (state_find_tree(state, target->index) == RESIDENT_READY)
+		resident_touch(&state->tree);
+	while ((result = follow_appends(&state->file, run)) == CHANGE_STALLED)
+		resident_await_ring();
+	add_check_result(target, result);
 }
 
 void
@@ -89,7 +103,7 @@ withdraw(int code, Datum argument)
 	const Unfiled *unfiled = (const Unfiled *) DatumGetPointer(argument);
 
 	server_leave_trees();
-	resident_withdraw(&unfiled->tree, &unfiled->file, unfiled->run);
+	follow_abort(&unfiled->tree, &unfiled->file, unfiled->run);
 }
 
 /* Not inlined, so that its variables stay out of the frame that an error returns to. */

@@ -25,6 +25,9 @@ extern void add_run_to_file(const AddTarget *target, EntryRun *run);
 /* Have the tree, in whatever state it is, follow one framed entry that is in the file. */
 extern void add_to_tree(const AddTarget *target, const char *frame);
 
+/* The same for a run of whole entries, of which the tree may have some already. */
+extern void add_run_to_tree(const AddTarget *target, EntryRun run);
+
 /* Both, for one entry. */
 extern void add_entry(const AddTarget *target, TreeKey entry);
 

@@ -11,6 +11,7 @@
 
 #include "am/pending.h"
 #include "am/unique.h"
+#include "server/follow.h"
 #include "server/key_lock.h"
 #include "server/memory.h"
 
@@ -32,8 +33,8 @@ struct Pending
 
 	uint32 count;
 	const char *end;
-	const char *unfiled; /* the first that is not in the file */
-	const char *undone;	 /* the first that the tree may still need */
+	const char *unfiled;   /* the first that is not in the file */
+	const char *unchecked; /* the first that a new tree may still need checked */
 	char frames[PENDING_BYTES];
 };
 
@@ -55,7 +56,7 @@ empty(Pending *pending)
 {
 	pending->count = 0;
 	pending->unchanged = false;
-	pending->end = pending->unfiled = pending->undone = pending->frames;
+	pending->end = pending->unfiled = pending->unchecked = pending->frames;
 }
 
 static void
@@ -95,7 +96,6 @@ static void
 flush(Pending *pending, const AddTarget *target)
 {
 	EntryRun run = {pending->unfiled, pending->end};
-	bool is_unique = pending->tree.tree != NULL;
 
 	while (run.next < run.end)
 	{
@@ -103,20 +103,13 @@ flush(Pending *pending, const AddTarget *target)
 		pending->unfiled = run.next;
 	}
 
-	if (is_unique && resident_is_current(&pending->tree))
-		pending->undone = pending->end;
-	else if (!is_unique &&
-			 state_find_tree(target->state, target->index) == RESIDENT_READY)
-		resident_prefetch(&target->state->tree,
-						  (EntryRun){pending->undone, pending->end});
-
-	while (pending->undone < pending->end)
+	if (pending->tree.tree == NULL)
+		add_run_to_tree(target, (EntryRun){pending->frames, pending->end});
+	else if (!resident_is_current(&pending->tree))
 	{
-		if (is_unique)
-			check_again(target, pending->undone);
-		else
-			add_to_tree(target, pending->undone);
-		pending->undone += entry_whole_size(pending->undone);
+		for (; pending->unchecked < pending->end;
+			 pending->unchecked += entry_whole_size(pending->unchecked))
+			check_again(target, pending->unchecked);
 	}
 	empty(pending);
 	server_watch_memory();
@@ -150,8 +143,8 @@ discard_all(int code, Datum argument)
 	for (Pending *pending = all; pending != NULL; pending = pending->next)
 	{
 		if (pending->unfiled < pending->end)
-			resident_withdraw(&pending->tree, &pending->file,
-							  (EntryRun){pending->unfiled, pending->end});
+			follow_abort(&pending->tree, &pending->file,
+						 (EntryRun){pending->unfiled, pending->end});
 	}
 	free_all();
 }
@@ -288,8 +281,7 @@ pending_make_room(const AddTarget *target, const KeyEntry *entry, IndexUniqueChe
 	pending = state->pending_round == round_number ? state->pending : create(target);
 
 	/* A flush that failed part of the way is finished before anything is added. */
-	if (pending->count == RESIDENT_PREFETCH_ENTRIES ||
-		pending->unfiled > pending->frames ||
+	if (pending->count == FOLLOW_BATCH_ENTRIES || pending->unfiled > pending->frames ||
 		pending->end + FRAME_HEADER + entry->length > pending->frames + PENDING_BYTES)
 		flush(pending, target);
 	return pending;

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "am/removal.h"
+#include "server/follow.h"
 
 /* For assertions. */
 static bool
@@ -29,13 +30,14 @@ removal_from_page(Relation index, IndexState *state, Buffer buffer,
 	PageSifting sifting;
 	Stamp before;
 
-	page_sift(BufferGetPage(buffer), state->meta.has_payload, is_dead, argument, &sifting);
+	page_sift(BufferGetPage(buffer), state->meta.has_payload, is_dead, argument,
+			  &sifting);
 	*removal = (Removal){sifting.living, sifting.dead};
 	if (sifting.dead == 0)
 		return true;
 
 	before = resident_stamp(&state->tree);
-	if (resident_follow_removal(&state->file, sifting.doomed) == CHANGE_STALLED)
+	if (follow_removal(&state->file, sifting.doomed) == CHANGE_STALLED)
 		return false;
 
 	/* Scans must learn that a TID may be reused before the file lets it be. */

@@ -15,6 +15,7 @@
 #include "commands/dbcommands_xlog.h"
 
 #include "server/claim.h"
+#include "server/follow.h"
 #include "server/lifecycle.h"
 #include "server/memory.h"
 #include "server/replay.h"
@@ -35,9 +36,8 @@ static ChangeResult
 follow_change(const TreeFile *file, WalChange change, EntryRun entries)
 {
 	if (change == WAL_REMOVAL)
-		return resident_follow_removal(file, entries);
-	return change == WAL_APPEND ? resident_follow_appends(file, entries)
-								: CHANGE_BAD_ENTRY;
+		return follow_removal(file, entries);
+	return change == WAL_APPEND ? follow_appends(file, entries) : CHANGE_BAD_ENTRY;
 }
 
 /* Wait only a little for a query that has stalled inside a tree. */

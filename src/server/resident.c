@@ -12,7 +12,6 @@
 #include "server/resident.h"
 #include "server/slot.h"
 #include "server/wait.h"
-#include "store/sort.h"
 
 /* A finer record of use would keep the cache line moving between processors. */
 #define TOUCH_INTERVAL_US 2000
@@ -112,14 +111,6 @@ resident_await_ring(void)
 		server_wait_briefly(&round);
 }
 
-static inline ChangeResult
-enter_to_write(const TreeHandle *handle)
-{
-	if (unlikely(!epoch_prepare_write(server_slot())))
-		return CHANGE_STALLED;
-	return resident_enter(handle) ? CHANGE_DONE : CHANGE_TREE_GONE;
-}
-
 /* False, and no call, if the tree has gone. */
 static bool
 with_pool(const TreeHandle *handle, void (*function)(Pool *pool))
@@ -131,19 +122,6 @@ with_pool(const TreeHandle *handle, void (*function)(Pool *pool))
 	return true;
 }
 
-/*
- * Leave the epoch of a call that changed a tree.  If the call was refused memory because
- * it held a node's lock, get that memory now.  True if so: the call can be made again.
- */
-static inline bool
-grow_and_leave(const TreeHandle *handle)
-{
-	bool grown = unlikely(pool_was_refused()) && pool_grow(handle->tree->pool);
-
-	resident_leave();
-	return grown;
-}
-
 /* Each attempt has an epoch of its own. */
 static inline ChangeResult
 try_insert(const TreeHandle *handle, TreeKey entry)
@@ -152,7 +130,7 @@ try_insert(const TreeHandle *handle, TreeKey entry)
 
 	for (;;)
 	{
-		ChangeResult result = enter_to_write(handle);
+		ChangeResult result = resident_enter_to_write(handle);
 
 		if (result != CHANGE_DONE)
 			return result;
@@ -160,7 +138,7 @@ try_insert(const TreeHandle *handle, TreeKey entry)
 										   entry.length);
 		if (likely(status != TREE_NO_MEMORY))
 			break;
-		if (!grow_and_leave(handle))
+		if (!resident_grow_and_leave(handle))
 			return CHANGE_NO_MEMORY;
 	}
 	resident_leave();
@@ -229,135 +207,20 @@ resident_insert_new_key(const TreeHandle *handle, TreeKey entry, uint32 key_leng
 {
 	TreeStatus status;
 
-	if (enter_to_write(handle) != CHANGE_DONE)
+	/* Without preloading, there is neither a tree nor a slot. */
+	if (handle->tree == NULL || resident_enter_to_write(handle) != CHANGE_DONE)
 		return false;
 	status = handle->tree->ops->insert_new_key(handle->tree, server_slot_cache,
 											   entry.bytes, entry.length, key_length);
-	(void) grow_and_leave(handle);
+	(void) resident_grow_and_leave(handle);
 	return status == TREE_OK;
-}
-
-/*
- * The tree that writers must keep current, if there is one.  If not, the change
- * is noted for whoever is building one.  Whoever starts later reads it in the file.
- */
-static bool
-find_for_change(const TreeFile *file, bool removal, TreeHandle *handle)
-{
-	Resident *resident;
-	bool found = false;
-
-	if (server_arena == NULL)
-		return false;
-
-	LWLockAcquire(registry_lock, LW_SHARED);
-	resident = registry_find(file);
-	if (resident != NULL)
-	{
-		found =
-			resident->state == RESIDENT_CATCHING_UP || resident->state == RESIDENT_READY;
-		if (found)
-			*handle = resident_handle(resident);
-		else
-			shared_store(removal ? &resident->missed_removal : &resident->missed_append,
-						 true);
-	}
-	LWLockRelease(registry_lock);
-	return found;
-}
-
-void
-resident_prefetch(const TreeHandle *handle, EntryRun entries)
-{
-	TreeKey keys[RESIDENT_PREFETCH_ENTRIES];
-	uint8 bytes[TREE_MAX_ENTRY + TREE_BATCH_SLACK];
-	uint32 offsets[2] = {0};
-	TreeBatch found = {bytes, offsets, TREE_MAX_ENTRY, 1, 0};
-	bool ascending = true;
-	uint32 count = 0;
-
-	while (count < lengthof(keys) && entry_read_whole(&entries, &keys[count]))
-	{
-		ascending =
-			ascending && (count == 0 || entry_compare(keys[count - 1], keys[count]) < 0);
-		count++;
-	}
-
-	/* Serial keys go where the last one went. */
-	if (ascending || !resident_enter(handle))
-		return;
-	(void) handle->tree->ops->lookup_many(handle->tree, keys, count, &found);
-	resident_leave();
-}
-
-ChangeResult
-resident_follow_appends(const TreeFile *file, EntryRun entries)
-{
-	ChangeResult result = CHANGE_DONE;
-	TreeHandle handle;
-	TreeKey entry;
-
-	if (!find_for_change(file, false, &handle))
-		return CHANGE_DONE;
-	resident_prefetch(&handle, entries);
-	while (result == CHANGE_DONE && entries.next < entries.end)
-		result = entry_read_whole(&entries, &entry) ? resident_insert(&handle, entry)
-													: CHANGE_BAD_ENTRY;
-
-	/* Any tree that replaces this one is read from a file that has the entries. */
-	return result == CHANGE_TREE_GONE ? CHANGE_DONE : result;
-}
-
-/* Tell scans that a TID which they have copied may be reused from now on. */
-static void
-resident_advance_stamp(Resident *resident)
-{
-	/* Wait out a resident_kill() that has already seen the old stamp. */
-	mutex_lock(&resident->stamping);
-	shared_fetch_add(&resident->stamp, 1);
-	mutex_unlock(&resident->stamping);
-}
-
-ChangeResult
-resident_follow_removal(const TreeFile *file, EntryRun entries)
-{
-	TreeHandle handle;
-	EntryReader reader;
-	TreeKey entry;
-
-	if (!find_for_change(file, true, &handle))
-		return CHANGE_DONE;
-
-	entry_reader_init(&reader, entries);
-	while (entry_read(&reader, &entry))
-	{
-		ChangeResult result = enter_to_write(&handle);
-
-		/* Dropping advanced the stamp, and no loader can read the page as it was. */
-		if (result != CHANGE_DONE)
-			return result == CHANGE_TREE_GONE ? CHANGE_DONE : result;
-		handle.tree->ops->remove(handle.tree, server_slot_cache, entry.bytes,
-								 entry.length);
-		(void) grow_and_leave(&handle);
-	}
-	resident_advance_stamp(handle.resident);
-	return CHANGE_DONE;
-}
-
-void
-resident_withdraw(const TreeHandle *handle, const TreeFile *file, EntryRun entries)
-{
-	ART_ASSERT(!server_in_epoch());
-	if (resident_is_current(handle) &&
-		resident_follow_removal(file, entries) != CHANGE_DONE)
-		registry_drop_file(file);
 }
 
 void
 resident_kill(const TreeHandle *handle, Stamp stamp, TreeKey entry)
 {
 	/* This is only a saving, so it waits for nobody. */
-	if (stamp.resident == NULL || enter_to_write(handle) != CHANGE_DONE)
+	if (stamp.resident == NULL || resident_enter_to_write(handle) != CHANGE_DONE)
 		return;
 
 	if (mutex_try_lock(&stamp.resident->stamping))
@@ -367,7 +230,7 @@ resident_kill(const TreeHandle *handle, Stamp stamp, TreeKey entry)
 									  entry.length);
 		mutex_unlock(&stamp.resident->stamping);
 	}
-	(void) grow_and_leave(handle);
+	(void) resident_grow_and_leave(handle);
 }
 
 bool
@@ -461,11 +324,11 @@ relocate_entry(TreeKey entry, void *argument)
 	do
 	{
 		resident_await_ring();
-		if (enter_to_write(handle) != CHANGE_DONE)
+		if (resident_enter_to_write(handle) != CHANGE_DONE)
 			return;
 		handle->tree->ops->relocate(handle->tree, server_slot_cache, entry.bytes,
 									entry.length);
-	} while (grow_and_leave(handle));
+	} while (resident_grow_and_leave(handle));
 }
 
 /* Give the system what the tree has freed.  Each step has an epoch, to hold no one up. */

@@ -80,7 +80,7 @@ resident_stamp(const TreeHandle *handle)
 	if (unlikely(handle->tree == NULL))
 		return (Stamp){NULL, 0};
 
-	/* The tree is read after this.  Pairs with resident_advance_stamp(). */
+	/* The tree is read after this.  Pairs with advance_stamp() in follow.c. */
 	return (Stamp){handle->resident, shared_load_acquire(&handle->resident->stamp)};
 }
 
@@ -88,7 +88,7 @@ resident_stamp(const TreeHandle *handle)
 static inline bool
 stamp_holds(Stamp stamp)
 {
-	/* Pairs with resident_advance_stamp(), through the heap's buffer locks. */
+	/* Pairs with advance_stamp() in follow.c, through the heap's buffer locks. */
 	shared_fence_acquire();
 	return stamp.resident != NULL && shared_load(&stamp.resident->stamp) == stamp.value;
 }
@@ -124,6 +124,28 @@ typedef enum ChangeResult
  */
 extern void resident_await_ring(void);
 
+/* resident_enter(), for a call that changes the tree.  Entered only if CHANGE_DONE. */
+static inline ChangeResult
+resident_enter_to_write(const TreeHandle *handle)
+{
+	if (unlikely(!epoch_prepare_write(server_slot())))
+		return CHANGE_STALLED;
+	return resident_enter(handle) ? CHANGE_DONE : CHANGE_TREE_GONE;
+}
+
+/*
+ * Leave the epoch of a call that changed a tree.  If the call was refused memory because
+ * it held a node's lock, get that memory now.  True if so: the call can be made again.
+ */
+static inline bool
+resident_grow_and_leave(const TreeHandle *handle)
+{
+	bool grown = unlikely(pool_was_refused()) && pool_grow(handle->tree->pool);
+
+	resident_leave();
+	return grown;
+}
+
 extern ChangeResult resident_insert(const TreeHandle *handle, TreeKey entry);
 
 /*
@@ -138,27 +160,6 @@ extern bool resident_insert_new_key(const TreeHandle *handle, TreeKey entry,
  * which its session loads again at its next use.  False if none was dropped.
  */
 extern bool resident_displace_temporary(const TreeHandle *handle);
-
-#define RESIDENT_PREFETCH_ENTRIES 64
-
-/* Bring into the processor's cache the places of that many whole entries, together. */
-extern void resident_prefetch(const TreeHandle *handle, EntryRun entries);
-
-/*
- * Follow a change to a file in its tree, whatever state that is in.  An append
- * is followed after it is made.  A removal is followed under the page's lock, or
- * after its replay.  Neither returns CHANGE_TREE_GONE.
- */
-extern ChangeResult resident_follow_appends(const TreeFile *file, EntryRun entries);
-extern ChangeResult resident_follow_removal(const TreeFile *file, EntryRun entries);
-
-/*
- * After an error or at an exit, take out of a tree entries that never reached its file.
- * VACUUM finds entries by the file, so it would never remove these.  It may free their
- * TIDs as soon as our abort is recorded, so this must come before that.
- */
-extern void resident_withdraw(const TreeHandle *handle, const TreeFile *file,
-							  EntryRun entries);
 
 /* Remove a dead row's entry from the tree, but not from the file, if the stamp holds. */
 extern void resident_kill(const TreeHandle *handle, Stamp stamp, TreeKey entry);

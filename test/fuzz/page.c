@@ -54,6 +54,49 @@ count_entries(Page page, PagePart part, bool has_payload)
 	return count;
 }
 
+static bool
+is_dead(ItemPointer tid, void *argument)
+{
+	return ItemPointerGetOffsetNumber(tid) % 2 == 0;
+}
+
+/* Each entry must come next in the part that its TID puts it in. */
+static void
+sift_page(Page page, bool has_payload)
+{
+	PageSifting *sifting = palloc(sizeof(PageSifting));
+	Page sifted = memcpy(palloc(BLCKSZ), page, BLCKSZ);
+	EntryReader all;
+	EntryReader parts[2];
+	TreeKey entry;
+	TreeKey copy;
+
+	page_sift(page, has_payload, is_dead, NULL, sifting);
+	if (sifting->dead > 0)
+	{
+		FUZZ_REQUIRE(sifting->draft.end < page_entries_end(page));
+		page_apply(sifted, &sifting->draft);
+	}
+	FUZZ_REQUIRE(page_fault(sifted, has_payload) == NULL);
+	FUZZ_REQUIRE(count_entries(sifted, PAGE_ALL, has_payload) == sifting->living);
+
+	entry_reader_init(&all, page_entries(page, PAGE_ALL));
+	entry_reader_init(&parts[false], page_entries(sifted, PAGE_ALL));
+	entry_reader_init(&parts[true], sifting->doomed);
+	while (entry_read(&all, &entry))
+	{
+		ItemPointerData tid;
+
+		entry_read_tid(
+			entry.bytes + entry_key_length(entry.bytes, entry.length, has_payload), &tid);
+		FUZZ_REQUIRE(entry_read(&parts[is_dead(&tid, NULL)], &copy) &&
+					 copy.length == entry.length &&
+					 memcmp(copy.bytes, entry.bytes, entry.length) == 0);
+	}
+	FUZZ_REQUIRE(parts[false].run.next == parts[false].run.end &&
+				 parts[true].run.next == parts[true].run.end);
+}
+
 static void
 use_page(Page page, bool has_payload)
 {
@@ -65,6 +108,7 @@ use_page(Page page, bool has_payload)
 
 	FUZZ_REQUIRE(count == count_entries(page, PAGE_SORTED, has_payload) +
 							  count_entries(page, PAGE_APPENDED, has_payload));
+	sift_page(page, has_payload);
 	if (PageIsNew(page) || page_room(page) < FRAME_HEADER + entry.length)
 		return;
 	run = (EntryRun){frame, frame + entry_put_whole(frame, entry)};

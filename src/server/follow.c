@@ -1,0 +1,170 @@
+/*
+ * follow.c
+ *	  Following changes to an index's file in its tree, whatever state that is in.
+ */
+#include "postgres.h"
+
+#include "server/follow.h"
+#include "server/memory.h"
+#include "store/sort.h"
+
+/*
+ * The tree that writers must keep current, if there is one.  If not, the change
+ * is noted for whoever is building one.  Whoever starts later reads it in the file.
+ */
+static bool
+find_for_change(const TreeFile *file, bool removal, TreeHandle *handle)
+{
+	Resident *resident;
+	bool found = false;
+
+	if (server_arena == NULL)
+		return false;
+
+	LWLockAcquire(registry_lock, LW_SHARED);
+	resident = registry_find(file);
+	if (resident != NULL)
+	{
+		found =
+			resident->state == RESIDENT_CATCHING_UP || resident->state == RESIDENT_READY;
+		if (found)
+			*handle = resident_handle(resident);
+		else
+			shared_store(removal ? &resident->missed_removal : &resident->missed_append,
+						 true);
+	}
+	LWLockRelease(registry_lock);
+	return found;
+}
+
+/* Make one change to each entry, in as few epochs as the ring and the pool allow. */
+static ChangeResult
+change_batch(const TreeHandle *handle, TreeChange change, const TreeKey *entries,
+			 uint32 count)
+{
+	ChangeResult result = CHANGE_DONE;
+	uint32 done = 0;
+
+	while (result == CHANGE_DONE && done < count &&
+		   (result = resident_enter_to_write(handle)) == CHANGE_DONE)
+	{
+		uint32 finished = handle->tree->ops->change_many(
+			handle->tree, server_slot_cache, change, entries + done, count - done);
+
+		(void) resident_grow_and_leave(handle);
+		done += finished;
+
+		/* By itself, an insert that was refused may find memory, or will say why not. */
+		ART_ASSERT(finished > 0 || change == TREE_INSERT);
+		if (finished == 0)
+			result = resident_insert(handle, entries[done++]);
+	}
+	return result;
+}
+
+static ChangeResult
+insert_batch(const TreeHandle *handle, const TreeKey *entries, uint32 count)
+{
+	ChangeResult result = CHANGE_DONE;
+
+	for (uint32 i = 1; i < count; i++)
+	{
+		if (entry_compare(entries[i - 1], entries[i]) > 0)
+			return change_batch(handle, TREE_INSERT, entries, count);
+	}
+
+	/* Serial keys go where the last one went, and have no misses to overlap. */
+	for (uint32 i = 0; i < count && result == CHANGE_DONE; i++)
+		result = resident_insert(handle, entries[i]);
+	return result;
+}
+
+ChangeResult
+follow_appends(const TreeFile *file, EntryRun entries)
+{
+	ChangeResult result = CHANGE_DONE;
+	TreeHandle handle;
+
+	if (!find_for_change(file, false, &handle))
+		return CHANGE_DONE;
+	while (result == CHANGE_DONE && entries.next < entries.end)
+	{
+		TreeKey batch[FOLLOW_BATCH_ENTRIES];
+		uint32 count = 0;
+
+		while (count < lengthof(batch) && entry_read_whole(&entries, &batch[count]))
+			count++;
+		result = count > 0 ? insert_batch(&handle, batch, count) : CHANGE_BAD_ENTRY;
+	}
+
+	/* Any tree that replaces this one is read from a file that has the entries. */
+	return result == CHANGE_TREE_GONE ? CHANGE_DONE : result;
+}
+
+/* Tell scans that a TID which they have copied may be reused from now on. */
+static void
+advance_stamp(Resident *resident)
+{
+	/* Wait out a resident_kill() that has already seen the old stamp. */
+	mutex_lock(&resident->stamping);
+	shared_fetch_add(&resident->stamp, 1);
+	mutex_unlock(&resident->stamping);
+}
+
+/* Entries that have been read from a run, in which they may not be whole. */
+typedef struct CopiedBatch
+{
+	uint32 count;
+	TreeKey entries[FOLLOW_BATCH_ENTRIES];
+	uint8 bytes[2 * TREE_MAX_ENTRY];
+} CopiedBatch;
+
+/* False if no entry is left. */
+static bool
+copy_batch(EntryReader *reader, CopiedBatch *batch)
+{
+	uint32 used = 0;
+	TreeKey entry;
+
+	batch->count = 0;
+	while (batch->count < lengthof(batch->entries) &&
+		   used + TREE_MAX_ENTRY <= sizeof(batch->bytes) && entry_read(reader, &entry))
+	{
+		batch->entries[batch->count++] = (TreeKey){
+			memcpy(batch->bytes + used, entry.bytes, entry.length), entry.length};
+		used += entry.length;
+	}
+	return batch->count > 0;
+}
+
+ChangeResult
+follow_removal(const TreeFile *file, EntryRun entries)
+{
+	TreeHandle handle;
+	EntryReader reader;
+	CopiedBatch batch;
+
+	if (!find_for_change(file, true, &handle))
+		return CHANGE_DONE;
+
+	entry_reader_init(&reader, entries);
+	while (copy_batch(&reader, &batch))
+	{
+		ChangeResult result =
+			change_batch(&handle, TREE_REMOVE, batch.entries, batch.count);
+
+		/* Dropping advanced the stamp, and no loader can read the page as it was. */
+		if (result != CHANGE_DONE)
+			return result == CHANGE_TREE_GONE ? CHANGE_DONE : result;
+	}
+	advance_stamp(handle.resident);
+	return CHANGE_DONE;
+}
+
+void
+follow_abort(const TreeHandle *handle, const TreeFile *file, EntryRun entries)
+{
+	ART_ASSERT(!server_in_epoch());
+	if (resident_is_current(handle) && follow_removal(file, entries) != CHANGE_DONE)
+		registry_drop_file(file);
+}
