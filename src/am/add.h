@@ -4,6 +4,7 @@
  *
  * The file comes first. If the second step fails, the transaction aborts, and the entry
  * that it leaves in the file is one that no snapshot sees and that VACUUM will remove.
+ * Only add_new_key() takes the steps the other way round.
  */
 #ifndef ART_AM_ADD_H
 #define ART_AM_ADD_H

@@ -30,8 +30,7 @@ removal_from_page(Relation index, IndexState *state, Buffer buffer,
 	PageSifting sifting;
 	Stamp before;
 
-	page_sift(BufferGetPage(buffer), state->meta.has_payload, is_dead, argument,
-			  &sifting);
+	page_sift(BufferGetPage(buffer), &state->meta, is_dead, argument, &sifting);
 	*removal = (Removal){sifting.living, sifting.dead};
 	if (sifting.dead == 0)
 		return true;

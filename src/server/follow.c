@@ -55,9 +55,9 @@ change_batch(const TreeHandle *handle, TreeChange change, const TreeKey *entries
 		done += finished;
 
 		/* By itself, an insert that was refused may find memory, or will say why not. */
-		ART_ASSERT(finished > 0 || change == TREE_INSERT);
 		if (finished == 0)
-			result = resident_insert(handle, entries[done++]);
+			result = change == TREE_INSERT ? resident_insert(handle, entries[done++])
+										   : CHANGE_BAD_ENTRY;
 	}
 	return result;
 }

@@ -127,6 +127,22 @@ entry_whole_size(const char *at)
 	return FRAME_HEADER + length;
 }
 
+/* The bytes that an entry could leave out.  Never its last, so that each frame has one.
+ */
+static inline uint32
+frame_common_length(TreeKey earlier, TreeKey entry)
+{
+	uint32 most = Min(earlier.length, entry.length - 1);
+	uint32 length = 0;
+
+	while (length + sizeof(uint64) <= most &&
+		   memcmp(earlier.bytes + length, entry.bytes + length, sizeof(uint64)) == 0)
+		length += sizeof(uint64);
+	while (length < most && earlier.bytes[length] == entry.bytes[length])
+		length++;
+	return length;
+}
+
 /* Whether it saves room to leave out so many bytes. */
 static inline bool
 frame_would_share(uint32 shared)

@@ -90,18 +90,24 @@ page_entries(Page page, PagePart part)
 					  page + (part == PAGE_SORTED ? sorted_end : page_entries_end(page))};
 }
 
-void
+uint16
 page_apply(Page page, const PageDraft *draft)
 {
 	uint16 old_end = page_entries_end(page);
+	uint16 same = PAGE_ENTRIES_START;
 
-	ART_ASSERT(draft->start <= draft->end && draft->end <= old_end);
-	memcpy(page + draft->start, draft->page.data + draft->start,
-		   draft->end - draft->start);
+	ART_ASSERT(draft->end <= old_end);
+	while (same + sizeof(uint64) <= draft->end &&
+		   memcmp(page + same, draft->page.data + same, sizeof(uint64)) == 0)
+		same += sizeof(uint64);
+	while (same < draft->end && page[same] == draft->page.data[same])
+		same++;
+	memcpy(page + same, draft->page.data + same, draft->end - same);
 
 	/* As redo does. */
 	memset(page + draft->end, 0, old_end - draft->end);
 	page_seal(page, draft->sorted_end, draft->end);
+	return same;
 }
 
 /* Move the frames of a stretch of survivors to the draft, as they are. */
@@ -112,50 +118,76 @@ keep_frames(PageDraft *draft, const char *from, const char *to)
 	draft->end += to - from;
 }
 
+/* What page_sift() was asked. */
+typedef struct Sieve
+{
+	bool has_payload;
+	PageJudge is_dead;
+	void *argument;
+} Sieve;
+
+/* The bytes that the next frame could leave out, if it is whole; otherwise 0. */
+static inline uint32
+unused_sharing(const EntryReader *reader)
+{
+	EntryRun rest = reader->run;
+	TreeKey next;
+
+	return entry_read_whole(&rest, &next)
+			   ? frame_common_length((TreeKey){reader->bytes, reader->length}, next)
+			   : 0;
+}
+
 /*
- * An entry shares with an earlier one at least the fewest bytes that any frame since has
- * left out, so no bytes need comparing.  Either part fits the room that the run took:
- * what an entry must now store for itself, those that it has lost had stored.
+ * An entry shares with an earlier one at least the fewest bytes that any two neighbours
+ * since have shared, so a frame need be compared only if it is whole and we "compress".
+ * Either part fits the room that the run took: what an entry must now store for itself,
+ * those that it has lost had stored.
  */
-static void
-sift_run(EntryRun run, bool has_payload, PageJudge is_dead, void *argument,
-		 PageSifting *sifting)
+static pg_attribute_always_inline void
+sift_run(EntryRun run, const Sieve *sieve, bool compress, PageSifting *sifting)
 {
 	PageDraft *draft = &sifting->draft;
 	char *doomed_end = sifting->space + (sifting->doomed.end - sifting->space);
 	const char *uncopied = run.next; /* the first survivor that is not in the draft */
-	bool follows_dead = false;
 	uint32 shared_with_living = 0;
 	uint32 shared_with_dead = 0;
 	EntryReader reader;
-	TreeKey entry;
 
 	entry_reader_init(&reader, run);
-	for (const char *frame = run.next; entry_read(&reader, &entry); frame = reader.run.next)
+	for (;;)
 	{
+		const char *frame = reader.run.next;
+		uint32 shared = compress ? unused_sharing(&reader) : 0;
 		ItemPointerData tid;
+		TreeKey entry;
 
-		entry_read_tid(entry.bytes + entry_key_length(entry.bytes, entry.length, has_payload),
-					   &tid);
-		shared_with_living = Min(shared_with_living, reader.shared);
-		shared_with_dead = Min(shared_with_dead, reader.shared);
-		if (is_dead(&tid, argument))
+		if (!entry_read(&reader, &entry))
+			break;
+		shared = Max(shared, reader.shared);
+		shared_with_living = Min(shared_with_living, shared);
+		shared_with_dead = Min(shared_with_dead, shared);
+		entry_read_tid(
+			entry.bytes + entry_key_length(entry.bytes, entry.length, sieve->has_payload),
+			&tid);
+
+		if (sieve->is_dead(&tid, sieve->argument))
 		{
-			if (sifting->dead++ == 0)
-				draft->start = draft->end + (frame - uncopied);
 			keep_frames(draft, uncopied, frame);
 			uncopied = reader.run.next;
 			doomed_end += entry_put(doomed_end, entry, shared_with_dead);
 			shared_with_dead = entry.length;
-			follows_dead = true;
+			sifting->dead++;
 			continue;
 		}
 
-		if (follows_dead)
+		if (shared_with_living != reader.shared &&
+			(reader.shared > 0 || frame_would_share(shared_with_living)))
 		{
-			draft->end += entry_put(draft->page.data + draft->end, entry, shared_with_living);
+			keep_frames(draft, uncopied, frame);
 			uncopied = reader.run.next;
-			follows_dead = false;
+			draft->end +=
+				entry_put(draft->page.data + draft->end, entry, shared_with_living);
 		}
 		shared_with_living = entry.length;
 		sifting->living++;
@@ -165,15 +197,17 @@ sift_run(EntryRun run, bool has_payload, PageJudge is_dead, void *argument,
 }
 
 void
-page_sift(Page page, bool has_payload, PageJudge is_dead, void *argument,
+page_sift(Page page, const StoreMeta *meta, PageJudge is_dead, void *argument,
 		  PageSifting *sifting)
 {
+	Sieve sieve = {meta->has_payload, is_dead, argument};
+
 	sifting->living = sifting->dead = 0;
 	sifting->doomed = (EntryRun){sifting->space, sifting->space};
 	sifting->draft.end = PAGE_ENTRIES_START;
-	sift_run(page_entries(page, PAGE_SORTED), has_payload, is_dead, argument, sifting);
+	sift_run(page_entries(page, PAGE_SORTED), &sieve, false, sifting);
 	sifting->draft.sorted_end = sifting->draft.end;
-	sift_run(page_entries(page, PAGE_APPENDED), has_payload, is_dead, argument, sifting);
+	sift_run(page_entries(page, PAGE_APPENDED), &sieve, meta->shares_bytes, sifting);
 }
 
 const char *

@@ -116,17 +116,16 @@ extern void page_seal(Page page, uint16 sorted_end, uint16 end);
 /* Take as many whole entries from the start of a run as fit, as the first must. */
 extern void page_append(Page page, EntryRun *run);
 
-/* A page's next entries, at their offsets.  Those before "start" stay as they are. */
+/* A page's next entries, at their offsets. */
 typedef struct PageDraft
 {
-	uint16 start;
 	uint16 sorted_end;
 	uint16 end;
 	PGAlignedBlock page;
 } PageDraft;
 
-/* Make that change.  The draft must end no later than the page's entries do. */
-extern void page_apply(Page page, const PageDraft *draft);
+/* Put on a page a draft that is no longer.  Returns the first offset that changes. */
+extern uint16 page_apply(Page page, const PageDraft *draft);
 
 /* A page's entries, parted into those that stay and those that go. */
 typedef struct PageSifting
@@ -134,14 +133,15 @@ typedef struct PageSifting
 	int living;
 	int dead;
 	EntryRun doomed; /* the dead, in "space" */
-	PageDraft draft; /* the page without them, if there are any */
+	PageDraft
+		draft; /* the page without them, and with its appended entries sharing bytes */
 	char space[BLCKSZ];
 } PageSifting;
 
 typedef bool (*PageJudge)(ItemPointer tid, void *argument);
 
 /* Ask once about each entry of a page that has passed page_fault(). */
-extern void page_sift(Page page, bool has_payload, PageJudge is_dead, void *argument,
+extern void page_sift(Page page, const StoreMeta *meta, PageJudge is_dead, void *argument,
 					  PageSifting *sifting);
 
 /* Each says what is wrong with a page, or returns NULL. */

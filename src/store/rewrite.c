@@ -23,11 +23,13 @@
 static void
 publish(Relation index, Buffer buffer, const PageDraft *draft, EntryRun removed)
 {
+	uint16 changed;
+
 	START_CRIT_SECTION();
-	page_apply(BufferGetPage(buffer), draft);
+	changed = page_apply(BufferGetPage(buffer), draft);
 	MarkBufferDirty(buffer);
 	if (RelationNeedsWAL(index))
-		wal_log_removal(buffer, draft->start, removed);
+		wal_log_removal(buffer, changed, removed);
 	END_CRIT_SECTION();
 }
 
@@ -112,13 +114,12 @@ store_deduplicate(Relation index, const StoreMeta *meta, Buffer buffer)
 	if (fault != NULL)
 		store_report_damage(index, BufferGetBlockNumber(buffer), fault);
 
-	draft.start = draft.sorted_end = page_special(page)->sorted_end;
-	entry_writer_init(&writer, draft.page.data + draft.start,
+	draft.sorted_end = page_special(page)->sorted_end;
+	memcpy(draft.page.data, page, draft.sorted_end);
+	entry_writer_init(&writer, draft.page.data + draft.sorted_end,
 					  draft.page.data + page_entries_end(page) - 1, true);
 	if (!write_sorted(&writer, appended))
 		return;
 	draft.end = writer.next - draft.page.data;
-	while (draft.start < draft.end && page[draft.start] == draft.page.data[draft.start])
-		draft.start++;
 	publish(index, buffer, &draft, (EntryRun){page, page});
 }

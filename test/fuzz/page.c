@@ -62,8 +62,9 @@ is_dead(ItemPointer tid, void *argument)
 
 /* Each entry must come next in the part that its TID puts it in. */
 static void
-sift_page(Page page, bool has_payload)
+sift_page(Page page, bool has_payload, bool shares_bytes)
 {
+	StoreMeta meta = {.has_payload = has_payload, .shares_bytes = shares_bytes};
 	PageSifting *sifting = palloc(sizeof(PageSifting));
 	Page sifted = memcpy(palloc(BLCKSZ), page, BLCKSZ);
 	EntryReader all;
@@ -71,11 +72,11 @@ sift_page(Page page, bool has_payload)
 	TreeKey entry;
 	TreeKey copy;
 
-	page_sift(page, has_payload, is_dead, NULL, sifting);
+	page_sift(page, &meta, is_dead, NULL, sifting);
 	if (sifting->dead > 0)
 	{
 		FUZZ_REQUIRE(sifting->draft.end < page_entries_end(page));
-		page_apply(sifted, &sifting->draft);
+		(void) page_apply(sifted, &sifting->draft);
 	}
 	FUZZ_REQUIRE(page_fault(sifted, has_payload) == NULL);
 	FUZZ_REQUIRE(count_entries(sifted, PAGE_ALL, has_payload) == sifting->living);
@@ -108,7 +109,8 @@ use_page(Page page, bool has_payload)
 
 	FUZZ_REQUIRE(count == count_entries(page, PAGE_SORTED, has_payload) +
 							  count_entries(page, PAGE_APPENDED, has_payload));
-	sift_page(page, has_payload);
+	sift_page(page, has_payload, false);
+	sift_page(page, has_payload, true);
 	if (PageIsNew(page) || page_room(page) < FRAME_HEADER + entry.length)
 		return;
 	run = (EntryRun){frame, frame + entry_put_whole(frame, entry)};

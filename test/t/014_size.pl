@@ -69,6 +69,14 @@ for my $m (index_methods())
 	$node->unload('t_k');
 	$node->check_ok('t_k', "$name: such pages survive VACUUM, and load");
 
+	# The few dead entries leave no room worth using, unless the rest come to share bytes.
+	$session->sql("DROP TABLE t; CREATE TABLE t (n int, k text);
+		CREATE UNIQUE INDEX t_k ON t $using; CREATE UNIQUE INDEX t_btree ON t (k)");
+	$session->sql("INSERT INTO t SELECT g, repeat('x', 60) || g FROM generate_series(${_}0001, ${_}4000) g;
+		DELETE FROM t WHERE n % 50 = 0; VACUUM (INDEX_CLEANUP on) t")
+	  for 1 .. 6;
+	cmp_ok(file_ratio('t_k', 't_btree'), '<', 0.45, "$name: VACUUM stores once what appended keys share");
+
 	$session->sql(<<~"END");
 		DROP TABLE t;
 		CREATE TABLE t (k int, body text);

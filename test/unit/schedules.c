@@ -133,7 +133,7 @@ call_batch(Round *round, int thread, bool insert)
 {
 	Random *random = &round->model->random;
 	uint32_t order[MAX_ENTRIES];
-	uint32_t indexes[FIXTURE_BATCH];
+	uint32_t indexes[FIXTURE_BATCH] = {0};
 	uint32_t count = 0;
 	uint32_t done;
 	Call call = begin_call(round, thread, insert ? "inserts" : "removes", round->first);

@@ -189,7 +189,7 @@ model_try_change_many(Model *model, uint32_t index, TreeChange change)
 	uint32_t reach = 1U << random_below(random, 11);
 	bool ascending = random_one_in(random, 2);
 	bool insert = change == TREE_INSERT;
-	uint32_t indexes[FIXTURE_BATCH];
+	uint32_t indexes[FIXTURE_BATCH] = {0};
 	uint32_t done;
 
 	for (uint32_t i = 0; i < count; i++)
