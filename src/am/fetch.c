@@ -73,7 +73,8 @@ line_of(Buffer buffer, const ItemPointerData *tid)
 				->pd_linp[(ItemPointerGetOffsetNumber(tid) - 1) % MaxHeapTuplesPerPage];
 }
 
-static inline void
+/* GCC deletes a call to a function that only prefetches, unless it inlines it first. */
+static pg_attribute_always_inline void
 prefetch_page(Buffer buffer, const ItemPointerData *tid)
 {
 	if (!BufferIsValid(buffer))
