@@ -369,14 +369,23 @@ add_slack(PoolLane *lane, ptrdiff_t bytes)
 	shared_store(&lane->slack, lane->slack + bytes);
 }
 
-/* The shortest slab of a large pool that wastes under a 64th of itself. */
+/* What an extent that is full of such slabs loses, at their ends and at its own. */
+static inline size_t
+extent_waste(size_t slot_size, unsigned slab_pages)
+{
+	size_t slots = USABLE_PAGES / slab_pages * (slab_pages * ARENA_PAGE_SIZE / slot_size);
+
+	return USABLE_PAGES * ARENA_PAGE_SIZE - slots * slot_size;
+}
+
+/* The shortest slab of a large pool that wastes under a 64th. */
 static unsigned
 large_slab_pages(size_t slot_size)
 {
 	unsigned pages = LARGE_SLAB_MIN_PAGES;
 
 	while (pages < LARGE_SLAB_MAX_PAGES &&
-		   pages * ARENA_PAGE_SIZE % slot_size > pages * ARENA_PAGE_SIZE / 64)
+		   extent_waste(slot_size, pages) > EXTENT_SIZE / 64)
 		pages++;
 	return pages;
 }

@@ -11,9 +11,6 @@
 
 #include <string.h>
 
-#define HEADER_PAGES ((unsigned) ((sizeof(Extent) - 1) / ARENA_PAGE_SIZE + 1))
-#define USABLE_PAGES (EXTENT_PAGES - HEADER_PAGES)
-
 /* Growth takes a remainder this short along, so that an extent gets wholly backed. */
 #define SCRAP_PAGES 16
 

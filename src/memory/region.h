@@ -76,6 +76,9 @@ typedef struct Extent
 	Slab slabs[EXTENT_PAGES]; /* by the first page of the run */
 } Extent;
 
+#define HEADER_PAGES ((unsigned) ((sizeof(Extent) - 1) / ARENA_PAGE_SIZE + 1))
+#define USABLE_PAGES (EXTENT_PAGES - HEADER_PAGES)
+
 static inline Extent *
 extent_of(const void *memory)
 {
