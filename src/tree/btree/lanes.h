@@ -15,56 +15,44 @@ typedef struct BtreeLane
 	BtreePath path; /* as path_descend() leaves it; or empty, if it met a writer */
 } BtreeLane;
 
-/* Take each lane one level down, in stages.  False if none had anywhere to go. */
-BTREE_INLINE bool
-lanes_step(BtreeLane *lanes, uint32_t count, bool writing)
+/*
+ * Take a lane into the child that it has chosen, and return that step if there is a
+ * level below it; otherwise NULL.
+ */
+BTREE_INLINE BtreeStep *
+lane_enter(BtreeLane *lane, BtreeStep *parent, BtreeNode *child, uint32_t guess)
 {
-	BtreeStep *parents[BTREE_LANES];
-	BtreeNode *children[BTREE_LANES];
-	uint32_t guesses[BTREE_LANES];
-	bool moved = false;
+	BtreeStep *step = parent + 1;
 
-	for (uint32_t i = 0; i < count; i++)
+	if (!step_enter_child(step, parent, child, false))
 	{
-		BtreePath *path = &lanes[i].path;
-
-		parents[i] = path->length > 0 && !node_is_leaf(path_last(path)->node)
-						 ? path_last(path)
-						 : NULL;
-		if (parents[i] != NULL)
-			children[i] =
-				step_choose_child(parents[i], &lanes[i].probe, writing, &guesses[i]);
+		path_restart(&lane->path);
+		return NULL;
 	}
-	for (uint32_t i = 0; i < count; i++)
+	lane->path.length++;
+	step->guess = guess;
+	if (guess == NO_GUESS)
 	{
-		BtreeLane *lane = &lanes[i];
-		BtreeView view;
+		BtreeView view = step_view(step, true);
 
-		if (parents[i] == NULL)
-			continue;
-		moved = true;
-		if (!step_enter_child(parents[i] + 1, parents[i], children[i], false))
-		{
-			path_restart(&lane->path);
-			continue;
-		}
-		lane->path.length++;
-		parents[i][1].guess = guesses[i];
-		if (guesses[i] != NO_GUESS)
-			continue;
-		view = step_view(parents[i] + 1, true);
 		if (view.prefix_length <= lane->probe.length)
 			view_prefetch_window(
 				&view, view_hinted_window(&view, view_head(&view, &lane->probe)));
 	}
-	return moved;
+	return node_is_leaf(child) ? NULL : step;
 }
 
-/* Give each of up to BTREE_LANES keys a lane, and take it to its leaf, with no lock. */
+/*
+ * Give each of up to BTREE_LANES keys a lane, and take it to its leaf, with no lock.  At
+ * each level, all choose their children before any waits for one.
+ */
 BTREE_INLINE void
 lanes_descend(BtreeLane *lanes, BtreeNode *root, const TreeKey *keys, uint32_t count,
 			  bool writing)
 {
+	BtreeStep *inner[BTREE_LANES]; /* NULL once a lane has stopped */
+	BtreeNode *children[BTREE_LANES];
+	uint32_t guesses[BTREE_LANES];
 	BtreeStep top = {0};
 
 	/* The root is never obsolete. */
@@ -73,10 +61,26 @@ lanes_descend(BtreeLane *lanes, BtreeNode *root, const TreeKey *keys, uint32_t c
 	{
 		lanes[i].probe = probe_make(keys[i].bytes, keys[i].length, ORDER_EXTENDS);
 		path_init(&lanes[i].path);
-		lanes[i].path.steps[lanes[i].path.length++] = top;
+		inner[i] = &lanes[i].path.steps[lanes[i].path.length++];
+		*inner[i] = top;
 	}
-	while (lanes_step(lanes, count, writing))
-		continue;
+
+	for (bool moving = !node_is_leaf(root); moving;)
+	{
+		for (uint32_t i = 0; i < count; i++)
+		{
+			if (inner[i] != NULL)
+				children[i] =
+					step_choose_child(inner[i], &lanes[i].probe, writing, &guesses[i]);
+		}
+		moving = false;
+		for (uint32_t i = 0; i < count; i++)
+		{
+			if (inner[i] != NULL)
+				inner[i] = lane_enter(&lanes[i], inner[i], children[i], guesses[i]);
+			moving |= inner[i] != NULL;
+		}
+	}
 }
 
 #endif
