@@ -378,16 +378,20 @@ extent_waste(size_t slot_size, unsigned slab_pages)
 	return USABLE_PAGES * ARENA_PAGE_SIZE - slots * slot_size;
 }
 
-/* The shortest slab of a large pool that wastes under a 64th. */
+/* A large pool's slab: the shortest that wastes under a 64th, or else the best. */
 static unsigned
 large_slab_pages(size_t slot_size)
 {
-	unsigned pages = LARGE_SLAB_MIN_PAGES;
+	unsigned best = LARGE_SLAB_MIN_PAGES;
 
-	while (pages < LARGE_SLAB_MAX_PAGES &&
-		   extent_waste(slot_size, pages) > EXTENT_SIZE / 64)
-		pages++;
-	return pages;
+	for (unsigned pages = best + 1; pages <= LARGE_SLAB_MAX_PAGES &&
+									extent_waste(slot_size, best) > EXTENT_SIZE / 64;
+		 pages++)
+	{
+		if (extent_waste(slot_size, pages) < extent_waste(slot_size, best))
+			best = pages;
+	}
+	return best;
 }
 
 /* Give a lane an empty slab.  The caller holds the lane's lock.  False if refused. */
