@@ -127,8 +127,7 @@ entry_whole_size(const char *at)
 	return FRAME_HEADER + length;
 }
 
-/* The bytes that an entry could leave out.  Never its last, so that each frame has one.
- */
+/* The bytes that an entry could leave out: not its last, as each frame needs one. */
 static inline uint32
 frame_common_length(TreeKey earlier, TreeKey entry)
 {

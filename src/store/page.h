@@ -127,14 +127,16 @@ typedef struct PageDraft
 /* Put on a page a draft that is no longer.  Returns the first offset that changes. */
 extern uint16 page_apply(Page page, const PageDraft *draft);
 
-/* A page's entries, parted into those that stay and those that go. */
+/*
+ * A page's entries, parted into those that stay and those that go.  If the file allows,
+ * appended entries come to share bytes in both parts.
+ */
 typedef struct PageSifting
 {
 	int living;
 	int dead;
 	EntryRun doomed; /* the dead, in "space" */
-	PageDraft
-		draft; /* the page without them, and with its appended entries sharing bytes */
+	PageDraft draft; /* the page without them */
 	char space[BLCKSZ];
 } PageSifting;
 
