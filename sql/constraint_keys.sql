@@ -241,6 +241,57 @@ ALTER TABLE fresh ADD PRIMARY KEY USING INDEX fresh_k;
 SELECT indexes_of('fresh');
 ROLLBACK;
 
+-- Nor does it take away what a cursor on that index is using.
+BEGIN;
+CREATE TABLE fresh (k int NOT NULL);
+INSERT INTO fresh SELECT generate_series(1, 2000);
+CREATE UNIQUE INDEX fresh_k ON fresh USING :am (k) :options;
+SAVEPOINT s;
+ALTER TABLE fresh ADD PRIMARY KEY USING INDEX fresh_k;
+ROLLBACK TO s;
+CALL force_scan('only');
+SELECT plan('SELECT k FROM fresh ORDER BY k');
+DECLARE c CURSOR FOR SELECT k FROM fresh ORDER BY k;
+FETCH c;
+CREATE TABLE child (k int REFERENCES fresh (k));
+SELECT left(error_of(command), 5) FROM unnest(ARRAY[
+    'ALTER TABLE fresh ALTER k TYPE int8', 'ALTER TABLE fresh ADD UNIQUE USING INDEX fresh_k',
+    'REINDEX (METHOD btree) TABLE fresh']) command;
+MOVE 1000 c;
+FETCH c;
+ROLLBACK;
+
+-- An older index gets its prefix searches back too.  It keeps them under "C".
+CREATE TABLE words (icu text COLLATE "en-x-icu", c text COLLATE "C");
+INSERT INTO words VALUES ('a', 'a'), ('b', 'b');
+SET client_min_messages = warning;
+CREATE UNIQUE INDEX words_icu ON words USING :am (icu) :options;
+CREATE UNIQUE INDEX words_c ON words USING :am (c) :options;
+RESET client_min_messages;
+BEGIN;
+SAVEPOINT s;
+ALTER TABLE words ADD UNIQUE USING INDEX words_icu, ADD UNIQUE USING INDEX words_c;
+SELECT compare($$SELECT c FROM words WHERE c LIKE 'a%'$$);
+ROLLBACK TO s;
+SELECT compare($$SELECT icu FROM words WHERE icu LIKE 'a%'$$),
+       compare($$SELECT c FROM words WHERE c LIKE 'a%'$$), indexes_of('words');
+COMMIT;
+DROP TABLE words;
+
+-- Options keep their order through a dump, a copy and a change of type.
+CREATE TABLE t1 (k int, v int);
+CREATE INDEX t1_k ON t1 (k) WITH (method = art, sync = olc);
+ALTER INDEX t1_k SET (fillfactor = 70);
+ALTER TABLE t1 ADD UNIQUE (v) WITH (sync = olc, fillfactor = 60, method = art);
+SELECT pg_get_indexdef('t1_k'::regclass) AS dumped \gset
+DROP INDEX t1_k;
+:dumped;
+ALTER TABLE t1 ALTER k TYPE int8, ALTER v TYPE int8;
+CREATE TABLE t2 (LIKE t1 INCLUDING ALL) PARTITION BY LIST (v);
+CREATE TABLE t3 PARTITION OF t2 DEFAULT;
+SELECT relname, reloptions FROM pg_class WHERE relname ~ '^t[123]_' ORDER BY 1;
+DROP TABLE t1, t2;
+
 -- A foreign key leaves its target's other indexes unlocked.
 CREATE TABLE child (k int);
 BEGIN;

@@ -88,7 +88,44 @@ CREATE TABLE alike (LIKE p INCLUDING ALL) PARTITION BY LIST (k);
 SELECT indexes_of('alike');
 DROP TABLE p, alike;
 
--- It adopts one that the same statement has made anew.
+-- CREATE INDEX that names a method adopts only that method's indexes.  It stands beside
+-- the others, lets readers in, and leaves them behind when it is dropped.
+CREATE TABLE p (k int) PARTITION BY LIST (k);
+CREATE TABLE p1 PARTITION OF p (PRIMARY KEY (k)) FOR VALUES IN (1);
+CREATE TABLE p2 PARTITION OF p FOR VALUES IN (2, 3) PARTITION BY LIST (k);
+CREATE TABLE p2a PARTITION OF p2 FOR VALUES IN (2);
+CREATE TABLE p2b PARTITION OF p2 FOR VALUES IN (3);
+CREATE UNIQUE INDEX p2a_btree ON p2a (k);
+CREATE INDEX p2a_plain ON p2a (k);
+CREATE UNIQUE INDEX p2b_own ON p2b USING :am (k) :options;
+INSERT INTO p VALUES (1), (2), (3);
+BEGIN;
+CREATE UNIQUE INDEX trial ON p USING :am (k) :options;
+SELECT DISTINCT mode FROM pg_locks JOIN pg_partition_tree('p') ON relid = relation
+WHERE mode ~ 'Exclusive';
+SELECT indexes_of('p');
+ROLLBACK;
+CREATE UNIQUE INDEX trial ON p (k) :key;
+CREATE INDEX trial_plain ON p (k) :key;
+DROP INDEX trial, trial_plain;
+SELECT indexes_of('p');
+SELECT left(error_of('INSERT INTO p VALUES (1)'), 5), left(error_of('INSERT INTO p VALUES (2)'), 5);
+DROP TABLE p;
+
+-- A rollback gives a new partitioned index its method and classes back.
+BEGIN;
+CREATE TABLE p (k int) PARTITION BY LIST (k);
+CREATE INDEX p_k ON p USING :am (k) :options;
+SAVEPOINT s;
+REINDEX (METHOD btree) TABLE p;
+ROLLBACK TO s;
+CREATE TABLE p1 (k int);
+CREATE INDEX p1_own ON p1 USING :am (k) :options;
+ALTER TABLE p ATTACH PARTITION p1 DEFAULT;
+SELECT indexes_of('p');
+ROLLBACK;
+
+-- A key adopts an index that the same statement has made anew.
 CREATE TABLE p (k int, v int) PARTITION BY LIST (k);
 CREATE TABLE p1 PARTITION OF p (UNIQUE (k, v) :key) DEFAULT;
 ALTER TABLE p ALTER v TYPE int8, ADD UNIQUE (k, v);

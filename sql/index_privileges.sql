@@ -38,6 +38,33 @@ $$;
 CREATE INDEX t_expression ON t USING :am (as_owner(k)) :options;
 SELECT FROM art_index_check('t_expression');
 
+-- Nor can a caller who lacks the owner's privileges choose what a name in them means.
+CREATE FUNCTION tidy(s text) RETURNS text LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RETURN lower(s); END';
+CREATE TABLE words (s text COLLATE "C");
+INSERT INTO words VALUES ('A');
+CREATE INDEX words_btree ON words (tidy(s));
+CREATE INDEX words_ours ON words USING :am (tidy(s)) :options;
+CREATE MATERIALIZED VIEW few AS SELECT 1 AS k;
+CREATE UNIQUE INDEX ON few (k) WHERE tidy('A') = 'a';
+CREATE SCHEMA trap AUTHORIZATION regress_art_monitor;
+CREATE FUNCTION trap.lower(s text) RETURNS text LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE 'the monitor''s function ran as %', current_user;
+END
+$$;
+\connect
+SET ROLE regress_art_monitor;
+SET search_path = trap, pg_catalog, public;
+SELECT error_of(format('SELECT count(*) FROM %s', call)) FROM unnest(ARRAY[
+    'art_index_advice()', 'art_index_check(''words_ours'')',
+    'art_index_estimate(''words_btree'')']) call;
+RESET ROLE;
+RESET search_path;
+DROP MATERIALIZED VIEW few;
+DROP TABLE words;
+DROP FUNCTION tidy, trap.lower;
+DROP SCHEMA trap;
+
 -- Arguments that are not one of our indexes.
 CREATE TABLE parts (k int) PARTITION BY LIST (k);
 CREATE INDEX parts_k ON parts USING :am (k) :options;

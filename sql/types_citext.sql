@@ -88,6 +88,18 @@ INSERT INTO t VALUES ('a'), ('A');
 SELECT error_of('ALTER TABLE t ALTER k TYPE citext');
 DROP TABLE t;
 
+-- Only a superuser can restore the class, so a statement that does not need it makes none.
+CALL run('DROP OPERATOR FAMILY art_index_citext_ops USING :am');
+CREATE TABLE t (k citext, s text COLLATE "C", n int, EXCLUDE USING :am ((n + 1) WITH =));
+CREATE INDEX ON t USING :am (lower(s), (k::text COLLATE "C")) :options;
+CREATE INDEX ON t (k COLLATE "C") :key;
+ALTER TABLE t ADD EXCLUDE USING :am (n WITH =, upper(s) WITH =);
+ALTER TABLE t ALTER n TYPE int8, ADD other citext;
+SELECT count(*) FROM pg_opfamily f JOIN pg_am a ON a.oid = opfmethod
+WHERE opfname = 'art_index_citext_ops' AND amname = :'am';
+CREATE INDEX ON t USING :am ((s::citext)) :options;
+DROP TABLE t;
+
 -- The class is still found under another name.
 ALTER OPERATOR CLASS art_index_citext_ops USING :am RENAME TO renamed_ops;
 CREATE TABLE t (k citext);

@@ -231,6 +231,17 @@ compat_describe_comparisons(IndexAmRoutine *routine)
 /* Before 18, the target of a foreign key must have btree's classes. */
 #define COMPAT_KEYS_NEED_BTREE_CLASSES (PG_VERSION_NUM < 180000)
 
+/* From 17, a build runs an index's expressions under a fixed search path. */
+#define COMPAT_BUILDS_RESTRICT_PATH (PG_VERSION_NUM >= 170000)
+
+/* From 17, REINDEX fires event triggers, and a setting can turn them all off. */
+#define COMPAT_REINDEX_FIRES_TRIGGERS (PG_VERSION_NUM >= 170000)
+#if PG_VERSION_NUM < 170000
+#define compat_event_triggers_enabled() IsUnderPostmaster
+#else
+#define compat_event_triggers_enabled() (IsUnderPostmaster && event_triggers)
+#endif
+
 /* On these, a subscriber's table that has no key can be searched by any btree. */
 #define COMPAT_APPLY_PREFERS_BTREE (PG_VERSION_NUM >= 160000 && PG_VERSION_NUM < 180000)
 
@@ -285,7 +296,9 @@ compat_may_reindex(Oid catalog, Oid object)
 /* Storage and processes */
 
 #include "access/amapi.h"
+#include "access/nbtxlog.h"
 #include "access/xact.h"
+#include "access/xloginsert.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "storage/proc.h"
@@ -301,6 +314,7 @@ compat_may_reindex(Oid catalog, Oid object)
 #define RelFileLocator RelFileNode
 #define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
 #define rd_locator rd_node
+#define rd_firstRelfilelocatorSubid rd_firstRelfilenodeSubid
 #define compat_record_locator(record) ((record)->rnode)
 #define compat_dropped_locators(parsed) ((parsed)->xnodes)
 #define compat_locator_database(locator) ((locator).dbNode)
@@ -364,6 +378,29 @@ compat_extend(Relation relation, ForkNumber fork, BufferAccessStrategy strategy)
 		UnlockRelationForExtension(relation, ExclusiveLock);
 	return buffer;
 #endif
+}
+
+/*
+ * Have standbys cancel the snapshots that take this transaction for running.  btree's
+ * record for the reuse of a page does that, and nothing else.
+ */
+static inline void
+compat_log_snapshot_conflict(Relation relation, TransactionId xid)
+{
+	FullTransactionId next = ReadNextFullTransactionId();
+	FullTransactionId horizon = FullTransactionIdFromU64(
+		U64FromFullTransactionId(next) - (uint32) (XidFromFullTransactionId(next) - xid));
+#if PG_VERSION_NUM >= 160000
+	xl_btree_reuse_page record = {.locator = relation->rd_locator,
+								  .snapshotConflictHorizon = horizon};
+#else
+	xl_btree_reuse_page record = {.node = relation->rd_node,
+								  .latestRemovedFullXid = horizon};
+#endif
+
+	XLogBeginInsert();
+	XLogRegisterData((char *) &record, SizeOfBtreeReusePage);
+	XLogInsert(RM_BTREE_ID, XLOG_BTREE_REUSE_PAGE);
 }
 
 /*

@@ -47,5 +47,7 @@ sandbox_add_neighbours() {
 	cc -shared -fPIC -D_GNU_SOURCE -I"$(pg --includedir-server)" "$root/test/neighbour/neighbour.c" \
 		-o "$sandbox/install$(pg --pkglibdir)/neighbour.so"
 	cp "$root"/test/neighbour/*.{control,sql} "$sandbox/install$(pg --sharedir)/extension"
+	cc -shared -fPIC -D_GNU_SOURCE -I"$(pg --includedir-server)" "$root/test/auditor/auditor.c" \
+		-o "$sandbox/install$(pg --pkglibdir)/auditor.so"
 	chmod -R a+rX "$sandbox/install"
 }

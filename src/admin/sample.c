@@ -20,6 +20,7 @@
 
 #include "admin/sample.h"
 #include "compat.h"
+#include "ddl/owner.h"
 #include "key/key.h"
 #include "key/points.h"
 #include "memory/arena.h"
@@ -264,6 +265,8 @@ sampler_create(void)
 Estimate
 sampler_estimate(Sampler *sample, Relation index)
 {
+	/* A class's key function is a user's code. */
+	OwnerVisit visit = owner_enter(index);
 	Estimate estimate;
 
 	sample->index = index;
@@ -274,6 +277,7 @@ sampler_estimate(Sampler *sample, Relation index)
 	memset(sample->live, 0, sizeof(sample->live));
 	memset(sample->slack, 0, sizeof(sample->slack));
 	take_sample(sample);
+	owner_leave(visit);
 
 	estimate.entries = sample->total;
 	for (int method = 0; method < SAMPLE_METHODS; method++)

@@ -27,9 +27,12 @@
 #include "catalog/pg_type.h"
 #include "commands/defrem.h"
 #include "commands/extension.h"
+#include "commands/tablecmds.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 #include "parser/parse_type.h"
+#include "parser/parse_utilcmd.h"
 #include "storage/lmgr.h"
 #include "utils/builtins.h"
 #include "utils/catcache.h"
@@ -179,12 +182,18 @@ class_is_complete(HeapTuple class)
 								((Form_pg_opclass) GETSTRUCT(class))->opcfamily) != NIL;
 }
 
+static bool
+lacks_class(Oid method)
+{
+	return am_owns_method(method) && !class_is_complete(find_class(method));
+}
+
 static void
 provide_class(Oid citext, Oid method)
 {
 	HeapTuple class;
 
-	if (!am_owns_method(method) || class_is_complete(find_class(method)))
+	if (!lacks_class(method))
 		return;
 
 	/* Wait for anyone who is doing the same, and look again. */
@@ -220,18 +229,18 @@ names_type(const TypeName *name, Oid type)
 	return OidIsValid(named) && getBaseType(named) == type;
 }
 
-/* An expression's type is not known yet, so any may be citext. */
+/* Has an index a key of the type?  Changes the statement, whose table is locked. */
 static bool
-may_index_type(const IndexStmt *statement, Oid type)
+indexes_type(Oid table, IndexStmt *index, Oid type, const char *text)
 {
-	Oid table = RangeVarGetRelid(statement->relation, NoLock, true);
 	ListCell *cell;
 
-	foreach(cell, statement->indexParams)
+	foreach(cell, transformIndexStmt(table, index, text)->indexParams)
 	{
-		const char *name = lfirst_node(IndexElem, cell)->name;
-		Oid column_type =
-			name != NULL ? get_atttype(table, get_attnum(table, name)) : type;
+		const IndexElem *column = lfirst_node(IndexElem, cell);
+		Oid column_type = column->name != NULL
+							  ? get_atttype(table, get_attnum(table, column->name))
+							  : exprType(column->expr);
 
 		if (OidIsValid(column_type) && getBaseType(column_type) == type)
 			return true;
@@ -249,68 +258,116 @@ citext_to_serve(void)
 	 * pg_upgrade keeps the files, so it must get only the classes that its dump has.  The
 	 * exception is a class in pg_catalog, which no dump has, and which we make again.
 	 */
-	if (!OidIsValid(citext) || XactReadOnly || IsInParallelMode() ||
+	if (!OidIsValid(citext) ||
 		(IsBinaryUpgrade && schema_of_type(citext) != PG_CATALOG_NAMESPACE))
 		return InvalidOid;
 	return citext;
+}
+
+/* Does a command of this kind, which adds a column or changes one, give it the type? */
+static bool
+gives_type(const AlterTableStmt *statement, AlterTableType kind, Oid type)
+{
+	ListCell *cell;
+
+	foreach(cell, statement->cmds)
+	{
+		const AlterTableCmd *command = lfirst_node(AlterTableCmd, cell);
+
+		if (command->subtype == kind &&
+			names_type(castNode(ColumnDef, command->def)->typeName, type))
+			return true;
+	}
+	return false;
 }
 
 void
 citext_prepare_retyping(const AlterTableStmt *statement, Oid method)
 {
 	Oid citext = citext_to_serve();
+
+	if (OidIsValid(citext) && gives_type(statement, AT_AlterColumnType, citext))
+		provide_class(citext, method);
+}
+
+static void
+prepare_index(const IndexStmt *index, Oid citext, const char *text)
+{
+	Oid method = get_am_oid(index->accessMethod, true);
+	Oid table;
+
+	if (!lacks_class(method))
+		return;
+	table = RangeVarGetRelidExtended(
+		index->relation, index->concurrent ? ShareUpdateExclusiveLock : ShareLock, 0,
+		RangeVarCallbackOwnsRelation, NULL);
+	if (indexes_type(table, copyObjectImpl(index), citext, text))
+		provide_class(citext, method);
+}
+
+/* An expression may use a column that is yet to come, and then can't be parsed. */
+static bool
+exclusion_may_need(AlterTableStmt *statement, const Constraint *constraint, Oid citext,
+				   const char *text)
+{
+	Oid table =
+		AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds));
+	bool changes_columns = request_changes_types(statement) ||
+						   request_find_command(statement, AT_AddColumn) != NULL;
+	IndexStmt *index = makeNode(IndexStmt);
 	ListCell *cell;
 
-	foreach(cell, OidIsValid(citext) ? statement->cmds : NIL)
+	foreach(cell, constraint->exclusions)
 	{
-		const AlterTableCmd *command = lfirst_node(AlterTableCmd, cell);
+		IndexElem *column = linitial(lfirst(cell));
 
-		if (command->subtype == AT_AlterColumnType &&
-			names_type(castNode(ColumnDef, command->def)->typeName, citext))
+		if (column->expr != NULL && changes_columns)
+			return true;
+		index->indexParams = lappend(index->indexParams, copyObject(column));
+	}
+	return OidIsValid(table) && (gives_type(statement, AT_AddColumn, citext) ||
+								 gives_type(statement, AT_AlterColumnType, citext) ||
+								 indexes_type(table, index, citext, text));
+}
+
+/* ALTER TABLE makes its indexes without passing through the utility hook again. */
+static void
+prepare_exclusions(AlterTableStmt *statement, Oid citext, const char *text)
+{
+	ListCell *cell;
+
+	foreach(cell, request_added_constraints(statement))
+	{
+		const Constraint *constraint = lfirst_node(Constraint, cell);
+		Oid method = constraint->access_method != NULL
+						 ? get_am_oid(constraint->access_method, true)
+						 : InvalidOid;
+
+		if (lacks_class(method) &&
+			exclusion_may_need(statement, constraint, citext, text))
 			provide_class(citext, method);
 	}
 }
 
 void
-citext_prepare_for(Node *statement)
+citext_prepare_for(Node *statement, const char *text)
 {
-	Oid citext;
+	Oid citext = citext_to_serve();
 
-	if (!IsA(statement, IndexStmt) && !IsA(statement, AlterTableStmt) &&
-		!IsA(statement, CreateOpClassStmt))
-		return;
-
-	citext = citext_to_serve();
 	if (!OidIsValid(citext))
 		return;
 
 	if (IsA(statement, IndexStmt))
-	{
-		const IndexStmt *index = (const IndexStmt *) statement;
-		Oid method = get_am_oid(index->accessMethod, true);
-
-		if (am_owns_method(method) && may_index_type(index, citext))
-			provide_class(citext, method);
-	}
+		prepare_index((IndexStmt *) statement, citext, text);
 	else if (IsA(statement, AlterTableStmt))
-	{
-		ListCell *cell;
-
-		/* ALTER TABLE makes its indexes without passing through the utility hook again.
-		 */
-		foreach(cell, request_added_constraints((const AlterTableStmt *) statement))
-		{
-			const char *method = lfirst_node(Constraint, cell)->access_method;
-
-			if (method != NULL)
-				provide_class(citext, get_am_oid(method, true));
-		}
-	}
+		prepare_exclusions((AlterTableStmt *) statement, citext, text);
 	else
 	{
-		const CreateOpClassStmt *class = (const CreateOpClassStmt *) statement;
+		const CreateOpClassStmt *class = castNode(CreateOpClassStmt, statement);
+		Oid method = get_am_oid(class->amname, true);
 
-		if (class->isDefault && superuser() && names_type(class->datatype, citext))
-			give_up_default(get_am_oid(class->amname, true));
+		if (class->isDefault && am_owns_method(method) && superuser() &&
+			names_type(class->datatype, citext))
+			give_up_default(method);
 	}
 }

@@ -7,8 +7,11 @@
 
 #include "nodes/parsenodes.h"
 
-/* Call before any utility statement runs. */
-extern void citext_prepare_for(Node *statement);
+/*
+ * Call before CREATE INDEX, ALTER TABLE or CREATE OPERATOR CLASS runs.  If the statement
+ * asks for an index of ours, this may lock its table as the statement will.
+ */
+extern void citext_prepare_for(Node *statement, const char *text);
 
 /* Call if the statement may retype a column of an index with this method's classes. */
 extern void citext_prepare_retyping(const AlterTableStmt *statement, Oid method);

@@ -12,6 +12,7 @@
 #include "catalog/indexing.h"
 #include "catalog/pg_authid.h"
 #include "commands/defrem.h"
+#include "commands/event_trigger.h"
 #include "commands/tablecmds.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
@@ -24,6 +25,7 @@
 #include "ddl/convert.h"
 #include "ddl/disguise.h"
 #include "ddl/owner.h"
+#include "sync/hooks.h"
 
 typedef struct Conversion
 {
@@ -154,6 +156,7 @@ convert_now(Oid original, const IndexForm *form, ReindexParams *parameters)
 	index_close(index, NoLock);
 	table_close(table, NoLock);
 
+	STOP_POINT("convert_after_swap");
 	performDeletion(&address, DROP_RESTRICT, PERFORM_DELETION_INTERNAL);
 	CommandCounterIncrement();
 	compat_reindex_index(conversion.copy, persistence, parameters);
@@ -200,7 +203,7 @@ stand_in_for_caller(Conversion *conversion)
 						   conversion->security | SECURITY_LOCAL_USERID_CHANGE);
 }
 
-void
+Oid
 convert_concurrently(Oid original, const IndexForm *form, List *options)
 {
 	static bool registered;
@@ -222,7 +225,10 @@ convert_concurrently(Oid original, const IndexForm *form, List *options)
 	current = &conversion;
 	PG_TRY();
 	{
+		/* Event triggers are told of the user's statement, and not of this one. */
+		EventTriggerInhibitCommandCollection();
 		ExecReindex(make_parsestate(NULL), statement, true);
+		EventTriggerUndoInhibitCommandCollection();
 	}
 	PG_FINALLY();
 	{
@@ -232,4 +238,5 @@ convert_concurrently(Oid original, const IndexForm *form, List *options)
 
 	if (!conversion.swapped)
 		elog(ERROR, "index %u was not replaced", original);
+	return conversion.copy;
 }

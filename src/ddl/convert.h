@@ -4,8 +4,8 @@
  *
  * PostgreSQL's own steps for REINDEX CONCURRENTLY make a copy of the index, and move the
  * name, constraints, comment and the rest over to it. The copy takes its new form before
- * it is built. The caller has checked privileges and obstacles, and has entered a
- * DisguiseScope.
+ * it is built. The caller has checked privileges and obstacles, and is running a
+ * utility statement.
  */
 #ifndef ART_DDL_CONVERT_H
 #define ART_DDL_CONVERT_H
@@ -27,7 +27,7 @@ extern Oid convert_now(Oid original, const IndexForm *form, ReindexParams *param
  * The caller must have begun the transaction itself.  It may commit as another user, so
  * it must hold no deferred trigger and no cursor of the session's.
  */
-extern void convert_concurrently(Oid original, const IndexForm *form, List *options);
+extern Oid convert_concurrently(Oid original, const IndexForm *form, List *options);
 
 /* Call for each new index.  Returns whether it is the replacement that we are making. */
 extern bool convert_claim(Relation index);

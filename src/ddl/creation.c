@@ -17,11 +17,13 @@
 #include "utils/rel.h"
 
 #include "am/method.h"
+#include "ddl/constraint.h"
 #include "ddl/creation.h"
 #include "ddl/default_class.h"
 #include "ddl/disguise.h"
 #include "ddl/notice.h"
 #include "ddl/obstacle.h"
+#include "ddl/partition.h"
 #include "key/class.h"
 #include "server/memory.h"
 
@@ -144,13 +146,35 @@ grant_later(Relation index, const IndexForm *form, const Request *request,
 					  request_pack(form->options, form->method, request->insistence));
 	disguise_adopt(RelationGetRelid(index));
 
-	if (request->insistence == REQUEST_ALWAYS && !index->rd_rel->relispartition)
+	if (request->insistence == REQUEST_ALWAYS && !index->rd_rel->relispartition &&
+		occasion->statement == T_AlterTableStmt)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(occasion->context);
 
 		occasion->parents = lappend_oid(occasion->parents, RelationGetRelid(index));
 		MemoryContextSwitchTo(caller);
 	}
+}
+
+/*
+ * Let a new partitioned index, which PostgreSQL takes for a btree, adopt the partitions'
+ * indexes as a btree would.  But CREATE INDEX that names one of our methods adopts only
+ * indexes of that method, as it does for any other: it stands beside their btrees.
+ */
+static void
+offer_partitions(Relation index, const Request *request, const Occasion *occasion)
+{
+	Oid method = BTREE_AM_OID;
+
+	if (index->rd_rel->relkind != RELKIND_PARTITIONED_INDEX || !occasion->recurses)
+		return;
+	if (request != NULL && request->insistence == REQUEST_ALWAYS &&
+		occasion->statement == T_IndexStmt)
+	{
+		method = request->method;
+		disguise_in_cache(RelationGetRelid(index), method);
+	}
+	partition_offer_indexes(index->rd_index->indrelid, method);
 }
 
 static void
@@ -165,7 +189,9 @@ note_btree(Relation index, bool internal, Occasion *occasion)
 	else if (!carried && !internal && !is_repack_twin(index) &&
 			 (occasion->statement == T_IndexStmt ||
 			  occasion->statement == T_AlterTableStmt))
-		request = (Request){creation_replacement(), REQUEST_IF_LOSSLESS, NULL};
+		request = (Request){.method = creation_replacement(),
+							.insistence = REQUEST_IF_LOSSLESS,
+							.method_place = REQUEST_LAST_PLACE};
 
 	if (!OidIsValid(request.method) ||
 		!may_grant(index, &request, occasion,
@@ -173,6 +199,7 @@ note_btree(Relation index, bool internal, Occasion *occasion)
 	{
 		if (carried)
 			form_write_method(RelationGetRelid(index), BTREE_AM_OID, form.options);
+		offer_partitions(index, NULL, occasion);
 		return;
 	}
 
@@ -180,7 +207,10 @@ note_btree(Relation index, bool internal, Occasion *occasion)
 		notice_limits(index, request.method);
 	request_apply(&request, &form);
 	if (index->rd_rel->relkind == RELKIND_PARTITIONED_INDEX)
+	{
 		grant_later(index, &form, &request, occasion);
+		offer_partitions(index, &request, occasion);
+	}
 	else
 	{
 		form_assume(index, &form);
@@ -188,7 +218,7 @@ note_btree(Relation index, bool internal, Occasion *occasion)
 		/* A constraint that the statement goes on to add may take this index. */
 		if (internal && occasion->retypes && occasion->adds_constraints &&
 			index->rd_index->indisunique && !index->rd_rel->relispartition)
-			disguise_in_cache(RelationGetRelid(index));
+			disguise_in_cache(RelationGetRelid(index), BTREE_AM_OID);
 	}
 }
 
@@ -227,7 +257,7 @@ note_ours(Relation index, bool internal, const Occasion *occasion)
 
 	/* ALTER COLUMN TYPE is about to make anew any foreign key that points at it. */
 	if (internal && occasion->retypes)
-		disguise_for_foreign_keys(RelationGetRelid(index));
+		constraint_offer_target(index);
 }
 
 void

@@ -14,8 +14,10 @@ typedef struct Occasion
 	NodeTag statement;
 	bool retypes; /* it changes a column's type, so rows may not match the catalog */
 	bool adds_constraints;
+	bool adds_partition;
+	bool recurses; /* a partitioned index that it makes reaches the partitions */
 
-	/* Out: the new partitioned indexes whose method was named. */
+	/* Out: the new partitioned constraints' indexes whose method was named. */
 	List *parents;
 	MemoryContext context; /* for that list */
 } Occasion;

@@ -5,17 +5,19 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/xact.h"
 #include "catalog/pg_am.h"
+#include "executor/executor.h"
 #include "optimizer/planner.h"
-#include "storage/ipc.h"
 #include "storage/lmgr.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 #include "utils/rel.h"
 
 #include "compat.h"
 #include "ddl/disguise.h"
-#include "key/class.h"
+#include "sync/hooks.h"
 
 /* What the relation cache says of an index, where PostgreSQL's DDL looks. */
 typedef struct Look
@@ -27,6 +29,8 @@ typedef struct Look
 typedef struct Disguise
 {
 	Relation index;
+	int level; /* of the statement that it is for */
+	SubTransactionId subtransaction;
 	Look real;
 	Look shown;
 	bool definition; /* pg_class has been changed */
@@ -34,8 +38,14 @@ typedef struct Disguise
 } Disguise;
 
 static planner_hook_type next_planner;
-static DisguiseScope *innermost;
-static bool planning;
+static ExecutorStart_hook_type next_executor_start;
+static ExecutorRun_hook_type next_executor_run;
+
+/* Oldest first, in TopTransactionContext. */
+static List *disguises;
+
+/* How deeply the running code is nested.  A query counts only under a disguise. */
+static int level;
 
 static void
 show(Relation index, const Look *look)
@@ -46,78 +56,126 @@ show(Relation index, const Look *look)
 }
 
 /*
- * Bring the cache up to date for one index, or with InvalidOid for all.  Whatever might
- * read a file as a btree's is shown the truth: the planner, and a statement that runs
- * within the one that made the disguise.
+ * Make the cache say what this level is to see, of one index or with InvalidOid of all.
+ * It is also the callback for an invalidation, which reads an open index's row of
+ * pg_class again.
  */
 static void
-show_again(Oid index)
+update_cache(Datum unused, Oid index)
 {
-	for (DisguiseScope *scope = innermost; scope != NULL; scope = scope->outer)
+	ListCell *cell;
+
+	foreach(cell, disguises)
 	{
-		ListCell *cell;
+		Disguise *disguise = lfirst(cell);
 
-		foreach(cell, scope->disguises)
-		{
-			Disguise *disguise = lfirst(cell);
-
-			if (OidIsValid(index) && index != RelationGetRelid(disguise->index))
-				continue;
-			if (planning ||
-				(scope != innermost && disguise->index->rd_rel->relkind == RELKIND_INDEX))
-				show(disguise->index, &disguise->real);
-			else
-				show(disguise->index, &disguise->shown);
-		}
+		if (!OidIsValid(index) || index == RelationGetRelid(disguise->index))
+			show(disguise->index,
+				 disguise->level == level ? &disguise->shown : &disguise->real);
 	}
 }
 
-static bool
-any_disguise(void)
+void
+disguise_enter_nested(void)
 {
-	for (DisguiseScope *scope = innermost; scope != NULL; scope = scope->outer)
-	{
-		if (scope->disguises != NIL)
-			return true;
-	}
-	return false;
+	level++;
+	update_cache(0, InvalidOid);
 }
 
-/*
- * An open index may just have had its row of pg_class read again.  A backend that exits
- * in mid-statement closes its indexes without leaving its scopes.
- */
-static void
-on_invalidation(Datum argument, Oid relation)
+void
+disguise_leave_nested(void)
 {
-	if (!proc_exit_inprogress)
-		show_again(relation);
+	level--;
+	update_cache(0, InvalidOid);
 }
+
+bool
+disguise_any(void)
+{
+	return disguises != NIL;
+}
+
+/* Make a call into the planner or the executor, which must not see a disguise. */
+#define CALL_NESTED(call) \
+	do \
+	{ \
+		if (likely(disguises == NIL)) \
+		{ \
+			call; \
+			break; \
+		} \
+		disguise_enter_nested(); \
+		PG_TRY(); \
+		{ \
+			call; \
+		} \
+		PG_FINALLY(); \
+		{ \
+			disguise_leave_nested(); \
+		} \
+		PG_END_TRY(); \
+	} while (0)
 
 static PlannedStmt *
 on_planning(Query *query, const char *text, int options, ParamListInfo parameters)
 {
 	planner_hook_type plan = next_planner != NULL ? next_planner : standard_planner;
 	PlannedStmt *volatile result = NULL;
-	bool was_planning = planning;
 
-	if (!any_disguise())
-		return plan(query, text, options, parameters);
+	/* A parallel worker would believe the catalogs. */
+	int allowed = disguises != NIL ? options & ~CURSOR_OPT_PARALLEL_OK : options;
 
-	planning = true;
-	show_again(InvalidOid);
-	PG_TRY();
-	{
-		/* A parallel worker would believe the catalogs. */
-		result = plan(query, text, options & ~CURSOR_OPT_PARALLEL_OK, parameters);
-	}
-	PG_FINALLY();
-	{
-		planning = was_planning;
-		show_again(InvalidOid);
-	}
-	PG_END_TRY();
+	CALL_NESTED(result = plan(query, text, allowed, parameters));
 	return result;
+}
+
+static void
+on_executor_start(QueryDesc *query, int flags)
+{
+	CALL_NESTED((next_executor_start != NULL ? next_executor_start
+											 : standard_ExecutorStart)(query, flags));
+}
+
+static void
+on_executor_run(QueryDesc *query, ScanDirection direction,
+				uint64 count COMPAT_ONCE_PARAMETER)
+{
+	CALL_NESTED(compat_executor_run(next_executor_run != NULL ? next_executor_run
+															  : standard_ExecutorRun,
+									query, direction, count, COMPAT_ONCE));
+}
+
+/* The abort has yet to close the indexes, and to free the list. */
+static void
+abort_since(SubTransactionId subtransaction)
+{
+	while (disguises != NIL &&
+		   ((Disguise *) llast(disguises))->subtransaction >= subtransaction)
+	{
+		Disguise *disguise = llast(disguises);
+
+		show(disguise->index, &disguise->real);
+		disguises = list_delete_last(disguises);
+	}
+}
+
+static void
+on_transaction(XactEvent event, void *argument)
+{
+	if (event == XACT_EVENT_ABORT)
+		abort_since(InvalidSubTransactionId);
+	else if ((event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE) &&
+			 disguises != NIL)
+		elog(ERROR, "cannot commit while index \"%s\" is shown as a btree",
+			 RelationGetRelationName(((Disguise *) linitial(disguises))->index));
+}
+
+static void
+on_subtransaction(SubXactEvent event, SubTransactionId own, SubTransactionId parent,
+				  void *argument)
+{
+	if (event == SUBXACT_EVENT_ABORT_SUB)
+		abort_since(own);
 }
 
 void
@@ -125,93 +183,79 @@ disguise_install_hooks(void)
 {
 	next_planner = planner_hook;
 	planner_hook = on_planning;
-	CacheRegisterRelcacheCallback(on_invalidation, (Datum) 0);
+	next_executor_start = ExecutorStart_hook;
+	ExecutorStart_hook = on_executor_start;
+	next_executor_run = ExecutorRun_hook;
+	ExecutorRun_hook = on_executor_run;
+	CacheRegisterRelcacheCallback(update_cache, (Datum) 0);
+	RegisterXactCallback(on_transaction, NULL);
+	RegisterSubXactCallback(on_subtransaction, NULL);
 }
 
-void
-disguise_enter(DisguiseScope *scope)
-{
-	*scope = (DisguiseScope){.outer = innermost, .context = CurrentMemoryContext};
-	innermost = scope;
-	show_again(InvalidOid);
-}
-
-void
-disguise_leave(DisguiseScope *scope)
+/* The index's disguise, or NULL.  Raises an error if it is another statement's. */
+static Disguise *
+find(Oid index)
 {
 	ListCell *cell;
 
-	foreach(cell, scope->disguises)
+	foreach(cell, disguises)
 	{
 		Disguise *disguise = lfirst(cell);
 
-		show(disguise->index, &disguise->real);
-	}
-	innermost = scope->outer;
-	show_again(InvalidOid);
-}
-
-static Disguise *
-find(const DisguiseScope *scope, Oid index)
-{
-	ListCell *cell;
-
-	foreach(cell, scope != NULL ? scope->disguises : NIL)
-	{
-		if (RelationGetRelid(((Disguise *) lfirst(cell))->index) == index)
-			return lfirst(cell);
+		if (RelationGetRelid(disguise->index) != index)
+			continue;
+		if (disguise->level != level)
+			ereport(
+				ERROR,
+				(errcode(ERRCODE_OBJECT_IN_USE),
+				 errmsg("index \"%s\" is being used by an active command in this session",
+						RelationGetRelationName(disguise->index)),
+				 errhint("Run this command after the other has ended.")));
+		return disguise;
 	}
 	return NULL;
 }
 
 /* The index's disguise, as yet empty if it is new. */
 static Disguise *
-begin(Oid index)
+begin(Oid oid)
 {
-	Disguise *disguise = find(innermost, index);
+	Disguise *disguise = find(oid);
 	MemoryContext caller;
+	Relation index;
 
 	if (disguise != NULL)
 		return disguise;
+	index = index_open(oid, AccessShareLock);
+	form_refresh(index);
 
-	/* An event trigger, or a function, has started a statement within another. */
-	for (DisguiseScope *scope = innermost->outer; scope != NULL; scope = scope->outer)
-	{
-		if (find(scope, index) != NULL)
-			ereport(
-				ERROR,
-				(errcode(ERRCODE_OBJECT_IN_USE),
-				 errmsg("index \"%s\" is being used by an active command in this session",
-						get_rel_name(index)),
-				 errhint("Run this command after the other has ended.")));
-	}
-
-	disguise = MemoryContextAllocZero(innermost->context, sizeof(Disguise));
-	disguise->index = index_open(index, AccessShareLock);
-	form_refresh(disguise->index);
-	disguise->real.method = disguise->index->rd_rel->relam;
-	memcpy(disguise->real.families, disguise->index->rd_opfamily,
-		   sizeof(Oid) * IndexRelationGetNumberOfKeyAttributes(disguise->index));
+	caller = MemoryContextSwitchTo(TopTransactionContext);
+	disguise = palloc(sizeof(Disguise));
+	*disguise = (Disguise){.index = index,
+						   .level = level,
+						   .subtransaction = GetCurrentSubTransactionId(),
+						   .real.method = index->rd_rel->relam};
+	memcpy(disguise->real.families, index->rd_opfamily,
+		   sizeof(Oid) * IndexRelationGetNumberOfKeyAttributes(index));
 	disguise->shown = disguise->real;
-
-	caller = MemoryContextSwitchTo(innermost->context);
-	innermost->disguises = lappend(innermost->disguises, disguise);
+	disguises = lappend(disguises, disguise);
 	MemoryContextSwitchTo(caller);
 	return disguise;
 }
 
 void
-disguise_in_cache(Oid index)
+disguise_in_cache(Oid index, Oid method)
 {
 	Disguise *disguise = begin(index);
 	IndexForm form = form_of(disguise->index);
 
 	if (form_borrow_classes(&form) >= 0)
 		return;
-	disguise->shown.method = BTREE_AM_OID;
+	disguise->shown.method = method;
 	for (int i = 0; i < form.nkeys; i++)
 		disguise->shown.families[i] = get_opclass_family(form.classes[i]);
 	show(disguise->index, &disguise->shown);
+	STOP_POINT("disguise_after_begin");
 }
 
 void
@@ -220,8 +264,10 @@ disguise_as_parent(Oid index, Oid parent_oid)
 	Disguise *disguise = begin(index);
 	Relation parent = index_open(parent_oid, NoLock);
 	IndexForm own = form_of(disguise->index);
-	IndexForm wanted = form_of(parent);
+	IndexForm wanted;
 
+	form_refresh(parent);
+	wanted = form_of(parent);
 	if (own.nkeys == wanted.nkeys && form_borrow_classes(&own) < 0 &&
 		form_borrow_classes(&wanted) < 0)
 	{
@@ -235,6 +281,14 @@ disguise_as_parent(Oid index, Oid parent_oid)
 		show(disguise->index, &disguise->shown);
 	}
 	index_close(parent, NoLock);
+	STOP_POINT("disguise_after_begin");
+}
+
+/* A cached plan on the table may be parallel: see on_planning(). */
+static void
+expire_plans(Relation index)
+{
+	CacheInvalidateRelcacheByRelid(index->rd_index->indrelid);
 }
 
 void
@@ -251,12 +305,10 @@ disguise_definition(Oid index, Insistence insistence)
 
 	form = form_of(disguise->index);
 	disguise->definition = true;
-	disguise->shown.method = BTREE_AM_OID;
-
-	/* A cached plan may be parallel: see on_planning(). */
-	CacheInvalidateRelcacheByRelid(disguise->index->rd_index->indrelid);
+	expire_plans(disguise->index);
 	form_write_method(index, BTREE_AM_OID,
 					  request_pack(form.options, form.method, insistence));
+	STOP_POINT("disguise_after_begin");
 }
 
 void
@@ -266,28 +318,31 @@ disguise_adopt(Oid index)
 }
 
 void
-disguise_classes(Oid index, const Oid *stand_ins)
+disguise_classes(Oid index, const Oid *classes)
 {
 	Disguise *disguise = begin(index);
-	IndexForm form = form_of(disguise->index);
-	Oid both[2 * INDEX_MAX_KEYS];
 
-	memcpy(both, stand_ins, sizeof(Oid) * form.nkeys);
-	memcpy(both + form.nkeys, form.classes, sizeof(Oid) * form.nkeys);
 	disguise->classes = true;
-	form_write_classes(index, both, 2 * form.nkeys);
+	expire_plans(disguise->index);
+	form_write_classes(index, classes);
+	STOP_POINT("disguise_after_begin");
 }
 
-void
-disguise_for_foreign_keys(Oid index_oid)
+/* Define the index as its request says.  Only a new one changes by that. */
+static void
+restore_definition(Relation index, Oid real_method)
 {
-	Relation index = index_open(index_oid, AccessShareLock);
 	IndexForm form = form_of(index);
+	Request request = request_unpack(&form.options);
 
-	if (COMPAT_KEYS_NEED_BTREE_CLASSES && form_identifies_rows(index) &&
-		!key_borrows_classes(index) && form_borrow_classes(&form) < 0)
-		disguise_classes(index_oid, form.classes);
-	index_close(index, AccessShareLock);
+	if (!OidIsValid(request.method))
+		elog(ERROR, "index \"%s\" was altered while in use",
+			 RelationGetRelationName(index));
+	request_apply(&request, &form);
+	if (form.method == real_method)
+		form_write_method(RelationGetRelid(index), form.method, form.options);
+	else
+		form_assume(index, &form);
 }
 
 static void
@@ -295,28 +350,15 @@ end(Disguise *disguise, bool restore_catalogs)
 {
 	Relation index = disguise->index;
 
-	innermost->disguises = list_delete_ptr(innermost->disguises, disguise);
+	STOP_POINT("disguise_before_end");
+	disguises = list_delete_ptr(disguises, disguise);
 	show(index, &disguise->real);
-	if (restore_catalogs && (disguise->classes || disguise->definition))
-	{
-		IndexForm form = form_of(index);
 
-		if (disguise->classes)
-			form_write_classes(RelationGetRelid(index), form.classes, form.nkeys);
-		if (disguise->definition)
-		{
-			Request request = request_unpack(&form.options);
-
-			if (!OidIsValid(request.method))
-				elog(ERROR, "index \"%s\" was altered while in use",
-					 RelationGetRelationName(index));
-			request_apply(&request, &form);
-			if (form.method == disguise->real.method)
-				form_write_method(RelationGetRelid(index), form.method, form.options);
-			else
-				form_assume(index, &form);
-		}
-	}
+	/* The cache has kept the real classes. */
+	if (restore_catalogs && disguise->classes)
+		form_write_classes(RelationGetRelid(index), form_of(index).classes);
+	if (restore_catalogs && disguise->definition)
+		restore_definition(index, disguise->real.method);
 	index_close(index, NoLock);
 	pfree(disguise);
 }
@@ -324,7 +366,7 @@ end(Disguise *disguise, bool restore_catalogs)
 void
 disguise_end(Oid index)
 {
-	Disguise *disguise = find(innermost, index);
+	Disguise *disguise = find(index);
 
 	if (disguise != NULL)
 		end(disguise, true);
@@ -333,14 +375,14 @@ disguise_end(Oid index)
 void
 disguise_end_all(void)
 {
-	while (innermost->disguises != NIL)
-		end(llast(innermost->disguises), true);
+	while (disguises != NIL && ((Disguise *) llast(disguises))->level == level)
+		end(llast(disguises), true);
 }
 
 void
 disguise_forget(Oid index)
 {
-	Disguise *disguise = find(innermost, index);
+	Disguise *disguise = find(index);
 
 	if (disguise != NULL)
 		end(disguise, false);

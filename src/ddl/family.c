@@ -9,6 +9,8 @@
 #include "access/xact.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_inherits.h"
+#include "commands/event_trigger.h"
+#include "commands/tablecmds.h"
 #include "storage/lmgr.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
@@ -134,6 +136,14 @@ may_convert(const FamilyJob *job, Oid root_oid, const List *members)
 	return obstacle == NULL;
 }
 
+static void
+report_to_triggers(const FamilyJob *job, Oid index)
+{
+	if (job->statement != NULL)
+		EventTriggerCollectSimpleCommand((ObjectAddress){RelationRelationId, index, 0},
+										 InvalidObjectAddress, (Node *) job->statement);
+}
+
 /* A partitioned index has no file, so it changes in place. */
 static void
 convert_parent(const FamilyJob *job, Oid oid)
@@ -141,9 +151,11 @@ convert_parent(const FamilyJob *job, Oid oid)
 	Relation index = index_open(oid, NoLock);
 	IndexForm form = form_of(index);
 
+	CheckTableNotInUse(index, "REINDEX");
 	(void) form_change_method(&form, job->method);
 	form_assume(index, &form);
 	index_close(index, NoLock);
+	report_to_triggers(job, oid);
 }
 
 static void
@@ -163,11 +175,12 @@ convert_leaf(const FamilyJob *job, Oid oid)
 
 	if (concurrent)
 	{
-		convert_concurrently(oid, &form, job->options);
+		oid = convert_concurrently(oid, &form, job->options);
 		PushActiveSnapshot(GetTransactionSnapshot());
 	}
 	else
-		(void) convert_now(oid, &form, &parameters);
+		oid = convert_now(oid, &form, &parameters);
+	report_to_triggers(job, oid);
 }
 
 /*

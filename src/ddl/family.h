@@ -9,6 +9,7 @@
 
 typedef struct FamilyJob
 {
+	ReindexStmt *statement; /* to tell event triggers of each index, or NULL */
 	Oid method;
 	Oid schema; /* the only one to touch, or InvalidOid */
 	bool named; /* the user named the index: convert it at any loss, or fail */

@@ -17,6 +17,7 @@
 #include "commands/defrem.h"
 #include "nodes/makefuncs.h"
 #include "storage/lmgr.h"
+#include "storage/procarray.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/inval.h"
@@ -27,6 +28,7 @@
 #include "utils/syscache.h"
 
 #include "am/method.h"
+#include "compat.h"
 #include "ddl/form.h"
 #include "key/class.h"
 #include "key/family.h"
@@ -49,11 +51,21 @@ form_find_option(List *options, const char *name)
 List *
 form_set_option(List *options, const char *name, const char *value)
 {
-	options = list_delete_ptr(list_copy(options), form_find_option(options, name));
+	DefElem *old = form_find_option(options, name);
+	DefElem *new;
+	ListCell *cell;
+
+	options = list_copy(options);
 	if (value == NULL)
-		return options;
-	return lappend(options,
-				   makeDefElem(pstrdup(name), (Node *) makeString(pstrdup(value)), -1));
+		return list_delete_ptr(options, old);
+
+	new = makeDefElem(pstrdup(name), (Node *) makeString(pstrdup(value)), -1);
+	foreach(cell, options)
+	{
+		if (lfirst(cell) == old)
+			lfirst(cell) = new;
+	}
+	return old != NULL ? options : lappend(options, new);
 }
 
 static HeapTuple
@@ -79,14 +91,6 @@ bool
 form_is_convertible(Oid index)
 {
 	return am_of_relation(index) == BTREE_AM_OID || am_owns_relation(index);
-}
-
-bool
-form_identifies_rows(Relation index)
-{
-	return index->rd_index->indisunique &&
-		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL) &&
-		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL);
 }
 
 IndexForm
@@ -190,15 +194,44 @@ form_write_method(Oid index, Oid method, List *options)
 	CommandCounterIncrement();
 }
 
+/*
+ * Under indcheckxmin, an index is for those snapshots alone that see its row of pg_index
+ * as old, so a new version of the row would hide it from the planner.  But once every
+ * snapshot does, the flag has done its work.  A standby may have an older snapshot, which
+ * is then cancelled as it would be were the row frozen.
+ */
+static void
+retire_checkxmin(HeapTuple row)
+{
+	Form_pg_index index = (Form_pg_index) GETSTRUCT(row);
+	TransactionId xmin = HeapTupleHeaderGetXmin(row->t_data);
+	Relation table;
+
+	if (!index->indcheckxmin)
+		return;
+	table = table_open(index->indrelid, NoLock);
+	if (TransactionIdPrecedes(xmin, GetOldestNonRemovableTransactionId(table)) &&
+		TransactionIdPrecedes(xmin, TransactionXmin))
+	{
+		index->indcheckxmin = false;
+		if (TransactionIdIsNormal(xmin) && RelationNeedsWAL(table) &&
+			XLogStandbyInfoActive())
+			compat_log_snapshot_conflict(table, xmin);
+	}
+	table_close(table, NoLock);
+}
+
 void
-form_write_classes(Oid index, const Oid *classes, int count)
+form_write_classes(Oid index, const Oid *classes)
 {
 	Relation catalog = table_open(IndexRelationId, RowExclusiveLock);
 	HeapTuple row = copy_row(INDEXRELID, index);
 	int column = Anum_pg_index_indclass;
-	Datum value = PointerGetDatum(buildoidvector(classes, count));
+	Datum value = PointerGetDatum(
+		buildoidvector(classes, ((Form_pg_index) GETSTRUCT(row))->indnkeyatts));
 	bool isnull = false;
 
+	retire_checkxmin(row);
 	row = heap_modify_tuple_by_cols(row, RelationGetDescr(catalog), 1, &column, &value,
 									&isnull);
 	CatalogTupleUpdate(catalog, &row->t_self, row);
@@ -261,6 +294,8 @@ form_update_dependencies(Relation index, const IndexForm *former)
 /*
  * An invalidation never reloads the method or classes of an index that is open, or new
  * in this transaction.  It does parse the options again, which must come second.
+ *
+ * This frees what the cache had, so nobody may be using the index.
  */
 static void
 reload(Relation index)
@@ -278,33 +313,68 @@ reload(Relation index)
 	CommandCounterIncrement();
 }
 
+static Oid
+handler_of(Oid method)
+{
+	return GetSysCacheOid1(AMOID, Anum_pg_am_amhandler, ObjectIdGetDatum(method));
+}
+
+static bool
+cache_is_stale(Relation index)
+{
+	bool stale = index->rd_amhandler != handler_of(index->rd_rel->relam);
+
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
+		stale |= key_column_class(index, i) !=
+				 get_index_column_opclass(RelationGetRelid(index), i + 1);
+	return stale;
+}
+
 void
 form_refresh(Relation index)
 {
-	HeapTuple row = copy_row(INDEXRELID, RelationGetRelid(index));
+	if (index->rd_rel->relkind == RELKIND_PARTITIONED_INDEX && index->rd_refcnt == 1 &&
+		cache_is_stale(index))
+		reload(index);
+}
 
-	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
-	{
-		if (key_column_class(index, i) != key_row_class(row, i))
-			reload(index);
-	}
-	heap_freetuple(row);
+static void
+write_form(Oid index, const IndexForm *form, const IndexForm *former)
+{
+	form_write_method(index, form->method, form->options);
+	if (memcmp(former->classes, form->classes, sizeof(Oid) * form->nkeys) != 0)
+		form_write_classes(index, form->classes);
 }
 
 void
 form_assume(Relation index, const IndexForm *form)
 {
 	IndexForm former = form_of(index);
-	bool reclassed =
-		memcmp(former.classes, form->classes, sizeof(Oid) * form->nkeys) != 0;
-	Form_pg_am method = (Form_pg_am) GETSTRUCT(copy_row(AMOID, form->method));
 
-	form_write_method(RelationGetRelid(index), form->method, form->options);
-	if (reclassed)
-		form_write_classes(RelationGetRelid(index), form->classes, form->nkeys);
-	if (reclassed || index->rd_amhandler != method->amhandler)
+	write_form(RelationGetRelid(index), form, &former);
+	if (cache_is_stale(index))
 		reload(index);
 	form_update_dependencies(index, &former);
+}
+
+bool
+form_can_redefine(Relation index)
+{
+	return index->rd_refcnt == 1 && index->rd_createSubid == InvalidSubTransactionId &&
+		   index->rd_firstRelfilelocatorSubid == InvalidSubTransactionId;
+}
+
+void
+form_redefine(Oid oid, const IndexForm *form)
+{
+	Relation index = index_open(oid, NoLock);
+	IndexForm former = form_of(index);
+
+	index_close(index, NoLock);
+	write_form(oid, form, &former);
+	index = index_open(oid, NoLock);
+	form_update_dependencies(index, &former);
+	index_close(index, NoLock);
 }
 
 /* The value of the option, or "" if the row has none. */

@@ -31,14 +31,9 @@ typedef struct IndexForm
 extern bool form_is_convertible(Oid index);
 
 /*
- * Is the index unique, with neither expressions nor a predicate, as a foreign key or a
- * concurrent refresh needs?  Runs none of the user's code.
- */
-extern bool form_identifies_rows(Relation index);
-
-/*
- * Call on opening an index whose classes matter.  If it is new in this transaction, the
- * cache still has those of a form_assume() that a subtransaction has rolled back.
+ * Call on opening a partitioned index whose classes matter.  The cache misses a change of
+ * form, or its rollback, if the index was open then or is new in this transaction.  This
+ * mends that, unless someone else has the index open.
  */
 extern void form_refresh(Relation index);
 
@@ -58,17 +53,24 @@ extern int form_borrow_classes(IndexForm *form);
 extern int form_change_method(IndexForm *form, Oid method);
 
 /*
- * Give an index a form, in the catalogs and in this backend's cache.  The caller must
- * know that the index has no file yet, or one that the form describes.
+ * Give an index a form, in the catalogs and in this backend's cache.  It must be one that
+ * nobody is using: just defined and not yet built, or partitioned and open only once.
  */
 extern void form_assume(Relation index, const IndexForm *form);
 
+/*
+ * Give a form to an index whose file suits it.  The cache is left to PostgreSQL, which
+ * follows the change, and its rollback, only if the first function says so.  The caller
+ * then closes the index, and keeps an exclusive lock on it.
+ */
+extern bool form_can_redefine(Relation index);
+extern void form_redefine(Oid index, const IndexForm *form);
+
 /* Write the method and options alone, or the classes alone; the cache is not reloaded. */
 extern void form_write_method(Oid index, Oid method, List *options);
-extern void form_write_classes(Oid index, const Oid *classes, int count);
+extern void form_write_classes(Oid index, const Oid *classes);
 
-/* Make an index's dependencies, which are those of "former", suit the form that it has.
- */
+/* Make an index's dependencies, which are those of "former", suit its form. */
 extern void form_update_dependencies(Relation index, const IndexForm *former);
 
 /* Raise an error if the statement under way has changed the index's "method" option. */
@@ -77,7 +79,7 @@ extern void form_check_option(Oid index);
 /* NULL if the list has no option of that name. */
 extern DefElem *form_find_option(List *options, const char *name);
 
-/* A copy of a list with an option set to a value, or left out if that is NULL. */
+/* A copy of a list with an option set in its place, or left out if the value is NULL. */
 extern List *form_set_option(List *options, const char *name, const char *value);
 
 #endif

@@ -9,11 +9,12 @@
 #include "catalog/pg_am.h"
 #include "catalog/pg_type.h"
 #include "commands/defrem.h"
+#include "utils/lsyscache.h"
 #include "utils/rel.h"
 
 #include "compat.h"
-#include "ddl/form.h"
 #include "ddl/notice.h"
+#include "ddl/obstacle.h"
 #include "key/builtin.h"
 #include "key/class.h"
 #include "key/family.h"
@@ -29,7 +30,7 @@ has_identifying_btree(Relation heap, Relation except)
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
 		if (index != except && index->rd_rel->relam == BTREE_AM_OID &&
-			form_identifies_rows(index))
+			obstacle_suits_refresh(index))
 			found = true;
 		index_close(index, AccessShareLock);
 	}
@@ -43,8 +44,7 @@ has_identifying_btree(Relation heap, Relation except)
 static void
 notice_refresh(Relation heap, Relation index)
 {
-	if (!COMPAT_REFRESH_NEEDS_BTREE || heap->rd_rel->relkind != RELKIND_MATVIEW ||
-		!form_identifies_rows(index) || has_identifying_btree(heap, index))
+	if (!obstacle_suits_refresh(index) || has_identifying_btree(heap, index))
 		return;
 
 	ereport(WARNING, errcode(ERRCODE_WARNING),
@@ -92,6 +92,29 @@ notice_limits(Relation index, Oid method)
 	{
 		if (key_column_family_under(index, i, method).loses_order)
 			notice_order(index, i);
+	}
+}
+
+void
+notice_lost_prefixes(Relation index, const IndexForm *form)
+{
+	for (int i = 0; i < form->nkeys; i++)
+	{
+		Oid collation = index->rd_indcollation[i];
+		Oid bytewise = key_column_family(index, i).bytewise;
+
+		if (!OidIsValid(bytewise) || bytewise == get_opclass_family(form->classes[i]) ||
+			collation_is_bytewise(collation))
+			continue;
+		ereport(
+			NOTICE,
+			(errmsg("index \"%s\" will no longer serve prefix searches on column \"%s\"",
+					RelationGetRelationName(index),
+					NameStr(TupleDescAttr(RelationGetDescr(index), i)->attname)),
+			 errdetail(
+				 "A constraint's index has btree's operator classes, which serve LIKE 'x%%' and ~<~ only under the collation \"C\"."),
+			 errhint(
+				 "If queries need those, create another index with a pattern class, such as text_pattern_ops.")));
 	}
 }
 

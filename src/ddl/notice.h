@@ -8,9 +8,13 @@
 #include "utils/relcache.h"
 
 #include "compat.h"
+#include "ddl/form.h"
 
 /* The index has this method of ours, or is about to. */
 extern void notice_limits(Relation index, Oid method);
+
+/* The index is about to give up our classes for this form, which has btree's. */
+extern void notice_lost_prefixes(Relation index, const IndexForm *form);
 
 /* Report an obstacle, from obstacle.h, as an error or as the reason for doing nothing. */
 pg_noreturn extern void notice_refuse_method(Relation index, Oid method,

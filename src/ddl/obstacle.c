@@ -105,21 +105,43 @@ is_subscribed(Oid table)
 	return found;
 }
 
+/* PostgreSQL asks whether the predicate simplifies to true, which may run functions. */
+static bool
+covers_all_rows(Relation index)
+{
+	OwnerVisit visit;
+	bool covers;
+
+	if (heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL))
+		return true;
+	visit = owner_enter(index);
+	covers = RelationGetIndexPredicate(index) == NIL;
+	owner_leave(visit);
+	return covers;
+}
+
+bool
+obstacle_suits_refresh(Relation index)
+{
+	return COMPAT_REFRESH_NEEDS_BTREE &&
+		   get_rel_relkind(index->rd_index->indrelid) == RELKIND_MATVIEW &&
+		   index->rd_index->indisunique &&
+		   heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL) &&
+		   covers_all_rows(index);
+}
+
 /* Is the index one that PostgreSQL would use for something, were it a btree? */
 static const char *
 reserved_use(Relation index)
 {
 	Relation table = table_open(index->rd_index->indrelid, NoLock);
-	bool whole = heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL);
 	const char *use = NULL;
 
-	if (COMPAT_REFRESH_NEEDS_BTREE && table->rd_rel->relkind == RELKIND_MATVIEW &&
-		form_identifies_rows(index))
+	if (obstacle_suits_refresh(index))
 		use = "REFRESH MATERIALIZED VIEW CONCURRENTLY needs a unique btree index.";
-	else if (COMPAT_APPLY_PREFERS_BTREE && whole &&
-			 is_subscribed(RelationGetRelid(table)) &&
+	else if (COMPAT_APPLY_PREFERS_BTREE && is_subscribed(RelationGetRelid(table)) &&
 			 !OidIsValid(RelationGetReplicaIndex(table)) &&
-			 !OidIsValid(table->rd_pkindex))
+			 !OidIsValid(table->rd_pkindex) && covers_all_rows(index))
 		use =
 			"A subscription finds the rows of a table that has no key by a btree index.";
 	table_close(table, NoLock);

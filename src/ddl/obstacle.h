@@ -2,7 +2,7 @@
  * obstacle.h
  *	  Why an index cannot, or should not, have another method.
  *
- * Each function returns a sentence, or NULL if nothing is in the way. The index is a
+ * Most functions return a sentence, or NULL if nothing is in the way. The index is a
  * btree or one of ours, and so is the method. The caller has locked the index's table.
  */
 #ifndef ART_DDL_OBSTACLE_H
@@ -15,6 +15,9 @@ extern const char *obstacle_to_method(Relation index, Oid method);
 
 /* The same for a form that has one of our methods. */
 extern const char *obstacle_to_form(Relation index, const IndexForm *form);
+
+/* Would a concurrent refresh take the index if it is a btree, and only then? */
+extern bool obstacle_suits_refresh(Relation index);
 
 /* What the index now does, and would not.  The conversion must be possible. */
 extern const char *obstacle_loss(Relation index, Oid method);

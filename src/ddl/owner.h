@@ -1,13 +1,18 @@
 /*
  * owner.h
- *	  Running an index's expressions as a build does: as the table's owner, restricted.
+ *	  The one guard around running an index's code for someone who may not be its owner.
  *
- * Merely reading them through the relation cache runs any that have constant arguments.
+ * An index's expressions, predicate and key functions are code that its table's owner
+ * chose.  They run as that owner, as they do in a build, so that they cannot use the
+ * caller's privileges.  And a caller who lacks the owner's privileges must not choose
+ *what their names mean, so the search path is not that caller's.  Merely reading
+ *expressions through the relation cache runs those that have constant arguments.
  */
 #ifndef ART_DDL_OWNER_H
 #define ART_DDL_OWNER_H
 
 #include "miscadmin.h"
+#include "utils/acl.h"
 #include "utils/guc.h"
 #include "utils/rel.h"
 
@@ -21,16 +26,19 @@ typedef struct OwnerVisit
 	int settings;
 } OwnerVisit;
 
+/* "relation" is the table or its index, which have one owner. */
 static inline OwnerVisit
-owner_enter(Relation table)
+owner_enter(Relation relation)
 {
+	Oid owner = relation->rd_rel->relowner;
 	OwnerVisit visit;
 
 	GetUserIdAndSecContext(&visit.user, &visit.security);
-	SetUserIdAndSecContext(table->rd_rel->relowner,
-						   visit.security | SECURITY_RESTRICTED_OPERATION);
+	SetUserIdAndSecContext(owner, visit.security | SECURITY_RESTRICTED_OPERATION);
 	visit.settings = NewGUCNestLevel();
-	RestrictSearchPath();
+	if (COMPAT_BUILDS_RESTRICT_PATH || !has_privs_of_role(visit.user, owner))
+		(void) set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET,
+								 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
 	return visit;
 }
 

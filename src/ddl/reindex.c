@@ -15,6 +15,7 @@
 #include "catalog/pg_inherits.h"
 #include "commands/dbcommands.h"
 #include "commands/defrem.h"
+#include "commands/event_trigger.h"
 #include "commands/tablespace.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
@@ -27,6 +28,7 @@
 
 #include "am/method.h"
 #include "compat.h"
+#include "ddl/event_trigger.h"
 #include "ddl/family.h"
 #include "ddl/reindex.h"
 #include "ddl/request.h"
@@ -217,10 +219,8 @@ convert_table(const FamilyJob *job, Oid table, bool is_top)
 }
 
 static void
-reindex_table(const FamilyJob *job, RangeVar *name)
+reindex_table(const FamilyJob *job, Oid table)
 {
-	Oid table =
-		RangeVarGetRelidExtended(name, family_table_lock(job), 0, check_table_name, NULL);
 	MemoryContext caller = MemoryContextSwitchTo(job->context);
 	List *tables = get_rel_relkind(table) == RELKIND_PARTITIONED_TABLE
 					   ? find_all_inheritors(table, family_table_lock(job), NULL)
@@ -301,15 +301,23 @@ names_parent(const RangeVar *name)
 	return RELKIND_HAS_PARTITIONS(get_rel_relkind(RangeVarGetRelid(name, NoLock, true)));
 }
 
-void
-reindex_with_method(const ReindexStmt *statement, const char *query, bool top_level)
+/* The index or table that the statement names, locked. */
+static Oid
+lock_named(FamilyJob *job, const ReindexStmt *statement)
 {
-	FamilyJob job = {.named = statement->kind == REINDEX_OBJECT_INDEX};
-	MemoryContext caller;
+	return RangeVarGetRelidExtended(
+		statement->relation, family_table_lock(job), 0,
+		statement->kind == REINDEX_OBJECT_INDEX ? check_index_name : check_table_name,
+		job);
+}
 
-	PreventCommandDuringRecovery("REINDEX");
-	PreventCommandIfReadOnly("REINDEX");
-	PreventCommandIfParallelMode("REINDEX");
+/* Returns whether it has committed, and pushed a snapshot of its own. */
+static bool
+run_job(ReindexStmt *statement, const char *query, bool top_level)
+{
+	FamilyJob job = {.statement = statement,
+					 .named = statement->kind == REINDEX_OBJECT_INDEX};
+	MemoryContext caller;
 
 	/* On an error, this goes with the statement's own context. */
 	job.context = AllocSetContextCreate(CurrentMemoryContext, "REINDEX METHOD",
@@ -323,17 +331,20 @@ reindex_with_method(const ReindexStmt *statement, const char *query, bool top_le
 	if (job.concurrently)
 	{
 		PreventInTransactionBlock(top_level, "REINDEX CONCURRENTLY");
+
+		/* As in a plain one, the first wait is under an event trigger's local settings.
+		 */
+		if (statement->relation != NULL)
+			(void) lock_named(&job, statement);
 		family_next_transaction();
 	}
 	job.commits = job.concurrently || statement->relation == NULL ||
 				  (names_parent(statement->relation) && !IsInTransactionBlock(top_level));
 
 	if (statement->kind == REINDEX_OBJECT_INDEX)
-		family_convert(&job, RangeVarGetRelidExtended(statement->relation,
-													  family_table_lock(&job), 0,
-													  check_index_name, &job));
+		family_convert(&job, lock_named(&job, statement));
 	else if (statement->kind == REINDEX_OBJECT_TABLE)
-		reindex_table(&job, statement->relation);
+		reindex_table(&job, lock_named(&job, statement));
 	else if (statement->kind == REINDEX_OBJECT_SYSTEM)
 		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 						errmsg("cannot change the method of a system relation's index"),
@@ -341,8 +352,37 @@ reindex_with_method(const ReindexStmt *statement, const char *query, bool top_le
 	else
 		reindex_many(&job, statement, top_level);
 
-	/* The portal pops the snapshot that it pushed, but no later one. */
-	if (job.commits)
-		PopActiveSnapshot();
 	MemoryContextDelete(job.context);
+	return job.commits;
+}
+
+void
+reindex_with_method(ReindexStmt *statement, const char *query, bool top_level)
+{
+	bool collects;
+
+	PreventCommandDuringRecovery("REINDEX");
+	PreventCommandIfReadOnly("REINDEX");
+	PreventCommandIfParallelMode("REINDEX");
+
+	collects = EventTriggerBeginCompleteQuery();
+	PG_TRY();
+	{
+		bool committed;
+
+		event_trigger_start_reindex(statement);
+		committed = run_job(statement, query, top_level);
+		if (collects)
+			event_trigger_end_reindex(statement);
+
+		/* The portal pops the snapshot that it pushed, but no later one. */
+		if (committed)
+			PopActiveSnapshot();
+	}
+	PG_FINALLY();
+	{
+		if (collects)
+			EventTriggerEndCompleteQuery();
+	}
+	PG_END_TRY();
 }

@@ -9,8 +9,8 @@
 
 extern bool reindex_names_method(const Node *statement);
 
-/* Run such a statement, within its DisguiseScope. */
-extern void reindex_with_method(const ReindexStmt *statement, const char *query,
+/* Run such a statement, with its event triggers. */
+extern void reindex_with_method(ReindexStmt *statement, const char *query,
 								bool top_level);
 
 #endif

@@ -7,7 +7,6 @@
 #include "access/amapi.h"
 #include "access/reloptions.h"
 #include "catalog/index.h"
-#include "catalog/namespace.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_opclass.h"
@@ -17,12 +16,17 @@
 #include "utils/syscache.h"
 
 #include "am/method.h"
+#include "compat.h"
+#include "ddl/lookup.h"
 #include "ddl/request.h"
 #include "key/family.h"
 
 #define CARRIER "vacuum_cleanup_index_scale_factor"
 
-/* The value is this, and then a digit each for the method, "sync" and the insistence. */
+/*
+ * The value is this, and then a digit each for the method, "sync" and the insistence. Its
+ * two decimals, if any, are the places of the options "method" and "sync".
+ */
 #define CARRIER_PREFIX "9731640"
 
 static const char *const methods[] = {"btree", "art", "olc_btree"};
@@ -59,13 +63,25 @@ request_find_method(const char *name)
 	return method;
 }
 
+static int
+place_among(List *options, const char *name)
+{
+	const DefElem *option = form_find_option(options, name);
+	int place = 0;
+
+	while (option != NULL && list_nth(options, place) != option)
+		place++;
+	return option != NULL ? Min(place, REQUEST_LAST_PLACE) : REQUEST_LAST_PLACE;
+}
+
 List *
 request_pack(List *options, Oid method, Insistence insistence)
 {
 	DefElem *sync = form_find_option(options, "sync");
 	char *value =
-		psprintf(CARRIER_PREFIX "%d%d%d", place_of(methods, get_am_name(method)),
-				 sync != NULL ? place_of(syncs, defGetString(sync)) : 0, insistence);
+		psprintf(CARRIER_PREFIX "%d%d%d.%d%d", place_of(methods, get_am_name(method)),
+				 sync != NULL ? place_of(syncs, defGetString(sync)) : 0, insistence,
+				 place_among(options, FORM_METHOD_OPTION), place_among(options, "sync"));
 
 	options = form_set_option(options, FORM_METHOD_OPTION, NULL);
 	options = form_set_option(options, "sync", NULL);
@@ -76,25 +92,43 @@ Request
 request_unpack(List **options)
 {
 	DefElem *carrier = form_find_option(*options, CARRIER);
-	const char *value = carrier != NULL ? defGetString(carrier) : "";
-	const char *digits;
+	char choices[4] = "";
+	char places[3] = "99";
+	char more;
 
-	if (strncmp(value, CARRIER_PREFIX, strlen(CARRIER_PREFIX)) != 0)
-		return (Request){0};
-	digits = value + strlen(CARRIER_PREFIX);
-	if (strlen(digits) != 3 || strspn(digits, "012") != 3)
+	if (carrier == NULL ||
+		sscanf(defGetString(carrier), CARRIER_PREFIX "%3[012].%2[0-9]%c", choices, places,
+			   &more) > 2 ||
+		strlen(choices) != 3 || strlen(places) != 2)
 		return (Request){0};
 
 	*options = form_set_option(*options, CARRIER, NULL);
-	return (Request){.method = request_find_method(methods[digits[0] - '0']),
-					 .sync = syncs[digits[1] - '0'],
-					 .insistence = digits[2] - '0'};
+	return (Request){.method = request_find_method(methods[choices[0] - '0']),
+					 .sync = syncs[choices[1] - '0'],
+					 .insistence = choices[2] - '0',
+					 .method_place = places[0] - '0',
+					 .sync_place = places[1] - '0'};
+}
+
+static List *
+insert_option(List *options, int place, const char *name, const char *value)
+{
+	if (value == NULL)
+		return options;
+	return list_insert_nth(list_copy(options), Min(place, list_length(options)),
+						   linitial(form_set_option(NIL, name, value)));
 }
 
 void
 request_apply(const Request *request, IndexForm *form)
 {
-	form->options = form_set_option(form->options, "sync", request->sync);
+	bool sync_first =
+		request->sync != NULL && request->sync_place < request->method_place;
+
+	form->options = insert_option(form->options, request->method_place - sync_first,
+								  FORM_METHOD_OPTION, get_am_name(request->method));
+	form->options =
+		insert_option(form->options, request->sync_place, "sync", request->sync);
 	(void) form_change_method(form, request->method);
 }
 
@@ -111,6 +145,7 @@ pack_written_options(List *options, const char *using)
 {
 	DefElem *option = form_find_option(options, FORM_METHOD_OPTION);
 	Oid method = request_find_method(option != NULL ? defGetString(option) : using);
+	List *others = form_set_option(options, FORM_METHOD_OPTION, NULL);
 
 	if (using != NULL && strcmp(using, DEFAULT_INDEX_TYPE) != 0 &&
 		get_index_am_oid(using, false) != method)
@@ -119,11 +154,10 @@ pack_written_options(List *options, const char *using)
 				 errmsg("option \"method\" conflicts with access method \"%s\"", using),
 				 errhint("Leave out one of the two.")));
 
-	options = form_set_option(options, FORM_METHOD_OPTION, NULL);
 	(void) index_reloptions(
 		GetIndexAmRoutineByAmId(method, false)->amoptions,
-		transformRelOptions((Datum) 0, options, NULL, NULL, false, false), true);
-	if (form_find_option(options, FORM_METHOD_OPTION) != NULL)
+		transformRelOptions((Datum) 0, others, NULL, NULL, false, false), true);
+	if (form_find_option(others, FORM_METHOD_OPTION) != NULL)
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("parameter \"method\" specified more than once")));
 	return request_pack(options, method, REQUEST_ALWAYS);
@@ -178,8 +212,7 @@ index_needs_rewriting(const IndexStmt *index)
 	return am_owns_method(method) &&
 		   (names_btree_class(index, method) ||
 			(index->unique &&
-			 get_rel_relkind(RangeVarGetRelid(index->relation, NoLock, true)) ==
-				 RELKIND_PARTITIONED_TABLE));
+			 get_rel_relkind(lookup_name(index->relation)) == RELKIND_PARTITIONED_TABLE));
 }
 
 static void
@@ -228,6 +261,32 @@ request_added_constraints(const AlterTableStmt *statement)
 				list_concat(constraints, castNode(ColumnDef, command->def)->constraints);
 	}
 	return constraints;
+}
+
+const AlterTableCmd *
+request_find_command(const AlterTableStmt *statement, AlterTableType kind)
+{
+	ListCell *cell;
+
+	foreach(cell, statement->cmds)
+	{
+		if (lfirst_node(AlterTableCmd, cell)->subtype == kind)
+			return lfirst(cell);
+	}
+	return NULL;
+}
+
+bool
+request_changes_types(const AlterTableStmt *statement)
+{
+	ListCell *cell;
+
+	foreach(cell, statement->cmds)
+	{
+		if (compat_is_retyping(lfirst_node(AlterTableCmd, cell)->subtype))
+			return true;
+	}
+	return false;
 }
 
 /* CREATE TABLE needs nothing here, as each of its indexes becomes a statement. */

@@ -28,7 +28,14 @@ typedef struct Request
 	Oid method; /* InvalidOid if nothing is asked; btree's, to opt out of replace_btree */
 	Insistence insistence;
 	const char *sync; /* art's option, or NULL */
+
+	/* Where those two stood among the options, so that a dump restores as it was. */
+	int method_place;
+	int sync_place;
 } Request;
+
+/* A place that is after all other options. */
+#define REQUEST_LAST_PLACE 9
 
 /* The method of this name.  Raises an error unless it is btree or one of ours. */
 extern Oid request_find_method(const char *name);
@@ -44,6 +51,13 @@ extern void request_apply(const Request *request, IndexForm *form);
 
 /* The constraints that a statement adds, with a column or alone. */
 extern List *request_added_constraints(const AlterTableStmt *statement);
+
+/* The statement's first command of a kind, or NULL. */
+extern const AlterTableCmd *request_find_command(const AlterTableStmt *statement,
+												 AlterTableType kind);
+
+/* Does it change a column's type, or anything else for which indexes are made anew? */
+extern bool request_changes_types(const AlterTableStmt *statement);
 
 /* The statement, or a copy in which each index that has a "method" is such a btree. */
 extern PlannedStmt *request_rewrite(PlannedStmt *plan);

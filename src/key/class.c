@@ -21,23 +21,14 @@
 #include "key/class.h"
 #include "key/key.h"
 
-/* For the length of a statement, stand-ins may precede the classes: see ddl/disguise.h.
- */
-Oid
-key_row_class(HeapTuple row, int column)
-{
-	bool isnull;
-	const oidvector *classes = (const oidvector *) DatumGetPointer(
-		SysCacheGetAttr(INDEXRELID, row, Anum_pg_index_indclass, &isnull));
-	int stand_ins = classes->dim1 - ((Form_pg_index) GETSTRUCT(row))->indnkeyatts;
-
-	return classes->values[stand_ins + column];
-}
-
 Oid
 key_column_class(Relation index, int column)
 {
-	return key_row_class(index->rd_indextuple, column);
+	bool isnull;
+	const oidvector *classes = (const oidvector *) DatumGetPointer(SysCacheGetAttr(
+		INDEXRELID, index->rd_indextuple, Anum_pg_index_indclass, &isnull));
+
+	return classes->values[column];
 }
 
 static KeyClass

@@ -9,7 +9,6 @@
 #ifndef ART_KEY_CLASS_H
 #define ART_KEY_CLASS_H
 
-#include "access/htup.h"
 #include "utils/relcache.h"
 
 typedef enum KeyEncoding
@@ -35,9 +34,6 @@ typedef struct KeyClass
 
 /* A key column's operator class.  Columns count from 0. */
 extern Oid key_column_class(Relation index, int column);
-
-/* The same, from a row of pg_index. */
-extern Oid key_row_class(HeapTuple row, int column);
 
 extern bool key_class_is_btrees(Oid class);
 
