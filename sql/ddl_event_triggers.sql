@@ -82,7 +82,7 @@ DECLARE
 BEGIN
     IF k = -1 THEN
         FETCH c INTO s;
-        RAISE WARNING '%, %', (SELECT count(*) FROM t WHERE t.s LIKE 'a19%'), s;
+        RAISE WARNING '%, %', (SELECT count(*) FROM ddl.t WHERE t.s LIKE 'a19%'), s;
     END IF;
     RETURN k;
 END
