@@ -4,10 +4,8 @@
  */
 #include "postgres.h"
 
-#include "access/relation.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
-#include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
 #include "executor/join.h"
@@ -31,20 +29,6 @@ typedef struct JoinNode
 	JoinBatch batch;
 } JoinNode;
 
-/* As any scan does, even if it will never be run. */
-static void
-check_populated(Oid table_oid)
-{
-	Relation table = relation_open(table_oid, AccessShareLock);
-
-	if (!RelationIsScannable(table))
-		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-						errmsg("materialized view \"%s\" has not been populated",
-							   RelationGetRelationName(table)),
-						errhint("Use the REFRESH MATERIALIZED VIEW command.")));
-	relation_close(table, NoLock);
-}
-
 static void
 begin_join(CustomScanState *node, EState *estate, int flags)
 {
@@ -53,17 +37,14 @@ begin_join(CustomScanState *node, EState *estate, int flags)
 	TupleTableSlot *slot = node->ss.ss_ScanTupleSlot;
 
 	self->plan = join_plan_unpack((CustomScan *) state->plan);
-	if (!(flags & (EXEC_FLAG_EXPLAIN_ONLY | EXEC_FLAG_WITH_NO_DATA)))
-	{
-		if (!IsMVCCSnapshot(estate->es_snapshot))
-			elog(ERROR, "a batched index join needs an MVCC snapshot");
-		check_populated(self->plan.table);
-	}
+	if (!(flags & (EXEC_FLAG_EXPLAIN_ONLY | EXEC_FLAG_WITH_NO_DATA)) &&
+		!IsMVCCSnapshot(estate->es_snapshot))
+		elog(ERROR, "a batched index join needs an MVCC snapshot");
 
 	outerPlanState(state) = ExecInitNode(outerPlan(state->plan), estate, flags);
 	self->inner_filter = ExecInitQual(self->plan.inner_clauses, state);
 	self->join_filter = ExecInitQual(self->plan.join_clauses, state);
-	join_batch_init(&self->batch, &self->plan, &node->ss);
+	join_batch_init(&self->batch, &self->plan, &node->ss, flags);
 	state->ps_ExprContext->ecxt_scantuple = slot;
 	memset(slot->tts_isnull, true, slot->tts_tupleDescriptor->natts);
 }

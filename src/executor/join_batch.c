@@ -38,8 +38,9 @@ init_key(JoinBatch *batch, int number)
 }
 
 void
-join_batch_init(JoinBatch *batch, const JoinPlan *plan, ScanState *node)
+join_batch_init(JoinBatch *batch, const JoinPlan *plan, ScanState *node, int flags)
 {
+	EState *estate = node->ps.state;
 	int nleaves = list_length(plan->leaves);
 
 	batch->plan = plan;
@@ -50,7 +51,11 @@ join_batch_init(JoinBatch *batch, const JoinPlan *plan, ScanState *node)
 	for (int i = 0; i < batch->nkeys; i++)
 		init_key(batch, i);
 
-	batch->route = plan->parents != NIL ? join_route_create(plan, node->ps.state) : NULL;
+	batch->route =
+		plan->parents != NIL ? join_route_create(plan, 0, estate, flags) : NULL;
+	batch->tables = palloc(sizeof(JoinTable) * nleaves);
+	for (int i = 0; i < nleaves; i++)
+		batch->tables[i] = join_table_open(plan, i, estate, flags);
 	batch->routed = palloc0(sizeof(int) * nleaves);
 	batch->leaves = palloc0(sizeof(JoinLeaf *) * nleaves);
 	batch->width = ExecGetResultType(outerPlanState(node))->natts;
@@ -66,10 +71,9 @@ join_batch_free(JoinBatch *batch)
 	for (int i = 0; i < list_length(batch->plan->leaves); i++)
 	{
 		if (batch->leaves[i] != NULL)
-			join_leaf_close(batch->leaves[i]);
+			join_leaf_end(batch->leaves[i]);
+		join_table_close(batch->tables[i]);
 	}
-	if (batch->route != NULL)
-		join_route_close(batch->route);
 }
 
 static void
@@ -156,8 +160,8 @@ add_probe(JoinBatch *batch, int number, const Datum *keys, int *nprobes)
 	uint8 *copy;
 
 	if (unlikely(leaf == NULL))
-		leaf = batch->leaves[number] =
-			join_leaf_open(batch->plan, number, batch->node->ps.state);
+		leaf = batch->leaves[number] = join_leaf_begin(
+			batch->plan, number, batch->tables[number], batch->node->ps.state);
 	length = key_form_prefix(leaf->probe.cursor.state->schema, batch->nkeys,
 							 batch->key_types, keys, bytes);
 	if (length == 0)

@@ -34,6 +34,7 @@ typedef struct JoinBatch
 
 	JoinRoute *route;  /* NULL unless the table is partitioned */
 	int *routed;	   /* room for the numbers of all leaves */
+	JoinTable *tables; /* for each leaf */
 	JoinLeaf **leaves; /* each NULL until it is probed */
 	List *active;	   /* those with keys of this batch */
 
@@ -50,7 +51,8 @@ typedef struct JoinBatch
 } JoinBatch;
 
 /* The node's outer child has been initialised. */
-extern void join_batch_init(JoinBatch *batch, const JoinPlan *plan, ScanState *node);
+extern void join_batch_init(JoinBatch *batch, const JoinPlan *plan, ScanState *node,
+							int flags);
 extern void join_batch_free(JoinBatch *batch);
 
 /* Get ready for the outer side to start again. */

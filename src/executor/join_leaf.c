@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "access/genam.h"
-#include "access/table.h"
 #include "access/visibilitymap.h"
 #include "access/xact.h"
 #include "executor/executor.h"
@@ -53,15 +52,34 @@ map_columns(JoinLeaf *leaf, const JoinPlan *plan)
 	}
 }
 
+JoinTable
+join_table_open(const JoinPlan *plan, int number, EState *estate, int flags)
+{
+	Index relid = join_plan_relid(plan, plan->leaves, number);
+	JoinTable table = {ExecOpenScanRelation(estate, relid, flags), NULL};
+
+	if (!(flags & EXEC_FLAG_EXPLAIN_ONLY))
+		table.index = index_open(list_nth_oid(plan->indexes, number),
+								 exec_rt_fetch(relid, estate)->rellockmode);
+	return table;
+}
+
+/* The executor closes the heap, and the locks last until the transaction ends. */
+void
+join_table_close(JoinTable table)
+{
+	if (table.index != NULL)
+		index_close(table.index, NoLock);
+}
+
 JoinLeaf *
-join_leaf_open(const JoinPlan *plan, int number, EState *estate)
+join_leaf_begin(const JoinPlan *plan, int number, JoinTable table, EState *estate)
 {
 	MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
 	JoinLeaf *leaf = palloc(sizeof(JoinLeaf));
 
-	/* A parallel worker has not locked these yet. */
-	leaf->heap = table_open(list_nth_oid(plan->leaves, number), AccessShareLock);
-	leaf->index = index_open(list_nth_oid(plan->indexes, number), AccessShareLock);
+	leaf->heap = table.heap;
+	leaf->index = table.index;
 	leaf->index_only = list_nth_int(plan->index_only, number);
 	leaf->first_only =
 		plan->single_match && plan->join_clauses == NIL && plan->inner_clauses == NIL;
@@ -92,12 +110,10 @@ join_leaf_release(JoinLeaf *leaf)
 }
 
 void
-join_leaf_close(JoinLeaf *leaf)
+join_leaf_end(JoinLeaf *leaf)
 {
 	join_leaf_release(leaf);
 	probe_free(&leaf->probe);
-	index_close(leaf->index, NoLock);
-	table_close(leaf->heap, NoLock);
 }
 
 void

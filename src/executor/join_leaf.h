@@ -18,6 +18,13 @@ typedef struct JoinEntry
 	Buffer hint;
 } JoinEntry;
 
+/* What is held open for each of the plan's leaves, whether or not it is probed. */
+typedef struct JoinTable
+{
+	Relation heap;
+	Relation index; /* NULL under a plain EXPLAIN */
+} JoinTable;
+
 typedef struct JoinLeaf
 {
 	Relation heap;
@@ -48,9 +55,15 @@ typedef struct JoinLeaf
 	Probe probe;
 } JoinLeaf;
 
-/* Open the plan's leaf of this number.  It lasts as long as the query's memory. */
-extern JoinLeaf *join_leaf_open(const JoinPlan *plan, int number, EState *estate);
-extern void join_leaf_close(JoinLeaf *leaf);
+/* Open the relations of the plan's leaf of this number, as an index scan's start does. */
+extern JoinTable join_table_open(const JoinPlan *plan, int number, EState *estate,
+								 int flags);
+extern void join_table_close(JoinTable table);
+
+/* Get ready to probe that leaf.  The result is large, and lasts as long as the query. */
+extern JoinLeaf *join_leaf_begin(const JoinPlan *plan, int number, JoinTable table,
+								 EState *estate);
+extern void join_leaf_end(JoinLeaf *leaf);
 
 /* Release the pins, which the next row takes again. */
 extern void join_leaf_release(JoinLeaf *leaf);

@@ -26,21 +26,39 @@ typedef struct JoinPlan
 	List
 		*columns; /* for each inner column, its number in "table", or 0 if it is unused */
 
+	/* "leaves" and "parents" are range table indexes: see join_plan_relid(). */
+	int first_relid;
+	int relid_offset;
+
 	/* For the table, or else for each of its partitions that has storage. */
 	List *leaves;
 	List *indexes;
 	List *index_only;
 
 	/*
-	 * For each partitioned table in the plan: for each column of its partition key, the
-	 * number of the key clause that gives its value.  NIL if some column has none.
+	 * For each partitioned table in the plan, with "table" first.  Its keys are, for each
+	 * column of its partition key, the number of the key clause that gives its value; or
+	 * NIL if some column has none.  Its members are the partitions that are in the plan:
+	 * a leaf's number, or the negative of a parent's.
 	 */
 	List *parents;
 	List *parent_keys;
+	List *parent_members;
 } JoinPlan;
 
 extern void join_plan_pack(const JoinPlan *plan, CustomScan *scan);
 extern JoinPlan join_plan_unpack(const CustomScan *scan);
+
+/*
+ * The executor's range table index for one of "leaves" or "parents".  setrefs.c moves a
+ * subquery's entries to the statement's range table, and renumbers custom_relids but not
+ * custom_private.  So we see how far the first of the join's relids has moved.
+ */
+static inline Index
+join_plan_relid(const JoinPlan *plan, const List *relids, int number)
+{
+	return list_nth_int(relids, number) + plan->relid_offset;
+}
 
 /* The outer side of a key clause. */
 static inline Expr *

@@ -6,7 +6,7 @@
 
 #include "access/hash.h"
 #include "access/nbtree.h"
-#include "access/table.h"
+#include "executor/executor.h"
 #include "partitioning/partbounds.h"
 #include "partitioning/partdesc.h"
 #include "utils/builtins.h"
@@ -25,30 +25,21 @@ typedef struct RouteTarget
 
 struct JoinRoute
 {
-	Relation table;
+	const List *clauses; /* that give the key's columns, or NIL to take every target */
+	int ntargets;
+	RouteTarget *targets;
+
+	/* Only with clauses.  The targets are then in the order that the bounds count in. */
 	PartitionKey key;
-	PartitionDesc partitions;
-	RouteTarget *targets; /* as in "partitions" */
-	const List *clauses;  /* that give the key's columns, or NIL */
+	PartitionBoundInfo bounds;
 	FmgrInfo functions[PARTITION_MAX_KEYS];
 };
 
-typedef struct LeafPlace
+typedef struct NamedTarget
 {
 	Oid table; /* first, for oid_cmp() */
-	int number;
-} LeafPlace;
-
-static int
-parent_number(const JoinPlan *plan, Oid table)
-{
-	for (int i = 0; i < list_length(plan->parents); i++)
-	{
-		if (list_nth_oid(plan->parents, i) == table)
-			return i;
-	}
-	return -1;
-}
+	RouteTarget target;
+} NamedTarget;
 
 /* The planner has checked that the family has these, for a value of the outer type. */
 static void
@@ -81,59 +72,68 @@ join_route_function(char strategy, Oid family, Oid operator_oid)
 				  : get_opfamily_proc(family, left, right, BTORDER_PROC);
 }
 
-/* Partitions may have been attached or detached since the plan was made. */
-static JoinRoute *
-create_route(const JoinPlan *plan, int number, const LeafPlace *places, EState *estate)
+/*
+ * Put the targets in the order of the table's partitions, some of which may have been
+ * attached or detached since the plan was made.
+ *
+ * The descriptor includes those that are being detached, as the plan may.  So it can't
+ * come from es_partition_directory: whoever makes that decides for the whole statement,
+ * and tuple routing must leave them out.  A descriptor lasts while its table is open.
+ */
+static void
+order_targets(JoinRoute *route, Relation table, NamedTarget *members, int count)
 {
-	JoinRoute *route = palloc(sizeof(JoinRoute));
+	PartitionDesc partitions = RelationGetPartitionDesc(table, false);
 
-	route->table = table_open(list_nth_oid(plan->parents, number), AccessShareLock);
-	route->key = RelationGetPartitionKey(route->table);
-	route->partitions =
-		PartitionDirectoryLookup(estate->es_partition_directory, route->table);
-	route->targets = palloc(sizeof(RouteTarget) * route->partitions->nparts);
-	route->clauses = list_nth(plan->parent_keys, number);
-	find_functions(route, plan);
+	route->key = RelationGetPartitionKey(table);
+	route->bounds = partitions->boundinfo;
+	route->ntargets = partitions->nparts;
+	route->targets = repalloc(route->targets, sizeof(RouteTarget) * partitions->nparts);
 
-	for (int i = 0; i < route->partitions->nparts; i++)
+	qsort(members, count, sizeof(NamedTarget), oid_cmp);
+	for (int i = 0; i < partitions->nparts; i++)
 	{
-		Oid table = route->partitions->oids[i];
-		const LeafPlace *place = bsearch(&table, places, list_length(plan->leaves),
-										 sizeof(LeafPlace), oid_cmp);
-		int child = route->partitions->is_leaf[i] ? -1 : parent_number(plan, table);
+		const NamedTarget *member =
+			bsearch(&partitions->oids[i], members, count, sizeof(NamedTarget), oid_cmp);
+
+		route->targets[i] = member != NULL ? member->target : (RouteTarget){-1, NULL};
+	}
+}
+
+/* Like an Append, this opens a partitioned table only to choose among its partitions. */
+JoinRoute *
+join_route_create(const JoinPlan *plan, int number, EState *estate, int flags)
+{
+	JoinRoute *route = palloc0(sizeof(JoinRoute));
+	const List *members = list_nth(plan->parent_members, number);
+	NamedTarget *named = palloc(sizeof(NamedTarget) * list_length(members));
+
+	route->clauses = list_nth(plan->parent_keys, number);
+	route->ntargets = list_length(members);
+	route->targets = palloc(sizeof(RouteTarget) * route->ntargets);
+	for (int i = 0; i < route->ntargets; i++)
+	{
+		int member = list_nth_int(members, i);
+		Index relid = member >= 0 ? join_plan_relid(plan, plan->leaves, member)
+								  : join_plan_relid(plan, plan->parents, -member);
 
 		route->targets[i] =
-			(RouteTarget){place != NULL ? place->number : -1,
-						  child >= 0 ? create_route(plan, child, places, estate) : NULL};
+			member >= 0
+				? (RouteTarget){member, NULL}
+				: (RouteTarget){-1, join_route_create(plan, -member, estate, flags)};
+		named[i] = (NamedTarget){exec_rt_fetch(relid, estate)->relid, route->targets[i]};
 	}
-	return route;
-}
 
-JoinRoute *
-join_route_create(const JoinPlan *plan, EState *estate)
-{
-	int count = list_length(plan->leaves);
-	LeafPlace *places = palloc(sizeof(LeafPlace) * count);
-
-	for (int i = 0; i < count; i++)
-		places[i] = (LeafPlace){list_nth_oid(plan->leaves, i), i};
-	qsort(places, count, sizeof(LeafPlace), oid_cmp);
-
-	if (estate->es_partition_directory == NULL)
-		estate->es_partition_directory =
-			CreatePartitionDirectory(estate->es_query_cxt, false);
-	return create_route(plan, parent_number(plan, plan->table), places, estate);
-}
-
-void
-join_route_close(JoinRoute *route)
-{
-	for (int i = 0; i < route->partitions->nparts; i++)
+	if (route->clauses != NIL)
 	{
-		if (route->targets[i].parent != NULL)
-			join_route_close(route->targets[i].parent);
+		Index relid = join_plan_relid(plan, plan->parents, number);
+
+		order_targets(route, ExecOpenScanRelation(estate, relid, flags), named,
+					  list_length(members));
+		find_functions(route, plan);
 	}
-	table_close(route->table, NoLock);
+	pfree(named);
+	return route;
 }
 
 /* The partition that a row with this partition key belongs in, or -1. */
@@ -141,7 +141,7 @@ static int
 find_partition(JoinRoute *route, Datum *values)
 {
 	PartitionKey key = route->key;
-	PartitionBoundInfo bounds = route->partitions->boundinfo;
+	PartitionBoundInfo bounds = route->bounds;
 	bool isnull[PARTITION_MAX_KEYS] = {false};
 	bool equal = false;
 	int found;
@@ -168,7 +168,7 @@ int
 join_route_find(JoinRoute *route, const Datum *keys, int *leaves, int count)
 {
 	int first = 0;
-	int end = route->partitions->nparts;
+	int end = route->ntargets;
 
 	if (route->clauses != NIL && end > 0)
 	{

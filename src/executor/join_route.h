@@ -17,9 +17,9 @@ typedef struct JoinRoute JoinRoute;
  */
 extern Oid join_route_function(char strategy, Oid family, Oid operator_oid);
 
-/* For a plan whose table is partitioned.  It lasts as long as the query's memory. */
-extern JoinRoute *join_route_create(const JoinPlan *plan, EState *estate);
-extern void join_route_close(JoinRoute *route);
+/* For the plan's parent of this number.  It lasts as long as the query's memory. */
+extern JoinRoute *join_route_create(const JoinPlan *plan, int number, EState *estate,
+									int flags);
 
 /*
  * Append the numbers of the plan's leaves that can match these values of its key clauses,

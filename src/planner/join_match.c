@@ -364,6 +364,22 @@ is_parent(const JoinProblem *problem, const RelOptInfo *member)
 	return planner_rt_fetch(member->relid, problem->root)->inh;
 }
 
+static bool
+add_leaf(const JoinProblem *problem, JoinMatch *match, RelOptInfo *leaf,
+		 const IndexOptInfo *model)
+{
+	JoinPlan *plan = &match->plan;
+	IndexOptInfo *info = match_leaf(problem, leaf, plan->key_clauses, model);
+
+	if (info == NULL || could_seek_further(problem, match, info))
+		return false;
+	plan->leaves = lappend_int(plan->leaves, (int) leaf->relid);
+	plan->indexes = lappend_oid(plan->indexes, info->indexoid);
+	plan->index_only = lappend_int(plan->index_only, is_covering(problem, match, info));
+	match->leaf_indexes = lappend(match->leaf_indexes, info);
+	return true;
+}
+
 /* Add a table and its partitions.  Returns how many of them a row probes, or 0 to fail.
  */
 static double
@@ -371,42 +387,36 @@ add_member(const JoinProblem *problem, JoinMatch *match, RelOptInfo *member,
 		   const IndexOptInfo *model)
 {
 	JoinPlan *plan = &match->plan;
-	Oid table = planner_rt_fetch(member->relid, problem->root)->relid;
+	int number = list_length(plan->parents);
 	double probes = 0;
-	int live = 0;
+	List *members = NIL;
 	List *keys;
 
 	if (!is_parent(problem, member))
-	{
-		IndexOptInfo *info = match_leaf(problem, member, plan->key_clauses, model);
-
-		if (info == NULL || could_seek_further(problem, match, info))
-			return 0;
-		plan->leaves = lappend_oid(plan->leaves, table);
-		plan->indexes = lappend_oid(plan->indexes, info->indexoid);
-		plan->index_only =
-			lappend_int(plan->index_only, is_covering(problem, match, info));
-		match->leaf_indexes = lappend(match->leaf_indexes, info);
-		return 1;
-	}
+		return add_leaf(problem, match, member, model) ? 1 : 0;
 
 	keys = match_partition_key(problem, match, member);
 	if (keys == NIL && could_prune_later(problem, match, member))
 		return 0;
-	plan->parents = lappend_oid(plan->parents, table);
+	plan->parents = lappend_int(plan->parents, (int) member->relid);
 	plan->parent_keys = lappend(plan->parent_keys, keys);
+	plan->parent_members = lappend(plan->parent_members, NIL);
 	for (int i = 0; i < member->nparts; i++)
 	{
+		RelOptInfo *partition = member->part_rels[i];
 		double below;
 
-		if (!is_live(member->part_rels[i]))
+		if (!is_live(partition))
 			continue;
-		if ((below = add_member(problem, match, member->part_rels[i], model)) == 0)
+		members = lappend_int(members, is_parent(problem, partition)
+										   ? -list_length(plan->parents)
+										   : list_length(plan->leaves));
+		if ((below = add_member(problem, match, partition, model)) == 0)
 			return 0;
 		probes += below;
-		live++;
 	}
-	return keys != NIL && live > 0 ? probes / live : probes;
+	lfirst(list_nth_cell(plan->parent_members, number)) = members;
+	return keys != NIL && members != NIL ? probes / list_length(members) : probes;
 }
 
 /* The table itself, or its first partition that has storage.  NULL if there is none. */

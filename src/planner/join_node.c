@@ -150,6 +150,7 @@ make_node(PlannerInfo *root, RelOptInfo *join, CustomPath *path, List *target,
 	plan.key_clauses = (List *) conform((Node *) plan.key_clauses, columns);
 	plan.inner_clauses = (List *) conform((Node *) plan.inner_clauses, columns);
 	plan.join_clauses = (List *) conform((Node *) plan.join_clauses, columns);
+	plan.first_relid = bms_next_member(join->relids, -1);
 	join_plan_pack(&plan, node);
 
 	node->scan.plan.targetlist = target;
