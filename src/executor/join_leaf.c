@@ -192,6 +192,21 @@ prepare_window(JoinLeaf *leaf)
 }
 
 /*
+ * Take the predicate lock that stands for a visit to an all-visible page.  A writer that
+ * has changed the page since we asked the map found no lock, so we must ask again; and if
+ * the bit has gone, find the conflict in the row itself.
+ */
+static pg_noinline bool
+lock_all_visible_page(JoinLeaf *leaf, uint32 number)
+{
+	ItemPointerData tid = tid_of(leaf, number);
+	BlockNumber block = ItemPointerGetBlockNumber(&tid);
+
+	PredicateLockPage(leaf->heap, block, leaf->fetch.snapshot);
+	return VM_ALL_VISIBLE(leaf->heap, block, &leaf->map_buffer);
+}
+
+/*
  * A page becomes all-visible only after its dead rows have left the index.  So if the
  * stamp still holds once we have seen the bit, this row was not one of them.  Any other
  * row is looked at: a new one in a reused slot is too new for the snapshot.
@@ -202,17 +217,10 @@ is_visible(JoinLeaf *leaf, uint32 number, HeapTuple *row)
 	Cursor *cursor = &leaf->probe.cursor;
 	bool all_dead = false;
 
-	if (entry_of(leaf, number)->all_visible && stamp_holds(cursor->stamp))
-	{
-		if (unlikely(IsolationIsSerializable()))
-		{
-			ItemPointerData tid = tid_of(leaf, number);
-
-			PredicateLockPage(leaf->heap, ItemPointerGetBlockNumber(&tid),
-							  leaf->fetch.snapshot);
-		}
+	if (entry_of(leaf, number)->all_visible &&
+		(likely(!IsolationIsSerializable()) || lock_all_visible_page(leaf, number)) &&
+		stamp_holds(cursor->stamp))
 		return true;
-	}
 
 	leaf->heap_fetches++;
 	*row = fetch_row(&leaf->fetch, tid_of(leaf, number), entry_of(leaf, number)->hint,
