@@ -9,15 +9,29 @@
 #include "utils/snapmgr.h"
 
 #include "executor/join.h"
+#include "executor/join_ahead.h"
 #include "executor/join_batch.h"
+#include "executor/join_demand.h"
 #include "executor/join_explain.h"
+
+typedef enum ReadAhead
+{
+	AHEAD_UNKNOWN,
+	AHEAD_HARMLESS,
+	AHEAD_HARMFUL
+} ReadAhead;
 
 typedef struct JoinNode
 {
-	CustomScanState scan;
+	JoinScanState base;
 	JoinPlan plan;
 	ExprState *inner_filter;
 	ExprState *join_filter;
+
+	/* Since the last rescan. */
+	JoinDemand demand; /* when the batch was read */
+	ReadAhead ahead;
+	bool has_returned; /* a row */
 
 	int row;	  /* of the batch, which is being joined or was last */
 	bool in_row;  /* it may have more rows to give */
@@ -49,15 +63,40 @@ begin_join(CustomScanState *node, EState *estate, int flags)
 	memset(slot->tts_isnull, true, slot->tts_tupleDescriptor->natts);
 }
 
+/*
+ * How many outer rows to read next.  Unless all will be needed, that is at most half as
+ * many as have been used, and just one if reading more could be noticed.
+ */
+static int
+choose_batch_size(JoinNode *self)
+{
+	int growing = (int) Min(self->batch.rows_read / 2, PROBE_MAX_KEYS);
+
+	self->demand = join_demand(&self->base);
+	if (self->demand == DEMAND_ALL ||
+		(self->demand == DEMAND_FIRST_OR_ALL && self->has_returned))
+		return PROBE_MAX_KEYS;
+	if (growing <= 1)
+		return 1;
+	if (self->demand == DEMAND_FIRST_OR_ALL)
+		return growing;
+
+	if (self->ahead == AHEAD_UNKNOWN)
+		self->ahead = join_ahead_is_harmless(&self->base.scan.ss.ps, &self->plan)
+						  ? AHEAD_HARMLESS
+						  : AHEAD_HARMFUL;
+	return self->ahead == AHEAD_HARMLESS ? growing : 1;
+}
+
 static bool
 next_outer_row(JoinNode *self)
 {
 	if (++self->row >= self->batch.nrows)
 	{
-		Instrumentation *counts = self->scan.ss.ps.instrument;
+		Instrumentation *counts = self->base.scan.ss.ps.instrument;
 
 		self->row = 0;
-		if (!join_batch_read(&self->batch))
+		if (!join_batch_read(&self->batch, choose_batch_size(self)))
 			return false;
 		if (counts != NULL)
 			counts->join_batches++;
@@ -73,7 +112,7 @@ next_outer_row(JoinNode *self)
 static inline bool
 next_inner_row(JoinNode *self, TupleTableSlot *slot)
 {
-	Instrumentation *counts = self->scan.ss.ps.instrument;
+	Instrumentation *counts = self->base.scan.ss.ps.instrument;
 	int width = self->batch.width;
 
 	for (;;)
@@ -146,7 +185,10 @@ execute_join(CustomScanState *node)
 		if (!step(self, slot, context))
 			continue;
 		if (ExecQual(state->qual, context))
+		{
+			self->has_returned = true;
 			return state->ps_ProjInfo != NULL ? ExecProject(state->ps_ProjInfo) : slot;
+		}
 		InstrCountFiltered1(node, 1);
 	}
 	return NULL;
@@ -159,6 +201,8 @@ rescan_join(CustomScanState *node)
 
 	join_batch_rewind(&self->batch);
 	self->in_row = false;
+	self->ahead = AHEAD_UNKNOWN;
+	self->has_returned = false;
 
 	/* A child whose parameters have changed starts again by itself. */
 	if (outerPlanState(node)->chgParam == NULL)
@@ -185,8 +229,15 @@ create_state(CustomScan *plan)
 	JoinNode *self = palloc0(sizeof(JoinNode));
 
 	NodeSetTag(self, T_CustomScanState);
-	self->scan.methods = &exec_methods;
+	self->base.scan.methods = &exec_methods;
 	return (Node *) self;
 }
 
 const CustomScanMethods join_scan_methods = {JOIN_NODE_NAME, create_state};
+
+void
+join_install(void)
+{
+	RegisterCustomScanMethods(&join_scan_methods);
+	join_demand_install_hook();
+}

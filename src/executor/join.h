@@ -7,8 +7,9 @@
 
 #include "nodes/extensible.h"
 
-#define JOIN_NODE_NAME "Batched Index Join"
-
 extern const CustomScanMethods join_scan_methods;
+
+/* Make the node known to parallel workers, and install the hook that it needs. */
+extern void join_install(void);
 
 #endif

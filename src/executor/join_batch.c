@@ -205,17 +205,15 @@ add_row(JoinBatch *batch, TupleTableSlot *row, int *nprobes)
 	return bytes;
 }
 
-/* Where the query may stop early, it reads at most half as many rows again as it uses. */
 bool
-join_batch_read(JoinBatch *batch)
+join_batch_read(JoinBatch *batch, int wanted)
 {
-	uint64 wanted = batch->plan->may_stop ? Max(batch->rows_read / 2, 1) : PROBE_MAX_KEYS;
 	Size bytes = 0;
 	int nprobes = 0;
 
 	clear(batch);
-	while (!batch->exhausted && batch->nrows < (int) Min(wanted, PROBE_MAX_KEYS) &&
-		   bytes < MAX_BYTES && nprobes < MAX_PROBES)
+	while (!batch->exhausted && batch->nrows < wanted && bytes < MAX_BYTES &&
+		   nprobes < MAX_PROBES)
 	{
 		TupleTableSlot *row = ExecProcNode(outerPlanState(batch->node));
 

@@ -58,8 +58,8 @@ extern void join_batch_free(JoinBatch *batch);
 /* Get ready for the outer side to start again. */
 extern void join_batch_rewind(JoinBatch *batch);
 
-/* Replace the rows with the next ones.  False if there are none. */
-extern bool join_batch_read(JoinBatch *batch);
+/* Replace the rows with up to "wanted" more, at most PROBE_MAX_KEYS.  False if none. */
+extern bool join_batch_read(JoinBatch *batch, int wanted);
 
 /* Make a row the outer part of the scan tuple, which is cleared for the caller to store.
  */

@@ -8,6 +8,8 @@
 #include "nodes/extensible.h"
 #include "nodes/plannodes.h"
 
+#define JOIN_NODE_NAME "Batched Index Join"
+
 /*
  * The node is a CustomScan whose left child is the outer side.  It reads the inner table
  * itself.  Its scan tuple has the child's columns, and then the inner table's.
@@ -21,7 +23,7 @@ typedef struct JoinPlan
 
 	JoinType type;
 	bool single_match; /* an outer row needs no more than one */
-	bool may_stop;	   /* the rows after the first few may never be asked for */
+	bool may_stop;	   /* the planner expects only some rows to be asked for */
 	Oid table;
 	List
 		*columns; /* for each inner column, its number in "table", or 0 if it is unused */
@@ -48,6 +50,13 @@ typedef struct JoinPlan
 
 extern void join_plan_pack(const JoinPlan *plan, CustomScan *scan);
 extern JoinPlan join_plan_unpack(const CustomScan *scan);
+
+static inline bool
+join_plan_is_join(const Plan *node)
+{
+	return IsA(node, CustomScan) &&
+		   strcmp(((const CustomScan *) node)->methods->CustomName, JOIN_NODE_NAME) == 0;
+}
 
 /*
  * The executor's range table index for one of "leaves" or "parents".  setrefs.c moves a

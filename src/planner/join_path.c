@@ -25,22 +25,39 @@
 static set_join_pathlist_hook_type next_hook;
 static bool enabled = true;
 
+/* Does a query within this one, or within this expression, lock or change rows? */
+static bool
+locks_rows(Node *node, void *unused)
+{
+	if (node == NULL)
+		return false;
+	if (!IsA(node, Query))
+		return expression_tree_walker(node, locks_rows, unused);
+	return ((Query *) node)->rowMarks != NIL ||
+		   ((Query *) node)->commandType != CMD_SELECT ||
+		   query_tree_walker((Query *) node, locks_rows, unused, 0);
+}
+
 /*
- * Reading outer rows ahead changes the order of calls, which only a volatile function can
- * notice.  The subqueries in expressions have been planned apart by now.
+ * Reading outer rows ahead changes when functions are called and rows are locked, even if
+ * all the rows are needed.  CTEs and the subqueries in expressions have been planned
+ * apart by now, those of enclosing levels among them.
  */
 static bool
-has_volatile_functions(PlannerInfo *root)
+has_side_effects(PlannerInfo *root)
 {
 	ListCell *cell;
 
 	foreach(cell, root->glob->subroots)
 	{
-		if (lfirst(cell) != NULL &&
-			contain_volatile_functions((Node *) ((PlannerInfo *) lfirst(cell))->parse))
+		const PlannerInfo *subroot = lfirst(cell);
+
+		if (subroot != NULL && (contain_volatile_functions((Node *) subroot->parse) ||
+								locks_rows((Node *) subroot->parse, NULL)))
 			return true;
 	}
-	return contain_volatile_functions((Node *) root->parse);
+	return contain_volatile_functions((Node *) root->parse) ||
+		   query_tree_walker(root->parse, locks_rows, NULL, 0);
 }
 
 /* The query level that was last asked about, until its memory goes. */
@@ -54,7 +71,7 @@ forget_answer(void *unused)
 }
 
 static bool
-is_volatile(PlannerInfo *root)
+must_keep_order(PlannerInfo *root)
 {
 	if (root != asked)
 	{
@@ -64,7 +81,7 @@ is_volatile(PlannerInfo *root)
 
 		callback->func = forget_answer;
 		MemoryContextRegisterResetCallback(context, callback);
-		answer = has_volatile_functions(root);
+		answer = has_side_effects(root);
 		asked = root;
 	}
 	return answer;
@@ -172,7 +189,7 @@ offer_join(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo *i
 		next_hook(root, join, outer, inner, type, extra);
 	if (!enabled || !enable_indexscan || server_arena == NULL ||
 		(outer->rows < MIN_OUTER_ROWS && enable_nestloop) || !is_possible(&local) ||
-		(matches = join_find_matches(&local)) == NIL || is_volatile(root))
+		(matches = join_find_matches(&local)) == NIL || must_keep_order(root))
 		return;
 
 	/* The path keeps the problem, but "extra" lasts only as long as this call. */
@@ -191,7 +208,7 @@ join_path_install_hook(void)
 	DefineCustomBoolVariable("art_index.enable_batch_join",
 							 "Enables the planner's use of batched index joins.", NULL,
 							 &enabled, true, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
-	RegisterCustomScanMethods(&join_scan_methods);
+	join_install();
 	next_hook = set_join_pathlist_hook;
 	set_join_pathlist_hook = offer_join;
 }
