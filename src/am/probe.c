@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "catalog/index.h"
 #include "pgstat.h"
 
 #include "am/probe.h"
@@ -22,6 +23,12 @@
 void
 probe_init(Probe *probe, Relation index, Snapshot snapshot)
 {
+	/* A scan would be refused by index_beginscan(). */
+	if (ReindexIsProcessingIndex(RelationGetRelid(index)))
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("cannot access index \"%s\" while it is being reindexed",
+							   RelationGetRelationName(index))));
+
 	probe->snapshot = snapshot;
 	probe->locking = IsolationIsSerializable();
 	probe->singly = false;
@@ -144,7 +151,11 @@ probe_start(Probe *probe, int key)
 
 	pgstat_count_index_scan(probe->cursor.index);
 	if (key < probe->end)
+	{
+		/* The key may have been looked up long ago, and its rows pruned since. */
+		compat_test_for_old_snapshot(probe->snapshot, probe->cursor.index);
 		return (ProbeRun){probe->starts[key], probe->starts[key + 1], false};
+	}
 	lock_keys(probe, key);
 
 	if ((!probe->singly || probe->entries < FEW_ENTRIES) && look_up_together(probe, key))

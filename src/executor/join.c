@@ -56,11 +56,23 @@ begin_join(CustomScanState *node, EState *estate, int flags)
 		elog(ERROR, "a batched index join needs an MVCC snapshot");
 
 	outerPlanState(state) = ExecInitNode(outerPlan(state->plan), estate, flags);
+
+	/* These are never run, but the user must be allowed to execute their operators. */
+	(void) ExecInitQual(self->plan.key_clauses, state);
 	self->inner_filter = ExecInitQual(self->plan.inner_clauses, state);
 	self->join_filter = ExecInitQual(self->plan.join_clauses, state);
 	join_batch_init(&self->batch, &self->plan, &node->ss, flags);
 	state->ps_ExprContext->ecxt_scantuple = slot;
 	memset(slot->tts_isnull, true, slot->tts_tupleDescriptor->natts);
+}
+
+/* A cursor may stay where it is for long, and a pin would make VACUUM wait for it. */
+static void
+release_pins(JoinNode *self)
+{
+	if (self->pinning != NULL)
+		join_leaf_release(self->pinning);
+	self->pinning = NULL;
 }
 
 /*
@@ -136,8 +148,8 @@ next_inner_row(JoinNode *self, TupleTableSlot *slot)
 		probe = &self->batch.probes[self->next_probe++];
 
 		/* Each of very many partitions can't keep a pin. */
-		if (self->pinning != probe->leaf && self->pinning != NULL)
-			join_leaf_release(self->pinning);
+		if (self->pinning != probe->leaf)
+			release_pins(self);
 		self->leaf = self->pinning = probe->leaf;
 		join_leaf_start(probe->leaf, probe->key);
 	}
@@ -156,6 +168,8 @@ step(JoinNode *self, TupleTableSlot *slot, ExprContext *context)
 		self->in_row = false;
 		if (self->matched || (type != JOIN_LEFT && type != JOIN_ANTI))
 			return false;
+		if (self->demand == DEMAND_SOME)
+			release_pins(self);
 		memset(slot->tts_isnull + self->batch.width, true,
 			   list_length(self->plan.columns));
 		ExecStoreVirtualTuple(slot);
@@ -191,6 +205,7 @@ execute_join(CustomScanState *node)
 		}
 		InstrCountFiltered1(node, 1);
 	}
+	release_pins(self);
 	return NULL;
 }
 
@@ -199,6 +214,7 @@ rescan_join(CustomScanState *node)
 {
 	JoinNode *self = (JoinNode *) node;
 
+	release_pins(self);
 	join_batch_rewind(&self->batch);
 	self->in_row = false;
 	self->ahead = AHEAD_UNKNOWN;

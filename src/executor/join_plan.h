@@ -18,8 +18,8 @@ typedef struct JoinPlan
 {
 	/* These are in custom_exprs. */
 	List *key_clauses;	 /* "inner = outer", for each leading column of the index */
-	List *inner_clauses; /* the table's own conditions, row security's first */
-	List *join_clauses;
+	List *inner_clauses; /* those of the table's own conditions that are tested first */
+	List *join_clauses;	 /* the rest of what decides a match */
 
 	JoinType type;
 	bool single_match; /* an outer row needs no more than one */

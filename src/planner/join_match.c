@@ -179,20 +179,25 @@ match_leaf(const JoinProblem *problem, RelOptInfo *leaf, const List *clauses,
 	return found;
 }
 
-/* Row security's clauses must come first.  Within a level, the cheap ones do. */
-static int
-compare_clauses(const ListCell *a, const ListCell *b)
+/* As in createplan.c, a cheap and leakproof clause need not wait for row security's. */
+static Index
+level_of(const RestrictInfo *info)
 {
-	const RestrictInfo *first = lfirst(a);
-	const RestrictInfo *second = lfirst(b);
-
-	if (first->security_level != second->security_level)
-		return first->security_level < second->security_level ? -1 : 1;
-	return (first->eval_cost.per_tuple > second->eval_cost.per_tuple) -
-		   (first->eval_cost.per_tuple < second->eval_cost.per_tuple);
+	return info->leakproof && info->eval_cost.per_tuple < 10 * cpu_operator_cost
+			   ? 0
+			   : info->security_level;
 }
 
-/* Bare clauses in the order to test them.  Equals keep theirs, as queries count on. */
+/* Row security's clauses must come first.  Within a level, the cheap ones do. */
+static bool
+goes_after(const RestrictInfo *a, const RestrictInfo *b)
+{
+	if (level_of(a) != level_of(b))
+		return level_of(a) > level_of(b);
+	return a->eval_cost.per_tuple > b->eval_cost.per_tuple;
+}
+
+/* RestrictInfos in the order to test them.  Equals keep theirs, as queries count on. */
 static List *
 order_clauses(const JoinProblem *problem, const List *infos)
 {
@@ -204,34 +209,49 @@ order_clauses(const JoinProblem *problem, const List *infos)
 		int place = list_length(ordered);
 		QualCost cost;
 
+		/* This sets eval_cost. */
 		cost_qual_eval_node(&cost, lfirst(cell), problem->root);
-		while (place > 0 && compare_clauses(list_nth_cell(ordered, place - 1), cell) > 0)
+		while (place > 0 && goes_after(list_nth(ordered, place - 1), lfirst(cell)))
 			place--;
 		ordered = list_insert_nth(ordered, place, lfirst(cell));
 	}
-	return extract_actual_clauses(ordered, false);
+	return ordered;
 }
 
+/*
+ * One clause may guard another from an error, so they keep a nested loop's order.  Its
+ * inner scan tests the join clauses that can be moved there among the table's own.
+ */
 static void
 sort_out_clauses(const JoinProblem *problem, JoinMatch *match, const IndexOptInfo *model)
 {
 	List *restrictions = model->rel == problem->inner ? model->indrestrictinfo
 													  : problem->inner->baserestrictinfo;
+	List *scanning = list_difference_ptr(restrictions, match->key_infos);
 	List *joining = NIL;
 	List *others = NIL;
+	int own = 0;
 	ListCell *cell;
 
 	foreach(cell, list_difference_ptr(problem->extra->restrictlist, match->key_infos))
 	{
 		if (filters_result(problem, lfirst(cell)))
 			others = lappend(others, lfirst(cell));
+		else if (join_clause_is_movable_to(lfirst(cell), problem->inner))
+			scanning = lappend(scanning, lfirst(cell));
 		else
 			joining = lappend(joining, lfirst(cell));
 	}
+
+	scanning = order_clauses(problem, scanning);
+	while (own < list_length(scanning) &&
+		   list_member_ptr(restrictions, list_nth(scanning, own)))
+		own++;
+	joining = list_concat(list_copy_tail(scanning, own), order_clauses(problem, joining));
 	match->plan.inner_clauses =
-		order_clauses(problem, list_difference_ptr(restrictions, match->key_infos));
-	match->plan.join_clauses = order_clauses(problem, joining);
-	match->other_clauses = order_clauses(problem, others);
+		extract_actual_clauses(list_truncate(scanning, own), false);
+	match->plan.join_clauses = extract_actual_clauses(joining, false);
+	match->other_clauses = extract_actual_clauses(order_clauses(problem, others), false);
 }
 
 List *
@@ -338,13 +358,15 @@ has_parameter(Node *node, void *unused)
 static bool
 could_prune_later(const JoinProblem *problem, const JoinMatch *match, RelOptInfo *parent)
 {
-	List *late = list_concat_copy(match->plan.key_clauses, match->plan.join_clauses);
+	List *late = list_copy(match->plan.key_clauses);
 	Bitmapset *key = NULL;
 	ListCell *cell;
 
-	foreach(cell, match->plan.inner_clauses)
+	foreach(cell, list_concat_copy(match->plan.inner_clauses, match->plan.join_clauses))
 	{
-		if (has_parameter(lfirst(cell), NULL) || contain_mutable_functions(lfirst(cell)))
+		if (bms_overlap(pull_varnos(problem->root, lfirst(cell)),
+						problem->outer->relids) ||
+			has_parameter(lfirst(cell), NULL) || contain_mutable_functions(lfirst(cell)))
 			late = lappend(late, lfirst(cell));
 	}
 	for (int i = 0; i < parent->part_scheme->partnatts; i++)
