@@ -122,6 +122,10 @@ node_may_fail(PlanState *node, bool started)
 				   node_may_fail(outerPlanState(node), started);
 		case T_Limit:
 			return !started || node_may_fail(outerPlanState(node), started);
+		case T_Result:
+			return (!started && ((Result *) plan)->resconstantqual != NULL) ||
+				   (outerPlanState(node) != NULL &&
+					node_may_fail(outerPlanState(node), started));
 		case T_IncrementalSort:
 		case T_Material:
 		case T_Memoize:
