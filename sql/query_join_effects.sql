@@ -244,20 +244,20 @@ SELECT effect(:'failing', commands) FROM unnest(ARRAY[
 -- Nor a hash join whose table is empty, or a merge join whose other side ends first.  The
 -- costs keep "inside" from being read whole.
 BEGIN;
-INSERT INTO sink SELECT generate_series(1, 10);
 CREATE INDEX ON outside (n);
-ANALYZE sink;
 SET LOCAL random_page_cost = 0;
 SET LOCAL seq_page_cost = 100;
 SET LOCAL cpu_index_tuple_cost = 0.1;
 SET LOCAL enable_hashjoin = on;
-SELECT plan(query) ~ '^Aggregate, Hash Join', effect(query) FROM format(
-    'SELECT count(*) FROM (%s AND n < 120 OFFSET 0) j JOIN sink s ON s.n = j.n AND s.n + 0 < 0',
+SELECT plan(query) ~ '^Aggregate, Hash Join, .*Hash, Function Scan', effect(query) FROM format(
+    'SELECT count(*) FROM (%s AND n < 120 OFFSET 0) j
+     JOIN generate_series(1, 90) g ON g = n AND g < 0',
     :'failing') query;
 SET LOCAL enable_hashjoin = off;
 SET LOCAL enable_mergejoin = on;
 SELECT plan(query) ~ '^Aggregate, Merge Join', effect(query) FROM format(
-    'SELECT count(*) FROM (%s AND n < 120 ORDER BY n OFFSET 0) j JOIN sink s ON s.n + 88 = j.n',
+    'SELECT count(*) FROM (%s AND n < 120 ORDER BY n OFFSET 0) j
+     JOIN generate_series(89, 98) g ON g = n',
     :'failing') query;
 ROLLBACK;
 
@@ -280,7 +280,9 @@ SELECT batches(replace(query, '#', :'plain' || ' WHERE n + 1 IS NOT NULL')) FROM
     '# LIMIT 100',
     :'plain' || ' WHERE n > 0 LIMIT 100',
     'WITH j AS MATERIALIZED (' || :'plain' || ') SELECT * FROM j LIMIT 100',
-    'SELECT v FROM (SELECT k FROM outside ORDER BY n + 1) o JOIN inside ON id = k LIMIT 100'
+    'SELECT v FROM (SELECT k FROM outside ORDER BY n + 1) o JOIN inside ON id = k LIMIT 100',
+    'SELECT i.v FROM (SELECT k, NULL, v FROM outside JOIN inside ON id = n OFFSET 0) o
+     JOIN inside i ON id = k LIMIT 100'
 ]) query;
 BEGIN ISOLATION LEVEL SERIALIZABLE;
 SELECT batches(:'plain'), batches(:'plain' || ' LIMIT 100');
@@ -324,9 +326,9 @@ SELECT effect(query, 'SELECT counted($$@$$)')
 FROM unnest(ARRAY[:'plain', :'plain' || ' LIMIT 100']) query;
 
 -- A worker opens and locks the relations for itself, here in a subquery's range table.
+ALTER TABLE outside SET (parallel_workers = 2);
 SET parallel_setup_cost = 0;
 SET parallel_tuple_cost = 0;
-SET min_parallel_table_scan_size = 0;
 SET parallel_leader_participation = off;
 SELECT plan(query) ~ 'Gather', effect(query)
 FROM format('SELECT (SELECT count(*) FROM sink), s FROM (SELECT sum(v) s FROM (%s) j) t',
