@@ -4,22 +4,34 @@
  */
 #include "postgres.h"
 
-#include "access/relation.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
-#include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
 #include "executor/join.h"
+#include "executor/join_ahead.h"
 #include "executor/join_batch.h"
+#include "executor/join_demand.h"
 #include "executor/join_explain.h"
+
+typedef enum ReadAhead
+{
+	AHEAD_UNKNOWN,
+	AHEAD_HARMLESS,
+	AHEAD_HARMFUL
+} ReadAhead;
 
 typedef struct JoinNode
 {
-	CustomScanState scan;
+	JoinScanState base;
 	JoinPlan plan;
 	ExprState *inner_filter;
 	ExprState *join_filter;
+
+	/* Since the last rescan. */
+	JoinDemand demand; /* when the batch was read */
+	ReadAhead ahead;
+	bool has_returned; /* a row */
 
 	int row;	  /* of the batch, which is being joined or was last */
 	bool in_row;  /* it may have more rows to give */
@@ -31,20 +43,6 @@ typedef struct JoinNode
 	JoinBatch batch;
 } JoinNode;
 
-/* As any scan does, even if it will never be run. */
-static void
-check_populated(Oid table_oid)
-{
-	Relation table = relation_open(table_oid, AccessShareLock);
-
-	if (!RelationIsScannable(table))
-		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-						errmsg("materialized view \"%s\" has not been populated",
-							   RelationGetRelationName(table)),
-						errhint("Use the REFRESH MATERIALIZED VIEW command.")));
-	relation_close(table, NoLock);
-}
-
 static void
 begin_join(CustomScanState *node, EState *estate, int flags)
 {
@@ -53,19 +51,53 @@ begin_join(CustomScanState *node, EState *estate, int flags)
 	TupleTableSlot *slot = node->ss.ss_ScanTupleSlot;
 
 	self->plan = join_plan_unpack((CustomScan *) state->plan);
-	if (!(flags & (EXEC_FLAG_EXPLAIN_ONLY | EXEC_FLAG_WITH_NO_DATA)))
-	{
-		if (!IsMVCCSnapshot(estate->es_snapshot))
-			elog(ERROR, "a batched index join needs an MVCC snapshot");
-		check_populated(self->plan.table);
-	}
+	if (!(flags & (EXEC_FLAG_EXPLAIN_ONLY | EXEC_FLAG_WITH_NO_DATA)) &&
+		!IsMVCCSnapshot(estate->es_snapshot))
+		elog(ERROR, "a batched index join needs an MVCC snapshot");
 
 	outerPlanState(state) = ExecInitNode(outerPlan(state->plan), estate, flags);
+
+	/* These are never run, but the user must be allowed to execute their operators. */
+	(void) ExecInitQual(self->plan.key_clauses, state);
 	self->inner_filter = ExecInitQual(self->plan.inner_clauses, state);
 	self->join_filter = ExecInitQual(self->plan.join_clauses, state);
-	join_batch_init(&self->batch, &self->plan, &node->ss);
+	join_batch_init(&self->batch, &self->plan, &node->ss, flags);
 	state->ps_ExprContext->ecxt_scantuple = slot;
 	memset(slot->tts_isnull, true, slot->tts_tupleDescriptor->natts);
+}
+
+/* A cursor may stay where it is for long, and a pin would make VACUUM wait for it. */
+static void
+release_pins(JoinNode *self)
+{
+	if (self->pinning != NULL)
+		join_leaf_release(self->pinning);
+	self->pinning = NULL;
+}
+
+/*
+ * How many outer rows to read next.  Unless all will be needed, that is at most half as
+ * many as have been used, and just one if reading more could be noticed.
+ */
+static int
+choose_batch_size(JoinNode *self)
+{
+	int growing = (int) Min(self->batch.rows_read / 2, PROBE_MAX_KEYS);
+
+	self->demand = join_demand(&self->base);
+	if (self->demand == DEMAND_ALL ||
+		(self->demand == DEMAND_FIRST_OR_ALL && self->has_returned))
+		return PROBE_MAX_KEYS;
+	if (growing <= 1)
+		return 1;
+	if (self->demand == DEMAND_FIRST_OR_ALL)
+		return growing;
+
+	if (self->ahead == AHEAD_UNKNOWN)
+		self->ahead = join_ahead_is_harmless(&self->base.scan.ss.ps, &self->plan)
+						  ? AHEAD_HARMLESS
+						  : AHEAD_HARMFUL;
+	return self->ahead == AHEAD_HARMLESS ? growing : 1;
 }
 
 static bool
@@ -73,10 +105,10 @@ next_outer_row(JoinNode *self)
 {
 	if (++self->row >= self->batch.nrows)
 	{
-		Instrumentation *counts = self->scan.ss.ps.instrument;
+		Instrumentation *counts = self->base.scan.ss.ps.instrument;
 
 		self->row = 0;
-		if (!join_batch_read(&self->batch))
+		if (!join_batch_read(&self->batch, choose_batch_size(self)))
 			return false;
 		if (counts != NULL)
 			counts->join_batches++;
@@ -92,7 +124,7 @@ next_outer_row(JoinNode *self)
 static inline bool
 next_inner_row(JoinNode *self, TupleTableSlot *slot)
 {
-	Instrumentation *counts = self->scan.ss.ps.instrument;
+	Instrumentation *counts = self->base.scan.ss.ps.instrument;
 	int width = self->batch.width;
 
 	for (;;)
@@ -116,8 +148,8 @@ next_inner_row(JoinNode *self, TupleTableSlot *slot)
 		probe = &self->batch.probes[self->next_probe++];
 
 		/* Each of very many partitions can't keep a pin. */
-		if (self->pinning != probe->leaf && self->pinning != NULL)
-			join_leaf_release(self->pinning);
+		if (self->pinning != probe->leaf)
+			release_pins(self);
 		self->leaf = self->pinning = probe->leaf;
 		join_leaf_start(probe->leaf, probe->key);
 	}
@@ -136,6 +168,8 @@ step(JoinNode *self, TupleTableSlot *slot, ExprContext *context)
 		self->in_row = false;
 		if (self->matched || (type != JOIN_LEFT && type != JOIN_ANTI))
 			return false;
+		if (self->demand == DEMAND_SOME)
+			release_pins(self);
 		memset(slot->tts_isnull + self->batch.width, true,
 			   list_length(self->plan.columns));
 		ExecStoreVirtualTuple(slot);
@@ -165,9 +199,13 @@ execute_join(CustomScanState *node)
 		if (!step(self, slot, context))
 			continue;
 		if (ExecQual(state->qual, context))
+		{
+			self->has_returned = true;
 			return state->ps_ProjInfo != NULL ? ExecProject(state->ps_ProjInfo) : slot;
+		}
 		InstrCountFiltered1(node, 1);
 	}
+	release_pins(self);
 	return NULL;
 }
 
@@ -176,8 +214,11 @@ rescan_join(CustomScanState *node)
 {
 	JoinNode *self = (JoinNode *) node;
 
+	release_pins(self);
 	join_batch_rewind(&self->batch);
 	self->in_row = false;
+	self->ahead = AHEAD_UNKNOWN;
+	self->has_returned = false;
 
 	/* A child whose parameters have changed starts again by itself. */
 	if (outerPlanState(node)->chgParam == NULL)
@@ -204,8 +245,15 @@ create_state(CustomScan *plan)
 	JoinNode *self = palloc0(sizeof(JoinNode));
 
 	NodeSetTag(self, T_CustomScanState);
-	self->scan.methods = &exec_methods;
+	self->base.scan.methods = &exec_methods;
 	return (Node *) self;
 }
 
 const CustomScanMethods join_scan_methods = {JOIN_NODE_NAME, create_state};
+
+void
+join_install(void)
+{
+	RegisterCustomScanMethods(&join_scan_methods);
+	join_demand_install_hook();
+}

@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "access/genam.h"
-#include "access/table.h"
 #include "access/visibilitymap.h"
 #include "access/xact.h"
 #include "executor/executor.h"
@@ -53,15 +52,34 @@ map_columns(JoinLeaf *leaf, const JoinPlan *plan)
 	}
 }
 
+JoinTable
+join_table_open(const JoinPlan *plan, int number, EState *estate, int flags)
+{
+	Index relid = join_plan_relid(plan, plan->leaves, number);
+	JoinTable table = {ExecOpenScanRelation(estate, relid, flags), NULL};
+
+	if (!(flags & EXEC_FLAG_EXPLAIN_ONLY))
+		table.index = index_open(list_nth_oid(plan->indexes, number),
+								 exec_rt_fetch(relid, estate)->rellockmode);
+	return table;
+}
+
+/* The executor closes the heap, and the locks last until the transaction ends. */
+void
+join_table_close(JoinTable table)
+{
+	if (table.index != NULL)
+		index_close(table.index, NoLock);
+}
+
 JoinLeaf *
-join_leaf_open(const JoinPlan *plan, int number, EState *estate)
+join_leaf_begin(const JoinPlan *plan, int number, JoinTable table, EState *estate)
 {
 	MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
 	JoinLeaf *leaf = palloc(sizeof(JoinLeaf));
 
-	/* A parallel worker has not locked these yet. */
-	leaf->heap = table_open(list_nth_oid(plan->leaves, number), AccessShareLock);
-	leaf->index = index_open(list_nth_oid(plan->indexes, number), AccessShareLock);
+	leaf->heap = table.heap;
+	leaf->index = table.index;
 	leaf->index_only = list_nth_int(plan->index_only, number);
 	leaf->first_only =
 		plan->single_match && plan->join_clauses == NIL && plan->inner_clauses == NIL;
@@ -92,12 +110,10 @@ join_leaf_release(JoinLeaf *leaf)
 }
 
 void
-join_leaf_close(JoinLeaf *leaf)
+join_leaf_end(JoinLeaf *leaf)
 {
 	join_leaf_release(leaf);
 	probe_free(&leaf->probe);
-	index_close(leaf->index, NoLock);
-	table_close(leaf->heap, NoLock);
 }
 
 void
@@ -176,6 +192,21 @@ prepare_window(JoinLeaf *leaf)
 }
 
 /*
+ * Take the predicate lock that stands for a visit to an all-visible page.  A writer that
+ * has changed the page since we asked the map found no lock, so we must ask again; and if
+ * the bit has gone, find the conflict in the row itself.
+ */
+static pg_noinline bool
+lock_all_visible_page(JoinLeaf *leaf, uint32 number)
+{
+	ItemPointerData tid = tid_of(leaf, number);
+	BlockNumber block = ItemPointerGetBlockNumber(&tid);
+
+	PredicateLockPage(leaf->heap, block, leaf->fetch.snapshot);
+	return VM_ALL_VISIBLE(leaf->heap, block, &leaf->map_buffer);
+}
+
+/*
  * A page becomes all-visible only after its dead rows have left the index.  So if the
  * stamp still holds once we have seen the bit, this row was not one of them.  Any other
  * row is looked at: a new one in a reused slot is too new for the snapshot.
@@ -186,17 +217,10 @@ is_visible(JoinLeaf *leaf, uint32 number, HeapTuple *row)
 	Cursor *cursor = &leaf->probe.cursor;
 	bool all_dead = false;
 
-	if (entry_of(leaf, number)->all_visible && stamp_holds(cursor->stamp))
-	{
-		if (unlikely(IsolationIsSerializable()))
-		{
-			ItemPointerData tid = tid_of(leaf, number);
-
-			PredicateLockPage(leaf->heap, ItemPointerGetBlockNumber(&tid),
-							  leaf->fetch.snapshot);
-		}
+	if (entry_of(leaf, number)->all_visible &&
+		(likely(!IsolationIsSerializable()) || lock_all_visible_page(leaf, number)) &&
+		stamp_holds(cursor->stamp))
 		return true;
-	}
 
 	leaf->heap_fetches++;
 	*row = fetch_row(&leaf->fetch, tid_of(leaf, number), entry_of(leaf, number)->hint,

@@ -8,6 +8,8 @@
 #include "nodes/extensible.h"
 #include "nodes/plannodes.h"
 
+#define JOIN_NODE_NAME "Batched Index Join"
+
 /*
  * The node is a CustomScan whose left child is the outer side.  It reads the inner table
  * itself.  Its scan tuple has the child's columns, and then the inner table's.
@@ -16,15 +18,19 @@ typedef struct JoinPlan
 {
 	/* These are in custom_exprs. */
 	List *key_clauses;	 /* "inner = outer", for each leading column of the index */
-	List *inner_clauses; /* the table's own conditions, row security's first */
-	List *join_clauses;
+	List *inner_clauses; /* those of the table's own conditions that are tested first */
+	List *join_clauses;	 /* the rest of what decides a match */
 
 	JoinType type;
 	bool single_match; /* an outer row needs no more than one */
-	bool may_stop;	   /* the rows after the first few may never be asked for */
+	bool may_stop;	   /* the planner expects only some rows to be asked for */
 	Oid table;
 	List
 		*columns; /* for each inner column, its number in "table", or 0 if it is unused */
+
+	/* "leaves" and "parents" are range table indexes: see join_plan_relid(). */
+	int first_relid;
+	int relid_offset;
 
 	/* For the table, or else for each of its partitions that has storage. */
 	List *leaves;
@@ -32,15 +38,36 @@ typedef struct JoinPlan
 	List *index_only;
 
 	/*
-	 * For each partitioned table in the plan: for each column of its partition key, the
-	 * number of the key clause that gives its value.  NIL if some column has none.
+	 * For each partitioned table in the plan, with "table" first.  Its keys are, for each
+	 * column of its partition key, the number of the key clause that gives its value; or
+	 * NIL if some column has none.  Its members are the partitions that are in the plan:
+	 * a leaf's number, or the negative of a parent's.
 	 */
 	List *parents;
 	List *parent_keys;
+	List *parent_members;
 } JoinPlan;
 
 extern void join_plan_pack(const JoinPlan *plan, CustomScan *scan);
 extern JoinPlan join_plan_unpack(const CustomScan *scan);
+
+static inline bool
+join_plan_is_join(const Plan *node)
+{
+	return IsA(node, CustomScan) &&
+		   strcmp(((const CustomScan *) node)->methods->CustomName, JOIN_NODE_NAME) == 0;
+}
+
+/*
+ * The executor's range table index for one of "leaves" or "parents".  setrefs.c moves a
+ * subquery's entries to the statement's range table, and renumbers custom_relids but not
+ * custom_private.  So we see how far the first of the join's relids has moved.
+ */
+static inline Index
+join_plan_relid(const JoinPlan *plan, const List *relids, int number)
+{
+	return list_nth_int(relids, number) + plan->relid_offset;
+}
 
 /* The outer side of a key clause. */
 static inline Expr *
