@@ -292,6 +292,24 @@ CREATE TABLE t3 PARTITION OF t2 DEFAULT;
 SELECT relname, reloptions FROM pg_class WHERE relname ~ '^t[123]_' ORDER BY 1;
 DROP TABLE t1, t2;
 
+-- Parallel workers must not build an index while its row has btree's classes.
+CREATE TABLE wide (s text COLLATE "C") WITH (parallel_workers = 2);
+INSERT INTO wide SELECT md5(g::text) FROM generate_series(1, 20000) g;
+CREATE UNIQUE INDEX wide_s ON wide USING :am (s) :options;
+SET client_min_messages = warning;
+ALTER TABLE wide ALTER s TYPE text COLLATE "en-x-icu";
+RESET client_min_messages;
+SELECT indexes_of('wide');
+
+-- A foreign key that PostgreSQL passes over locks nothing.
+CREATE TABLE child (s text);
+BEGIN;
+ALTER TABLE child ADD IF NOT EXISTS s text REFERENCES wide (s);
+SELECT count(*) FROM pg_locks WHERE relation = 'wide'::regclass;
+ALTER TABLE child DROP s, ADD IF NOT EXISTS s text REFERENCES wide (s);
+COMMIT;
+DROP TABLE child, wide;
+
 -- A foreign key leaves its target's other indexes unlocked.
 CREATE TABLE child (k int);
 BEGIN;

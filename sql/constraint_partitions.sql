@@ -13,6 +13,7 @@ CREATE TABLE p2aa PARTITION OF p2a DEFAULT;
 CREATE UNIQUE INDEX p_vk ON p USING :am (v, k) :options;
 SELECT indexes_of('p');
 SELECT error_of('ALTER TABLE p ADD UNIQUE (v) :key');
+SELECT error_of('ALTER TABLE p ADD UNIQUE USING INDEX p_vk');
 DROP INDEX p_vk;
 
 INSERT INTO p VALUES (1, 1), (11, 1);

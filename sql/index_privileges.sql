@@ -60,6 +60,15 @@ SELECT error_of(format('SELECT count(*) FROM %s', call)) FROM unnest(ARRAY[
     'art_index_estimate(''words_btree'')']) call;
 RESET ROLE;
 RESET search_path;
+
+-- An expression that needs its owner's search path does not end the advice on the others.
+CREATE OR REPLACE FUNCTION tidy(s text) RETURNS text LANGUAGE plpgsql IMMUTABLE
+    AS 'BEGIN PERFORM error_of(''SELECT''); RETURN lower(s); END';
+CREATE INDEX words_plain ON words (s);
+SET ROLE regress_art_monitor;
+SELECT indexrelid, statement IS NOT NULL AS converts, reason ~ 'error_of' AS says_why
+FROM art_index_advice() WHERE indexrelid::text LIKE 'words%' ORDER BY 1;
+RESET ROLE;
 DROP MATERIALIZED VIEW few;
 DROP TABLE words;
 DROP FUNCTION tidy, trap.lower;

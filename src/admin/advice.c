@@ -7,6 +7,7 @@
 #include "access/heapam.h"
 #include "access/relation.h"
 #include "access/tableam.h"
+#include "access/xact.h"
 #include "access/xlog.h"
 #include "catalog/catalog.h"
 #include "catalog/index.h"
@@ -24,6 +25,7 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
+#include "utils/resowner.h"
 #include "utils/syscache.h"
 
 #include "admin/access.h"
@@ -146,6 +148,45 @@ visit_member(Advice *advice, Oid oid, Sampler *sampler)
 	return obstacle;
 }
 
+/*
+ * An expression may have a name that its owner's search path resolves, and ours does not.
+ * That is one index's trouble, and must not end the advice on the others.
+ * It takes a subtransaction, which a parallel query cannot begin.
+ */
+static pg_noinline const char *
+try_member(Advice *advice, Oid oid, Sampler *sampler)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	ResourceOwner owner = CurrentResourceOwner;
+	const char *volatile obstacle = NULL;
+	ErrorData *volatile error = NULL;
+
+	BeginInternalSubTransaction(NULL);
+	MemoryContextSwitchTo(caller);
+	PG_TRY();
+	{
+		obstacle = visit_member(advice, oid, sampler);
+		ReleaseCurrentSubTransaction();
+	}
+	PG_CATCH();
+	{
+		MemoryContextSwitchTo(caller);
+		error = CopyErrorData();
+		FlushErrorState();
+		RollbackAndReleaseCurrentSubTransaction();
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(caller);
+	CurrentResourceOwner = owner;
+
+	if (error == NULL)
+		return obstacle;
+	if (ERRCODE_TO_CATEGORY(error->sqlerrcode) !=
+		ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION)
+		ReThrowError(error);
+	return psprintf("Its expressions could not be run: %s.", error->message);
+}
+
 static void
 choose_method(Advice *advice)
 {
@@ -186,7 +227,8 @@ advise(Oid index, Sampler *sampler, MemoryContext scratch)
 	foreach(cell, find_all_inheritors(index, NoLock, NULL))
 	{
 		CHECK_FOR_INTERRUPTS();
-		advice->reason = visit_member(advice, lfirst_oid(cell), sampler);
+		advice->reason = (IsInParallelMode() ? visit_member : try_member)(
+			advice, lfirst_oid(cell), sampler);
 		advice->stays = advice->reason != NULL;
 		if (advice->stays)
 			break;

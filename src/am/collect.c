@@ -16,9 +16,13 @@
 #include "pgstat.h"
 #include "storage/shm_mq.h"
 #include "tcop/tcopprot.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 #include "am/collect.h"
+#include "am/options.h"
 #include "compat.h"
+#include "key/class.h"
 
 #define KEY_PLAN UINT64CONST(0xA27D000000000001)
 #define KEY_TABLE_SCAN UINT64CONST(0xA27D000000000002)
@@ -40,7 +44,8 @@ typedef struct TeamPlan
 {
 	Oid heap;
 	Oid index;
-	Size budget; /* of each participant */
+	Oid first_class; /* as the leader has it */
+	Size budget;	 /* of each participant */
 
 	/*
 	 * What the leader's IndexInfo says, where that may differ from the catalog.
@@ -151,6 +156,9 @@ art_index_build_main(dsm_segment *segment, shm_toc *contents)
 	debug_query_string = shm_toc_lookup(contents, KEY_QUERY_TEXT, false);
 	pgstat_report_activity(STATE_RUNNING, debug_query_string);
 
+	if (key_column_class(index, 0) != plan->first_class)
+		elog(ERROR, "a worker sees other operator classes in index %u than its leader",
+			 plan->index);
 	info->ii_Concurrent = plan->concurrent;
 	info->ii_Unique = plan->unique;
 	if (!plan->exclusion)
@@ -171,12 +179,28 @@ art_index_build_main(dsm_segment *segment, shm_toc *contents)
 	table_close(heap, NoLock);
 }
 
+/*
+ * A worker opens the index by what the catalogs say.  In the middle of some statements
+ * they have btree's method or classes, and it would make other entries than we do.
+ */
+static bool
+is_disguised(Relation index)
+{
+	Oid oid = RelationGetRelid(index);
+	bool differs = GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(oid)) !=
+				   am_method_of(index);
+
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
+		differs |= get_index_column_opclass(oid, i + 1) != key_column_class(index, i);
+	return differs;
+}
+
 /* A table that was emptied in place is rebuilt with no snapshot to give to workers. */
 static int
 count_workers(Relation heap, Relation index)
 {
 	if (!IsNormalProcessingMode() || IsInParallelMode() || !ActiveSnapshotSet() ||
-		RelationGetNumberOfBlocks(heap) == 0)
+		RelationGetNumberOfBlocks(heap) == 0 || is_disguised(index))
 		return 0;
 	return plan_create_index_workers(RelationGetRelid(heap), RelationGetRelid(index));
 }
@@ -206,6 +230,7 @@ start_team(Relation heap, Relation index, const IndexInfo *info, int workers)
 	team->plan = shm_toc_allocate(context->toc, plan_size);
 	*team->plan = (TeamPlan){.heap = RelationGetRelid(heap),
 							 .index = RelationGetRelid(index),
+							 .first_class = key_column_class(index, 0),
 							 .budget = (Size) maintenance_work_mem * 1024 / (workers + 1),
 							 .concurrent = info->ii_Concurrent,
 							 .unique = info->ii_Unique,

@@ -183,7 +183,7 @@ table_concerns_ours(Oid table, const Bitmapset *columns)
 		if (constraint_target_may_be_ours(((KeyTarget *) lfirst(cell))->table))
 			return true;
 	}
-	return lookup_has_ours(table);
+	return lookup_may_have_ours(table);
 }
 
 bool

@@ -13,7 +13,7 @@
 /* The columns of a table whose types the statement changes. */
 extern Bitmapset *column_type_changes(Oid table, const AlterTableStmt *statement);
 
-/* Might the statement make anew an index of ours, or a key to one?  Takes no lock. */
+/* Might the statement make anew an index of ours, or a key to one?  Keeps no lock. */
 extern bool column_type_concerns_ours(Oid relation, const AlterTableStmt *statement);
 
 /* Call before the statement runs, having locked its relation as it does. */

@@ -73,15 +73,19 @@ constraint_prepare_using_index(Oid table, const char *name)
 {
 	Oid index = get_relname_relid(name, get_rel_namespace(table));
 
-	if (IndexGetRelation(index, true) == table && am_owns_relation(index) &&
-		get_rel_relkind(index) == RELKIND_INDEX)
-		disguise_in_cache(give_btrees_classes(index), BTREE_AM_OID);
+	if (IndexGetRelation(index, true) != table || !am_owns_relation(index))
+		return;
+
+	/* PostgreSQL refuses a partitioned one, in better words if it seems to be a btree. */
+	if (get_rel_relkind(index) == RELKIND_INDEX)
+		index = give_btrees_classes(index);
+	disguise_in_cache(index, BTREE_AM_OID);
 }
 
 bool
 constraint_target_may_be_ours(Oid table)
 {
-	return COMPAT_KEYS_NEED_BTREE_CLASSES && lookup_has_ours(table);
+	return COMPAT_KEYS_NEED_BTREE_CLASSES && lookup_may_have_ours(table);
 }
 
 void

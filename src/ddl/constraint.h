@@ -12,7 +12,7 @@
 /* Call before ADD ... USING INDEX, with the table locked.  It may replace the index. */
 extern void constraint_prepare_using_index(Oid table, const char *name);
 
-/* Might a foreign key to this table need the next function?  Takes no lock. */
+/* Might a foreign key to this table need the next function?  Keeps no lock. */
 extern bool constraint_target_may_be_ours(Oid table);
 
 /*

@@ -164,10 +164,15 @@ convert_now(Oid original, const IndexForm *form, ReindexParams *parameters)
 	return conversion.copy;
 }
 
-/* The commits of REINDEX CONCURRENTLY are the only places where it lets us in. */
+/*
+ * The commits of REINDEX CONCURRENTLY are the only places where it lets us in.  A backend
+ * that exits aborts without unwinding its stack, and may then commit again.
+ */
 static void
 on_transaction(XactEvent event, void *argument)
 {
+	if (event == XACT_EVENT_ABORT)
+		current = NULL;
 	if (event != XACT_EVENT_PRE_COMMIT || current == NULL || !current->concurrent)
 		return;
 	if (OidIsValid(current->caller))

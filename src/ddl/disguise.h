@@ -4,11 +4,12 @@
  *
  * A disguise is for the C code of the statement that put it on, and for nobody else:
  *
- * - It begins after the statement's ddl_command_start triggers, and ends before any other
- *   event trigger, or else with the statement.  A commit under one is refused, so no
- *other transaction sees it.
+ * - It begins after the statement's ddl_command_start triggers, and ends before any
+ *   other event trigger, or else with the statement.  A commit under one is refused, so
+ *   no other transaction sees it.
  * - Whatever the statement runs meanwhile, such as a function's query, is nested: it
- *finds the truth in the relation cache.
+ *   finds the truth in the relation cache.
+ * - A parallel worker would believe the catalogs, so no query or build has any.
  * - The index is held open, which keeps PostgreSQL from reloading its callbacks and its
  *   classes, so it goes on working as ours.
  * - An abort takes it off, whatever the error's level: the catalogs roll back, and a

@@ -211,7 +211,7 @@ on_relation_created(Oid relation_oid, bool internal)
 	}
 	RelationClose(relation);
 
-	/* ALTER TABLE has done with definitions, and is about to rebuild the indexes. */
+	/* ALTER TABLE has done with definitions once it makes a new heap, to rewrite into. */
 	if (kind == RELKIND_RELATION && current->occasion.statement == T_AlterTableStmt)
 		disguise_end_all();
 }

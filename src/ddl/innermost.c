@@ -1,7 +1,6 @@
 /*
  * innermost.c
- *	  Running a utility statement in PostgreSQL's place, inside all other libraries'
- *hooks.
+ *	  Running a utility statement in PostgreSQL's place, inside all other hooks.
  */
 #include "postgres.h"
 

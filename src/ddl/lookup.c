@@ -4,15 +4,12 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
-#include "access/htup_details.h"
 #include "access/relation.h"
-#include "access/table.h"
 #include "catalog/namespace.h"
-#include "utils/fmgroids.h"
+#include "storage/lmgr.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
-#include "utils/snapmgr.h"
 
 #include "am/method.h"
 #include "ddl/lookup.h"
@@ -20,52 +17,26 @@
 Oid
 lookup_name(const RangeVar *name)
 {
+	AcceptInvalidationMessages();
 	return name->schemaname != NULL
 			   ? get_relname_relid(name->relname,
 								   LookupNamespaceNoError(name->schemaname))
 			   : RelnameGetRelid(name->relname);
 }
 
-/* Does any row with this value in an indexed column, committed or not, pass a test? */
-static bool
-any_row(Oid catalog_oid, Oid index, AttrNumber column, Oid value,
-		bool (*test)(HeapTuple row))
-{
-	Relation catalog = table_open(catalog_oid, AccessShareLock);
-	SnapshotData dirty;
-	ScanKeyData key;
-	SysScanDesc scan;
-	HeapTuple row;
-	bool found = false;
-
-	InitDirtySnapshot(dirty);
-	ScanKeyInit(&key, column, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(value));
-	scan = systable_beginscan(catalog, index, true, &dirty, 1, &key);
-	while (!found && HeapTupleIsValid(row = systable_getnext(scan)))
-		found = test(row);
-	systable_endscan(scan);
-	table_close(catalog, AccessShareLock);
-	return found;
-}
-
-static bool
-has_our_method(HeapTuple class_row)
-{
-	return am_owns_method(((Form_pg_class) GETSTRUCT(class_row))->relam);
-}
-
-static bool
-is_our_index(HeapTuple index_row)
-{
-	return any_row(RelationRelationId, ClassOidIndexId, Anum_pg_class_oid,
-				   ((Form_pg_index) GETSTRUCT(index_row))->indexrelid, has_our_method);
-}
-
+/* Whatever makes an index takes this lock, or one that conflicts with it. */
 bool
-lookup_has_ours(Oid table)
+lookup_may_have_ours(Oid table)
 {
-	return any_row(IndexRelationId, IndexIndrelidIndexId, Anum_pg_index_indrelid, table,
-				   is_our_index);
+	bool found;
+
+	if (!OidIsValid(table))
+		return false;
+	if (!ConditionalLockRelationOid(table, ShareUpdateExclusiveLock))
+		return true;
+	found = lookup_ours(table) != NIL;
+	UnlockRelationOid(table, ShareUpdateExclusiveLock);
+	return found;
 }
 
 List *

@@ -3,7 +3,8 @@
  *	  Finding a table's indexes of ours.
  *
  * A statement that concerns none must run as it does without the library.  So the first
- * two functions, by which we find that out, lock no relation and check no privilege.
+ * two functions, by which we find that out, wait for no lock, keep none, and check no
+ * privilege.
  */
 #ifndef ART_DDL_LOOKUP_H
 #define ART_DDL_LOOKUP_H
@@ -14,10 +15,10 @@
 extern Oid lookup_name(const RangeVar *name);
 
 /*
- * Has the table an index of ours?  One that is not yet committed counts, as a statement
- * that waits for the table's lock will find it.
+ * Has the table an index of ours, or may it by the time that a statement has its lock?
+ * It may if other DDL holds the table or waits for it.  False for InvalidOid.
  */
-extern bool lookup_has_ours(Oid table);
+extern bool lookup_may_have_ours(Oid table);
 
 /* Their OIDs.  The caller has locked the table. */
 extern List *lookup_ours(Oid table);

@@ -4,9 +4,9 @@
  *
  * An index's expressions, predicate and key functions are code that its table's owner
  * chose.  They run as that owner, as they do in a build, so that they cannot use the
- * caller's privileges.  And a caller who lacks the owner's privileges must not choose
- *what their names mean, so the search path is not that caller's.  Merely reading
- *expressions through the relation cache runs those that have constant arguments.
+ * caller's privileges.  Nor may the caller choose what their names mean, unless REINDEX
+ * would allow as much.  Merely reading expressions through the relation cache runs those
+ * that have constant arguments.
  */
 #ifndef ART_DDL_OWNER_H
 #define ART_DDL_OWNER_H
@@ -26,17 +26,28 @@ typedef struct OwnerVisit
 	int settings;
 } OwnerVisit;
 
+/* Before 17, REINDEX runs the code under the search path of whoever may run REINDEX. */
+static inline bool
+owner_keeps_search_path(Relation relation)
+{
+	return !COMPAT_BUILDS_RESTRICT_PATH &&
+		   (has_privs_of_role(GetUserId(), relation->rd_rel->relowner) ||
+			compat_may_reindex(NamespaceRelationId, RelationGetNamespace(relation)) ||
+			compat_may_reindex(DatabaseRelationId, MyDatabaseId));
+}
+
 /* "relation" is the table or its index, which have one owner. */
 static inline OwnerVisit
 owner_enter(Relation relation)
 {
-	Oid owner = relation->rd_rel->relowner;
+	bool keeps_path = owner_keeps_search_path(relation);
 	OwnerVisit visit;
 
 	GetUserIdAndSecContext(&visit.user, &visit.security);
-	SetUserIdAndSecContext(owner, visit.security | SECURITY_RESTRICTED_OPERATION);
+	SetUserIdAndSecContext(relation->rd_rel->relowner,
+						   visit.security | SECURITY_RESTRICTED_OPERATION);
 	visit.settings = NewGUCNestLevel();
-	if (COMPAT_BUILDS_RESTRICT_PATH || !has_privs_of_role(visit.user, owner))
+	if (!keeps_path)
 		(void) set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET,
 								 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
 	return visit;

@@ -85,7 +85,7 @@ partition_offer_indexes(Oid parent, Oid method)
 
 	foreach(cell, find_inheritance_children(parent, NoLock))
 	{
-		if (!lookup_has_ours(lfirst_oid(cell)))
+		if (!lookup_may_have_ours(lfirst_oid(cell)))
 			continue;
 		LockRelationOid(lfirst_oid(cell), ShareLock);
 		offer_indexes_of(lfirst_oid(cell), method);

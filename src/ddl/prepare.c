@@ -4,11 +4,11 @@
  */
 #include "postgres.h"
 
+#include "catalog/index.h"
 #include "catalog/namespace.h"
 #include "commands/tablecmds.h"
 #include "utils/lsyscache.h"
 
-#include "am/method.h"
 #include "compat.h"
 #include "ddl/column_type.h"
 #include "ddl/constraint.h"
@@ -36,20 +36,56 @@ names_target_columns(const Constraint *constraint)
 }
 
 static bool
+drops_column(const AlterTableStmt *statement, const char *name)
+{
+	ListCell *cell;
+
+	foreach(cell, statement->cmds)
+	{
+		const AlterTableCmd *command = lfirst_node(AlterTableCmd, cell);
+
+		if (command->subtype == AT_DropColumn && strcmp(command->name, name) == 0)
+			return true;
+	}
+	return false;
+}
+
+/* PostgreSQL passes over ADD COLUMN IF NOT EXISTS of a column that does, keys and all. */
+static List *
+added_constraints(Oid relation, const AlterTableStmt *statement)
+{
+	List *constraints = request_added_constraints(statement);
+	ListCell *cell;
+
+	foreach(cell, statement->cmds)
+	{
+		const AlterTableCmd *command = lfirst_node(AlterTableCmd, cell);
+		const ColumnDef *column = (const ColumnDef *) command->def;
+
+		if (command->subtype == AT_AddColumn && command->missing_ok &&
+			get_attnum(relation, column->colname) != InvalidAttrNumber &&
+			!drops_column(statement, column->colname))
+			constraints = list_difference_ptr(constraints, column->constraints);
+	}
+	return constraints;
+}
+
+static bool
 concerns_ours(Oid relation, const AlterTableStmt *statement)
 {
 	const PartitionCmd *attachment = index_attachment(relation, statement);
 	ListCell *cell;
 
 	if (attachment != NULL)
-		return am_owns_relation(relation) ||
-			   am_owns_relation(lookup_name(attachment->name));
+		return lookup_may_have_ours(IndexGetRelation(relation, true)) ||
+			   lookup_may_have_ours(
+				   IndexGetRelation(lookup_name(attachment->name), true));
 
-	foreach(cell, request_added_constraints(statement))
+	foreach(cell, added_constraints(relation, statement))
 	{
 		const Constraint *constraint = lfirst_node(Constraint, cell);
 
-		if ((constraint->indexname != NULL && lookup_has_ours(relation)) ||
+		if ((constraint->indexname != NULL && lookup_may_have_ours(relation)) ||
 			(names_target_columns(constraint) &&
 			 constraint_target_may_be_ours(lookup_name(constraint->pktable))))
 			return true;
@@ -84,9 +120,9 @@ prepare_foreign_key(Oid table, const AlterTableStmt *statement, const Constraint
 void
 prepare_alter_table(AlterTableStmt *statement)
 {
-	List *constraints = request_added_constraints(statement);
 	Oid relation = lookup_name(statement->relation);
 	const PartitionCmd *attachment;
+	List *constraints;
 	ListCell *cell;
 
 	if (!OidIsValid(relation) || !concerns_ours(relation, statement))
@@ -96,6 +132,7 @@ prepare_alter_table(AlterTableStmt *statement)
 	if (!OidIsValid(relation))
 		return;
 
+	constraints = added_constraints(relation, statement);
 	attachment = index_attachment(relation, statement);
 	if (attachment != NULL)
 		partition_prepare_attach_index(relation, attachment);

@@ -332,8 +332,7 @@ run_job(ReindexStmt *statement, const char *query, bool top_level)
 	{
 		PreventInTransactionBlock(top_level, "REINDEX CONCURRENTLY");
 
-		/* As in a plain one, the first wait is under an event trigger's local settings.
-		 */
+		/* The first wait must be under an event trigger's local settings. */
 		if (statement->relation != NULL)
 			(void) lock_named(&job, statement);
 		family_next_transaction();

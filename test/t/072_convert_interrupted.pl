@@ -83,6 +83,19 @@ for my $phase (@PHASES, $node->has_stop_points ? $BUILDING : ())
 	}
 }
 
+# A session that is terminated removes its temporary tables, in a transaction of its own.
+if ($node->has_stop_points)
+{
+	create_pair($node, 'shop', { am => 'btree' });
+	my ($victim, $holder) = $node->park('index_after_definition',
+		'CREATE TEMP TABLE scratch (k int); REINDEX (METHOD art) TABLE CONCURRENTLY shop_parent');
+	$MISHAPS{terminated}->($victim);
+	$_->quit(1) for $victim, $holder;
+	is($node->sql("SELECT count(*) FROM pg_class WHERE relname ~ 'scratch|ccnew'"),
+		0, 'a termination in the first transaction leaves nothing');
+	$node->sql('DROP TABLE shop_parent, shop_child');
+}
+
 # A family that is stopped between its partitions works, and a second run goes on from there.
 $node->sql(<<~'END');
 	CREATE TABLE family (id int PRIMARY KEY) PARTITION BY LIST (id);

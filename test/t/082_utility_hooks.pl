@@ -71,12 +71,13 @@ like(reports("$_ /* audited */;"), qr/^before [A-Z ]+, 0 locks; after/, "no lock
 # A table may get such an index while the statement waits for its lock.
 for my $m (index_methods())
 {
-	my $converter = $node->session;
+	my ($reader, $converter, $waiter) = map { $node->session } 1 .. 3;
 
-	$converter->sql("BEGIN; REINDEX (METHOD $m->{am}) TABLE t");
-	my $waiter = $node->session->start('ALTER TABLE t ALTER k TYPE int8');
-	$waiter->wait_until_blocked_by($converter);
-	$converter->sql('COMMIT');
+	$reader->sql('BEGIN; TABLE t');
+	$converter->start("REINDEX (METHOD $m->{am}) TABLE t")->wait_until_blocked_by($reader);
+	$waiter->start('ALTER TABLE t ALTER k TYPE int8')->wait_until_blocked_by($converter);
+	$reader->quit;
+	$converter->finish;
 	is(($waiter->result)[1], '', "$m->{name}: a change of type waits for a conversion");
 	is(methods_of($node, '^t$'), $m->{am}, "$m->{name}: and keeps its method");
 	$converter->sql('REINDEX (METHOD btree) TABLE t');
