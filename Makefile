@@ -1,8 +1,6 @@
 # art_index: a PGXS extension.  docs/testing.md describes the other targets.
 
 EXTENSION = art_index
-EXTVERSION = 1.1
-RELEASED = 1.0
 PG_CONFIG ?= pg_config
 PGXS := $(wildcard $(shell $(PG_CONFIG) --pgxs 2>/dev/null))
 POSTGRES_H := $(wildcard $(shell $(PG_CONFIG) --includedir-server 2>/dev/null)/postgres.h)
@@ -30,14 +28,8 @@ SOURCES := $(sort $(shell find src -name '*.c'))
 OBJS = $(SOURCES:%.c=$(BUILD)/%.o)
 EXTRA_CLEAN = build
 
-# A released script never changes.  The next version's are put together from
-# parts: the installation from all, and the update from those named for it.
-FRESH_SCRIPT = sql/extension/art_index--$(EXTVERSION).sql
-UPDATE_SCRIPT = sql/extension/art_index--$(RELEASED)--$(EXTVERSION).sql
-PARTS := $(sort $(wildcard sql/extension/parts/*.sql))
-UPDATE_PARTS = $(filter %.$(EXTVERSION).sql,$(PARTS))
-DATA = sql/extension/art_index--1.0.sql
-DATA_built = $(FRESH_SCRIPT) $(UPDATE_SCRIPT)
+# A released script never changes: test/t/060_release.pl compares each with its release.
+DATA = $(sort $(wildcard sql/extension/art_index--*.sql))
 
 # Warnings are errors in what the tests use, and never for a user's build.
 WERROR = $(if $(filter test,$(FLAVOUR)),-Werror)
@@ -73,7 +65,7 @@ $(BUILD)/flags: FORCE
 	@$(call record,$(CC) $(COMPILE_FLAGS) $(VERSION))
 
 $(BUILD)/inputs: FORCE
-	@$(call record,$(SOURCES) $(PARTS))
+	@$(call record,$(SOURCES))
 
 build/installable: FORCE
 	@$(call record,$(BUILD))
@@ -95,25 +87,15 @@ $(BUILD)/exports.map: $(OBJS) $(BUILD)/inputs
 
 $(shlib): $(BUILD)/exports.map build/installable
 
-# $(call script,COMMAND,PARTS)
-script = { printf '%s\n' '\echo Use "$(1)" to load this file. \quit'; \
-	for part in $(2); do echo; cat "$$part"; done; } >$@
-
-$(FRESH_SCRIPT): $(PARTS) $(BUILD)/inputs
-	$(call script,CREATE EXTENSION art_index,$(PARTS))
-
-$(UPDATE_SCRIPT): $(UPDATE_PARTS) $(BUILD)/inputs
-	$(call script,ALTER EXTENSION art_index UPDATE,$(UPDATE_PARTS))
-
 # For scripts/: install one flavour under DESTDIR, leaving alone the library
 # that "make install" takes.
 $(BUILD)/$(shlib): $(BUILD)/exports.map
 	$(LINK.shared) -o $@ $(OBJS) $(LDFLAGS) $(LDFLAGS_SL) $(SHLIB_LINK)
 
 .PHONY: stage objects compile-flags FORCE
-stage: $(BUILD)/$(shlib) $(DATA_built)
+stage: $(BUILD)/$(shlib)
 	$(INSTALL_SHLIB) $< '$(DESTDIR)$(pkglibdir)/'
-	$(INSTALL_DATA) art_index.control $(DATA) $(DATA_built) '$(DESTDIR)$(datadir)/extension/'
+	$(INSTALL_DATA) art_index.control $(DATA) '$(DESTDIR)$(datadir)/extension/'
 
 objects: $(OBJS)
 	@echo $(OBJS)
