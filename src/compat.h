@@ -301,6 +301,8 @@ compat_may_reindex(Oid catalog, Oid object)
 #define RelFileLocator RelFileNode
 #define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
 #define rd_locator rd_node
+#define rd_firstRelfilelocatorSubid rd_firstRelfilenodeSubid
+#define rd_newRelfilelocatorSubid rd_newRelfilenodeSubid
 #define compat_record_locator(record) ((record)->rnode)
 #define compat_dropped_locators(parsed) ((parsed)->xnodes)
 #define compat_locator_database(locator) ((locator).dbNode)

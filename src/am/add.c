@@ -101,9 +101,10 @@ static void
 withdraw(int code, Datum argument)
 {
 	const Unfiled *unfiled = (const Unfiled *) DatumGetPointer(argument);
+	RingWait wait = {0};
 
 	server_leave_trees();
-	follow_abort(&unfiled->tree, &unfiled->file, unfiled->run);
+	follow_abort(&unfiled->tree, &unfiled->file, unfiled->run, &wait);
 }
 
 /* Not inlined, so that its variables stay out of the frame that an error returns to. */

@@ -65,6 +65,7 @@ free_all(void)
 	if (all != NULL)
 		MemoryContextReset(context);
 	all = NULL;
+	resident_reserve_ring(false);
 	round_number++;
 	entries_in_round = 0;
 }
@@ -139,12 +140,14 @@ pending_flush(void)
 static void
 discard_all(int code, Datum argument)
 {
+	RingWait wait = {0};
+
 	server_leave_trees();
 	for (Pending *pending = all; pending != NULL; pending = pending->next)
 	{
 		if (pending->unfiled < pending->end)
 			follow_abort(&pending->tree, &pending->file,
-						 (EntryRun){pending->unfiled, pending->end});
+						 (EntryRun){pending->unfiled, pending->end}, &wait);
 	}
 	free_all();
 }
@@ -249,6 +252,8 @@ create(const AddTarget *target)
 	pending->tree = (TreeHandle){0};
 	empty(pending);
 	all = pending;
+	if (target->index->rd_index->indisunique)
+		resident_reserve_ring(true);
 
 	target->state->pending = pending;
 	target->state->pending_round = round_number;

@@ -37,7 +37,7 @@ bool
 claim_begin(Claim *claim, Relation index, uint64 build_id)
 {
 	TreeFile file = tree_file_of(index);
-	uint64 born = file.owner != INVALID_PROC_NUMBER ? lifecycle_note_temporary() : 0;
+	uint64 born = file.owner != INVALID_PROC_NUMBER ? lifecycle_note_temporary(index) : 0;
 	Resident *resident;
 
 	*claim = (Claim){.started = GetCurrentTimestamp()};
@@ -185,10 +185,22 @@ void
 claim_evict(const TreeFile *file, Shortage shortage)
 {
 	Resident *resident;
+	Oid index = InvalidOid;
 
 	registry_begin_change();
 	resident = registry_find(file);
 	if (resident != NULL)
+	{
+		index = resident->index_oid;
 		replace_as_too_large(resident, shortage, (int64) (resident->load_ms * 1000));
+	}
 	registry_end_change();
+
+	if (resident != NULL)
+		ereport(
+			LOG,
+			(errmsg(
+				 "dropped the tree of index %u in database %u: it has outgrown its room during replay, and new plans will not use it",
+				 index, compat_locator_database(file->locator)),
+			 server_explain_shortage(shortage)));
 }

@@ -41,7 +41,7 @@ extern void claim_finish(Claim *claim);
 extern void claim_abandon(Claim *claim, bool too_large);
 extern void claim_cleanup(int code, Datum claim);
 
-/* Drop the tree of a file, and remember that it does not fit. */
+/* For replay: drop the tree of a file, log that, and remember that it does not fit. */
 extern void claim_evict(const TreeFile *file, Shortage shortage);
 
 #endif

@@ -162,9 +162,21 @@ follow_removal(const TreeFile *file, EntryRun entries)
 }
 
 void
-follow_abort(const TreeHandle *handle, const TreeFile *file, EntryRun entries)
+follow_abort(const TreeHandle *handle, const TreeFile *file, EntryRun entries,
+			 RingWait *wait)
 {
+	ChangeResult result;
+
 	ART_ASSERT(!server_in_epoch());
-	if (resident_is_current(handle) && follow_removal(file, entries) != CHANGE_DONE)
-		registry_drop_file(file);
+	if (!resident_is_current(handle))
+		return;
+
+	resident_reserve_ring(false);
+	do
+		result = follow_removal(file, entries);
+	while (result == CHANGE_STALLED && resident_await_ring_briefly(wait));
+
+	if (result != CHANGE_DONE)
+		registry_evict(file,
+					   result == CHANGE_STALLED ? EVICT_ABORT_STALLED : EVICT_BAD_ENTRY);
 }

@@ -21,9 +21,10 @@ extern ChangeResult follow_removal(const TreeFile *file, EntryRun entries);
 /*
  * After an error or at an exit, take out of a tree entries that never reached its file.
  * VACUUM finds entries by the file, so it would never remove these.  It may free their
- * TIDs as soon as our abort is recorded, so this must come before that.
+ * TIDs as soon as our abort is recorded, so this must come before that.  If a stalled
+ * reader keeps it from doing so for all of "wait", it drops the tree.
  */
-extern void follow_abort(const TreeHandle *handle, const TreeFile *file,
-						 EntryRun entries);
+extern void follow_abort(const TreeHandle *handle, const TreeFile *file, EntryRun entries,
+						 RingWait *wait);
 
 #endif

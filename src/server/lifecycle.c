@@ -41,6 +41,9 @@ static int32 temporary_owner = INVALID_PROC_NUMBER;
 static uint64 transaction_number = 1;
 static uint64 latest_birth;
 
+/* Earlier than any moment(). */
+#define LONG_AGO 1
+
 /* Orders subtransactions, across transactions.  A child comes after its parent. */
 static uint64
 moment(SubTransactionId subtransaction)
@@ -71,9 +74,13 @@ drop_temporary_at_exit(int code, Datum argument)
 }
 
 uint64
-lifecycle_note_temporary(void)
+lifecycle_note_temporary(Relation index)
 {
-	uint64 born = moment(GetCurrentSubTransactionId());
+	/* The tree goes with a rollback only if the file does. */
+	SubTransactionId creator =
+		Max(Max(index->rd_createSubid, index->rd_firstRelfilelocatorSubid),
+			index->rd_newRelfilelocatorSubid);
+	uint64 born = creator != InvalidSubTransactionId ? moment(creator) : LONG_AGO;
 
 	/* Not before_shmem_exit(), whose latest entry PG_ENSURE_ERROR_CLEANUP owns. */
 	if (latest_birth == 0)
@@ -112,7 +119,10 @@ on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub
 	if ((access == OAT_DROP || access == OAT_POST_ALTER) &&
 		class_oid == RelationRelationId && latest_birth != 0)
 	{
-		registry_drop_where(is_of_own_index, &object_oid);
+		if (access == OAT_DROP)
+			registry_drop_where(is_of_own_index, &object_oid);
+		else
+			registry_evict_where(is_of_own_index, &object_oid, EVICT_TEMPORARY_ALTERED);
 		registry_free_dropped(true);
 	}
 }
@@ -142,6 +152,19 @@ drop_pending_files(bool commit)
 	pfree(locators);
 }
 
+/* The same ahead of the commit.  A rollback would bring their indexes back. */
+static void
+evict_pending_files(void)
+{
+	RelFileLocator *locators;
+	int count = smgrGetPendingDeletes(true, &locators);
+
+	for (int i = 0; i < count; i++)
+		registry_evict(&(TreeFile){locators[i], INVALID_PROC_NUMBER}, EVICT_REBUILD);
+	if (count > 0)
+		pfree(locators);
+}
+
 /*
  * Should a build free old trees before it makes a new one?  That takes a search, which a
  * TRUNCATE of many tables is spared if nothing can fail for want of it.
@@ -169,9 +192,11 @@ lifecycle_note_build(Relation heap, Relation index)
 	 * one that drops the index and creates another, as ALTER TABLE does.
 	 */
 	if (tight)
-		drop_pending_files(true);
-	if (tight || RelationUsesLocalBuffers(index))
+		evict_pending_files();
+	if (RelationUsesLocalBuffers(index))
 		registry_drop_where(is_of_index, &index_oid);
+	else if (tight)
+		registry_evict_where(is_of_index, &index_oid, EVICT_REBUILD);
 	registry_free_dropped(true);
 }
 

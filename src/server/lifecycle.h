@@ -10,7 +10,7 @@
 extern void lifecycle_install_hooks(void);
 
 /* Call when a temporary index gets a record.  Returns its Resident.born. */
-extern uint64 lifecycle_note_temporary(void);
+extern uint64 lifecycle_note_temporary(Relation index);
 
 /* Call when a build starts.  It drops the trees that the build replaces. */
 extern void lifecycle_note_build(Relation heap, Relation index);

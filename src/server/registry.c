@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "common/hashfn.h"
+#include "miscadmin.h"
 #include "storage/ipc.h"
 #include "storage/shmem.h"
 #include "utils/timestamp.h"
@@ -225,17 +226,82 @@ registry_want_tree(const TreeFile *file)
 	registry_end_change();
 }
 
+static const struct
+{
+	const char *text;
+	bool reload; /* at once, rather than at the next use */
+} evictions[] = {
+	[EVICT_ABORT_STALLED] =
+		{"a stalled reader kept a failed statement from removing its entries", true},
+	[EVICT_REPLAY_STALLED] = {"a stalled reader kept replay from changing it", true},
+	[EVICT_BAD_ENTRY] = {"a change to it had a malformed entry", false},
+	[EVICT_DISPLACED] = {"it is temporary, and a permanent index needs its room", false},
+	[EVICT_MISPLACED] = {"its root must move between memory and the spill file", true},
+	[EVICT_REBUILD] =
+		{"memory is short for a build, in a transaction that replaces or drops the index",
+		 false},
+	[EVICT_TEMPORARY_ALTERED] = {"it is temporary, and was altered", false}};
+
+/*
+ * Drop a record, and release the lock, which the caller has taken to change it.  The log
+ * has OIDs, as replay, the launcher and cleanup after an error can't read the catalog.
+ */
+static void
+evict_and_unlock(Resident *resident, Eviction reason)
+{
+	TreeFile file = resident->file;
+	Oid index = resident->index_oid;
+	bool had_tree = resident->tree != NULL;
+
+	registry_drop(resident);
+	if (evictions[reason].reload && file.owner == INVALID_PROC_NUMBER)
+		want_tree(&file);
+	registry_end_change();
+	if (!had_tree)
+		return;
+
+	HOLD_INTERRUPTS();
+	ereport(
+		LOG,
+		(errmsg("dropped the tree of index %u in database %u: %s", index,
+				compat_locator_database(file.locator), evictions[reason].text),
+		 errdetail(
+			 "No entry is lost.  Queries that need the tree will wait until it is loaded again.")));
+	RESUME_INTERRUPTS();
+}
+
 void
-registry_drop_sighted(const Sighting *sighting, bool want_again)
+registry_evict(const TreeFile *file, Eviction reason)
+{
+	Resident *resident;
+
+	registry_begin_change();
+	resident = registry_find(file);
+	if (resident != NULL)
+		evict_and_unlock(resident, reason);
+	else
+		registry_end_change();
+}
+
+void
+registry_evict_where(ResidentTest test, const void *argument, Eviction reason)
+{
+	int count;
+	Sighting *trees = registry_survey(test, argument, &count);
+
+	for (int i = 0; i < count; i++)
+		registry_evict_sighted(&trees[i], reason);
+	pfree(trees);
+}
+
+void
+registry_evict_sighted(const Sighting *sighting, Eviction reason)
 {
 	registry_begin_change();
 	if (sighting->resident->generation == sighting->generation)
-	{
-		registry_drop(sighting->resident);
-		if (want_again)
-			want_tree(&sighting->file);
-	}
-	registry_end_change();
+		evict_and_unlock(sighting->resident, reason);
+	else
+		registry_end_change();
 }
 
 Sighting

@@ -92,6 +92,18 @@ typedef struct Resident
 	uint64 dropped_epoch;
 } Resident;
 
+/* Why a tree is dropped though its index lives on. */
+typedef enum Eviction
+{
+	EVICT_ABORT_STALLED,
+	EVICT_REPLAY_STALLED,
+	EVICT_BAD_ENTRY,
+	EVICT_DISPLACED,
+	EVICT_MISPLACED,
+	EVICT_REBUILD,
+	EVICT_TEMPORARY_ALTERED
+} Eviction;
+
 /* How a record stood at one moment. */
 typedef struct Sighting
 {
@@ -135,6 +147,7 @@ extern Sighting registry_sight(Resident *resident);
 
 /* These take the lock themselves. */
 
+/* These two are for files that are going.  They log nothing. */
 extern void registry_drop_file(const TreeFile *file);
 
 typedef bool (*ResidentTest)(const Resident *resident, const void *argument);
@@ -146,8 +159,15 @@ extern Sighting *registry_survey(ResidentTest test, const void *argument, int *c
 /* Drop any tree of the file, and ask the launcher for a new one. */
 extern void registry_want_tree(const TreeFile *file);
 
-/* Drop a record unless that has been done since, and if asked do as the last. */
-extern void registry_drop_sighted(const Sighting *sighting, bool want_again);
+/*
+ * Drop trees whose indexes live on, and log each with the reason.  For some reasons the
+ * launcher is asked for a new tree.  They serve no interrupts, so cleanup may call them.
+ * The last does nothing if the record has been dropped since.
+ */
+extern void registry_evict(const TreeFile *file, Eviction reason);
+extern void registry_evict_where(ResidentTest test, const void *argument,
+								 Eviction reason);
+extern void registry_evict_sighted(const Sighting *sighting, Eviction reason);
 
 /*
  * Note that a prepared transaction, named by a nonzero number, may remove a file.  The

@@ -19,11 +19,7 @@
 #include "server/lifecycle.h"
 #include "server/memory.h"
 #include "server/replay.h"
-#include "server/wait.h"
 #include "store/wal.h"
-
-/* With server_wait_briefly(), about a second. */
-#define PATIENCE_ROUNDS 1200
 
 typedef void (*Redo)(XLogReaderState *record);
 
@@ -44,14 +40,12 @@ follow_change(const TreeFile *file, WalChange change, EntryRun entries)
 static ChangeResult
 follow_patiently(const TreeFile *file, WalChange change, EntryRun entries)
 {
+	RingWait wait = {0};
 	ChangeResult result;
-	int round = 0;
 
-	for (int waits = 0;
-		 (result = follow_change(file, change, entries)) == CHANGE_STALLED &&
-		 waits < PATIENCE_ROUNDS;
-		 waits++)
-		server_wait_briefly(&round);
+	do
+		result = follow_change(file, change, entries);
+	while (result == CHANGE_STALLED && resident_await_ring_briefly(&wait));
 	return result;
 }
 
@@ -81,20 +75,11 @@ follow_generic(XLogReaderState *record)
 	if (result == CHANGE_DONE)
 		return;
 	if (result == CHANGE_STALLED)
-		registry_want_tree(&file);
+		registry_evict(&file, EVICT_REPLAY_STALLED);
 	else if (result == CHANGE_NO_MEMORY)
-	{
-		Shortage shortage = arena_shortage();
-
-		claim_evict(&file, shortage);
-		ereport(
-			LOG,
-			(errmsg(
-				 "an index has outgrown its room during replay, and new plans will not use it"),
-			 server_explain_shortage(shortage)));
-	}
-	else
-		registry_drop_file(&file); /* most likely another extension's, with no tree */
+		claim_evict(&file, arena_shortage());
+	else /* most likely another extension's file, with no tree */
+		registry_evict(&file, EVICT_BAD_ENTRY);
 	registry_free_dropped(false);
 }
 

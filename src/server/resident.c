@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 #include "postmaster/interrupt.h"
 #include "utils/timestamp.h"
+#include "utils/wait_event.h"
 
 #include "server/memory.h"
 #include "server/resident.h"
@@ -20,8 +21,12 @@
 #define VACUUM_SLACK_PERCENT 33
 #define LEAST_SLACK ((Size) 16 * 1024)
 
+#define BRIEF_WAIT_MS 1000
+
 #define VISIT_BATCH_ENTRIES 512
 #define VISIT_BATCH_BYTES (4 * TREE_MAX_ENTRY)
+
+uint32 resident_ring_reserve;
 
 bool
 resident_worth_retrying(const Resident *resident)
@@ -107,8 +112,28 @@ resident_await_ring(void)
 	int round = 0;
 
 	ART_ASSERT(InterruptHoldoffCount == 0);
-	while (!epoch_prepare_write(server_slot()))
+	while (!resident_ring_has_room())
 		server_wait_briefly(&round);
+}
+
+bool
+resident_await_ring_briefly(RingWait *wait)
+{
+	Backoff backoff = {0};
+	bool has_room;
+
+	ART_ASSERT(!server_in_epoch() && lock_count == 0);
+	STOP_POINT("ring_before_brief_wait");
+	if (wait->deadline == 0)
+		wait->deadline =
+			TimestampTzPlusMilliseconds(GetCurrentTimestamp(), BRIEF_WAIT_MS);
+
+	pgstat_report_wait_start(PG_WAIT_EXTENSION);
+	while (!(has_room = resident_ring_has_room()) &&
+		   GetCurrentTimestamp() < wait->deadline)
+		backoff_wait(&backoff);
+	pgstat_report_wait_end();
+	return has_room;
 }
 
 /* False, and no call, if the tree has gone. */
@@ -169,7 +194,7 @@ resident_displace_temporary(const TreeHandle *handle)
 			largest = tree;
 	}
 	if (largest != NULL)
-		registry_drop_sighted(largest, false);
+		registry_evict_sighted(largest, EVICT_DISPLACED);
 	pfree(trees);
 	registry_free_dropped(!AmStartupProcess());
 	return count > 0;

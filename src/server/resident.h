@@ -124,11 +124,51 @@ typedef enum ChangeResult
  */
 extern void resident_await_ring(void);
 
+/* How long one task has waited for the ring.  Start with all zeroes. */
+typedef struct RingWait
+{
+	TimestampTz deadline;
+} RingWait;
+
+/*
+ * resident_await_ring(), for replay and for cleanup after an error, which no query may
+ * hold up for long.  It serves no interrupts, and returns false once all calls with this
+ * RingWait have taken about a second.
+ */
+extern bool resident_await_ring_briefly(RingWait *wait);
+
+/* How much of the ring this process keeps free: see resident_reserve_ring(). */
+extern uint32 resident_ring_reserve;
+
+/*
+ * While this is on, a change stalls when half of the ring is still free.  That half is
+ * for taking entries out again, should the statement be cancelled as it waits.
+ */
+static inline void
+resident_reserve_ring(bool on)
+{
+	resident_ring_reserve = on ? EPOCH_RING_SIZE / 2 : 0;
+}
+
+static inline bool
+resident_ring_has_room(void)
+{
+	EpochSlot *slot = server_slot();
+
+	if (unlikely(epoch_room(slot) < resident_ring_reserve))
+	{
+		epoch_reclaim(slot);
+		if (epoch_room(slot) < resident_ring_reserve)
+			return false;
+	}
+	return epoch_prepare_write(slot);
+}
+
 /* resident_enter(), for a call that changes the tree.  Entered only if CHANGE_DONE. */
 static inline ChangeResult
 resident_enter_to_write(const TreeHandle *handle)
 {
-	if (unlikely(!epoch_prepare_write(server_slot())))
+	if (unlikely(!resident_ring_has_room()))
 		return CHANGE_STALLED;
 	return resident_enter(handle) ? CHANGE_DONE : CHANGE_TREE_GONE;
 }

@@ -125,7 +125,7 @@ reload_tree(const Sighting *tree)
 {
 	if (is_temporary(tree) || tree->size > RELOAD_SIZE)
 		return false;
-	registry_drop_sighted(tree, true);
+	registry_evict_sighted(tree, EVICT_MISPLACED);
 	registry_free_dropped(false);
 	return true;
 }
@@ -180,7 +180,7 @@ evict_temporary(Sighting *trees, int count)
 		if (is_rested(trees[i].resident) &&
 			!move_tree(&trees[i], TIER_MEMORY, wanted - room))
 		{
-			registry_drop_sighted(&trees[i], false);
+			registry_evict_sighted(&trees[i], EVICT_DISPLACED);
 			registry_free_dropped(true);
 		}
 	}

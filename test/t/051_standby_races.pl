@@ -77,6 +77,8 @@ my ($reader, $holder) = $standby->park('tree_scan_in_node',
 	$standby->force_scan('only') . 'SELECT count(*) FROM art_rowex WHERE k >= 100000');
 replay("INSERT INTO busy SELECT md5((i / 20)::text) || chr(65 + i % 20) FROM generate_series(1, 16000) i");
 is($standby->index_stat('busy_k', 'state'), 'unloaded', 'replay drops a tree rather than wait');
+like($standby->new_log, qr/dropped the tree of index \d+ in database \d+: a stalled reader kept replay/,
+	'and logs that');
 $holder->quit;
 is($reader->finish, 501, 'the stalled reader ends with the right answer');
 $reader->quit;

@@ -26,6 +26,7 @@ $session->sql('BEGIN; '
 $primary->sql(for_each_table(
 		'INSERT INTO @T@ SELECT hashint8extended(i, 0) | 65536, NULL FROM generate_series(1, 100000) i'));
 catch_up($primary, $bare, $small);
+like($small->new_log, qr/dropped the tree of index \d+ .* outgrown its room/, 'the log names what is dropped');
 
 for my $table (@tables)
 {
