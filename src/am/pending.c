@@ -8,6 +8,7 @@
 #include "access/xact.h"
 #include "storage/ipc.h"
 #include "utils/memutils.h"
+#include "utils/resowner.h"
 
 #include "am/pending.h"
 #include "am/unique.h"
@@ -20,11 +21,19 @@
 
 #define PENDING_BYTES 2048
 
-/* One index's entries, framed.  Each step can fail, and be taken up again later. */
+/*
+ * One index's entries, framed.  Each step can fail, and be taken up again later.
+ *
+ * The index and its table are open and locked on this batch's own account, because the
+ * statement may close them first, as COPY does.  The lock keeps other sessions from
+ * giving the index a new file, and the references make this session's DDL refuse to.
+ */
 struct Pending
 {
 	Pending *next;
-	Oid index;
+	Relation heap;
+	Relation index;
+	ResourceOwner owner; /* of both references, and both locks */
 	TreeFile file;
 	bool unchanged;
 
@@ -48,8 +57,14 @@ static bool exit_is_guarded;
 static uint64 round_number = 1;
 static uint32 entries_in_round;
 
-/* The subtransaction whose inserts may be held back, or InvalidSubTransactionId. */
-static SubTransactionId holder;
+/* The statement that is running. */
+typedef struct Holder
+{
+	SubTransactionId subtransaction; /* invalid unless it may hold entries back */
+	ResourceOwner owner;			 /* outlives the statement */
+} Holder;
+
+static Holder holder;
 
 static void
 empty(Pending *pending)
@@ -116,32 +131,45 @@ flush(Pending *pending, const AddTarget *target)
 	server_watch_memory();
 }
 
-/* COPY has closed its indexes by the time it returns, but it still has the tables locked.
- */
+/* A nested statement that flushes may have another resource owner. */
+static void
+close_relations(const Pending *pending)
+{
+	ResourceOwner caller = CurrentResourceOwner;
+
+	CurrentResourceOwner = pending->owner;
+	index_close(pending->index, RowExclusiveLock);
+	table_close(pending->heap, RowExclusiveLock);
+	CurrentResourceOwner = caller;
+}
+
 void
 pending_flush(void)
 {
 	for (Pending *pending = all; pending != NULL; pending = pending->next)
 	{
-		AddTarget target = {.unchanged = pending->unchanged};
+		AddTarget target = {pending->heap, pending->index, NULL, pending->unchanged};
 
 		if (pending->count == 0)
 			continue;
-		target.index = index_open(pending->index, RowExclusiveLock);
-		target.heap = table_open(target.index->rd_index->indrelid, NoLock);
 		target.state = state_for_keys(target.index);
+		ART_ASSERT(
+			RelFileLocatorEquals(target.state->file.locator, pending->file.locator));
 		flush(pending, &target);
-		table_close(target.heap, NoLock);
-		index_close(target.index, RowExclusiveLock);
 	}
+	for (const Pending *pending = all; pending != NULL; pending = pending->next)
+		close_relations(pending);
 	free_all();
 }
 
+/* After an error, or at an exit.  The abort that follows closes the relations. */
 static void
 discard_all(int code, Datum argument)
 {
 	RingWait wait = {0};
 
+	if (all == NULL)
+		return;
 	server_leave_trees();
 	for (Pending *pending = all; pending != NULL; pending = pending->next)
 	{
@@ -153,22 +181,15 @@ discard_all(int code, Datum argument)
 }
 
 /*
- * A FATAL error unwinds nothing.  The callback must come before any that aborts the
- * transaction, or runs a statement, so it is added for each statement that holds entries.
+ * PostgreSQL removes only the latest exit callback, and has no way to ask which that is
+ * but to fail.  A statement may add one for good, as pg_backup_start() does, and must not
+ * fail for it.  Ours then stays, idle.  No error may be in progress.
  */
-static void
-guard_exit(void)
-{
-	if (!exit_is_guarded)
-		before_shmem_exit(discard_all, (Datum) 0);
-	exit_is_guarded = true;
-}
-
-/* This fails if another library has added a callback since.  Then ours stays, idle. */
 static void
 unguard_exit(void)
 {
 	MemoryContext caller = CurrentMemoryContext;
+	uint32 holdoffs = InterruptHoldoffCount;
 
 	exit_is_guarded = false;
 	PG_TRY();
@@ -179,13 +200,40 @@ unguard_exit(void)
 	{
 		MemoryContextSwitchTo(caller);
 		FlushErrorState();
+		InterruptHoldoffCount = holdoffs;
 	}
 	PG_END_TRY();
 }
 
+/* The same from a PG_CATCH block, whose error goes on. */
+pg_noreturn static void
+unguard_exit_and_rethrow(MemoryContext caller)
+{
+	ErrorData *error;
+
+	exit_is_guarded = false;
+	MemoryContextSwitchTo(caller);
+	error = CopyErrorData();
+	FlushErrorState();
+	unguard_exit();
+	ReThrowError(error);
+}
+
+/*
+ * The callbacks for an abort run only once it is recorded, which is too late for
+ * follow_abort().  So an error is caught here, and for FATAL, which unwinds nothing,
+ * there is an exit callback.  That comes and goes with the outermost statement, as
+ * PG_ENSURE_ERROR_CLEANUP's would, so that one of those may lie inside it or around it.
+ */
 static void
 run_and_flush(void (*run)(void *argument), void *argument)
 {
+	MemoryContext caller = CurrentMemoryContext;
+	const bool outermost = !exit_is_guarded;
+
+	if (outermost)
+		before_shmem_exit(discard_all, (Datum) 0);
+	exit_is_guarded = true;
 	PG_TRY();
 	{
 		run(argument);
@@ -193,11 +241,14 @@ run_and_flush(void (*run)(void *argument), void *argument)
 	}
 	PG_CATCH();
 	{
-		if (all != NULL)
-			discard_all(0, (Datum) 0);
+		discard_all(0, (Datum) 0);
+		if (outermost)
+			unguard_exit_and_rethrow(caller);
 		PG_RE_THROW();
 	}
 	PG_END_TRY();
+	if (outermost)
+		unguard_exit();
 }
 
 /*
@@ -207,17 +258,14 @@ run_and_flush(void (*run)(void *argument), void *argument)
 void
 pending_run(void (*run)(void *argument), void *argument, bool may_hold)
 {
-	SubTransactionId outer_holder = holder;
+	Holder outer_holder = holder;
 	bool outer_active = pending_is_active;
 
 	may_hold = may_hold && server_arena != NULL && !IsolationIsSerializable();
 	pending_flush();
 
-	/* A statement that failed has left its callback. */
-	if (exit_is_guarded)
-		unguard_exit();
-
-	holder = may_hold ? GetCurrentSubTransactionId() : InvalidSubTransactionId;
+	holder = (Holder){may_hold ? GetCurrentSubTransactionId() : InvalidSubTransactionId,
+					  CurrentResourceOwner};
 	pending_is_active = outer_active || may_hold;
 	PG_TRY();
 	{
@@ -232,22 +280,36 @@ pending_run(void (*run)(void *argument), void *argument, bool may_hold)
 		pending_is_active = outer_active;
 	}
 	PG_END_TRY();
-	if (exit_is_guarded)
-		unguard_exit();
+}
+
+void
+pending_end_transaction(bool commit)
+{
+	if (commit)
+		pending_flush();
+	else
+		discard_all(0, (Datum) 0);
+	holder.subtransaction = InvalidSubTransactionId;
 }
 
 static Pending *
 create(const AddTarget *target)
 {
+	ResourceOwner caller = CurrentResourceOwner;
 	Pending *pending;
 
 	if (context == NULL)
 		context = AllocSetContextCreate(TopMemoryContext, "art_index pending entries",
 										ALLOCSET_DEFAULT_SIZES);
-	guard_exit();
 	pending = MemoryContextAlloc(context, sizeof(Pending));
+
+	/* An abort sets the current owner itself. */
+	CurrentResourceOwner = pending->owner = holder.owner;
+	pending->heap = table_open(target->index->rd_index->indrelid, RowExclusiveLock);
+	pending->index = index_open(RelationGetRelid(target->index), RowExclusiveLock);
+	CurrentResourceOwner = caller;
+
 	pending->next = all;
-	pending->index = RelationGetRelid(target->index);
 	pending->file = target->state->file;
 	pending->tree = (TreeHandle){0};
 	empty(pending);
@@ -268,11 +330,13 @@ create(const AddTarget *target)
 static inline bool
 may_hold_back(const AddTarget *target, const KeyEntry *entry, IndexUniqueCheck check)
 {
-	return holder != InvalidSubTransactionId && ++entries_in_round > IMMEDIATE_ENTRIES &&
+	return holder.subtransaction != InvalidSubTransactionId &&
+		   ++entries_in_round > IMMEDIATE_ENTRIES &&
 		   check == (target->index->rd_index->indisunique ? UNIQUE_CHECK_YES
 														  : UNIQUE_CHECK_NO) &&
 		   !target->index->rd_index->indisexclusion && target->state->meta.version > 1 &&
-		   entry->length <= PENDING_BYTES / 4 && holder == GetCurrentSubTransactionId();
+		   entry->length <= PENDING_BYTES / 4 &&
+		   holder.subtransaction == GetCurrentSubTransactionId();
 }
 
 Pending *

@@ -6,7 +6,7 @@
  * overlap. Entries wait only while the statement that made their rows is running. Until
  * it ends no other snapshot sees those rows, and VACUUM can't remove them, so neither
  * readers nor loaders miss the entries. An error discards them before the transaction is
- * marked as aborted.
+ * marked as aborted. Meanwhile the index stays open and locked, whoever else closes it.
  *
  * A unique index's entries go into the tree at once, for rivals to find, and only the
  * file waits for them. So an error must take them out of the tree again, and if the tree
@@ -34,6 +34,12 @@ extern void pending_run(void (*run)(void *argument), void *argument, bool may_ho
 
 /* Add all that is held back, for a reader in this backend that might need it. */
 extern void pending_flush(void);
+
+/*
+ * Another extension's COPY may end its transaction and go on in a new one.  Call this
+ * before a commit, or in an abort.  The statement then holds nothing back any more.
+ */
+extern void pending_end_transaction(bool commit);
 
 /* Where an entry can be held back, or NULL.  The caller holds no lock on a key. */
 extern Pending *pending_make_room(const AddTarget *target, const KeyEntry *entry,

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "executor/executor.h"
 #include "tcop/utility.h"
 
@@ -107,6 +108,17 @@ on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
 		call_utility(&call);
 }
 
+static void
+on_transaction(XactEvent event, void *argument)
+{
+	if (!pending_is_active)
+		return;
+	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
+		pending_end_transaction(true);
+	else if (event == XACT_EVENT_ABORT)
+		pending_end_transaction(false);
+}
+
 void
 bulk_install_hooks(void)
 {
@@ -116,4 +128,5 @@ bulk_install_hooks(void)
 	ExecutorFinish_hook = on_finish;
 	next_utility = ProcessUtility_hook;
 	ProcessUtility_hook = on_utility;
+	RegisterXactCallback(on_transaction, NULL);
 }

@@ -79,6 +79,55 @@ sub sound_ok
 		'0|', "$name: one entry for each row");
 }
 
+# PostgreSQL closes and unlocks the indexes before COPY returns.  Whoever waits for one
+# must get it with all of the entries, and COPY must not need it again.
+sub copy_ok
+{
+	my ($target, $name) = @_;
+	my ($holder, $copier, $mover) = map { $node->session } 1 .. 3;
+
+	$node->sql('TRUNCATE t');
+	$holder->sql('SELECT pg_advisory_lock(1)');
+	$copier->start("COPY $target (k) FROM PROGRAM 'seq 90' WHERE gate(k) = 0")->wait_until_blocked;
+	$mover->start("BEGIN; ALTER INDEX t_pkey SET TABLESPACE elsewhere; SELECT FROM art_index_load('t_pkey');
+		SELECT entries FROM art_index_stats WHERE indexrelname = 't_pkey'; LOCK t; PREPARE TRANSACTION 'move'");
+	$mover->wait_until_blocked_by($copier);
+	$holder->quit;
+	is(($copier->result)[1] . join('', $mover->result), 90, "$name: an index is moved only once it is whole");
+	$_->quit for $copier, $mover;
+	$node->messages("COMMIT PREPARED 'move'");
+	like($node->messages('INSERT INTO t VALUES (90)'), qr/23505/, "$name: and has the last key");
+	return $node->sql('ALTER INDEX t_pkey SET TABLESPACE pg_default');
+}
+
+# The batch's own references and locks must neither outlast it nor be in the way.
+sub references_ok
+{
+	my ($name) = @_;
+	my $locks = "SELECT count(*) FROM pg_locks WHERE relation = 't_pkey'::regclass";
+	my $copy = "COPY t (k) FROM PROGRAM 'seq 101 190'";
+
+	$node->sql('TRUNCATE t');
+	is($node->sql("BEGIN; $copy; $locks; REINDEX TABLE t; ROLLBACK"), 0, "$name: COPY leaves no lock on the index");
+	is($node->sql("BEGIN; $copy WHERE reads_carelessly(k - 100) = 0; $locks; REINDEX TABLE t; ROLLBACK"),
+		0, "$name: nor if a subtransaction adds the entries");
+	is( $node->sql(<<~"END"), 0, "$name: nor if it fails in one");
+		BEGIN;
+		DO \$\$ BEGIN $copy WHERE 1 / (k - 150) < 2; EXCEPTION WHEN division_by_zero THEN END \$\$;
+		$locks; REINDEX TABLE t; ROLLBACK
+		END
+	like(
+		$node->messages(<<~"END"), qr/55006: cannot REINDEX INDEX "t_pkey"/, "$name: a trigger can't rebuild it");
+		BEGIN;
+		CREATE FUNCTION rebuild() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN REINDEX INDEX t_pkey; END';
+		CREATE TRIGGER rebuild AFTER INSERT ON t EXECUTE FUNCTION rebuild();
+		$copy
+		END
+	return sound_ok("$name: after all that");
+}
+
+$node->sql("SET allow_in_place_tablespaces = on; CREATE TABLESPACE elsewhere LOCATION ''");
+
 for my $m (index_methods())
 {
 	my $name = $m->{name};
@@ -179,7 +228,24 @@ for my $m (index_methods())
 	cmp_ok($records, '<', 5500, "$name: 5,000 rows take few more WAL records than the table's own");
 	$node->crash;
 	sound_ok("$name: after a crash");
-	$node->sql('DROP TABLE t');
+
+	copy_ok('t', "$name, COPY");
+	references_ok($name);
+	$node->sql('CREATE TABLE parent (k int, v int) PARTITION BY LIST (k); ALTER TABLE parent ATTACH PARTITION t DEFAULT');
+	copy_ok('parent', "$name, COPY through a parent");
+	$node->sql('DROP TABLE parent');
+}
+
+# pg_backup_start() adds an exit callback for good, on top of the statement's own.
+$node->sql('CREATE TABLE t (k int PRIMARY KEY WITH (method = art))');
+for my $last (60, 1)
+{
+	my $messages = $node->messages(
+		"INSERT INTO t SELECT CASE WHEN k < 60 THEN k WHEN pg_backup_start('b', true) IS NOT NULL THEN $last END
+		 FROM generate_series(1, 60) k; TRUNCATE t");
+
+	is(join('', $messages =~ /ERROR:  (\w+)/g), $last == 1 ? '23505' : '',
+		"a statement that adds an exit callback ends as it should, with key $last");
 }
 
 $node->finish;
