@@ -22,6 +22,7 @@
 #include "admin/access.h"
 #include "am/pending.h"
 #include "ddl/default_class.h"
+#include "ddl/owner.h"
 #include "server/wait.h"
 #include "store/sort.h"
 
@@ -230,6 +231,8 @@ judge_entry(Check *check)
 	}
 }
 
+/* An entry begins with its key and TID, so copies that are compressed otherwise meet too.
+ */
 static void
 judge_entries(Check *check)
 {
@@ -243,7 +246,8 @@ judge_entries(Check *check)
 		entry.bytes = memcpy(check->entry.bytes, entry.bytes, entry.length);
 		check->entry.length = entry.length;
 		memset(check->copies, 0, sizeof(check->copies));
-		while (record != NULL && entry_compare(sort_record_entry(record), entry) == 0)
+		while (record != NULL && key_entries_match(check->state->schema, check->index,
+												   sort_record_entry(record), entry))
 		{
 			check->copies[sort_record_tag(record)]++;
 			record = spool_next(check->spool);
@@ -284,29 +288,16 @@ Datum
 art_index_check(PG_FUNCTION_ARGS)
 {
 	Check *check = palloc0(sizeof(Check));
-	Oid user;
-	int security;
-	int settings_level;
+	OwnerVisit visit;
 
 	check->index = admin_open_for_user(PG_GETARG_OID(0));
 	check->heap = table_open(check->index->rd_index->indrelid, AccessShareLock);
 
 	/* The index's expressions are its owner's code, and run with only their rights. */
-	GetUserIdAndSecContext(&user, &security);
-	SetUserIdAndSecContext(check->heap->rd_rel->relowner,
-						   security | SECURITY_RESTRICTED_OPERATION);
-	settings_level = NewGUCNestLevel();
-	RestrictSearchPath();
-
-	/* Before version 17 that does nothing, but a stranger must not choose the code. */
-	if (user != check->heap->rd_rel->relowner)
-		(void) set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET,
-								 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
-
+	visit = owner_enter(check->heap);
 	run_check(check);
+	owner_leave(visit);
 
-	AtEOXact_GUC(false, settings_level);
-	SetUserIdAndSecContext(user, security);
 	relation_close(check->index, AccessShareLock);
 	table_close(check->heap, AccessShareLock);
 	pfree(check);

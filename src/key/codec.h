@@ -23,7 +23,10 @@
 #define KEY_PRESENT 0x01
 #define KEY_NULL_LAST 0x02
 
-/* The flag of an INCLUDE value that is stored as PostgreSQL compresses it. */
+/*
+ * The flag of an INCLUDE value that is stored as PostgreSQL compresses it.  Version 1.1
+ * went by the column's storage, so in format 2 a long value may have either flag.
+ */
 #define KEY_COMPRESSED 0x03
 
 typedef struct KeyColumn KeyColumn;
@@ -81,7 +84,9 @@ struct KeyColumn
 	int16 attlen;
 	bool attbyval;
 	char attalign;
-	bool compressible; /* an INCLUDE column whose storage allows it */
+
+	/* Can its type's functions take a compressed value?  Only decoding asks. */
+	bool toastable;
 
 	Oid family;			 /* has the operators */
 	Oid function_family; /* has the key functions, if any */

@@ -10,6 +10,8 @@
  */
 #include "postgres.h"
 
+#include "access/toast_compression.h"
+#include "common/pg_lzcompress.h"
 #include "utils/rel.h"
 
 #include "key/codec.h"
@@ -17,12 +19,16 @@
 #define DATA_OFFSET IndexInfoFindDataOffset(INDEX_NULL_MASK)
 #define INITIAL_CAPACITY 256
 
+/* pglz's longest match is 273 bytes, and takes 3. */
+#define PGLZ_BEST_RATIO 91
+
 struct KeyDecoder
 {
 	const KeySchema *schema;
 	Relation index;
 	KeyTuple tuple;
-	uint8 *upright; /* TREE_MAX_ENTRY bytes, if a descending column needs them */
+	uint8 *upright;	   /* TREE_MAX_ENTRY bytes, if a descending column needs them */
+	bool decompresses; /* even where the type would take a compressed value */
 
 	/* If the index is one word and nothing else, that column. */
 	const KeyColumn *only_word;
@@ -105,17 +111,37 @@ key_decode_whole(const KeyColumn *column, const uint8 *bytes, int length,
 	return true;
 }
 
-/* The value stays compressed, as it would in a btree's tuple. */
+/* "saved" is a compressed varlena less its first word: the raw size, and pglz's bytes. */
 static bool
-decode_compressed(const KeyColumn *column, KeyReader *payload, KeyTuple *tuple)
+decompress(const KeyColumn *column, const uint8 *saved, Size size, KeyTuple *tuple)
+{
+	uint32 raw_size;
+
+	memcpy(&raw_size, saved, sizeof(raw_size));
+	return raw_size <= size * PGLZ_BEST_RATIO &&
+		   pglz_decompress((const char *) saved + sizeof(raw_size),
+						   (int32) (size - sizeof(raw_size)),
+						   key_tuple_add_varlena(tuple, column, raw_size),
+						   (int32) raw_size, true) >= 0;
+}
+
+StaticAssertDecl(TOAST_PGLZ_COMPRESSION_ID == 0, "the method's bits must leave the size");
+
+/* If its type allows, the value stays compressed, as it would in a btree's tuple. */
+static bool
+decode_compressed(KeyDecoder *decoder, const KeyColumn *column, KeyReader *payload)
 {
 	Size size = key_get_varint(payload);
 	const uint8 *saved = key_get_bytes(payload, size);
 	char *value;
 
-	if (saved == NULL || !column->compressible || VARHDRSZ + size < VARHDRSZ_COMPRESSED)
+	if (saved == NULL || !decoder->schema->compresses || column->attlen != -1 ||
+		VARHDRSZ + size < VARHDRSZ_COMPRESSED)
 		return false;
-	value = key_tuple_add(tuple, column, VARHDRSZ + size);
+	if (!column->toastable || decoder->decompresses)
+		return decompress(column, saved, size, &decoder->tuple);
+
+	value = key_tuple_add(&decoder->tuple, column, VARHDRSZ + size);
 	SET_VARSIZE_COMPRESSED(value, VARHDRSZ + size);
 	memcpy(value + VARHDRSZ, saved, size);
 	return true;
@@ -216,7 +242,7 @@ decode_columns(KeyDecoder *decoder, const uint8 *key, int key_length, KeyReader 
 		if (flag == KEY_NULL_FIRST)
 			continue;
 		if (flag == KEY_COMPRESSED
-				? !decode_compressed(&schema->columns[i], payload, &decoder->tuple)
+				? !decode_compressed(decoder, &schema->columns[i], payload)
 				: flag != KEY_PRESENT || !key_decode_whole(&schema->columns[i], NULL, 0,
 														   payload, &decoder->tuple))
 			return false;
@@ -273,4 +299,39 @@ key_decode_entry(KeyDecoder *decoder, const uint8 *entry, uint32 length)
 		return finish_tuple(decoder, entry + 1 + width, 0);
 	}
 	return decode_any(decoder, entry, length);
+}
+
+/* A new decoder, whose buffer holds nothing but the entry's row, decompressed. */
+static KeyDecoder *
+decode_plain(const KeySchema *schema, Relation index, TreeKey entry)
+{
+	KeyDecoder *decoder = key_decoder_create(schema, index);
+
+	decoder->decompresses = true;
+	(void) decode_any(decoder, entry.bytes, entry.length);
+	return decoder;
+}
+
+bool
+key_entries_match(const KeySchema *schema, Relation index, TreeKey a, TreeKey b)
+{
+	int key_length = entry_key_length(a.bytes, a.length, schema->has_payload);
+	KeyDecoder *first;
+	KeyDecoder *second;
+	bool same;
+
+	if (a.length == b.length && memcmp(a.bytes, b.bytes, a.length) == 0)
+		return true;
+	if (schema->ncolumns == schema->nkeys || key_length < 1 ||
+		key_length != entry_key_length(b.bytes, b.length, schema->has_payload) ||
+		memcmp(a.bytes, b.bytes, key_length + ENTRY_TID_SIZE) != 0)
+		return false;
+
+	first = decode_plain(schema, index, a);
+	second = decode_plain(schema, index, b);
+	same = first->tuple.length == second->tuple.length &&
+		   memcmp(first->tuple.buffer, second->tuple.buffer, first->tuple.length) == 0;
+	key_decoder_free(first);
+	key_decoder_free(second);
+	return same;
 }

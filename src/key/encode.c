@@ -41,8 +41,8 @@ key_save_whole(const KeyColumn *column, Datum value, KeyWriter *payload)
 }
 
 /*
- * Write a long INCLUDE value compressed, as btree would; false if it does not shrink.
- * Always by pglz, so that the entry does not depend on the server's settings.
+ * Write a long INCLUDE value compressed; false if it does not shrink.  Always by pglz,
+ * and whatever the column's storage, so that the entry depends on the row alone.
  */
 static bool
 put_compressed(Datum value, KeyWriter *writer)
@@ -76,7 +76,7 @@ put_payload(const KeySchema *schema, const Datum *values, const bool *isnull,
 
 		if (i >= schema->nkeys)
 		{
-			if (!isnull[i] && schema->compresses && column->compressible &&
+			if (!isnull[i] && schema->compresses && column->attlen == -1 &&
 				put_compressed(values[i], writer))
 				continue;
 			key_put_byte(writer, isnull[i] ? KEY_NULL_FIRST : KEY_PRESENT);

@@ -31,7 +31,7 @@
 #define KEY_ENCODE_PROC 1
 #define KEY_ENCODE_PROC_ALTERNATIVE 5
 
-/* The type of the extension citext, whose encoding is built in; or InvalidOid. */
+/* The type of the extension citext, whatever its name is now; or InvalidOid. */
 extern Oid key_citext_type(void);
 
 /* How one index encodes its columns. */
@@ -98,5 +98,12 @@ extern IndexTuple key_decode_entry(KeyDecoder *decoder, const uint8 *entry,
 								   uint32 length);
 
 extern void key_decoder_free(KeyDecoder *decoder);
+
+/*
+ * Are two entries those of one row, with the same values?  Their bytes may still differ,
+ * in which INCLUDE values are compressed.  Raises XX002 if one is malformed.
+ */
+extern bool key_entries_match(const KeySchema *schema, Relation index, TreeKey a,
+							  TreeKey b);
 
 #endif

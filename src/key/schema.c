@@ -1,6 +1,10 @@
 /*
  * schema.c
  *	  Choose a codec for each column of an index.
+ *
+ * The choice decides what is in the file, so it may rest only on what DDL can't change
+ * without a rebuild: no name, and no column's storage.  members.c keeps the operator
+ * families to that.
  */
 #include "postgres.h"
 
@@ -105,8 +109,7 @@ key_schema_create(Relation index, Oid method)
 		column->attalign = attribute->attalign;
 		if (i >= schema->nkeys)
 		{
-			column->compressible = attribute->attstorage == TYPSTORAGE_EXTENDED ||
-								   attribute->attstorage == TYPSTORAGE_MAIN;
+			column->toastable = TypeIsToastable(attribute->atttypid);
 			continue;
 		}
 
