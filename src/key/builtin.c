@@ -5,16 +5,14 @@
 #include "postgres.h"
 
 #include "access/stratnum.h"
-#include "access/transam.h"
 #include "catalog/pg_am.h"
-#include "catalog/pg_opclass.h"
 #include "catalog/pg_opfamily.h"
 #include "catalog/pg_type.h"
 #include "commands/defrem.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 
 #include "key/builtin.h"
+#include "key/citext_type.h"
 #include "key/codec.h"
 
 const KeyCodec *
@@ -73,9 +71,7 @@ key_builtin_codec(Oid type)
 		case VARBITOID:
 			return &key_codec_bit;
 		default:
-			return type >= FirstNormalObjectId && type == key_citext_type()
-					   ? &key_codec_citext
-					   : NULL;
+			return key_is_citext(type) ? &key_codec_citext : NULL;
 	}
 }
 
@@ -102,34 +98,19 @@ key_icu_class_name(Oid type)
 							 : "text_icu_ops";
 }
 
-/* The btree family of a string type's operators that compare bytes, or InvalidOid. */
-static Oid
-bytewise_family(Oid type)
-{
-	Oid schema;
-	Oid class;
-
-	if (type != key_citext_type())
-		return type == BPCHAROID ? BPCHAR_PATTERN_BTREE_FAM_OID
-								 : TEXT_PATTERN_BTREE_FAM_OID;
-
-	schema = GetSysCacheOid1(TYPEOID, Anum_pg_type_typnamespace, ObjectIdGetDatum(type));
-	class =
-		GetSysCacheOid3(CLAAMNAMENSP, Anum_pg_opclass_oid, ObjectIdGetDatum(BTREE_AM_OID),
-						CStringGetDatum("citext_pattern_ops"), ObjectIdGetDatum(schema));
-
-	/* citext has had it since its version 1.5. */
-	return OidIsValid(class) ? get_opclass_family(class) : InvalidOid;
-}
-
 Oid
 key_builtin_operator(Oid left, Oid right, int strategy)
 {
-	Oid class = GetDefaultOpClass(left, BTREE_AM_OID);
+	Oid class;
 
+	if (key_is_citext(left))
+		return right == left ? key_citext_operator(left, strategy) : InvalidOid;
 	if (strategy > KEY_BYTEWISE)
-		return get_opfamily_member(bytewise_family(left), left, right,
-								   (int16) (strategy - KEY_BYTEWISE));
+		return get_opfamily_member(left == BPCHAROID ? BPCHAR_PATTERN_BTREE_FAM_OID
+													 : TEXT_PATTERN_BTREE_FAM_OID,
+								   left, right, (int16) (strategy - KEY_BYTEWISE));
+
+	class = GetDefaultOpClass(left, BTREE_AM_OID);
 	return OidIsValid(class) ? get_opfamily_member(get_opclass_family(class), left, right,
 												   (int16) strategy)
 							 : InvalidOid;

@@ -8,37 +8,13 @@
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
-#include "catalog/dependency.h"
 #include "catalog/pg_type.h"
-#include "commands/extension.h"
-#include "utils/catcache.h"
 #include "utils/formatting.h"
-#include "utils/syscache.h"
 
 #include "key/codec.h"
 
 #define SAME_AS_KEY 0
 #define SAVED_WHOLE 1
-
-Oid
-key_citext_type(void)
-{
-	CatCList *types = SearchSysCacheList1(TYPENAMENSP, CStringGetDatum("citext"));
-	Oid extension = types->n_members > 0 ? get_extension_oid("citext", true) : InvalidOid;
-	Oid found = InvalidOid;
-
-	for (int i = 0; OidIsValid(extension) && i < types->n_members; i++)
-	{
-		Form_pg_type type = (Form_pg_type) GETSTRUCT(&types->members[i]->tuple);
-
-		if (type->typtype == TYPTYPE_BASE &&
-			getExtensionOfObject(TypeRelationId, type->oid) == extension)
-			found = type->oid;
-	}
-	ReleaseCatCacheList(types);
-	return found;
-}
 
 /* Is the string its own lower case in every locale? */
 static bool
