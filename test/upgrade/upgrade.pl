@@ -1,7 +1,7 @@
 # pg_upgrade from an older major version, by copying and by linking.  The
 # indexes must come through as they are: same files, same answers, and no REINDEX
 # but for the ICU classes, where the two servers' ICU libraries differ.
-# The older installations, one with the last release of the extension and one with
+# The older installations, one with each release of the extension and one with
 # this, come from scripts/pg17 or "scripts/test --from".
 
 use strict;
@@ -9,6 +9,7 @@ use warnings FATAL => 'all';
 
 use ArtTest;
 use ArtTest::Keys;
+use ArtTest::Storage;
 use Digest::MD5 qw(md5_hex);
 use File::Basename qw(dirname);
 use PostgreSQL::Test::Utils;
@@ -169,10 +170,11 @@ sub upgrade
 	$old->safe_psql('postgres', "CREATE EXTENSION citext; CREATE TABLE users AS SELECT 'Ann'::citext email;
 		CREATE UNIQUE INDEX users_email ON users USING art (email)");
 	my @pairs = add_constraints($old, $version);
+	create_around_set_storage($old, $_) for index_methods();
 	my $definitions = definitions_of($old, $CONSTRAINED);
 	push @paths, split /\n/, $old->sql(
 		"SELECT pg_relation_filepath(indexrelid) FROM pg_index JOIN pg_class c ON c.oid = indexrelid
-		 WHERE relkind = 'i' AND indrelid::regclass::text ~ '$CONSTRAINED'");
+		 WHERE relkind = 'i' AND indrelid::regclass::text ~ '$CONSTRAINED|_(mixed|retyped|plain)'");
 	$old->stop;
 	my $files = index_files($old, @paths);
 
@@ -204,6 +206,7 @@ sub upgrade
 	{
 		local $ENV{PGOPTIONS} = '-c search_path=public,ext';
 		keys_hold($new, "after $mode", @pairs);
+		storage_ok($new, $_->{name}, "after $mode") for index_methods();
 	}
 	is( $new->sql("SELECT verdict('INSERT INTO ${_}_family VALUES (1)'), verdict('INSERT INTO ${_}_family VALUES (2)')"),
 		'23505|23505', "$mode: the partitions of ${_}_family have their keys") for @pairs;
