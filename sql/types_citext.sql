@@ -97,7 +97,15 @@ ALTER TABLE t ADD EXCLUDE USING :am (n WITH =, upper(s) WITH =);
 ALTER TABLE t ALTER n TYPE int8, ADD other citext;
 SELECT count(*) FROM pg_opfamily f JOIN pg_am a ON a.oid = opfmethod
 WHERE opfname = 'art_index_citext_ops' AND amname = :'am';
-CREATE INDEX ON t USING :am ((s::citext)) :options;
+
+-- The type may have left the schema of its operators.
+CREATE SCHEMA elsewhere;
+ALTER TYPE citext SET SCHEMA elsewhere;
+CREATE INDEX ON t USING :am ((s::elsewhere.citext)) :options;
+ALTER TYPE elsewhere.citext SET SCHEMA public;
+CALL run('ALTER OPERATOR CLASS elsewhere.art_index_citext_ops USING :am SET SCHEMA public;
+          ALTER OPERATOR FAMILY elsewhere.art_index_citext_ops USING :am SET SCHEMA public');
+DROP SCHEMA elsewhere;
 DROP TABLE t;
 
 -- The class is still found under another name.

@@ -315,6 +315,7 @@ compat_may_reindex(Oid catalog, Oid object)
 #define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
 #define rd_locator rd_node
 #define rd_firstRelfilelocatorSubid rd_firstRelfilenodeSubid
+#define rd_newRelfilelocatorSubid rd_newRelfilenodeSubid
 #define compat_record_locator(record) ((record)->rnode)
 #define compat_dropped_locators(parsed) ((parsed)->xnodes)
 #define compat_locator_database(locator) ((locator).dbNode)
@@ -342,7 +343,6 @@ compat_may_reindex(Oid catalog, Oid object)
 #define INVALID_PROC_NUMBER InvalidBackendId
 #define ProcNumberForTempRelations() BackendIdForTempRelations()
 #define GetTempNamespaceProcNumber(schema) GetTempNamespaceBackendId(schema)
-#define RestrictSearchPath() ((void) 0)
 #endif
 
 #if PG_VERSION_NUM >= 180000

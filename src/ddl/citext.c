@@ -23,6 +23,7 @@
 #include "catalog/pg_extension.h"
 #include "catalog/pg_namespace.h"
 #include "catalog/pg_opclass.h"
+#include "catalog/pg_operator.h"
 #include "catalog/pg_opfamily.h"
 #include "catalog/pg_type.h"
 #include "commands/defrem.h"
@@ -94,7 +95,7 @@ schema_of_type(Oid type)
 
 /* The operators of btree's two classes for citext, numbered as ours are for text. */
 static List *
-class_members(Oid citext, char *schema)
+class_members(Oid citext)
 {
 	List *members = NIL;
 
@@ -102,15 +103,18 @@ class_members(Oid citext, char *schema)
 	{
 		Oid operator_oid = key_builtin_operator(citext, citext, strategy);
 		CreateOpClassItem *member;
+		Oid schema;
 
 		if (!OidIsValid(operator_oid) || strategy == BTEqualStrategyNumber + KEY_BYTEWISE)
 			continue;
+		schema = GetSysCacheOid1(OPEROID, Anum_pg_operator_oprnamespace,
+								 ObjectIdGetDatum(operator_oid));
 		member = makeNode(CreateOpClassItem);
 		member->itemtype = OPCLASS_ITEM_OPERATOR;
 		member->number = strategy;
 		member->name = makeNode(ObjectWithArgs);
-		member->name->objname =
-			list_make2(makeString(schema), makeString(get_opname(operator_oid)));
+		member->name->objname = list_make2(makeString(get_namespace_name(schema)),
+										   makeString(get_opname(operator_oid)));
 		members = lappend(members, member);
 	}
 	return members;
@@ -131,7 +135,7 @@ create_class(Oid citext, Oid method)
 	create->opclassname = list_make2(makeString(schema), makeString(pstrdup(CLASS_NAME)));
 	create->amname = get_am_name(method);
 	create->datatype = makeTypeNameFromOid(citext, -1);
-	create->items = class_members(citext, schema);
+	create->items = class_members(citext);
 	create->isDefault =
 		!OidIsValid(present_default) || get_opclass_input_type(present_default) != citext;
 
