@@ -15,6 +15,7 @@
 #include "key/cast.h"
 #include "key/condition.h"
 #include "key/points.h"
+#include "key/scankey.h"
 
 /*
  * A search value is cut off here.  No entry is this long, so the rest can't
@@ -95,8 +96,7 @@ encode(const KeyColumn *column, Oid type, Datum value)
 static Arguments
 get_arguments(const KeyColumn *column, const ScanKeyData *key)
 {
-	Arguments args = {OidIsValid(key->sk_subtype) ? key->sk_subtype : column->type, 0,
-					  NULL};
+	Arguments args = {key->sk_subtype, 0, NULL};
 	int16 length = column->attlen;
 
 	if (key->sk_flags & SK_SEARCHARRAY)
@@ -131,18 +131,28 @@ get_arguments(const KeyColumn *column, const ScanKeyData *key)
 }
 
 /* The operator comes from the family, as a row comparison's keys do not carry it. */
+static Oid
+function_of(const KeyColumn *column, const ScanKeyData *key)
+{
+	Oid operator_oid;
+
+	if (key->sk_flags & KEY_SK_FOREIGN_FUNCTION)
+		return key->sk_func.fn_oid;
+	operator_oid = get_opfamily_member(column->family, column->type, key->sk_subtype,
+									   (int16) key->sk_strategy);
+	if (!OidIsValid(operator_oid))
+		elog(ERROR, "missing operator %d(%u,%u) in operator family %u", key->sk_strategy,
+			 column->type, key->sk_subtype, column->family);
+	return get_opcode(operator_oid);
+}
+
 static void
 add_recheck(KeyCondition *condition, const KeyColumn *column, const ScanKeyData *key,
 			const Arguments *args)
 {
 	KeyRecheck *recheck = palloc(sizeof(KeyRecheck));
-	Oid operator_oid = get_opfamily_member(column->family, column->type, args->type,
-										   (int16) key->sk_strategy);
 
-	if (!OidIsValid(operator_oid))
-		elog(ERROR, "missing operator %d(%u,%u) in operator family %u", key->sk_strategy,
-			 column->type, args->type, column->family);
-	fmgr_info(get_opcode(operator_oid), &recheck->proc);
+	fmgr_info(function_of(column, key), &recheck->proc);
 	recheck->collation = key->sk_collation;
 	recheck->nargs = args->count;
 	recheck->args = args->values;
@@ -237,52 +247,73 @@ add_inequality(KeyCondition *condition, const KeyColumn *column, int strategy,
 	return exact;
 }
 
-void
-key_condition_of(KeyCondition *condition, const KeyColumn *column, const ScanKeyData *key)
+/* Narrow a condition by the key's strategy.  Returns whether that decides the key. */
+static bool
+add_comparison(KeyCondition *condition, const KeyColumn *column, int strategy,
+			   const Arguments *args)
 {
-	int strategy = key->sk_strategy;
 	bool ordered = column->ordered;
-	bool searchable;
-	Arguments args;
 
-	key_condition_init(condition);
-	condition->restricts = true;
-	if (key->sk_flags & SK_SEARCHNULL)
-	{
-		TreeKey *point = palloc(sizeof(TreeKey));
-
-		*point = (TreeKey){&flag_bytes[column->null_flag], 1};
-		restrict_points(condition, point, 1);
-		return;
-	}
-
-	/* Every operator is strict. */
-	restrict_range(condition, &not_null);
-	if (key->sk_flags & SK_SEARCHNOTNULL)
-		return;
-	if (key->sk_flags & SK_ISNULL)
-	{
-		restrict_to_nothing(condition);
-		return;
-	}
-
-	if ((key->sk_flags & SK_ROW_HEADER) || strategy < 1 || strategy > KEY_STRATEGIES)
-		elog(ERROR, "unsupported scan key: strategy %d, flags %x", strategy,
-			 key->sk_flags);
 	if (strategy > KEY_BYTEWISE)
 	{
 		strategy -= KEY_BYTEWISE;
 		ordered = column->function == NULL && column->locale == NULL;
 	}
+	if (!key_can_search(column, args->type))
+		return false;
+	if (strategy != BTEqualStrategyNumber)
+		return ordered && add_inequality(condition, column, strategy, args);
+	add_equality(condition, column, args);
+	return true;
+}
 
+/* As in btree, the flags that search for nulls count only beside SK_ISNULL. */
+static void
+add_null_key(KeyCondition *condition, const KeyColumn *column, int flags)
+{
+	if (flags & SK_SEARCHNULL)
+	{
+		TreeKey *point = palloc(sizeof(TreeKey));
+
+		*point = (TreeKey){&flag_bytes[column->null_flag], 1};
+		restrict_points(condition, point, 1);
+	}
+	else if (flags & SK_SEARCHNOTNULL)
+		restrict_range(condition, &not_null);
+	else
+		restrict_to_nothing(condition);
+}
+
+void
+key_condition_of(KeyCondition *condition, const KeyColumn *column, const ScanKeyData *key)
+{
+	int strategy = key->sk_strategy;
+	Arguments args;
+
+	key_condition_init(condition);
+	condition->restricts = true;
+	if (key->sk_flags & SK_ISNULL)
+	{
+		add_null_key(condition, column, key->sk_flags);
+		return;
+	}
+	if (strategy < 1 || strategy > KEY_STRATEGIES)
+		elog(ERROR, "unsupported scan key: strategy %d, flags %x", strategy,
+			 key->sk_flags);
+
+	/* Every operator is strict. */
+	restrict_range(condition, &not_null);
 	args = get_arguments(column, key);
-	searchable = key_can_search(column, args.type);
 	if (args.count == 0)
 		restrict_to_nothing(condition);
-	else if (searchable && strategy == BTEqualStrategyNumber)
-		add_equality(condition, column, &args);
-	else if (!searchable || !ordered ||
-			 !add_inequality(condition, column, strategy, &args))
+	else if (key->sk_flags & KEY_SK_FOREIGN_FUNCTION)
+	{
+		/* Only on the first column is btree sure to seek by the strategy. */
+		if (key->sk_attno == 1)
+			(void) add_comparison(condition, column, strategy, &args);
+		add_recheck(condition, column, key, &args);
+	}
+	else if (!add_comparison(condition, column, strategy, &args))
 		add_recheck(condition, column, key, &args);
 }
 

@@ -40,7 +40,7 @@ key_condition_init(KeyCondition *condition)
 	*condition = (KeyCondition){.range.high.after = true};
 }
 
-/* What one scan key says.  The result may point into the key's argument. */
+/* What one key, as scankey.h leaves it, says.  The result may point into its argument. */
 extern void key_condition_of(KeyCondition *condition, const KeyColumn *column,
 							 const ScanKeyData *key);
 

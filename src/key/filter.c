@@ -8,12 +8,14 @@
  */
 #include "postgres.h"
 
+#include "common/int.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
 #include "key/cast.h"
 #include "key/conjunction.h"
 #include "key/filter.h"
+#include "key/scankey.h"
 #include "key/terms.h"
 
 #define SIMPLE_CAPACITY 504
@@ -87,7 +89,13 @@ set_simple(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 			key->sk_attno != i + 1 || i >= schema->nkeys)
 			return false;
 		column = &schema->columns[i];
-		type = OidIsValid(key->sk_subtype) ? key->sk_subtype : column->type;
+		type = key->sk_subtype;
+		if (!OidIsValid(type))
+		{
+			if (!key_has_own_operator(column, key))
+				return false;
+			type = column->type;
+		}
 
 		if (key_searches_by_word(column, type))
 		{
@@ -133,7 +141,11 @@ count_alternatives(const KeyTerms *terms)
 	int count = 1;
 
 	for (int i = 0; i < terms->count; i += row_length(&terms->terms[i]))
-		count *= row_length(&terms->terms[i]);
+	{
+		if (pg_mul_s32_overflow(count, row_length(&terms->terms[i]), &count))
+			ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+							errmsg("too many row comparisons in one index scan")));
+	}
 	return count;
 }
 
@@ -212,8 +224,8 @@ unite_plans(KeyFilter *filter)
 							 .exact = exact};
 }
 
-static pg_noinline void
-set_general(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
+static void
+set_normalized(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 {
 	MemoryContext home = filter->rechecker.home;
 	MemoryContext caller;
@@ -242,6 +254,18 @@ set_general(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 	else if (filter->nalternatives > 1)
 		unite_plans(filter);
 	MemoryContextSwitchTo(caller);
+}
+
+static pg_noinline void
+set_general(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
+{
+	ScanKey normalized = NULL;
+
+	if (unlikely(!key_scan_keys_are_normal(filter->schema, keys, nkeys)))
+		keys = normalized = key_normalize_scan_keys(filter->schema, keys, &nkeys);
+	set_normalized(filter, keys, nkeys);
+	if (normalized != NULL)
+		pfree(normalized);
 }
 
 const KeyPlan *

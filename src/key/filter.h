@@ -14,11 +14,13 @@
 /*
  * A row comparison comes as one scan key for each member, all with the row's strategy.
  * Each but the last has this function in place of its operator's.  planner/rows.c makes
- * them, as the executor builds its own form of them only for btree.
+ * them, as the executor builds its own form of them only for btree.  A caller in C may
+ * use that form, which scankey.c turns into this one.
  */
 #define KEY_ROW_CONTINUES F_BTRECORDCMP
 
-/* The most row comparisons that one scan may have, since their members multiply. */
+/* The most row comparisons that the planner gives one scan, since their members multiply.
+ */
 #define KEY_MAX_ROWS 2
 
 typedef struct KeyFilter KeyFilter;
@@ -28,8 +30,9 @@ extern KeyFilter *key_filter_create(const KeySchema *schema, Relation index);
 extern void key_filter_free(KeyFilter *filter);
 
 /*
- * Take a scan's keys, as amrescan gets them.  The plan lasts until the next call.
- * A key whose argument is the same from call to call is not prepared again.
+ * Take a scan's keys, in any form that btree does.  The plan lasts until the next call,
+ * and may point into their arguments.  A key that is the same from call to call is not
+ * prepared again.
  */
 extern const KeyPlan *key_filter_set(KeyFilter *filter, const ScanKeyData *keys,
 									 int nkeys);

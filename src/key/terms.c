@@ -9,19 +9,15 @@
 #include "utils/memutils.h"
 
 #include "key/filter.h"
+#include "key/scankey.h"
 #include "key/terms.h"
-#include "sync/check.h"
 
 static void
 prepare_term(KeyTerm *term, const KeySchema *schema, ScanKeyData key)
 {
-	const KeyColumn *column;
+	const KeyColumn *column = &schema->columns[key.sk_attno - 1];
 
 	term->column = key.sk_attno - 1;
-	if (term->column < 0 || term->column >= schema->nkeys)
-		elog(ERROR, "scan key on column %d, which is not a key column", key.sk_attno);
-	column = &schema->columns[term->column];
-
 	term->continues = key.sk_func.fn_oid == KEY_ROW_CONTINUES;
 	if (term->continues)
 	{
@@ -54,7 +50,7 @@ argument_is_plain(const KeyTerm *term, const ScanKeyData *key)
 static void
 describe_argument(KeyTerm *term, const KeyColumn *column, Oid type)
 {
-	if (OidIsValid(type) && type != column->type)
+	if (type != column->type)
 		get_typlenbyval(type, &term->argument_length, &term->argument_by_value);
 	else
 	{
@@ -63,10 +59,15 @@ describe_argument(KeyTerm *term, const KeyColumn *column, Oid type)
 	}
 }
 
-/* Prepare a term from a copy of the key, if one can be made. */
+/*
+ * Prepare a term from a copy of the key, if one can be made.  The type of a foreign
+ * function's argument is not known.
+ */
 static void
 save_term(KeyTerm *term, const KeySchema *schema, const ScanKeyData *key)
 {
+	if (key->sk_flags & KEY_SK_FOREIGN_FUNCTION)
+		return;
 	term->key = *key;
 	term->argument_length = -1;
 	term->argument_by_value = false;
@@ -91,7 +92,9 @@ term_is_current(const KeyTerm *term, const ScanKeyData *key)
 
 	if (!term->saved || key->sk_flags != saved->sk_flags ||
 		key->sk_attno != saved->sk_attno || key->sk_strategy != saved->sk_strategy ||
-		key->sk_subtype != saved->sk_subtype)
+		key->sk_subtype != saved->sk_subtype ||
+		key->sk_collation != saved->sk_collation ||
+		key->sk_func.fn_oid != saved->sk_func.fn_oid)
 		return false;
 	return !has_argument(key) ||
 		   datumIsEqual(key->sk_argument, saved->sk_argument, term->argument_by_value,
@@ -136,8 +139,11 @@ key_terms_set(KeyTerms *terms, const KeySchema *schema, const ScanKeyData *keys,
 {
 	bool some_vary = false;
 
-	ART_ASSERT(terms->rounds == 0 || nkeys == terms->count);
-	terms->count = nkeys;
+	if (nkeys != terms->count)
+	{
+		key_terms_free(terms);
+		*terms = (KeyTerms){.count = nkeys};
+	}
 	if (terms->rounds == 0)
 		terms->terms = palloc0(nkeys * sizeof(KeyTerm));
 	else if (terms->rounds == 1)

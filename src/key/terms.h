@@ -39,8 +39,9 @@ extern bool key_terms_unchanged(const KeyTerms *terms, const ScanKeyData *keys,
 								int nkeys);
 
 /*
- * Prepare the keys.  What does not outlast the next call is allocated in
- * CurrentMemoryContext, and the rest under "home".  Start from all zeroes.
+ * Prepare the keys, which are as scankey.h leaves them.  What does not outlast the next
+ * call is allocated in CurrentMemoryContext, and the rest under "home".  Start from all
+ * zeroes.
  */
 extern void key_terms_set(KeyTerms *terms, const KeySchema *schema,
 						  const ScanKeyData *keys, int nkeys, MemoryContext home);
