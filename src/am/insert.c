@@ -4,7 +4,9 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "access/xact.h"
+#include "utils/snapmgr.h"
 
 #include "am/insert.h"
 #include "am/pending.h"
@@ -12,6 +14,36 @@
 #include "am/unique.h"
 #include "server/key_lock.h"
 #include "server/memory.h"
+
+/* No row whose entry is held back is of an earlier command.  It may be out of date. */
+static CommandId earliest_held = InvalidCommandId;
+
+/* A row's command is never before that of the snapshot under which it is written. */
+static inline void
+note_held_command(void)
+{
+	CommandId command =
+		ActiveSnapshotSet() ? GetActiveSnapshot()->curcid : FirstCommandId;
+
+	earliest_held = Min(earliest_held, command);
+}
+
+void
+insert_flush_for(Snapshot snapshot)
+{
+	if (IsMVCCSnapshot(snapshot) && snapshot->curcid <= earliest_held)
+		return;
+	pending_flush();
+	earliest_held = InvalidCommandId;
+}
+
+/* As in btree, the caller decides this, even for an index that is not unique. */
+static inline bool
+needs_check(Relation index, const KeyEntry *entry, IndexUniqueCheck check)
+{
+	return check != UNIQUE_CHECK_NO &&
+		   (!entry->has_null || index->rd_index->indnullsnotdistinct);
+}
 
 static inline void
 add_or_hold(const AddTarget *target, Pending *pending, const KeyEntry *entry)
@@ -35,9 +67,9 @@ add_if_new(const AddTarget *target, Pending *pending, const KeyEntry *entry)
 			   : add_new_key(target, bytes, entry->key_length);
 }
 
-bool
-am_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
-		  IndexUniqueCheck check, bool unchanged, IndexInfo *info)
+static inline bool
+insert_entry(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
+			 IndexUniqueCheck check, bool unchanged)
 {
 	AddTarget target = {heap, index, state_for_keys(index), unchanged};
 	bool alone = true;
@@ -47,9 +79,14 @@ am_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation
 
 	key_form_entry(target.state->schema, index, values, isnull, tid, &entry);
 	pending = pending_make_room(&target, &entry, check);
+	if (pending != NULL)
+		note_held_command();
 
-	if (check != UNIQUE_CHECK_NO && key_must_be_unique(index, &entry))
+	if (needs_check(index, &entry, check))
 	{
+		/* Only a unique index has its held entries in the tree. */
+		if (unlikely(!index->rd_index->indisunique))
+			pending_flush();
 		unique_lock_key(&target, &entry);
 		if (!adds || !add_if_new(&target, pending, &entry))
 		{
@@ -67,5 +104,20 @@ am_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation
 		serializable_check_entry(index, &entry);
 	if (server_arena != NULL && pending == NULL)
 		server_watch_memory();
+	return alone;
+}
+
+/* "info" may be NULL, as btree never reads it.  So may "heap", which it seldom needs. */
+bool
+am_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
+		  IndexUniqueCheck check, bool unchanged, IndexInfo *info)
+{
+	Relation table = likely(heap != NULL)
+						 ? heap
+						 : table_open(index->rd_index->indrelid, AccessShareLock);
+	bool alone = insert_entry(index, values, isnull, tid, table, check, unchanged);
+
+	if (unlikely(heap == NULL))
+		table_close(table, NoLock);
 	return alone;
 }
