@@ -110,6 +110,14 @@ pg_strnxfrm(char *dest, size_t size, const char *source, size_t length,
 
 /* Planner and executor */
 
+/*
+ * When btree reads scan->keyData.  Before 17, a rescan takes all the keys if one is an
+ * array, and otherwise they are read whenever the scan starts, as it does again after its
+ * last row.  From 17, they are read at the first fetch after a rescan and no other.
+ */
+#define COMPAT_RESCAN_READS_ARRAYS (PG_VERSION_NUM < 170000)
+#define COMPAT_KEYS_READ_ONCE (PG_VERSION_NUM >= 170000)
+
 /* Does the planner trust the order of a scan with an array on a later column? */
 #define COMPAT_LATER_ARRAYS_ORDERED (PG_VERSION_NUM >= 170000)
 

@@ -128,6 +128,19 @@ guard_pin_row(IndexScanDesc scan, Cursor *cursor, TreeKey entry)
 }
 
 void
+guard_check_without_heap(IndexScanDesc scan)
+{
+	if (scan->xs_want_itup || !IsMVCCSnapshot(scan->xs_snapshot))
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			 errmsg("cannot scan index \"%s\" in this way without its table",
+					RelationGetRelationName(scan->indexRelation)),
+			 errdetail("A scan that returns index tuples, or has a non-MVCC snapshot, "
+					   "must be begun by index_beginscan().")));
+}
+
+void
 guard_free(Guard *guard)
 {
 	if (guard->map_buffer != InvalidBuffer)

@@ -67,6 +67,9 @@ guard_index_only(Guard *guard, IndexScanDesc scan, Cursor *cursor, TreeKey entry
  */
 extern bool guard_pin_row(IndexScanDesc scan, Cursor *cursor, TreeKey entry);
 
+/* For a scan that was begun without its table: raise an error if it needs a guard. */
+extern void guard_check_without_heap(IndexScanDesc scan);
+
 extern void guard_free(Guard *guard);
 
 #endif

@@ -1,6 +1,10 @@
 /*
  * scan.c
  *	  Index, index-only and bitmap scans.
+ *
+ * Callers in C are written against btree, and rely on more of its ways than are
+ * documented.  So keys are read when btree reads them, from scan->keyData, where a caller
+ * may still change them after the rescan.  A fetch after the last row starts again.
  */
 #include "postgres.h"
 
@@ -8,23 +12,16 @@
 #include "pgstat.h"
 
 #include "am/guard.h"
+#include "am/insert.h"
 #include "am/parallel.h"
 #include "am/pending.h"
 #include "am/scan.h"
 #include "am/serializable.h"
 
-typedef enum ScanStage
-{
-	SCAN_FRESH,	  /* no row has been asked for since the keys were set */
-	SCAN_OUTSIDE, /* on no entry: the next row is at an end */
-	SCAN_INSIDE,  /* on the batch's entry before "next" */
-	SCAN_ENDED	  /* past the last entry in the cursor's direction */
-} ScanStage;
-
 /* The entry is copied, since its batch may be gone by the time of the restore. */
 typedef struct Mark
 {
-	ScanStage stage;
+	bool positioned;
 	bool backward;
 	uint64 batch_number;
 	uint32 next;
@@ -35,10 +32,11 @@ typedef struct Mark
 
 typedef struct TreeScan
 {
-	ScanStage stage;
+	bool positioned; /* on the batch's entry before "next"; else on none */
 	uint32 next;
 	uint64 batch_number;
 	const KeyPlan *plan;
+	bool keys_are_read; /* and will not be again before a rescan */
 	KeyDecoder *decoder;
 	Guard guard;
 	Cursor cursor;
@@ -63,11 +61,11 @@ am_begin_scan(Relation index, int nkeys, int norderbys)
 		pending_flush();
 	state = state_for_keys(index);
 
-	self->stage = SCAN_FRESH;
+	self->positioned = false;
 	self->batch_number = 0;
-	self->plan = NULL;
+	self->keys_are_read = false;
 	self->decoder = NULL;
-	self->mark.stage = SCAN_OUTSIDE;
+	self->mark.positioned = false;
 	guard_init(&self->guard);
 	cursor_init(&self->cursor, index, state, key_filter_create(state->schema, index));
 
@@ -75,6 +73,23 @@ am_begin_scan(Relation index, int nkeys, int norderbys)
 	scan->xs_itupdesc = RelationGetDescr(index);
 	scan->xs_recheck = false;
 	return scan;
+}
+
+static inline bool
+has_array_key(IndexScanDesc scan)
+{
+	for (int i = 0; i < scan->numberOfKeys; i++)
+	{
+		if (scan->keyData[i].sk_flags & SK_SEARCHARRAY)
+			return true;
+	}
+	return false;
+}
+
+static inline void
+read_keys(IndexScanDesc scan, TreeScan *self)
+{
+	self->plan = key_filter_set(self->cursor.filter, scan->keyData, scan->numberOfKeys);
 }
 
 void
@@ -89,9 +104,11 @@ am_rescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys, int nor
 			scan->keyData[i] = keys[i];
 	}
 
-	self->plan = key_filter_set(self->cursor.filter, scan->keyData, scan->numberOfKeys);
-	self->stage = SCAN_FRESH;
-	self->mark.stage = SCAN_OUTSIDE;
+	self->positioned = false;
+	self->mark.positioned = false;
+	self->keys_are_read = COMPAT_RESCAN_READS_ARRAYS && has_array_key(scan);
+	if (self->keys_are_read)
+		read_keys(scan, self);
 }
 
 /* A search for whole keys is locked at once, and any other as far as it is read. */
@@ -109,8 +126,13 @@ start_locking(IndexScanDesc scan, TreeScan *self)
 static inline void
 start_scan(IndexScanDesc scan, TreeScan *self)
 {
-	if (unlikely(self->plan == NULL))
-		am_rescan(scan, NULL, 0, NULL, 0);
+	if (unlikely(pending_is_active))
+		insert_flush_for(scan->xs_snapshot);
+	if (!self->keys_are_read)
+	{
+		read_keys(scan, self);
+		self->keys_are_read = COMPAT_KEYS_READ_ONCE;
+	}
 	pgstat_count_index_scan(scan->indexRelation);
 	if (IsolationIsSerializable() && IsMVCCSnapshot(scan->xs_snapshot))
 		start_locking(scan, self);
@@ -146,27 +168,23 @@ current_entry(const TreeScan *self)
 	return tree_batch_entry(&self->cursor.batch, self->next - 1);
 }
 
-/* Get ready to return rows in a direction.  False if there can be none. */
-static inline bool
+/* Get ready to return rows in a direction. */
+static inline void
 face(IndexScanDesc scan, TreeScan *self, bool backward)
 {
 	Cursor *cursor = &self->cursor;
 
-	if (self->stage == SCAN_INSIDE)
+	if (self->positioned)
 	{
 		cursor_resume_at(cursor, current_entry(self), cursor->stamp, backward);
 		note_new_batch(self, 1);
-		return true;
+		return;
 	}
-	if (self->stage == SCAN_ENDED && cursor->backward == backward)
-		return false;
-	if (self->stage == SCAN_FRESH)
-		start_scan(scan, self);
 
+	start_scan(scan, self);
 	cursor_rewind(cursor, self->plan, backward);
 	cursor->batch.count = self->next = 0;
-	self->stage = SCAN_INSIDE;
-	return true;
+	self->positioned = true;
 }
 
 static pg_noinline void
@@ -212,15 +230,16 @@ am_get_tuple(IndexScanDesc scan, ScanDirection direction)
 	TreeScan *self = scan->opaque;
 	bool backward = ScanDirectionIsBackward(direction);
 
-	if (unlikely(scan->kill_prior_tuple) && self->stage == SCAN_INSIDE)
+	if (unlikely(scan->kill_prior_tuple) && self->positioned)
 	{
 		STOP_POINT("scan_before_kill");
 		cursor_kill(&self->cursor, current_entry(self));
 	}
 
-	if ((self->stage != SCAN_INSIDE || self->cursor.backward != backward) &&
-		!face(scan, self, backward))
-		return false;
+	if (unlikely(scan->xs_heapfetch == NULL))
+		guard_check_without_heap(scan);
+	if (!self->positioned || self->cursor.backward != backward)
+		face(scan, self, backward);
 
 	while (self->next < self->cursor.batch.count || next_batch(scan, self))
 	{
@@ -229,7 +248,7 @@ am_get_tuple(IndexScanDesc scan, ScanDirection direction)
 			return true;
 	}
 
-	self->stage = SCAN_ENDED;
+	self->positioned = false;
 	return false;
 }
 
@@ -256,7 +275,7 @@ am_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
 			total += count;
 		}
 	}
-	self->stage = SCAN_ENDED;
+	self->positioned = false;
 	return total;
 }
 
@@ -267,12 +286,12 @@ am_mark(IndexScanDesc scan)
 	Mark *mark = &self->mark;
 	TreeKey entry;
 
-	mark->stage = self->stage == SCAN_FRESH ? SCAN_OUTSIDE : self->stage;
-	mark->backward = self->cursor.backward;
-	if (self->stage != SCAN_INSIDE)
+	mark->positioned = self->positioned;
+	if (!self->positioned)
 		return;
 
 	entry = current_entry(self);
+	mark->backward = self->cursor.backward;
 	mark->batch_number = self->batch_number;
 	mark->next = self->next;
 	mark->stamp = self->cursor.stamp;
@@ -286,13 +305,11 @@ am_restore(IndexScanDesc scan)
 	TreeScan *self = scan->opaque;
 	const Mark *mark = &self->mark;
 
-	if (self->stage == SCAN_FRESH)
+	self->positioned = mark->positioned;
+	if (!mark->positioned)
 		return;
 
-	self->stage = mark->stage;
-	if (mark->stage != SCAN_INSIDE)
-		self->cursor.backward = mark->backward;
-	else if (mark->batch_number == self->batch_number)
+	if (mark->batch_number == self->batch_number)
 		self->next = mark->next;
 	else
 	{
