@@ -275,6 +275,16 @@ discount(const IndexOptInfo *info, Relation index, Selectivity selectivity)
 	return 0;
 }
 
+/*
+ * Is this plan_cluster_use_sort(), whose query is a stub?  Only a btree's order can be
+ * sorted into.  CLUSTER knows not to ask about other indexes, but pg_squeeze does not.
+ */
+static bool
+is_choosing_cluster_sort(const PlannerInfo *root, const IndexPath *path)
+{
+	return root->parse->jointree == NULL && path->indexclauses == NIL;
+}
+
 void
 am_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 				 Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
@@ -286,6 +296,7 @@ am_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 	int used;
 	Cost shortcut;
 
+	planner_describe_directions(info, index);
 	planner_mend_path(root, path, index);
 	planner_size_as_btree(root, info);
 	btcostestimate(root, path, loop_count, startup_cost, total_cost, selectivity,
@@ -296,6 +307,8 @@ am_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 	*total_cost = Min(*total_cost, shortcut);
 	*total_cost += unordered_cost(root, info, index, columns, used);
 	*total_cost *= 1 - discount(info, index, *selectivity);
+	if (is_choosing_cluster_sort(root, path))
+		*total_cost = -INFINITY;
 
 	/* One row is on one page whatever the order, so spare lookups the statistics. */
 	if (*correlation == 0 && OidIsValid(info->indexcollations[0]) &&

@@ -6,12 +6,32 @@
 
 #include "optimizer/paths.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 
 #include "compat.h"
 #include "key/family.h"
 #include "key/filter.h"
 #include "planner/path.h"
 #include "planner/rows.h"
+
+void
+planner_describe_directions(IndexOptInfo *info, Relation index)
+{
+	MemoryContext context;
+
+	if (info->reverse_sort != NULL)
+		return;
+
+	/* A join search by GEQO may cost paths in a context that it then deletes. */
+	context = GetMemoryChunkContext(info);
+	info->reverse_sort = MemoryContextAlloc(context, sizeof(bool) * info->nkeycolumns);
+	info->nulls_first = MemoryContextAlloc(context, sizeof(bool) * info->nkeycolumns);
+	for (int i = 0; i < info->nkeycolumns; i++)
+	{
+		info->reverse_sort[i] = (index->rd_indoption[i] & INDOPTION_DESC) != 0;
+		info->nulls_first[i] = (index->rd_indoption[i] & INDOPTION_NULLS_FIRST) != 0;
+	}
+}
 
 /* Each member needs its own operator in our family, and the one for a tie. */
 static bool
@@ -66,16 +86,23 @@ can_serve_clause(const IndexClause *clause, Relation index, int *rows)
 	return true;
 }
 
-/* Could this sort key have come from a column whose entries are in no useful order? */
+/*
+ * Could this sort key have come from a column whose entries are not in its order?  In an
+ * IndexOptInfo that another extension has built, the family is that of the column's "<".
+ */
 static bool
 is_unordered_key(const PathKey *key, const IndexOptInfo *info, Relation index)
 {
 	for (int i = 0; i < info->nkeycolumns; i++)
 	{
-		if (info->opfamily[i] == key->pk_opfamily &&
-			info->indexcollations[i] == key->pk_eclass->ec_collation &&
-			!key_column_family(index, i).ordered)
-			return true;
+		if (info->sortopfamily[i] == key->pk_opfamily &&
+			info->indexcollations[i] == key->pk_eclass->ec_collation)
+		{
+			KeyFamily family = key_column_family(index, i);
+
+			if (!family.ordered || family.btree != key->pk_opfamily)
+				return true;
+		}
 	}
 	return false;
 }

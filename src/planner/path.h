@@ -14,4 +14,11 @@
  */
 extern void planner_mend_path(PlannerInfo *root, IndexPath *path, Relation index);
 
+/*
+ * Fill in reverse_sort and nulls_first, which btree's estimator reads.  PostgreSQL leaves
+ * them out unless it finds a btree family for every column, and so does an extension that
+ * builds an IndexOptInfo without calling our hook.
+ */
+extern void planner_describe_directions(IndexOptInfo *info, Relation index);
+
 #endif

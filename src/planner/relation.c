@@ -23,6 +23,7 @@
 #include "compat.h"
 #include "key/family.h"
 #include "planner/cost.h"
+#include "planner/path.h"
 #include "planner/relation.h"
 #include "planner/rows.h"
 #include "server/attach.h"
@@ -33,12 +34,7 @@ static get_relation_info_hook_type next_get_relation_info;
 static void
 present_as_btree(IndexOptInfo *info, Relation index, const KeyFamily *families)
 {
-	/* PostgreSQL leaves these out unless every column has a "<" operator. */
-	if (info->sortopfamily == NULL)
-	{
-		info->reverse_sort = palloc(sizeof(bool) * info->nkeycolumns);
-		info->nulls_first = palloc(sizeof(bool) * info->nkeycolumns);
-	}
+	planner_describe_directions(info, index);
 	info->sortopfamily = info->opfamily;
 
 	for (int i = 0; i < info->nkeycolumns; i++)
@@ -47,8 +43,6 @@ present_as_btree(IndexOptInfo *info, Relation index, const KeyFamily *families)
 			info->opfamily[i] = families[i].btree;
 		else
 			info->sortopfamily = NULL;
-		info->reverse_sort[i] = (index->rd_indoption[i] & INDOPTION_DESC) != 0;
-		info->nulls_first[i] = (index->rd_indoption[i] & INDOPTION_NULLS_FIRST) != 0;
 	}
 	if (info->sortopfamily != NULL)
 		info->relam = BTREE_AM_OID;

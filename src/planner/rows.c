@@ -50,10 +50,15 @@ members_as_operators(const RowCompareExpr *row)
 	return members;
 }
 
+/*
+ * The members go last.  A node that steers the scan below it, as TimescaleDB's SkipScan
+ * does, looks for its own key among the others, and expects no members there.
+ */
 static void
 translate_quals(List **quals, Oid index)
 {
-	List *translated = NIL;
+	List *others = NIL;
+	List *members = NIL;
 	ListCell *cell;
 
 	if (!am_owns_relation(index))
@@ -61,11 +66,11 @@ translate_quals(List **quals, Oid index)
 	foreach(cell, *quals)
 	{
 		if (IsA(lfirst(cell), RowCompareExpr))
-			translated = list_concat(translated, members_as_operators(lfirst(cell)));
+			members = list_concat(members, members_as_operators(lfirst(cell)));
 		else
-			translated = lappend(translated, lfirst(cell));
+			others = lappend(others, lfirst(cell));
 	}
-	*quals = translated;
+	*quals = list_concat(others, members);
 }
 
 /* Translate a node's own conditions.  Returns its children, other than the usual two. */
