@@ -44,7 +44,7 @@ sandbox_add_repack() {
 sandbox_add_neighbours() {
 	sandbox_add_sysbench
 	sandbox_add_repack
-	cc -shared -fPIC -D_GNU_SOURCE -I"$(pg --includedir-server)" "$root/test/neighbour/neighbour.c" \
+	cc -shared -fPIC -D_GNU_SOURCE -I"$(pg --includedir-server)" "$root"/test/neighbour/*.c \
 		-o "$sandbox/install$(pg --pkglibdir)/neighbour.so"
 	cp "$root"/test/neighbour/*.{control,sql} "$sandbox/install$(pg --sharedir)/extension"
 	chmod -R a+rX "$sandbox/install"
