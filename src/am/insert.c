@@ -69,7 +69,7 @@ add_if_new(const AddTarget *target, Pending *pending, const KeyEntry *entry)
 
 static inline bool
 insert_entry(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
-			 IndexUniqueCheck check, bool unchanged)
+			 IndexUniqueCheck check, bool unchanged, const IndexInfo *info)
 {
 	AddTarget target = {heap, index, state_for_keys(index), unchanged};
 	bool alone = true;
@@ -78,7 +78,7 @@ insert_entry(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relat
 	KeyEntry entry;
 
 	key_form_entry(target.state->schema, index, values, isnull, tid, &entry);
-	pending = pending_make_room(&target, &entry, check);
+	pending = pending_make_room(&target, &entry, check, info);
 	if (pending != NULL)
 		note_held_command();
 
@@ -115,7 +115,7 @@ am_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation
 	Relation table = likely(heap != NULL)
 						 ? heap
 						 : table_open(index->rd_index->indrelid, AccessShareLock);
-	bool alone = insert_entry(index, values, isnull, tid, table, check, unchanged);
+	bool alone = insert_entry(index, values, isnull, tid, table, check, unchanged, info);
 
 	if (unlikely(heap == NULL))
 		table_close(table, NoLock);

@@ -62,6 +62,7 @@ typedef struct Holder
 {
 	SubTransactionId subtransaction; /* invalid unless it may hold entries back */
 	ResourceOwner owner;			 /* outlives the statement */
+	MemoryContext executor;			 /* see pending_run() */
 } Holder;
 
 static Holder holder;
@@ -257,16 +258,17 @@ run_and_flush(void (*run)(void *argument), void *argument)
  * enclosing statement's to add.
  */
 void
-pending_run(void (*run)(void *argument), void *argument, bool may_hold)
+pending_run(void (*run)(void *argument), void *argument, MemoryContext executor)
 {
+	const bool may_hold =
+		executor != NULL && server_arena != NULL && !IsolationIsSerializable();
 	Holder outer_holder = holder;
 	bool outer_active = pending_is_active;
 
-	may_hold = may_hold && server_arena != NULL && !IsolationIsSerializable();
 	pending_flush();
 
 	holder = (Holder){may_hold ? GetCurrentSubTransactionId() : InvalidSubTransactionId,
-					  CurrentResourceOwner};
+					  CurrentResourceOwner, executor};
 	pending_is_active = outer_active || may_hold;
 	PG_TRY();
 	{
@@ -341,12 +343,14 @@ may_hold_back(const AddTarget *target, const KeyEntry *entry, IndexUniqueCheck c
 }
 
 Pending *
-pending_make_room(const AddTarget *target, const KeyEntry *entry, IndexUniqueCheck check)
+pending_make_room(const AddTarget *target, const KeyEntry *entry, IndexUniqueCheck check,
+				  const IndexInfo *info)
 {
 	IndexState *state = target->state;
 	Pending *pending;
 
-	if (!may_hold_back(target, entry, check))
+	if (info == NULL || info->ii_Context != holder.executor ||
+		!may_hold_back(target, entry, check))
 		return NULL;
 	pending = state->pending_round == round_number ? state->pending : create(target);
 

@@ -16,6 +16,7 @@
 #define ART_AM_PENDING_H
 
 #include "access/genam.h"
+#include "nodes/execnodes.h"
 
 #include "am/add.h"
 
@@ -26,11 +27,15 @@ extern bool pending_is_active;
 
 /*
  * Run a statement, or a part of one.  Whatever an enclosing statement has held back is
- * added first.  If "may_hold", so is all that this one holds back, before the call
- * returns.  It must then be one whose new rows can't die while it runs, as those of an
- * upsert can.
+ * added first, and so is all that this one holds back, before the call returns.
+ *
+ * "executor" is NULL if it may hold nothing back, as when its new rows can die while it
+ * runs, like an upsert's.  Otherwise it is the context in which the statement opens its
+ * indexes.  That tells its own inserts from those of a function written in C, which may
+ * go on to do anything with its table.
  */
-extern void pending_run(void (*run)(void *argument), void *argument, bool may_hold);
+extern void pending_run(void (*run)(void *argument), void *argument,
+						MemoryContext executor);
 
 /* Add all that is held back, for a reader in this backend that might need it. */
 extern void pending_flush(void);
@@ -43,7 +48,7 @@ extern void pending_end_transaction(bool commit);
 
 /* Where an entry can be held back, or NULL.  The caller holds no lock on a key. */
 extern Pending *pending_make_room(const AddTarget *target, const KeyEntry *entry,
-								  IndexUniqueCheck check);
+								  IndexUniqueCheck check, const IndexInfo *info);
 
 /* False if the caller must add the entry itself after all. */
 extern bool pending_add(Pending *pending, const AddTarget *target, TreeKey entry);

@@ -49,7 +49,7 @@ on_run(QueryDesc *query, ScanDirection direction, uint64 count COMPAT_ONCE_PARAM
 	bool may_hold = only_adds_rows(query->plannedstmt);
 
 	if (may_hold || pending_is_active)
-		pending_run(call_run, &call, may_hold);
+		pending_run(call_run, &call, may_hold ? query->estate->es_query_cxt : NULL);
 	else
 		call_run(&call);
 }
@@ -64,7 +64,7 @@ static void
 on_finish(QueryDesc *query)
 {
 	if (pending_is_active)
-		pending_run(call_finish, query, false);
+		pending_run(call_finish, query, NULL);
 	else
 		call_finish(query);
 }
@@ -103,7 +103,7 @@ on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
 		IsA(plan->utilityStmt, CopyStmt) && ((CopyStmt *) plan->utilityStmt)->is_from;
 
 	if (may_hold || pending_is_active)
-		pending_run(call_utility, &call, may_hold);
+		pending_run(call_utility, &call, may_hold ? CurrentMemoryContext : NULL);
 	else
 		call_utility(&call);
 }

@@ -107,8 +107,11 @@ tree_prospect(Relation index)
 {
 	IndexState *state;
 
-	/* The executor will refuse another session's table in better words. */
-	if (server_arena == NULL || RELATION_IS_OTHER_TEMP(index))
+	/* The planner meets this error in reading a btree's height. */
+	if (RELATION_IS_OTHER_TEMP(index))
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("cannot access temporary tables of other sessions")));
+	if (server_arena == NULL)
 		return RESIDENT_TOO_LARGE;
 
 	state = state_of(index);

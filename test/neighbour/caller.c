@@ -12,6 +12,7 @@
 #include "access/heapam.h"
 #include "access/tableam.h"
 #include "access/xact.h"
+#include "catalog/index.h"
 #include "catalog/pg_type.h"
 #include "executor/executor.h"
 #include "optimizer/optimizer.h"
@@ -41,6 +42,8 @@ typedef struct Caller
 	IndexScanDesc scan;
 	ScanKeyData keys[2];
 	StringInfoData found;
+	MemoryContext executor; /* the calling statement's */
+	IndexInfo *info;
 } Caller;
 
 static void
@@ -502,7 +505,36 @@ insert_row(Caller *caller, int id, Relation heap, IndexUniqueCheck check)
 
 	simple_heap_insert(caller->heap, tuple);
 	index_insert(caller->index, values + 1, isnull + 1, &tuple->t_self, heap, check,
-				 false, NULL);
+				 false, caller->info);
+}
+
+/* Insert as the calling statement itself would, so that entries may be held back. */
+static void
+pass_for_executor(Caller *caller)
+{
+	MemoryContext own = MemoryContextSwitchTo(caller->executor);
+
+	caller->info = BuildIndexInfo(caller->index);
+	MemoryContextSwitchTo(own);
+}
+
+/* A function may go on to rebuild the index, once it has closed it. */
+static void
+insert_and_rebuild(Caller *caller)
+{
+	Oid index = RelationGetRelid(caller->index);
+
+	caller->info = BuildIndexInfo(caller->index);
+	for (int id = 1; id <= 100; id++)
+		insert_row(caller, id, caller->heap, UNIQUE_CHECK_NO);
+	index_close(caller->index, NoLock);
+	CommandCounterIncrement();
+#if PG_VERSION_NUM >= 170000
+	reindex_index(NULL, index, false, RELPERSISTENCE_PERMANENT, &(ReindexParams){0});
+#else
+	reindex_index(index, false, RELPERSISTENCE_PERMANENT, &(ReindexParams){0});
+#endif
+	caller->index = index_open(index, NoLock);
 }
 
 /* Enough for several pages. */
@@ -523,6 +555,7 @@ check_of_plain_index(Caller *caller)
 static void
 scan_open_over_inserts(Caller *caller)
 {
+	pass_for_executor(caller);
 	begin_under(caller, SnapshotSelf, 1);
 	for (int id = 1; id <= 100; id++)
 	{
@@ -536,6 +569,7 @@ scan_open_over_inserts(Caller *caller)
 static void
 newer_snapshot_over_inserts(Caller *caller)
 {
+	pass_for_executor(caller);
 	PushCopiedSnapshot(GetActiveSnapshot());
 	begin_under(caller, GetActiveSnapshot(), 1);
 	for (int id = 1; id <= 100; id++)
@@ -632,6 +666,7 @@ static const struct
 	HABIT(no_heap_any_snapshot),
 	HABIT(insert_without_heap),
 	HABIT(check_of_plain_index),
+	HABIT(insert_and_rebuild),
 	HABIT(scan_open_over_inserts),
 	HABIT(newer_snapshot_over_inserts),
 	HABIT(ask_whether_to_sort),
@@ -644,7 +679,7 @@ Datum
 neighbour_call(PG_FUNCTION_ARGS)
 {
 	const char *name = NameStr(*PG_GETARG_NAME(0));
-	Caller caller;
+	Caller caller = {.executor = fcinfo->flinfo->fn_mcxt};
 	size_t i = 0;
 
 	while (strcmp(habits[i].name, name) != 0)

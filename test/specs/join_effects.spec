@@ -109,5 +109,5 @@ permutation b_delete off begin open fetch b_vacuum b_cleaned commit
 permutation b_delete on begin open fetch_end b_vacuum b_cleaned commit
 permutation b_delete off begin open fetch_end b_vacuum b_cleaned commit
 
-# It is not planned on another session's temporary table.
+# As under a btree, the planner refuses another session's temporary table.
 permutation b_temp on other_temp off other_temp b_drop_temp

@@ -76,6 +76,9 @@ for my $table ('btree', @ours)
 			"$table: $habit");
 	}
 
+	is($session->messages('INSERT INTO results ' . call('insert_and_rebuild', $table)),
+		'', "$table: a function's own entries do not keep the index open");
+
 	# From 16, btree needs the table to add a page.
 	if ($table ne 'btree' || $version < 160000)
 	{
