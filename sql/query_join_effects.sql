@@ -220,6 +220,8 @@ SELECT effect(replace(query, '#', :'failing')) FROM unnest(ARRAY[
     'SELECT v FROM outside JOIN inside ON id = k + 1 / (n - 101) OFFSET 99 LIMIT 1',
     'SELECT v FROM outside JOIN inside ON id = k
      WHERE n <> 101 OR (SELECT n > 0 FROM outside) OFFSET 99 LIMIT 1',
+    'SELECT v FROM outside o, LATERAL (SELECT (SELECT o.k + 0 / (n - 101)) AS key OFFSET 0) l
+     JOIN inside ON id = key OFFSET 99 LIMIT 1',
     'SELECT v FROM (SELECT k, failing(n) FROM outside) o JOIN inside ON id = k
      OFFSET 99 LIMIT 1',
     'SELECT v FROM (SELECT k FROM outside, failing(n) OFFSET 0) o JOIN inside ON id = k

@@ -113,6 +113,17 @@ CREATE INDEX numbers_x ON numbers USING :am (x xid_ops) :options;
 SELECT error_of('ALTER OPERATOR FAMILY xid_ops USING :am DROP FUNCTION 1 (xid, xid)');
 SELECT error_of('DROP FUNCTION xid_key');
 
+-- An event trigger that swallows its own errors does not swallow that one.
+CREATE FUNCTION audit() RETURNS event_trigger LANGUAGE plpgsql AS $$
+BEGIN
+    SET LOCAL lock_timeout = 0;
+EXCEPTION WHEN OTHERS THEN
+END
+$$;
+CREATE EVENT TRIGGER audit ON ddl_command_end EXECUTE FUNCTION audit();
+SELECT error_of('ALTER OPERATOR FAMILY xid_ops USING :am DROP FUNCTION 1 (xid, xid)');
+DROP EVENT TRIGGER audit;
+
 CREATE OPERATOR CLASS vector_ops DEFAULT FOR TYPE oidvector USING :am AS
     OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, FUNCTION 1 oidvectorsend(oidvector);
 ALTER OPERATOR FAMILY vector_ops USING :am ADD OPERATOR 5 > (oidvector, oidvector);

@@ -38,6 +38,9 @@ void
 _PG_init(void)
 {
 	options_define();
+
+	/* First, so that its utility hook can tell whether another library's comes next. */
+	ddl_install_hooks();
 	server_init();
 	planner_install_hooks();
 	join_path_install_hook();
@@ -46,7 +49,6 @@ _PG_init(void)
 #if COMPAT_NEEDS_UPSERT_HOOKS
 	upsert_install_hooks();
 #endif
-	ddl_install_hooks();
 	if (process_shared_preload_libraries_in_progress)
 		MarkGUCPrefixReserved("art_index");
 }

@@ -181,8 +181,9 @@ try_member(Advice *advice, Oid oid, Sampler *sampler)
 
 	if (error == NULL)
 		return obstacle;
-	if (ERRCODE_TO_CATEGORY(error->sqlerrcode) !=
-		ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION)
+	if (error->sqlerrcode != ERRCODE_UNDEFINED_SCHEMA &&
+		ERRCODE_TO_CATEGORY(error->sqlerrcode) !=
+			ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION)
 		ReThrowError(error);
 	return psprintf("Its expressions could not be run: %s.", error->message);
 }

@@ -6,6 +6,7 @@
 
 #include "access/table.h"
 #include "access/xact.h"
+#include "miscadmin.h"
 #include "storage/ipc.h"
 #include "utils/memutils.h"
 #include "utils/resowner.h"
@@ -192,8 +193,10 @@ unguard_exit(void)
 {
 	MemoryContext caller = CurrentMemoryContext;
 	uint32 holdoffs = InterruptHoldoffCount;
+	bool exit_on_error = ExitOnAnyError;
 
 	exit_is_guarded = false;
+	ExitOnAnyError = false;
 	PG_TRY();
 	{
 		cancel_before_shmem_exit(discard_all, (Datum) 0);
@@ -205,6 +208,7 @@ unguard_exit(void)
 		InterruptHoldoffCount = holdoffs;
 	}
 	PG_END_TRY();
+	ExitOnAnyError = exit_on_error;
 }
 
 /* The same from a PG_CATCH block, whose error goes on. */
@@ -224,18 +228,15 @@ unguard_exit_and_rethrow(MemoryContext caller)
 /*
  * The callbacks for an abort run only once it is recorded, which is too late for
  * follow_abort().  So an error is caught here, and for FATAL, which unwinds nothing,
- * there is an exit callback.  That comes and goes with the outermost statement, as
- * PG_ENSURE_ERROR_CLEANUP's would, so that one of those may lie inside it or around it.
+ * there is an exit callback.  The first entry that is held back adds that, and the end of
+ * its statement removes it, so that PG_ENSURE_ERROR_CLEANUP may lie around the statement.
  */
-static void
+static pg_noinline void
 run_and_flush(void (*run)(void *argument), void *argument)
 {
 	MemoryContext caller = CurrentMemoryContext;
-	const bool outermost = !exit_is_guarded;
+	const bool was_guarded = exit_is_guarded;
 
-	if (outermost)
-		before_shmem_exit(discard_all, (Datum) 0);
-	exit_is_guarded = true;
 	PG_TRY();
 	{
 		run(argument);
@@ -244,12 +245,12 @@ run_and_flush(void (*run)(void *argument), void *argument)
 	PG_CATCH();
 	{
 		discard_all(0, (Datum) 0);
-		if (outermost)
+		if (exit_is_guarded && !was_guarded)
 			unguard_exit_and_rethrow(caller);
 		PG_RE_THROW();
 	}
 	PG_END_TRY();
-	if (outermost)
+	if (exit_is_guarded && !was_guarded)
 		unguard_exit();
 }
 
@@ -263,7 +264,7 @@ pending_run(void (*run)(void *argument), void *argument, MemoryContext executor)
 	const bool may_hold =
 		executor != NULL && server_arena != NULL && !IsolationIsSerializable();
 	Holder outer_holder = holder;
-	bool outer_active = pending_is_active;
+	const volatile bool outer_active = pending_is_active;
 
 	pending_flush();
 
@@ -304,6 +305,9 @@ create(const AddTarget *target)
 	if (context == NULL)
 		context = AllocSetContextCreate(TopMemoryContext, "art_index pending entries",
 										ALLOCSET_DEFAULT_SIZES);
+	if (!exit_is_guarded)
+		before_shmem_exit(discard_all, (Datum) 0);
+	exit_is_guarded = true;
 	pending = MemoryContextAlloc(context, sizeof(Pending));
 
 	/* An abort sets the current owner itself. */

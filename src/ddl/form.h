@@ -64,7 +64,7 @@ extern void form_assume(Relation index, const IndexForm *form);
  * then closes the index, and keeps an exclusive lock on it.
  */
 extern bool form_can_redefine(Relation index);
-extern void form_redefine(Oid index, const IndexForm *form);
+extern void form_redefine(Oid oid, const IndexForm *form);
 
 /* Write the method and options alone, or the classes alone; the cache is not reloaded. */
 extern void form_write_method(Oid index, Oid method, List *options);

@@ -7,6 +7,8 @@
 #include "access/xact.h"
 #include "catalog/catalog.h"
 #include "catalog/objectaccess.h"
+#include "catalog/pg_amop.h"
+#include "catalog/pg_amproc.h"
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_type.h"
 #include "commands/defrem.h"
@@ -24,6 +26,7 @@
 #include "ddl/family.h"
 #include "ddl/hooks.h"
 #include "ddl/innermost.h"
+#include "ddl/opfamily.h"
 #include "ddl/partition.h"
 #include "ddl/prepare.h"
 #include "ddl/reindex.h"
@@ -38,6 +41,7 @@ typedef struct Statement
 	bool top_level;
 	int start_triggers; /* that have yet to return before it is prepared */
 	Occasion occasion;
+	OpfamilyChanges opfamilies;
 } Statement;
 
 static ProcessUtility_hook_type next_utility_hook;
@@ -85,11 +89,11 @@ may_need_preparing(const Node *tree)
  * lock_timeout, or refuse the statement.
  */
 static void
-prepare(const Statement *statement)
+prepare(const Statement *statement, bool is_last)
 {
 	citext_prepare_for(statement->tree, statement->text);
 	if (IsA(statement->tree, AlterTableStmt))
-		prepare_alter_table((AlterTableStmt *) statement->tree);
+		prepare_alter_table((AlterTableStmt *) statement->tree, is_last);
 }
 
 static void
@@ -97,6 +101,7 @@ finish(const Statement *statement)
 {
 	ListCell *cell;
 
+	opfamily_check(&statement->opfamilies);
 	disguise_end_all();
 	foreach(cell, statement->occasion.parents)
 		family_follow_parent(lfirst_oid(cell));
@@ -119,7 +124,10 @@ on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
 {
 	PlannedStmt *rewritten = request_rewrite(support_renumber(plan));
 	Node *tree = rewritten->utilityStmt;
-	Statement own = {tree, query, context == PROCESS_UTILITY_TOPLEVEL, 0, describe(tree)};
+	Statement own = {.tree = tree,
+					 .text = query,
+					 .top_level = context == PROCESS_UTILITY_TOPLEVEL,
+					 .occasion = describe(tree)};
 	Statement *outer = current;
 
 	current = &own;
@@ -133,7 +141,7 @@ on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
 			if (context != PROCESS_UTILITY_SUBCOMMAND)
 				own.start_triggers = event_trigger_count_at_start(tree);
 			if (own.start_triggers == 0)
-				prepare(&own);
+				prepare(&own, next_utility_hook == NULL);
 		}
 		(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
 			reindexes ? innermost_wrap(rewritten, run_reindex, &own) : rewritten, query,
@@ -183,7 +191,7 @@ on_function(FmgrHookEventType event, FmgrInfo *function, Datum *private)
 			 --current->start_triggers == 0)
 	{
 		CommandCounterIncrement();
-		prepare(current);
+		prepare(current, true);
 	}
 }
 
@@ -222,6 +230,10 @@ on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub
 {
 	if (next_object_access_hook != NULL)
 		next_object_access_hook(access, class_oid, object_oid, sub_id, argument);
+	if ((class_oid == AccessMethodOperatorRelationId ||
+		 class_oid == AccessMethodProcedureRelationId) &&
+		(access == OAT_POST_CREATE || access == OAT_DROP) && current != &no_statement)
+		opfamily_note_member(&current->opfamilies, class_oid, object_oid);
 	if (class_oid == InheritsRelationId && access == OAT_POST_ALTER &&
 		current->occasion.adds_partition)
 		partition_note_table(((ObjectAccessPostAlter *) argument)->auxiliary_id,

@@ -24,7 +24,8 @@ lookup_name(const RangeVar *name)
 			   : RelnameGetRelid(name->relname);
 }
 
-/* Whatever makes an index takes this lock, or one that conflicts with it. */
+/* A concurrent build allows this lock, but commits its index before it does anything
+ * slow. */
 bool
 lookup_may_have_ours(Oid table)
 {
@@ -32,10 +33,10 @@ lookup_may_have_ours(Oid table)
 
 	if (!OidIsValid(table))
 		return false;
-	if (!ConditionalLockRelationOid(table, ShareUpdateExclusiveLock))
+	if (!ConditionalLockRelationOid(table, RowExclusiveLock))
 		return true;
 	found = lookup_ours(table) != NIL;
-	UnlockRelationOid(table, ShareUpdateExclusiveLock);
+	UnlockRelationOid(table, RowExclusiveLock);
 	return found;
 }
 

@@ -15,8 +15,8 @@
 extern Oid lookup_name(const RangeVar *name);
 
 /*
- * Has the table an index of ours, or may it by the time that a statement has its lock?
- * It may if other DDL holds the table or waits for it.  False for InvalidOid.
+ * Has the table an index of ours, or is one perhaps being made, as other DDL holds the
+ * table or waits for it?  False for InvalidOid.
  */
 extern bool lookup_may_have_ours(Oid table);
 

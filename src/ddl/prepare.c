@@ -117,19 +117,27 @@ prepare_foreign_key(Oid table, const AlterTableStmt *statement, const Constraint
 							  ShareRowExclusiveLock);
 }
 
-void
-prepare_alter_table(AlterTableStmt *statement)
+static Oid
+lock_relation(AlterTableStmt *statement)
 {
-	Oid relation = lookup_name(statement->relation);
+	return AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds));
+}
+
+void
+prepare_alter_table(AlterTableStmt *statement, bool is_last)
+{
+	Oid relation;
 	const PartitionCmd *attachment;
 	List *constraints;
 	ListCell *cell;
 
-	if (!OidIsValid(relation) || !concerns_ours(relation, statement))
+	if (request_added_constraints(statement) == NIL &&
+		!request_changes_types(statement) &&
+		request_find_command(statement, AT_AttachPartition) == NULL)
 		return;
-	relation =
-		AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds));
-	if (!OidIsValid(relation))
+	relation = is_last ? lock_relation(statement) : lookup_name(statement->relation);
+	if (!OidIsValid(relation) || !concerns_ours(relation, statement) ||
+		!OidIsValid(relation = lock_relation(statement)))
 		return;
 
 	constraints = added_constraints(relation, statement);

@@ -91,7 +91,9 @@ node_may_fail(PlanState *node, bool started)
 {
 	Plan *plan = node->plan;
 
-	if (list_may_fail(plan->targetlist, node) || list_may_fail(plan->qual, node))
+	/* A rescan runs the node's InitPlans and CTEs again. */
+	if (list_may_fail(plan->targetlist, node) || list_may_fail(plan->qual, node) ||
+		(!started && plan->initPlan != NIL))
 		return true;
 
 	switch (nodeTag(plan))

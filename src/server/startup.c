@@ -8,7 +8,6 @@
 #include "storage/ipc.h"
 #include "utils/guc.h"
 
-#include "key/members.h"
 #include "server/container.h"
 #include "server/key_lock.h"
 #include "server/launcher.h"
@@ -60,7 +59,6 @@ server_init(void)
 {
 	server_define_memory_settings();
 	container_define_setting();
-	key_members_install_hooks();
 #ifdef ART_STOP_POINTS
 	stop_point_define_setting();
 #endif

@@ -84,5 +84,16 @@ for my $m (index_methods())
 	$_->quit for $converter, $waiter;
 }
 
+# With no other hook to come, that holds even for a session that had only read the table.
+$node->adjust_conf('postgresql.conf', shared_preload_libraries => "'art_index'");
+$node->restart;
+my ($reader, $waiter) = map { $node->session } 1 .. 2;
+$reader->sql('BEGIN; TABLE t');
+$waiter->start('ALTER TABLE t ALTER k TYPE int')->wait_until_blocked_by($reader);
+$reader->sql('REINDEX (METHOD art) TABLE t; COMMIT');
+is(($waiter->result)[1], '', 'a conversion may overtake a change of type');
+is(methods_of($node, '^t$'), 'art', 'which keeps its method');
+$_->quit for $reader, $waiter;
+
 $node->finish;
 done_testing();

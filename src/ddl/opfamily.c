@@ -1,5 +1,5 @@
 /*
- * members.c
+ * opfamily.c
  *	  Refusing a change to an operator family that would change an index's key bytes.
  *
  * A column's encoding follows from the members of its families, and PostgreSQL adds and
@@ -13,7 +13,6 @@
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "access/xact.h"
-#include "catalog/objectaccess.h"
 #include "catalog/pg_amop.h"
 #include "catalog/pg_amproc.h"
 #include "catalog/pg_class.h"
@@ -21,8 +20,6 @@
 #include "catalog/pg_index.h"
 #include "catalog/pg_opclass.h"
 #include "catalog/pg_opfamily.h"
-#include "commands/defrem.h"
-#include "tcop/utility.h"
 #include "utils/catcache.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
@@ -30,9 +27,10 @@
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
+#include "am/method.h"
+#include "ddl/opfamily.h"
 #include "key/builtin.h"
 #include "key/class.h"
-#include "key/members.h"
 
 typedef struct ColumnEncoding
 {
@@ -46,21 +44,6 @@ typedef struct IndexEncoding
 	int nkeys;
 	ColumnEncoding columns[INDEX_MAX_KEYS];
 } IndexEncoding;
-
-static object_access_hook_type next_object_access_hook;
-static ProcessUtility_hook_type next_utility_hook;
-
-/* What the running statement has noted, in TopTransactionContext. */
-static List *changed_families;
-static List *encodings_before;
-
-static bool
-is_our_method(Oid method)
-{
-	const char *name = get_am_name(method);
-
-	return name != NULL && (strcmp(name, "art") == 0 || strcmp(name, "olc_btree") == 0);
-}
 
 static ColumnEncoding
 column_encoding(Oid class_oid, Oid collation, Oid method)
@@ -78,8 +61,8 @@ column_encoding(Oid class_oid, Oid collation, Oid method)
 static bool
 read_encoding(Oid index, IndexEncoding *result)
 {
-	Oid method = GetSysCacheOid1(RELOID, Anum_pg_class_relam, ObjectIdGetDatum(index));
-	HeapTuple row = is_our_method(method)
+	Oid method = am_of_relation(index);
+	HeapTuple row = am_owns_method(method)
 						? SearchSysCache1(INDEXRELID, ObjectIdGetDatum(index))
 						: NULL;
 	const oidvector *collations;
@@ -99,28 +82,25 @@ read_encoding(Oid index, IndexEncoding *result)
 }
 
 static void
-note_index(Oid index)
+note_index(OpfamilyChanges *changes, Oid index)
 {
 	IndexEncoding encoding;
-	MemoryContext caller;
 	ListCell *cell;
 
-	foreach(cell, encodings_before)
+	foreach(cell, changes->encodings)
 	{
 		if (((IndexEncoding *) lfirst(cell))->index == index)
 			return;
 	}
-	if (!read_encoding(index, &encoding))
-		return;
-	caller = MemoryContextSwitchTo(TopTransactionContext);
-	encodings_before = lappend(
-		encodings_before, memcpy(palloc(sizeof(encoding)), &encoding, sizeof(encoding)));
-	MemoryContextSwitchTo(caller);
+	if (read_encoding(index, &encoding))
+		changes->encodings =
+			lappend(changes->encodings,
+					memcpy(palloc(sizeof(encoding)), &encoding, sizeof(encoding)));
 }
 
 /* An index that borrows btree's class also depends on ours that has its key function. */
 static void
-note_class(Oid class)
+note_class(OpfamilyChanges *changes, Oid class)
 {
 	Relation catalog = table_open(DependRelationId, AccessShareLock);
 	ScanKeyData keys[2];
@@ -137,23 +117,20 @@ note_class(Oid class)
 		Form_pg_depend dependency = (Form_pg_depend) GETSTRUCT(tuple);
 
 		if (dependency->classid == RelationRelationId)
-			note_index(dependency->objid);
+			note_index(changes, dependency->objid);
 	}
 	systable_endscan(scan);
 	table_close(catalog, AccessShareLock);
 }
 
 static void
-note_family(Oid family)
+note_family(OpfamilyChanges *changes, Oid family)
 {
-	MemoryContext caller;
 	CatCList *classes;
 
-	if (list_member_oid(changed_families, family))
+	if (list_member_oid(changes->families, family))
 		return;
-	caller = MemoryContextSwitchTo(TopTransactionContext);
-	changed_families = lappend_oid(changed_families, family);
-	MemoryContextSwitchTo(caller);
+	changes->families = lappend_oid(changes->families, family);
 
 	classes = SearchSysCacheList1(
 		CLAAMNAMENSP,
@@ -164,7 +141,7 @@ note_family(Oid family)
 		Form_pg_opclass class = (Form_pg_opclass) GETSTRUCT(&classes->members[i]->tuple);
 
 		if (class->opcfamily == family)
-			note_class(class->oid);
+			note_class(changes, class->oid);
 	}
 	ReleaseCatCacheList(classes);
 }
@@ -197,18 +174,13 @@ family_of_member(Oid catalog_oid, Oid member)
 	return family;
 }
 
-/* At either event, the caches still show the family as it was. */
-static void
-on_object_access(ObjectAccessType access, Oid catalog, Oid object, int sub_id,
-				 void *argument)
+void
+opfamily_note_member(OpfamilyChanges *changes, Oid catalog, Oid member)
 {
-	if (next_object_access_hook != NULL)
-		next_object_access_hook(access, catalog, object, sub_id, argument);
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
 
-	if ((access == OAT_POST_CREATE || access == OAT_DROP) &&
-		(catalog == AccessMethodOperatorRelationId ||
-		 catalog == AccessMethodProcedureRelationId))
-		note_family(family_of_member(catalog, object));
+	note_family(changes, family_of_member(catalog, member));
+	MemoryContextSwitchTo(caller);
 }
 
 /* A column that had no encoding may be given one, as its index was of no use. */
@@ -238,49 +210,13 @@ check_index(const IndexEncoding *before)
 	}
 }
 
-static void
-forget_notes(void)
+void
+opfamily_check(const OpfamilyChanges *changes)
 {
-	changed_families = encodings_before = NIL;
-}
-
-static void
-on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
-		   ProcessUtilityContext context, ParamListInfo parameters,
-		   QueryEnvironment *environment, DestReceiver *destination,
-		   QueryCompletion *completion)
-{
-	List *noted;
 	ListCell *cell;
 
-	(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
-		plan, query, read_only_tree, context, parameters, environment, destination,
-		completion);
-
-	/* After a failure, the next statement is a rollback that can read no catalog. */
-	if (!IsTransactionState())
-		return;
-	noted = encodings_before;
-	forget_notes();
-	if (noted != NIL)
+	if (changes->encodings != NIL)
 		CommandCounterIncrement();
-	foreach(cell, noted)
+	foreach(cell, changes->encodings)
 		check_index(lfirst(cell));
-}
-
-/* A statement that fails leaves its notes.  They stay true, but their memory goes. */
-static void
-on_transaction(XactEvent event, void *argument)
-{
-	forget_notes();
-}
-
-void
-key_members_install_hooks(void)
-{
-	next_object_access_hook = object_access_hook;
-	object_access_hook = on_object_access;
-	next_utility_hook = ProcessUtility_hook;
-	ProcessUtility_hook = on_utility;
-	RegisterXactCallback(on_transaction, NULL);
 }
