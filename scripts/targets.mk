@@ -8,7 +8,7 @@
 own_makefile = $(MAKE) --no-print-directory -f $(1) $@
 
 .PHONY: test test-long test-unit test-unit-long test-mutations test-fuzz lint
-.PHONY: test-pg17 test-packages demo bench bench-trees bench-comparison dist deb
+.PHONY: test-packages demo bench bench-trees bench-comparison dist deb
 
 test:
 	@scripts/install-packages test
@@ -25,9 +25,10 @@ test-fuzz:
 	@scripts/install-packages test-fuzz
 	@+$(call own_makefile,test/fuzz/fuzz.mk)
 
-test-pg17:
-	@scripts/install-packages server chroot
-	@scripts/pg17
+# test-pg17, test-pg18 and so on.
+test-pg%:
+	@scripts/install-packages test
+	@scripts/test-version $*
 
 test-packages:
 	@scripts/install-packages server dist deb

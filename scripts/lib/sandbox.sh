@@ -69,9 +69,22 @@ sandbox_copy_from() {
 		tar -C "$sandbox/install$1" -x --no-same-owner
 }
 
-sandbox_copy_postgres() {
-	local libpq
+# A copy of a conda environment still points at the original, so it is installed again.
+sandbox_clone_conda() {
+	micromamba env export --explicit --prefix "$1" >"$sandbox/packages.txt"
+	micromamba create --quiet --yes --offline --always-copy --prefix "$sandbox/install$1" \
+		--file "$sandbox/packages.txt" >&2
+	sandbox_copy_from "$(dirname "$(dirname "$(pg --pgxs)")")" test
+}
 
+sandbox_copy_postgres() {
+	local libpq prefix
+
+	prefix=$(dirname "$(pg --bindir)")
+	if [[ -d $prefix/conda-meta ]]; then
+		sandbox_clone_conda "$prefix"
+		return
+	fi
 	sandbox_copy_from "$(pg --bindir)" "${sandbox_programs[@]}"
 	sandbox_copy_from "$(pg --pkglibdir)" .
 	sandbox_copy_from "$(pg --sharedir)" .

@@ -2,7 +2,7 @@
 # indexes must come through as they are: same files, same answers, and no REINDEX
 # but for the ICU classes, where the two servers' ICU libraries differ.
 # The older installations, one with each release of the extension and one with
-# this, come from scripts/pg17 or "scripts/test --from".
+# this, come from "make test-pg18" or "scripts/test --from".
 
 use strict;
 use warnings FATAL => 'all';
@@ -16,7 +16,7 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 
 my @old_bindirs = split /\n/, $ENV{ART_OLD_BINDIRS} // ''
-  or plan skip_all => 'there is no older installation; see "make test-pg17"';
+  or plan skip_all => 'there is no older installation; see "make test-pg18"';
 
 my %methods = (
 	rowex => [ 'art', '' ],
