@@ -16,7 +16,7 @@ from pathlib import Path
 
 FOLDERS = [
     "sync", "memory", "tree", "compat.h", "key", "store", "server", "am", "executor",
-    "planner", "ddl", "admin", "art_index.c",
+    "planner", "ddl", "admin", "hooks.h", "hooks.c", "art_index.c",
 ]  # fmt: skip
 
 # What a test build calls from anywhere, and the server or the test program defines.

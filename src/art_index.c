@@ -1,6 +1,6 @@
 /*
  * art_index.c
- *	  The library's entry points: the one file that knows every part.
+ *	  The library's entry points: loading it, and the two access methods' handlers.
  */
 #include "postgres.h"
 
@@ -16,16 +16,18 @@
 #include "am/scan.h"
 #include "am/vacuum.h"
 #include "compat.h"
-#include "ddl/hooks.h"
+#include "ddl/creation.h"
+#include "ddl/innermost.h"
 #include "ddl/validate.h"
-#include "executor/bulk.h"
-#include "executor/explain.h"
-#include "executor/upsert.h"
+#include "executor/join.h"
+#include "hooks.h"
 #include "planner/cost.h"
 #include "planner/join_path.h"
 #include "planner/property.h"
-#include "planner/relation.h"
-#include "server/startup.h"
+#include "server/container.h"
+#include "server/launcher.h"
+#include "server/memory.h"
+#include "server/stop_point.h"
 
 PG_MODULE_MAGIC;
 
@@ -38,19 +40,22 @@ void
 _PG_init(void)
 {
 	options_define();
-
-	/* First, so that its utility hook can tell whether another library's comes next. */
-	ddl_install_hooks();
-	server_init();
-	planner_install_hooks();
-	join_path_install_hook();
-	explain_install_hook();
-	bulk_install_hooks();
-#if COMPAT_NEEDS_UPSERT_HOOKS
-	upsert_install_hooks();
+	server_define_memory_settings();
+	container_define_setting();
+	creation_define_setting();
+	join_path_define_setting();
+#ifdef ART_STOP_POINTS
+	stop_point_define_setting();
 #endif
-	if (process_shared_preload_libraries_in_progress)
-		MarkGUCPrefixReserved("art_index");
+
+	RegisterCustomScanMethods(&join_scan_methods);
+	innermost_register_node();
+	hooks_install();
+
+	if (!process_shared_preload_libraries_in_progress)
+		return;
+	launcher_register();
+	MarkGUCPrefixReserved("art_index");
 }
 
 static IndexAmRoutine *

@@ -6,7 +6,6 @@
 
 #include "access/table.h"
 #include "access/xact.h"
-#include "utils/snapmgr.h"
 
 #include "am/insert.h"
 #include "am/pending.h"
@@ -14,28 +13,6 @@
 #include "am/unique.h"
 #include "server/key_lock.h"
 #include "server/memory.h"
-
-/* No row whose entry is held back is of an earlier command.  It may be out of date. */
-static CommandId earliest_held = InvalidCommandId;
-
-/* A row's command is never before that of the snapshot under which it is written. */
-static inline void
-note_held_command(void)
-{
-	CommandId command =
-		ActiveSnapshotSet() ? GetActiveSnapshot()->curcid : FirstCommandId;
-
-	earliest_held = Min(earliest_held, command);
-}
-
-void
-insert_flush_for(Snapshot snapshot)
-{
-	if (IsMVCCSnapshot(snapshot) && snapshot->curcid <= earliest_held)
-		return;
-	pending_flush();
-	earliest_held = InvalidCommandId;
-}
 
 /* As in btree, the caller decides this, even for an index that is not unique. */
 static inline bool
@@ -79,8 +56,6 @@ insert_entry(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relat
 
 	key_form_entry(target.state->schema, index, values, isnull, tid, &entry);
 	pending = pending_make_room(&target, &entry, check, info);
-	if (pending != NULL)
-		note_held_command();
 
 	if (needs_check(index, &entry, check))
 	{

@@ -12,10 +12,4 @@ extern bool am_insert(Relation index, Datum *values, bool *isnull, ItemPointer t
 					  Relation heap, IndexUniqueCheck check, bool unchanged,
 					  IndexInfo *info);
 
-/*
- * Add the entries that are held back, if a snapshot could see any of their rows.  Their
- * own statement's cannot, so its scans leave its batches whole.
- */
-extern void insert_flush_for(Snapshot snapshot);
-
 #endif

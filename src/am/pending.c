@@ -10,6 +10,7 @@
 #include "storage/ipc.h"
 #include "utils/memutils.h"
 #include "utils/resowner.h"
+#include "utils/snapmgr.h"
 
 #include "am/pending.h"
 #include "am/unique.h"
@@ -58,6 +59,9 @@ static bool exit_is_guarded;
 static uint64 round_number = 1;
 static uint32 entries_in_round;
 
+/* No row whose entry is held back is of an earlier command. */
+static CommandId earliest_command = InvalidCommandId;
+
 /* The statement that is running. */
 typedef struct Holder
 {
@@ -85,6 +89,7 @@ free_all(void)
 	resident_reserve_ring(false);
 	round_number++;
 	entries_in_round = 0;
+	earliest_command = InvalidCommandId;
 }
 
 /* The tree that showed this entry to rivals has gone, so one may have come since. */
@@ -163,6 +168,13 @@ pending_flush(void)
 	for (const Pending *pending = all; pending != NULL; pending = pending->next)
 		close_relations(pending);
 	free_all();
+}
+
+void
+pending_flush_for(Snapshot snapshot)
+{
+	if (!IsMVCCSnapshot(snapshot) || snapshot->curcid > earliest_command)
+		pending_flush();
 }
 
 /* After an error, or at an exit.  The abort that follows closes the relations. */
@@ -258,8 +270,8 @@ run_and_flush(void (*run)(void *argument), void *argument)
  * If a function catches an error from the first flush, the entries are still the
  * enclosing statement's to add.
  */
-void
-pending_run(void (*run)(void *argument), void *argument, MemoryContext executor)
+static pg_noinline void
+run_as_holder(void (*run)(void *argument), void *argument, MemoryContext executor)
 {
 	const bool may_hold =
 		executor != NULL && server_arena != NULL && !IsolationIsSerializable();
@@ -287,12 +299,46 @@ pending_run(void (*run)(void *argument), void *argument, MemoryContext executor)
 }
 
 void
-pending_end_transaction(bool commit)
+pending_run(void (*run)(void *argument), void *argument, MemoryContext executor)
 {
-	if (commit)
-		pending_flush();
+	if (executor != NULL || pending_is_active)
+		run_as_holder(run, argument, executor);
 	else
+		run(argument);
+}
+
+/* An upsert kills a row that it has just inserted, if it then meets a conflict. */
+MemoryContext
+pending_context_of_query(const QueryDesc *query)
+{
+	const PlannedStmt *plan = query->plannedstmt;
+	bool new_rows_stay_alive =
+		plan->commandType != CMD_SELECT && plan->commandType != CMD_DELETE &&
+		!plan->hasModifyingCTE && IsA(plan->planTree, ModifyTable) &&
+		((const ModifyTable *) plan->planTree)->onConflictAction == ONCONFLICT_NONE;
+
+	return new_rows_stay_alive ? query->estate->es_query_cxt : NULL;
+}
+
+MemoryContext
+pending_context_of_utility(const Node *statement)
+{
+	return IsA(statement, CopyStmt) && ((const CopyStmt *) statement)->is_from
+			   ? CurrentMemoryContext
+			   : NULL;
+}
+
+void
+pending_at_transaction(XactEvent event)
+{
+	if (!pending_is_active)
+		return;
+	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
+		pending_flush();
+	else if (event == XACT_EVENT_ABORT)
 		discard_all(0, (Datum) 0);
+	else
+		return;
 	holder.subtransaction = InvalidSubTransactionId;
 }
 
@@ -357,6 +403,11 @@ pending_make_room(const AddTarget *target, const KeyEntry *entry, IndexUniqueChe
 		!may_hold_back(target, entry, check))
 		return NULL;
 	pending = state->pending_round == round_number ? state->pending : create(target);
+
+	/* A row's command is never before that of the snapshot under which it is written. */
+	earliest_command =
+		Min(earliest_command,
+			ActiveSnapshotSet() ? GetActiveSnapshot()->curcid : FirstCommandId);
 
 	/* A flush that failed part of the way is finished before anything is added. */
 	if (pending->count == FOLLOW_BATCH_ENTRIES || pending->unfiled > pending->frames ||

@@ -16,7 +16,8 @@
 #define ART_AM_PENDING_H
 
 #include "access/genam.h"
-#include "nodes/execnodes.h"
+#include "access/xact.h"
+#include "executor/execdesc.h"
 
 #include "am/add.h"
 
@@ -37,14 +38,22 @@ extern bool pending_is_active;
 extern void pending_run(void (*run)(void *argument), void *argument,
 						MemoryContext executor);
 
+/* The "executor" for a query that is about to run, or for a utility statement. */
+extern MemoryContext pending_context_of_query(const QueryDesc *query);
+extern MemoryContext pending_context_of_utility(const Node *statement);
+
 /* Add all that is held back, for a reader in this backend that might need it. */
 extern void pending_flush(void);
 
-/*
- * Another extension's COPY may end its transaction and go on in a new one.  Call this
- * before a commit, or in an abort.  The statement then holds nothing back any more.
+/* The same, but only if a snapshot could see their rows, as their own statement's cannot.
  */
-extern void pending_end_transaction(bool commit);
+extern void pending_flush_for(Snapshot snapshot);
+
+/*
+ * Another extension's COPY may end its transaction and go on in a new one.  The statement
+ * then holds nothing back any more.
+ */
+extern void pending_at_transaction(XactEvent event);
 
 /* Where an entry can be held back, or NULL.  The caller holds no lock on a key. */
 extern Pending *pending_make_room(const AddTarget *target, const KeyEntry *entry,

@@ -12,7 +12,6 @@
 #include "pgstat.h"
 
 #include "am/guard.h"
-#include "am/insert.h"
 #include "am/parallel.h"
 #include "am/pending.h"
 #include "am/scan.h"
@@ -127,7 +126,7 @@ static inline void
 start_scan(IndexScanDesc scan, TreeScan *self)
 {
 	if (unlikely(pending_is_active))
-		insert_flush_for(scan->xs_snapshot);
+		pending_flush_for(scan->xs_snapshot);
 	if (!self->keys_are_read)
 	{
 		read_keys(scan, self);

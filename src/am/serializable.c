@@ -64,8 +64,8 @@ lock_whole_indexes(void)
 	}
 }
 
-static void
-on_transaction(XactEvent event, void *argument)
+void
+serializable_at_transaction(XactEvent event)
 {
 	if (event == XACT_EVENT_PRE_PREPARE)
 		lock_whole_indexes();
@@ -89,13 +89,8 @@ find_read_index(Relation index)
 
 	/* Two transactions that get the same page only share each other's conflicts. */
 	if (read_indexes == NIL)
-	{
-		if (transactions == 0)
-			RegisterXactCallback(on_transaction, NULL);
-		transactions = Max(transactions + 1, 1);
 		own_page =
-			murmurhash32(murmurhash32(MyProcPid) + transactions) % InvalidBlockNumber;
-	}
+			murmurhash32(murmurhash32(MyProcPid) + ++transactions) % InvalidBlockNumber;
 
 	caller = MemoryContextSwitchTo(TopTransactionContext);
 	read = palloc(sizeof(ReadIndex));

@@ -9,6 +9,7 @@
 #ifndef ART_AM_SERIALIZABLE_H
 #define ART_AM_SERIALIZABLE_H
 
+#include "access/xact.h"
 #include "utils/snapshot.h"
 
 #include "key/key.h"
@@ -21,5 +22,8 @@ extern bool serializable_lock_ranges(Relation index, const TreeRange *ranges,
 									 uint32 count, Snapshot snapshot);
 
 extern void serializable_check_entry(Relation index, const KeyEntry *entry);
+
+/* At PREPARE, ranges become locks on whole indexes. */
+extern void serializable_at_transaction(XactEvent event);
 
 #endif

@@ -168,8 +168,8 @@ convert_now(Oid original, const IndexForm *form, ReindexParams *parameters)
  * The commits of REINDEX CONCURRENTLY are the only places where it lets us in.  A backend
  * that exits aborts without unwinding its stack, and may then commit again.
  */
-static void
-on_transaction(XactEvent event, void *argument)
+void
+convert_at_transaction(XactEvent event)
 {
 	if (event == XACT_EVENT_ABORT)
 		current = NULL;
@@ -211,13 +211,8 @@ stand_in_for_caller(Conversion *conversion)
 Oid
 convert_concurrently(Oid original, const IndexForm *form, List *options)
 {
-	static bool registered;
 	ReindexStmt *statement = makeNode(ReindexStmt);
 	Conversion conversion;
-
-	if (!registered)
-		RegisterXactCallback(on_transaction, NULL);
-	registered = true;
 
 	statement->kind = REINDEX_OBJECT_INDEX;
 	statement->relation = makeRangeVar(get_namespace_name(get_rel_namespace(original)),

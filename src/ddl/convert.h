@@ -10,6 +10,7 @@
 #ifndef ART_DDL_CONVERT_H
 #define ART_DDL_CONVERT_H
 
+#include "access/xact.h"
 #include "catalog/index.h"
 
 #include "ddl/form.h"
@@ -31,5 +32,8 @@ extern Oid convert_concurrently(Oid original, const IndexForm *form, List *optio
 
 /* Call for each new index.  Returns whether it is the replacement that we are making. */
 extern bool convert_claim(Relation index);
+
+/* For the transaction callback. */
+extern void convert_at_transaction(XactEvent event);
 
 #endif

@@ -7,8 +7,6 @@
 #include "access/genam.h"
 #include "access/xact.h"
 #include "catalog/pg_am.h"
-#include "executor/executor.h"
-#include "optimizer/planner.h"
 #include "storage/lmgr.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
@@ -37,14 +35,10 @@ typedef struct Disguise
 	bool classes;	 /* pg_index has been changed */
 } Disguise;
 
-static planner_hook_type next_planner;
-static ExecutorStart_hook_type next_executor_start;
-static ExecutorRun_hook_type next_executor_run;
-
 /* Oldest first, in TopTransactionContext. */
 static List *disguises;
 
-/* How deeply the running code is nested.  A query counts only under a disguise. */
+/* How deeply the running code is nested in statements, plannings and executions. */
 static int level;
 
 static void
@@ -55,13 +49,8 @@ show(Relation index, const Look *look)
 		   sizeof(Oid) * IndexRelationGetNumberOfKeyAttributes(index));
 }
 
-/*
- * Make the cache say what this level is to see, of one index or with InvalidOid of all.
- * It is also the callback for an invalidation, which reads an open index's row of
- * pg_class again.
- */
-static void
-update_cache(Datum unused, Oid index)
+void
+disguise_update_cache(Oid index)
 {
 	ListCell *cell;
 
@@ -79,14 +68,14 @@ void
 disguise_enter_nested(void)
 {
 	level++;
-	update_cache(0, InvalidOid);
+	disguise_update_cache(InvalidOid);
 }
 
 void
 disguise_leave_nested(void)
 {
 	level--;
-	update_cache(0, InvalidOid);
+	disguise_update_cache(InvalidOid);
 }
 
 bool
@@ -95,59 +84,9 @@ disguise_any(void)
 	return disguises != NIL;
 }
 
-/* Make a call into the planner or the executor, which must not see a disguise. */
-#define CALL_NESTED(call) \
-	do \
-	{ \
-		if (likely(disguises == NIL)) \
-		{ \
-			call; \
-			break; \
-		} \
-		disguise_enter_nested(); \
-		PG_TRY(); \
-		{ \
-			call; \
-		} \
-		PG_FINALLY(); \
-		{ \
-			disguise_leave_nested(); \
-		} \
-		PG_END_TRY(); \
-	} while (0)
-
-static PlannedStmt *
-on_planning(Query *query, const char *text, int options, ParamListInfo parameters)
-{
-	planner_hook_type plan = next_planner != NULL ? next_planner : standard_planner;
-	PlannedStmt *volatile result = NULL;
-
-	/* A parallel worker would believe the catalogs. */
-	int allowed = disguises != NIL ? options & ~CURSOR_OPT_PARALLEL_OK : options;
-
-	CALL_NESTED(result = plan(query, text, allowed, parameters));
-	return result;
-}
-
-static void
-on_executor_start(QueryDesc *query, int flags)
-{
-	CALL_NESTED((next_executor_start != NULL ? next_executor_start
-											 : standard_ExecutorStart)(query, flags));
-}
-
-static void
-on_executor_run(QueryDesc *query, ScanDirection direction,
-				uint64 count COMPAT_ONCE_PARAMETER)
-{
-	CALL_NESTED(compat_executor_run(next_executor_run != NULL ? next_executor_run
-															  : standard_ExecutorRun,
-									query, direction, count, COMPAT_ONCE));
-}
-
 /* The abort has yet to close the indexes, and to free the list. */
-static void
-abort_since(SubTransactionId subtransaction)
+void
+disguise_at_abort(SubTransactionId subtransaction)
 {
 	while (disguises != NIL &&
 		   ((Disguise *) llast(disguises))->subtransaction >= subtransaction)
@@ -159,37 +98,15 @@ abort_since(SubTransactionId subtransaction)
 	}
 }
 
-static void
-on_transaction(XactEvent event, void *argument)
+void
+disguise_at_transaction(XactEvent event)
 {
 	if (event == XACT_EVENT_ABORT)
-		abort_since(InvalidSubTransactionId);
+		disguise_at_abort(InvalidSubTransactionId);
 	else if ((event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE) &&
 			 disguises != NIL)
 		elog(ERROR, "cannot commit while index \"%s\" is shown as a btree",
 			 RelationGetRelationName(((Disguise *) linitial(disguises))->index));
-}
-
-static void
-on_subtransaction(SubXactEvent event, SubTransactionId own, SubTransactionId parent,
-				  void *argument)
-{
-	if (event == SUBXACT_EVENT_ABORT_SUB)
-		abort_since(own);
-}
-
-void
-disguise_install_hooks(void)
-{
-	next_planner = planner_hook;
-	planner_hook = on_planning;
-	next_executor_start = ExecutorStart_hook;
-	ExecutorStart_hook = on_executor_start;
-	next_executor_run = ExecutorRun_hook;
-	ExecutorRun_hook = on_executor_run;
-	CacheRegisterRelcacheCallback(update_cache, (Datum) 0);
-	RegisterXactCallback(on_transaction, NULL);
-	RegisterSubXactCallback(on_subtransaction, NULL);
 }
 
 /* The index's disguise, or NULL.  Raises an error if it is another statement's. */
@@ -284,7 +201,7 @@ disguise_as_parent(Oid index, Oid parent_oid)
 	STOP_POINT("disguise_after_begin");
 }
 
-/* A cached plan on the table may be parallel: see on_planning(). */
+/* A cached plan on the table may be parallel, and is made anew without workers. */
 static void
 expire_plans(Relation index)
 {

@@ -18,13 +18,26 @@
 #ifndef ART_DDL_DISGUISE_H
 #define ART_DDL_DISGUISE_H
 
+#include "access/xact.h"
+
 #include "ddl/request.h"
 
-extern void disguise_install_hooks(void);
-
-/* Bracket each utility statement.  Call the second even after an error. */
+/*
+ * Bracket each utility statement, and each call of the planner or the executor.  Call the
+ * second even after an error.
+ */
 extern void disguise_enter_nested(void);
 extern void disguise_leave_nested(void);
+
+/*
+ * Make the cache say what the running code is to see, of one index or with InvalidOid of
+ * all.  Call after an invalidation, which reads an open index's row of pg_class again.
+ */
+extern void disguise_update_cache(Oid index);
+
+/* For the transaction's callback, and for that of a subtransaction that aborts. */
+extern void disguise_at_transaction(XactEvent event);
+extern void disguise_at_abort(SubTransactionId subtransaction);
 
 /* Has this statement, or one around it, any disguise? */
 extern bool disguise_any(void);

@@ -15,9 +15,6 @@
 #include "executor/explain.h"
 #include "key/filter.h"
 
-static ExecutorStart_hook_type next_executor_start;
-static ExecutorFinish_hook_type next_executor_finish;
-
 static bool
 has_row_members(const List *quals)
 {
@@ -64,32 +61,17 @@ restore_rows(PlanState *node, void *unused)
 	return false;
 }
 
-static void
-explain_executor_start(QueryDesc *query, int eflags)
+void
+rowcompare_after_start(QueryDesc *query, int flags)
 {
-	(next_executor_start != NULL ? next_executor_start : standard_ExecutorStart)(query,
-																				 eflags);
-
-	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
-		restore_rows(query->planstate, NULL);
-}
-
-static void
-explain_executor_finish(QueryDesc *query)
-{
-	(next_executor_finish != NULL ? next_executor_finish
-								  : standard_ExecutorFinish)(query);
-
-	/* auto_explain may ask for nothing but the total time. */
-	if (query->instrument_options != 0 || query->totaltime != NULL)
+	if (flags & EXEC_FLAG_EXPLAIN_ONLY)
 		restore_rows(query->planstate, NULL);
 }
 
 void
-explain_install_hook(void)
+rowcompare_after_finish(QueryDesc *query)
 {
-	next_executor_start = ExecutorStart_hook;
-	ExecutorStart_hook = explain_executor_start;
-	next_executor_finish = ExecutorFinish_hook;
-	ExecutorFinish_hook = explain_executor_finish;
+	/* auto_explain may ask for nothing but the total time. */
+	if (query->instrument_options != 0 || query->totaltime != NULL)
+		restore_rows(query->planstate, NULL);
 }

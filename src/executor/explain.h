@@ -5,6 +5,10 @@
 #ifndef ART_EXECUTOR_EXPLAIN_H
 #define ART_EXECUTOR_EXPLAIN_H
 
-extern void explain_install_hook(void);
+#include "executor/execdesc.h"
+
+/* Call after ExecutorStart(), and after ExecutorFinish(). */
+extern void rowcompare_after_start(QueryDesc *query, int flags);
+extern void rowcompare_after_finish(QueryDesc *query);
 
 #endif

@@ -111,7 +111,7 @@ next_outer_row(JoinNode *self)
 		if (!join_batch_read(&self->batch, choose_batch_size(self)))
 			return false;
 		if (counts != NULL)
-			counts->join_batches++;
+			*join_count_of_batches(counts) += 1;
 	}
 	self->next_probe = self->row > 0 ? self->batch.probe_ends[self->row - 1] : 0;
 	self->leaf = NULL;
@@ -139,7 +139,8 @@ next_inner_row(JoinNode *self, TupleTableSlot *slot)
 				join_leaf_next(leaf, slot->tts_values + width, slot->tts_isnull + width);
 
 			if (counts != NULL)
-				counts->join_heap_fetches += (double) (leaf->heap_fetches - before);
+				*join_count_of_heap_fetches(counts) +=
+					(double) (leaf->heap_fetches - before);
 			if (found)
 				return true;
 		}
@@ -250,10 +251,3 @@ create_state(CustomScan *plan)
 }
 
 const CustomScanMethods join_scan_methods = {JOIN_NODE_NAME, create_state};
-
-void
-join_install(void)
-{
-	RegisterCustomScanMethods(&join_scan_methods);
-	join_demand_install_hook();
-}

@@ -9,7 +9,4 @@
 
 extern const CustomScanMethods join_scan_methods;
 
-/* Make the node known to parallel workers, and install the hook that it needs. */
-extern void join_install(void);
-
 #endif

@@ -8,7 +8,6 @@
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 
-#include "compat.h"
 #include "executor/join_demand.h"
 #include "executor/join_plan.h"
 
@@ -19,12 +18,6 @@
 #define STOP_ANYWHERE 4
 #define STOP_EXAMINED 8 /* only in Descent.cte_stops */
 
-typedef struct Run
-{
-	QueryDesc *query; /* NULL outside ExecutorRun() */
-	uint64 count;
-} Run;
-
 typedef struct Descent
 {
 	PlanState *parent;
@@ -32,34 +25,17 @@ typedef struct Descent
 	int *cte_stops; /* by plan_id, those that have been passed down to each CTE */
 } Descent;
 
-static ExecutorRun_hook_type next_run;
-static Run innermost;
+static JoinRun innermost;
 
 static void mark(PlanState *node, int stops, int *cte_stops);
 
-static void
-note_run(QueryDesc *query, ScanDirection direction, uint64 count COMPAT_ONCE_PARAMETER)
+JoinRun
+join_demand_set_run(JoinRun run)
 {
-	Run enclosing = innermost;
+	JoinRun enclosing = innermost;
 
-	innermost = (Run){query, count};
-	PG_TRY();
-	{
-		compat_executor_run(next_run != NULL ? next_run : standard_ExecutorRun, query,
-							direction, count, COMPAT_ONCE);
-	}
-	PG_FINALLY();
-	{
-		innermost = enclosing;
-	}
-	PG_END_TRY();
-}
-
-void
-join_demand_install_hook(void)
-{
-	next_run = ExecutorRun_hook;
-	ExecutorRun_hook = note_run;
+	innermost = run;
+	return enclosing;
 }
 
 static int

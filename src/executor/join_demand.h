@@ -8,7 +8,7 @@
 #ifndef ART_EXECUTOR_JOIN_DEMAND_H
 #define ART_EXECUTOR_JOIN_DEMAND_H
 
-#include "nodes/execnodes.h"
+#include "executor/execdesc.h"
 
 typedef enum JoinDemand
 {
@@ -25,7 +25,15 @@ typedef struct JoinScanState
 	int stops; /* the ways in which its rows may cease to be asked for */
 } JoinScanState;
 
-extern void join_demand_install_hook(void);
+/* A call of ExecutorRun(). */
+typedef struct JoinRun
+{
+	QueryDesc *query; /* NULL outside any */
+	uint64 count;
+} JoinRun;
+
+/* Note the call that is running.  Returns the last, to put back even after an error. */
+extern JoinRun join_demand_set_run(JoinRun run);
 
 /* For a join that is running.  A cursor's may change from one fetch to the next. */
 extern JoinDemand join_demand(JoinScanState *join);

@@ -56,7 +56,7 @@ void
 join_explain(CustomScanState *node, List *ancestors, ExplainState *state)
 {
 	JoinPlan plan = join_plan_unpack((CustomScan *) node->ss.ps.plan);
-	const Instrumentation *counts = node->ss.ps.instrument;
+	Instrumentation *counts = node->ss.ps.instrument;
 
 	ExplainPropertyText("Join Type",
 						plan.type == JOIN_INNER	 ? "Inner"
@@ -72,7 +72,8 @@ join_explain(CustomScanState *node, List *ancestors, ExplainState *state)
 
 	if (state->analyze && counts != NULL)
 	{
-		ExplainPropertyFloat("Batches", NULL, counts->join_batches, 0, state);
-		ExplainPropertyFloat("Heap Fetches", NULL, counts->join_heap_fetches, 0, state);
+		ExplainPropertyFloat("Batches", NULL, *join_count_of_batches(counts), 0, state);
+		ExplainPropertyFloat("Heap Fetches", NULL, *join_count_of_heap_fetches(counts), 0,
+							 state);
 	}
 }

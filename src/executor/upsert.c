@@ -22,8 +22,6 @@
 
 #if COMPAT_NEEDS_UPSERT_HOOKS
 
-static ExecutorStart_hook_type next_executor_start;
-
 static void
 prepare_if_upsert(ModifyTableState *node)
 {
@@ -46,17 +44,12 @@ prepare_if_upsert(ModifyTableState *node)
 	MemoryContextSwitchTo(caller);
 }
 
-static void
-upsert_executor_start(QueryDesc *query, int eflags)
+void
+upsert_after_start(QueryDesc *query, int flags)
 {
 	ListCell *cell;
 
-	if (next_executor_start)
-		next_executor_start(query, eflags);
-	else
-		standard_ExecutorStart(query, eflags);
-
-	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
+	if (flags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 
 	/* The list has every node that does not set the command tag: WITH, and rules. */
@@ -65,13 +58,6 @@ upsert_executor_start(QueryDesc *query, int eflags)
 	if (IsA(query->planstate, ModifyTableState) &&
 		((ModifyTableState *) query->planstate)->canSetTag)
 		prepare_if_upsert((ModifyTableState *) query->planstate);
-}
-
-void
-upsert_install_hooks(void)
-{
-	next_executor_start = ExecutorStart_hook;
-	ExecutorStart_hook = upsert_executor_start;
 }
 
 #endif

@@ -5,7 +5,9 @@
 #ifndef ART_EXECUTOR_UPSERT_H
 #define ART_EXECUTOR_UPSERT_H
 
-/* Exists only if COMPAT_NEEDS_UPSERT_HOOKS. */
-extern void upsert_install_hooks(void);
+#include "executor/execdesc.h"
+
+/* Call after ExecutorStart().  It exists only under COMPAT_NEEDS_UPSERT_HOOKS. */
+extern void upsert_after_start(QueryDesc *query, int flags);
 
 #endif

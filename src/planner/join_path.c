@@ -13,7 +13,6 @@
 #include "utils/guc.h"
 #include "utils/memutils.h"
 
-#include "executor/join.h"
 #include "planner/join_cost.h"
 #include "planner/join_node.h"
 #include "planner/join_path.h"
@@ -22,7 +21,6 @@
 /* With fewer outer rows there is little to overlap, and a nested loop starts sooner. */
 #define MIN_OUTER_ROWS 16
 
-static set_join_pathlist_hook_type next_hook;
 static bool enabled = true;
 
 /* Does a query within this one, or within this expression, lock or change rows? */
@@ -174,9 +172,9 @@ add_paths(JoinProblem *problem, JoinMatch *match, bool unique_outer)
 		add_partial_path(problem->join, make_path(problem, match, lfirst(cell), true));
 }
 
-static void
-offer_join(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo *inner,
-		   JoinType type, JoinPathExtraData *extra)
+void
+join_path_offer(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo *inner,
+				JoinType type, JoinPathExtraData *extra)
 {
 	JoinProblem local = {root,	join,  join->reltarget,
 						 outer, inner, type == JOIN_UNIQUE_OUTER ? JOIN_INNER : type,
@@ -185,8 +183,6 @@ offer_join(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo *i
 	List *matches;
 	ListCell *cell;
 
-	if (next_hook != NULL)
-		next_hook(root, join, outer, inner, type, extra);
 	if (!enabled || !enable_indexscan || server_arena == NULL ||
 		(outer->rows < MIN_OUTER_ROWS && enable_nestloop) || !is_possible(&local) ||
 		(matches = join_find_matches(&local)) == NIL || must_keep_order(root))
@@ -203,12 +199,9 @@ offer_join(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo *i
 }
 
 void
-join_path_install_hook(void)
+join_path_define_setting(void)
 {
 	DefineCustomBoolVariable("art_index.enable_batch_join",
 							 "Enables the planner's use of batched index joins.", NULL,
 							 &enabled, true, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
-	join_install();
-	next_hook = set_join_pathlist_hook;
-	set_join_pathlist_hook = offer_join;
 }

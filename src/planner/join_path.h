@@ -5,6 +5,13 @@
 #ifndef ART_PLANNER_JOIN_PATH_H
 #define ART_PLANNER_JOIN_PATH_H
 
-extern void join_path_install_hook(void);
+#include "nodes/pathnodes.h"
+
+extern void join_path_define_setting(void);
+
+/* Add the paths that there are for one join.  The arguments are set_join_pathlist_hook's.
+ */
+extern void join_path_offer(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer,
+							RelOptInfo *inner, JoinType type, JoinPathExtraData *extra);
 
 #endif

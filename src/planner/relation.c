@@ -15,7 +15,6 @@
 
 #include "catalog/pg_am.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/plancat.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
@@ -25,11 +24,8 @@
 #include "planner/cost.h"
 #include "planner/path.h"
 #include "planner/relation.h"
-#include "planner/rows.h"
 #include "server/attach.h"
 #include "server/memory.h"
-
-static get_relation_info_hook_type next_get_relation_info;
 
 static void
 present_as_btree(IndexOptInfo *info, Relation index, const KeyFamily *families)
@@ -162,9 +158,8 @@ describe_index(PlannerInfo *root, IndexOptInfo *info)
 	return present_bytewise(root, info, families);
 }
 
-static void
-planner_get_relation_info(PlannerInfo *root, Oid relation, bool inhparent,
-						  RelOptInfo *rel)
+void
+planner_describe_indexes(PlannerInfo *root, RelOptInfo *rel)
 {
 	List *seconds = NIL;
 	ListCell *cell;
@@ -180,15 +175,4 @@ planner_get_relation_info(PlannerInfo *root, Oid relation, bool inhparent,
 			seconds = lappend(seconds, second);
 	}
 	rel->indexlist = list_concat(rel->indexlist, seconds);
-
-	if (next_get_relation_info)
-		next_get_relation_info(root, relation, inhparent, rel);
-}
-
-void
-planner_install_hooks(void)
-{
-	next_get_relation_info = get_relation_info_hook;
-	get_relation_info_hook = planner_get_relation_info;
-	rows_install_hook();
 }

@@ -5,6 +5,9 @@
 #ifndef ART_PLANNER_RELATION_H
 #define ART_PLANNER_RELATION_H
 
-extern void planner_install_hooks(void);
+#include "nodes/pathnodes.h"
+
+/* Call from get_relation_info_hook, before any other library looks at the indexes. */
+extern void planner_describe_indexes(PlannerInfo *root, RelOptInfo *rel);
 
 #endif

@@ -12,24 +12,34 @@
 
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/planner.h"
 #include "utils/lsyscache.h"
 
 #include "am/method.h"
 #include "key/filter.h"
 #include "planner/rows.h"
 
-static planner_hook_type next_planner;
-
 /* Of the innermost call of the planner.  NULL outside any. */
-static bool *translation_wanted;
+static RowComparePlanning *innermost;
+
+void
+rowcompare_enter_planner(RowComparePlanning *planning)
+{
+	*planning = (RowComparePlanning){.outer = innermost};
+	innermost = planning;
+}
+
+void
+rowcompare_leave_planner(const RowComparePlanning *planning)
+{
+	innermost = planning->outer;
+}
 
 bool
 rows_promise_translation(void)
 {
-	if (translation_wanted != NULL)
-		*translation_wanted = true;
-	return translation_wanted != NULL;
+	if (innermost != NULL)
+		innermost->promised = true;
+	return innermost != NULL;
 }
 
 static List *
@@ -108,50 +118,21 @@ translate_node(Plan *plan)
 	}
 }
 
-static void
-translate_statement(PlannedStmt *statement)
-{
-	List *pending = lappend(list_copy(statement->subplans), statement->planTree);
-
-	while (pending != NIL)
-	{
-		Plan *plan = llast(pending);
-
-		pending = list_delete_last(pending);
-		if (plan != NULL)
-			pending = lappend(
-				lappend(list_concat(pending, translate_node(plan)), plan->lefttree),
-				plan->righttree);
-	}
-}
-
-static PlannedStmt *
-plan_and_translate(Query *query, const char *text, int options, ParamListInfo parameters)
-{
-	bool *outer_wanted = translation_wanted;
-	bool wanted = false;
-	PlannedStmt *volatile statement = NULL;
-
-	translation_wanted = &wanted;
-	PG_TRY();
-	{
-		statement = (next_planner != NULL ? next_planner : standard_planner)(
-			query, text, options, parameters);
-	}
-	PG_FINALLY();
-	{
-		translation_wanted = outer_wanted;
-	}
-	PG_END_TRY();
-
-	if (wanted)
-		translate_statement(statement);
-	return statement;
-}
-
 void
-rows_install_hook(void)
+rowcompare_translate(const RowComparePlanning *planning, PlannedStmt *statement)
 {
-	next_planner = planner_hook;
-	planner_hook = plan_and_translate;
+	List *nodes = planning->promised
+					  ? lappend(list_copy(statement->subplans), statement->planTree)
+					  : NIL;
+
+	while (nodes != NIL)
+	{
+		Plan *plan = llast(nodes);
+
+		nodes = list_delete_last(nodes);
+		if (plan != NULL)
+			nodes =
+				lappend(lappend(list_concat(nodes, translate_node(plan)), plan->lefttree),
+						plan->righttree);
+	}
 }

@@ -5,7 +5,22 @@
 #ifndef ART_PLANNER_ROWS_H
 #define ART_PLANNER_ROWS_H
 
-extern void rows_install_hook(void);
+#include "nodes/plannodes.h"
+
+/* One call of the planner.  They nest, as when it folds a function that runs a query. */
+typedef struct RowComparePlanning
+{
+	struct RowComparePlanning *outer;
+	bool promised;
+} RowComparePlanning;
+
+/* Bracket the call.  Call the second even after an error. */
+extern void rowcompare_enter_planner(RowComparePlanning *planning);
+extern void rowcompare_leave_planner(const RowComparePlanning *planning);
+
+/* Then give it the finished plan. */
+extern void rowcompare_translate(const RowComparePlanning *planning,
+								 PlannedStmt *statement);
 
 /*
  * Call for a path that has a row comparison.  False if the plan will not pass through

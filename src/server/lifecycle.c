@@ -12,14 +12,12 @@
 
 #include <sys/stat.h>
 
-#include "catalog/objectaccess.h"
 #include "catalog/pg_database.h"
 #include "catalog/storage.h"
 #include "commands/dbcommands.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
-#include "tcop/utility.h"
 
 #include "server/key_lock.h"
 #include "server/lifecycle.h"
@@ -27,11 +25,8 @@
 #include "server/registry.h"
 #include "server/slot.h"
 
-static ProcessUtility_hook_type next_utility_hook;
-static object_access_hook_type next_object_access_hook;
-
 /* The database that the current statement moves or drops. */
-static Oid uprooting;
+static Oid removed_database;
 
 /* The transaction that this backend is about to prepare.  See number_of_prepared(). */
 static uint32 preparing;
@@ -103,16 +98,12 @@ is_of_own_index(const Resident *resident, const void *index_oid)
 	return resident->file.owner == temporary_owner && is_of_index(resident, index_oid);
 }
 
-static void
-on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub_id,
-				 void *argument)
+void
+lifecycle_at_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid)
 {
-	if (next_object_access_hook != NULL)
-		next_object_access_hook(access, class_oid, object_oid, sub_id, argument);
-
 	/* A move has got this far only if it has the database to itself. */
 	if (access == OAT_POST_ALTER && class_oid == DatabaseRelationId &&
-		object_oid == uprooting)
+		object_oid == removed_database)
 		lifecycle_drop_database(object_oid);
 
 	/* An altered index may have a new file.  If not, its tree is loaded again. */
@@ -215,17 +206,15 @@ mark_pending_files(bool commit)
 	}
 }
 
-static void
-clean_up_abort(SubTransactionId subtransaction)
+void
+lifecycle_at_abort(SubTransactionId subtransaction)
 {
-	server_leave_trees();
-	key_lock_release();
 	drop_pending_files(false);
 	drop_temporary_since(moment(subtransaction));
 }
 
-static void
-on_transaction(XactEvent event, void *argument)
+void
+lifecycle_at_transaction(XactEvent event)
 {
 	switch (event)
 	{
@@ -236,7 +225,7 @@ on_transaction(XactEvent event, void *argument)
 			break;
 		case XACT_EVENT_ABORT:
 		case XACT_EVENT_PARALLEL_ABORT:
-			clean_up_abort(InvalidSubTransactionId);
+			lifecycle_at_abort(InvalidSubTransactionId);
 			transaction_number++;
 			break;
 		case XACT_EVENT_PRE_PREPARE:
@@ -246,14 +235,6 @@ on_transaction(XactEvent event, void *argument)
 		default:
 			break;
 	}
-}
-
-static void
-on_subtransaction(SubXactEvent event, SubTransactionId own, SubTransactionId parent,
-				  void *argument)
-{
-	if (event == SUBXACT_EVENT_ABORT_SUB)
-		clean_up_abort(own);
 }
 
 /* A dropped file is first emptied, and unlinked only after a checkpoint. */
@@ -314,7 +295,7 @@ lifecycle_drop_database(Oid database)
 
 /* The database whose files a statement would remove, if any. */
 static Oid
-uprooted_database(const Node *statement)
+database_to_remove(const Node *statement)
 {
 	ListCell *cell;
 
@@ -352,42 +333,33 @@ number_of_prepared(const Node *statement)
  * A database that moves away and back, or is dropped and copied anew under its
  * old OID, has files of the same names and build IDs, but other contents.  So
  * its trees must go while the statement still has it locked.  DROP DATABASE
- * does when it returns to us, but a move does not: see on_object_access().
+ * does when it returns to us, but a move does not: see lifecycle_at_object_access().
  */
-static void
-on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
-		   ProcessUtilityContext context, ParamListInfo parameters,
-		   QueryEnvironment *environment, DestReceiver *destination,
-		   QueryCompletion *completion)
+FileRemoval
+lifecycle_before_utility(const Node *statement)
 {
-	uint32 prepared = number_of_prepared(plan->utilityStmt);
-	bool prepares = prepared != 0 &&
-					((TransactionStmt *) plan->utilityStmt)->kind == TRANS_STMT_PREPARE;
-	bool drops_database = IsA(plan->utilityStmt, DropdbStmt);
-	Oid database = uprooted_database(plan->utilityStmt);
+	FileRemoval removal = {.prepared = number_of_prepared(statement),
+						   .database = database_to_remove(statement),
+						   .drops_database = IsA(statement, DropdbStmt)};
 
-	uprooting = database;
-	if (prepares)
-		preparing = prepared;
-	(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
-		plan, query, read_only_tree, context, parameters, environment, destination,
-		completion);
-
-	if (prepared != 0 && !prepares)
-		sweep_prepared(prepared);
-	if (drops_database && OidIsValid(database))
-		lifecycle_drop_database(database);
-	if (OidIsValid(database))
-		registry_free_dropped(true);
+	removed_database = removal.database;
+	if (removal.prepared != 0 &&
+		((const TransactionStmt *) statement)->kind == TRANS_STMT_PREPARE)
+	{
+		preparing = removal.prepared;
+		removal.prepared = 0;
+	}
+	return removal;
 }
 
 void
-lifecycle_install_hooks(void)
+lifecycle_after_utility(const FileRemoval *removal)
 {
-	next_utility_hook = ProcessUtility_hook;
-	ProcessUtility_hook = on_utility;
-	next_object_access_hook = object_access_hook;
-	object_access_hook = on_object_access;
-	RegisterXactCallback(on_transaction, NULL);
-	RegisterSubXactCallback(on_subtransaction, NULL);
+	if (removal->prepared != 0)
+		sweep_prepared(removal->prepared);
+	if (!OidIsValid(removal->database))
+		return;
+	if (removal->drops_database)
+		lifecycle_drop_database(removal->database);
+	registry_free_dropped(true);
 }

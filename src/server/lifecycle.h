@@ -5,9 +5,29 @@
 #ifndef ART_SERVER_LIFECYCLE_H
 #define ART_SERVER_LIFECYCLE_H
 
+#include "catalog/objectaccess.h"
+
 #include "compat.h"
 
-extern void lifecycle_install_hooks(void);
+/* The files that a utility statement removes, other than by its own transaction's end. */
+typedef struct FileRemoval
+{
+	uint32 prepared; /* the prepared transaction that it ends, or 0 */
+	Oid database;	 /* the one that it drops or moves, or InvalidOid */
+	bool drops_database;
+} FileRemoval;
+
+/*
+ * For the hooks, if the library is preloaded.  The second is called only if the statement
+ * succeeds.  Before an abort's, the process has left its epoch and released its key's
+ * lock.
+ */
+extern FileRemoval lifecycle_before_utility(const Node *statement);
+extern void lifecycle_after_utility(const FileRemoval *removal);
+extern void lifecycle_at_object_access(ObjectAccessType access, Oid class_oid,
+									   Oid object_oid);
+extern void lifecycle_at_transaction(XactEvent event);
+extern void lifecycle_at_abort(SubTransactionId subtransaction);
 
 /* Call when a temporary index gets a record.  Returns its Resident.born. */
 extern uint64 lifecycle_note_temporary(Relation index);

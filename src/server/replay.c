@@ -155,7 +155,7 @@ wrap(RmgrId manager, Redo wrapper)
 }
 
 void
-replay_install_hooks(void)
+replay_wrap_redo(void)
 {
 	stock_generic_redo = wrap(RM_GENERIC_ID, redo_generic);
 	stock_smgr_redo = wrap(RM_SMGR_ID, redo_smgr);

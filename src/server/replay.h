@@ -5,6 +5,6 @@
 #ifndef ART_SERVER_REPLAY_H
 #define ART_SERVER_REPLAY_H
 
-extern void replay_install_hooks(void);
+extern void replay_wrap_redo(void);
 
 #endif

@@ -15,7 +15,6 @@
 #include "access/relation.h"
 #include "access/tableam.h"
 #include "access/xlog.h"
-#include "catalog/objectaccess.h"
 #include "catalog/pg_database.h"
 #include "commands/defrem.h"
 #include "commands/extension.h"
@@ -44,8 +43,6 @@ typedef struct WorkerTask
 } WorkerTask;
 
 StaticAssertDecl(sizeof(WorkerTask) <= BGW_EXTRALEN, "a task must fit bgw_extra");
-
-static object_access_hook_type next_object_access_hook;
 
 PGDLLEXPORT void art_index_loader_main(Datum argument);
 
@@ -122,8 +119,8 @@ signal_workers(Oid database, int signal_number)
  * Workers would give way by themselves.  But DROP DATABASE WITH (FORCE) does not wait for
  * that: it refuses at once, unless its user may terminate a superuser's process.
  */
-static void
-evict_workers(Oid database)
+void
+worker_terminate_all(Oid database)
 {
 	bool found = signal_workers(database, SIGTERM);
 
@@ -132,25 +129,6 @@ evict_workers(Oid database)
 		server_nap(EVICTION_POLL_MS);
 		found = signal_workers(database, 0);
 	}
-}
-
-static void
-on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub_id,
-				 void *argument)
-{
-	if (next_object_access_hook != NULL)
-		next_object_access_hook(access, class_oid, object_oid, sub_id, argument);
-
-	/* The owner has been checked by now, and the lock keeps new workers out. */
-	if (access == OAT_DROP && class_oid == DatabaseRelationId)
-		evict_workers(object_oid);
-}
-
-void
-worker_install_hook(void)
-{
-	next_object_access_hook = object_access_hook;
-	object_access_hook = on_object_access;
 }
 
 /* Whatever needs a database to be empty locks it first, against this mode. */

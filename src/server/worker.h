@@ -18,8 +18,11 @@ extern BackgroundWorkerHandle *worker_start(Oid database, const Oid *indexes, in
 /* Likewise: those whose records have wanted_since set. */
 #define WORKER_WANTED_INDEXES (-2)
 
-/* Have DROP DATABASE end that database's workers. */
-extern void worker_install_hook(void);
+/*
+ * End a database's workers.  Call as DROP DATABASE reaches the object access hook: it has
+ * checked the owner by then, and its lock keeps new workers out.
+ */
+extern void worker_terminate_all(Oid database);
 
 /* False for NULL. */
 extern bool worker_is_running(BackgroundWorkerHandle *worker);

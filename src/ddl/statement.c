@@ -1,55 +1,35 @@
 /*
- * hooks.c
- *	  Where the library takes part in DDL: around a statement, and as an index is made.
+ * statement.c
+ *	  Our part in a utility statement: before it, as it makes indexes, and after it.
  */
 #include "postgres.h"
 
 #include "access/xact.h"
 #include "catalog/catalog.h"
-#include "catalog/objectaccess.h"
 #include "catalog/pg_amop.h"
 #include "catalog/pg_amproc.h"
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_type.h"
 #include "commands/defrem.h"
-#include "fmgr.h"
-#include "tcop/utility.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
 #include "am/method.h"
 #include "ddl/citext.h"
 #include "ddl/convert.h"
-#include "ddl/creation.h"
 #include "ddl/disguise.h"
 #include "ddl/event_trigger.h"
 #include "ddl/family.h"
-#include "ddl/hooks.h"
 #include "ddl/innermost.h"
-#include "ddl/opfamily.h"
 #include "ddl/partition.h"
 #include "ddl/prepare.h"
 #include "ddl/reindex.h"
+#include "ddl/statement.h"
 #include "ddl/support.h"
 #include "sync/hooks.h"
 
-/* A utility statement that is running. */
-typedef struct Statement
-{
-	Node *tree;
-	const char *text;
-	bool top_level;
-	int start_triggers; /* that have yet to return before it is prepared */
-	Occasion occasion;
-	OpfamilyChanges opfamilies;
-} Statement;
-
-static ProcessUtility_hook_type next_utility_hook;
-static object_access_hook_type next_object_access_hook;
-static needs_fmgr_hook_type next_needs_fmgr_hook;
-static fmgr_hook_type next_fmgr_hook;
-
-/* The innermost one.  A library that is loaded by a statement does not see it. */
+/* The innermost that is running.  A library that is loaded by a statement does not see
+ * it. */
 static Statement no_statement = {.occasion.statement = T_Invalid};
 static Statement *current = &no_statement;
 
@@ -91,13 +71,61 @@ may_need_preparing(const Node *tree)
 static void
 prepare(const Statement *statement, bool is_last)
 {
-	citext_prepare_for(statement->tree, statement->text);
-	if (IsA(statement->tree, AlterTableStmt))
-		prepare_alter_table((AlterTableStmt *) statement->tree, is_last);
+	citext_prepare_for(statement->plan->utilityStmt, statement->text);
+	if (IsA(statement->plan->utilityStmt, AlterTableStmt))
+		prepare_alter_table((AlterTableStmt *) statement->plan->utilityStmt, is_last);
 }
 
 static void
-finish(const Statement *statement)
+run_reindex(void *argument)
+{
+	const Statement *statement = argument;
+
+	reindex_with_method((ReindexStmt *) statement->plan->utilityStmt, statement->text,
+						statement->context == PROCESS_UTILITY_TOPLEVEL);
+}
+
+void
+statement_enter(Statement *statement, PlannedStmt *plan, const char *text,
+				ProcessUtilityContext context)
+{
+	plan = request_rewrite(support_renumber(plan));
+	*statement = (Statement){.outer = current,
+							 .plan = plan,
+							 .text = text,
+							 .context = context,
+							 .occasion = describe(plan->utilityStmt)};
+	current = statement;
+}
+
+void
+statement_leave(const Statement *statement)
+{
+	current = statement->outer;
+}
+
+PlannedStmt *
+statement_before(Statement *statement, bool is_last, bool *read_only_tree)
+{
+	Node *tree = statement->plan->utilityStmt;
+
+	if (reindex_names_method(tree))
+	{
+		*read_only_tree = true;
+		return innermost_wrap(statement->plan, run_reindex, statement);
+	}
+	if (may_need_preparing(tree))
+	{
+		if (statement->context != PROCESS_UTILITY_SUBCOMMAND)
+			statement->start_triggers = event_trigger_count_at_start(tree);
+		if (statement->start_triggers == 0)
+			prepare(statement, is_last);
+	}
+	return statement->plan;
+}
+
+void
+statement_after(const Statement *statement)
 {
 	ListCell *cell;
 
@@ -107,82 +135,23 @@ finish(const Statement *statement)
 		family_follow_parent(lfirst_oid(cell));
 }
 
-static void
-run_reindex(void *argument)
-{
-	const Statement *statement = argument;
-
-	reindex_with_method((ReindexStmt *) statement->tree, statement->text,
-						statement->top_level);
-}
-
-static void
-on_utility(PlannedStmt *plan, const char *query, bool read_only_tree,
-		   ProcessUtilityContext context, ParamListInfo parameters,
-		   QueryEnvironment *environment, DestReceiver *destination,
-		   QueryCompletion *completion)
-{
-	PlannedStmt *rewritten = request_rewrite(support_renumber(plan));
-	Node *tree = rewritten->utilityStmt;
-	Statement own = {.tree = tree,
-					 .text = query,
-					 .top_level = context == PROCESS_UTILITY_TOPLEVEL,
-					 .occasion = describe(tree)};
-	Statement *outer = current;
-
-	current = &own;
-	disguise_enter_nested();
-	PG_TRY();
-	{
-		bool reindexes = reindex_names_method(tree);
-
-		if (may_need_preparing(tree))
-		{
-			if (context != PROCESS_UTILITY_SUBCOMMAND)
-				own.start_triggers = event_trigger_count_at_start(tree);
-			if (own.start_triggers == 0)
-				prepare(&own, next_utility_hook == NULL);
-		}
-		(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
-			reindexes ? innermost_wrap(rewritten, run_reindex, &own) : rewritten, query,
-			read_only_tree || reindexes, context, parameters, environment, destination,
-			completion);
-		finish(&own);
-	}
-	PG_FINALLY();
-	{
-		disguise_leave_nested();
-		current = outer;
-	}
-	PG_END_TRY();
-}
-
 /*
  * PostgreSQL fires event triggers inside standard_ProcessUtility(), and only the function
  * manager's hook tells when.  A nested statement's triggers come while it is the current
  * one.
  */
-static bool
-watches_function(Oid function)
+bool
+statement_watches_function(Oid function)
 {
 	return (current->start_triggers > 0 || disguise_any()) &&
 		   get_func_rettype(function) == EVENT_TRIGGEROID;
 }
 
-static bool
-needs_function_hook(Oid function)
-{
-	return watches_function(function) ||
-		   (next_needs_fmgr_hook != NULL && next_needs_fmgr_hook(function));
-}
-
 /* Once any later trigger fires, the statement has done with the indexes' definitions. */
-static void
-on_function(FmgrHookEventType event, FmgrInfo *function, Datum *private)
+void
+statement_at_function(FmgrHookEventType event, Oid function)
 {
-	if (next_fmgr_hook != NULL)
-		next_fmgr_hook(event, function, private);
-	if (event == FHET_ABORT || !watches_function(function->fn_oid))
+	if (event == FHET_ABORT || !statement_watches_function(function))
 		return;
 
 	if (event == FHET_START && current->start_triggers == 0)
@@ -224,12 +193,10 @@ on_relation_created(Oid relation_oid, bool internal)
 		disguise_end_all();
 }
 
-static void
-on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub_id,
-				 void *argument)
+void
+statement_at_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid,
+						   int sub_id, void *argument)
 {
-	if (next_object_access_hook != NULL)
-		next_object_access_hook(access, class_oid, object_oid, sub_id, argument);
 	if ((class_oid == AccessMethodOperatorRelationId ||
 		 class_oid == AccessMethodProcedureRelationId) &&
 		(access == OAT_POST_CREATE || access == OAT_DROP) && current != &no_statement)
@@ -248,20 +215,4 @@ on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub
 		disguise_forget(object_oid);
 	else if (access == OAT_POST_ALTER && am_owns_relation(object_oid))
 		form_check_option(object_oid);
-}
-
-void
-ddl_install_hooks(void)
-{
-	creation_define_setting();
-	innermost_register_node();
-	disguise_install_hooks();
-	next_utility_hook = ProcessUtility_hook;
-	ProcessUtility_hook = on_utility;
-	next_object_access_hook = object_access_hook;
-	object_access_hook = on_object_access;
-	next_needs_fmgr_hook = needs_fmgr_hook;
-	needs_fmgr_hook = needs_function_hook;
-	next_fmgr_hook = fmgr_hook;
-	fmgr_hook = on_function;
 }
