@@ -9,7 +9,6 @@
 #include "am/cursor.h"
 #include "am/serializable.h"
 #include "server/slot.h"
-#include "store/sort.h"
 
 /* Batches start small, for LIMIT, and are small again after a long skip. */
 #define GROWTH_FACTOR 4
@@ -341,8 +340,8 @@ batch_is_in_order(const Cursor *cursor)
 {
 	for (uint32 i = 1; i < cursor->batch.count; i++)
 	{
-		int order = entry_compare(tree_batch_entry(&cursor->batch, i - 1),
-								  tree_batch_entry(&cursor->batch, i));
+		int order = tree_compare_keys(tree_batch_entry(&cursor->batch, i - 1),
+									  tree_batch_entry(&cursor->batch, i));
 
 		if (cursor->backward ? order <= 0 : order >= 0)
 			return false;

@@ -11,7 +11,6 @@
 #include "am/probe.h"
 #include "am/serializable.h"
 #include "compat.h"
-#include "store/sort.h"
 
 /* After a key with fewer entries than this, the next ones are looked up together again.
  */
@@ -91,8 +90,8 @@ divide_batch(Probe *probe)
 		probe->starts[i] = (uint16) start;
 		while (at < batch->count &&
 			   begins_with(tree_batch_entry(batch, at), probe->keys[i]) &&
-			   (at == start || entry_compare(tree_batch_entry(batch, at - 1),
-											 tree_batch_entry(batch, at)) < 0))
+			   (at == start || tree_compare_keys(tree_batch_entry(batch, at - 1),
+												 tree_batch_entry(batch, at)) < 0))
 			at++;
 	}
 	probe->starts[probe->end] = (uint16) at;

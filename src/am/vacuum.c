@@ -15,6 +15,7 @@
 
 #include "am/removal.h"
 #include "am/vacuum.h"
+#include "server/tree_compact.h"
 
 typedef struct Pass
 {

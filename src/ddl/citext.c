@@ -42,7 +42,7 @@
 
 #include "am/method.h"
 #include "ddl/citext.h"
-#include "ddl/request.h"
+#include "ddl/subcommand.h"
 #include "key/builtin.h"
 #include "key/key.h"
 

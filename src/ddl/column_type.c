@@ -25,6 +25,7 @@
 #include "ddl/constraint.h"
 #include "ddl/creation.h"
 #include "ddl/disguise.h"
+#include "ddl/form.h"
 #include "ddl/lookup.h"
 #include "key/class.h"
 #include "key/family.h"

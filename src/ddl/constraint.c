@@ -19,6 +19,7 @@
 #include "ddl/constraint.h"
 #include "ddl/convert.h"
 #include "ddl/disguise.h"
+#include "ddl/form.h"
 #include "ddl/lookup.h"
 #include "ddl/notice.h"
 #include "ddl/obstacle.h"

@@ -24,6 +24,7 @@
 #include "compat.h"
 #include "ddl/convert.h"
 #include "ddl/disguise.h"
+#include "ddl/form.h"
 #include "ddl/owner.h"
 #include "sync/hooks.h"
 

@@ -13,7 +13,7 @@
 #include "access/xact.h"
 #include "catalog/index.h"
 
-#include "ddl/form.h"
+#include "ddl/index_definition.h"
 
 /*
  * Replace an index by a new one of this form, in the current transaction.  Returns the

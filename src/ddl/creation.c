@@ -21,6 +21,7 @@
 #include "ddl/creation.h"
 #include "ddl/default_class.h"
 #include "ddl/disguise.h"
+#include "ddl/form.h"
 #include "ddl/notice.h"
 #include "ddl/obstacle.h"
 #include "ddl/partition.h"

@@ -15,6 +15,7 @@
 
 #include "compat.h"
 #include "ddl/disguise.h"
+#include "ddl/form.h"
 #include "sync/hooks.h"
 
 /* What the relation cache says of an index, where PostgreSQL's DDL looks. */

@@ -19,6 +19,7 @@
 #include "am/method.h"
 #include "ddl/convert.h"
 #include "ddl/family.h"
+#include "ddl/form.h"
 #include "ddl/notice.h"
 #include "ddl/obstacle.h"
 

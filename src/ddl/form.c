@@ -1,6 +1,6 @@
 /*
  * form.c
- *	  An index's method, classes and options, as the catalogs have them.
+ *	  Writing an index's definition to the catalogs, and to the relation cache.
  */
 #include "postgres.h"
 
@@ -15,7 +15,6 @@
 #include "catalog/pg_opclass.h"
 #include "catalog/pg_opfamily.h"
 #include "commands/defrem.h"
-#include "nodes/makefuncs.h"
 #include "storage/lmgr.h"
 #include "storage/procarray.h"
 #include "utils/builtins.h"
@@ -27,156 +26,15 @@
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
-#include "am/method.h"
 #include "compat.h"
 #include "ddl/form.h"
 #include "key/class.h"
-#include "key/family.h"
-
-DefElem *
-form_find_option(List *options, const char *name)
-{
-	ListCell *cell;
-
-	foreach(cell, options)
-	{
-		DefElem *option = lfirst_node(DefElem, cell);
-
-		if (option->defnamespace == NULL && strcmp(option->defname, name) == 0)
-			return option;
-	}
-	return NULL;
-}
-
-List *
-form_set_option(List *options, const char *name, const char *value)
-{
-	DefElem *old = form_find_option(options, name);
-	DefElem *new;
-	ListCell *cell;
-
-	options = list_copy(options);
-	if (value == NULL)
-		return list_delete_ptr(options, old);
-
-	new = makeDefElem(pstrdup(name), (Node *) makeString(pstrdup(value)), -1);
-	foreach(cell, options)
-	{
-		if (lfirst(cell) == old)
-			lfirst(cell) = new;
-	}
-	return old != NULL ? options : lappend(options, new);
-}
-
-static HeapTuple
-copy_row(int cache, Oid object)
-{
-	HeapTuple row = SearchSysCacheCopy1(cache, ObjectIdGetDatum(object));
-
-	if (!HeapTupleIsValid(row))
-		elog(ERROR, "cache lookup failed for object %u", object);
-	return row;
-}
-
-static List *
-options_of(HeapTuple class_row)
-{
-	bool isnull;
-	Datum options = SysCacheGetAttr(RELOID, class_row, Anum_pg_class_reloptions, &isnull);
-
-	return isnull ? NIL : untransformRelOptions(options);
-}
-
-bool
-form_is_convertible(Oid index)
-{
-	return am_of_relation(index) == BTREE_AM_OID || am_owns_relation(index);
-}
-
-IndexForm
-form_of(Relation index)
-{
-	HeapTuple row = copy_row(RELOID, RelationGetRelid(index));
-	IndexForm form = {.method = ((Form_pg_class) GETSTRUCT(row))->relam,
-					  .options = options_of(row),
-					  .nkeys = IndexRelationGetNumberOfKeyAttributes(index)};
-
-	for (int i = 0; i < form.nkeys; i++)
-		form.classes[i] = key_column_class(index, i);
-	heap_freetuple(row);
-	return form;
-}
-
-static void
-set_method_option(IndexForm *form)
-{
-	bool needed = form->method != BTREE_AM_OID && key_class_is_btrees(form->classes[0]);
-
-	form->options = form_set_option(form->options, FORM_METHOD_OPTION,
-									needed ? get_am_name(form->method) : NULL);
-}
-
-int
-form_borrow_classes(IndexForm *form)
-{
-	for (int i = 0; i < form->nkeys; i++)
-	{
-		if (!key_class_is_btrees(form->classes[i]))
-			form->classes[i] = key_btree_class(form->classes[i]);
-		if (!OidIsValid(form->classes[i]))
-			return i;
-	}
-	set_method_option(form);
-	return -1;
-}
-
-/* The method's class of the same name, schema, type and operators; or InvalidOid. */
-static Oid
-find_namesake(Oid class, Oid method)
-{
-	Form_pg_opclass row = (Form_pg_opclass) GETSTRUCT(copy_row(CLAOID, class));
-	Oid namesake =
-		GetSysCacheOid3(CLAAMNAMENSP, Anum_pg_opclass_oid, ObjectIdGetDatum(method),
-						NameGetDatum(&row->opcname), ObjectIdGetDatum(row->opcnamespace));
-	Oid type = row->opcintype;
-
-	if (!OidIsValid(namesake) || get_opclass_input_type(namesake) != type)
-		return InvalidOid;
-	for (int16 strategy = 1; strategy <= BTMaxStrategyNumber; strategy++)
-	{
-		if (get_opfamily_member(get_opclass_family(namesake), type, type, strategy) !=
-			get_opfamily_member(row->opcfamily, type, type, strategy))
-			return InvalidOid;
-	}
-	return namesake;
-}
-
-int
-form_change_method(IndexForm *form, Oid method)
-{
-	Oid namesakes[INDEX_MAX_KEYS];
-
-	form->method = method;
-	if (strcmp(get_am_name(method), "art") != 0)
-		form->options = form_set_option(form->options, "sync", NULL);
-	if (method == BTREE_AM_OID || key_class_is_btrees(form->classes[0]))
-		return form_borrow_classes(form);
-
-	for (int i = 0; i < form->nkeys; i++)
-	{
-		namesakes[i] = find_namesake(form->classes[i], method);
-		if (!OidIsValid(namesakes[i]))
-			return form_borrow_classes(form);
-	}
-	memcpy(form->classes, namesakes, sizeof(Oid) * form->nkeys);
-	return -1;
-}
 
 void
 form_write_method(Oid index, Oid method, List *options)
 {
 	Relation catalog = table_open(RelationRelationId, RowExclusiveLock);
-	HeapTuple row = copy_row(RELOID, index);
+	HeapTuple row = copy_catalog_row(RELOID, index);
 	ItemPointerData place = row->t_self;
 	int column = Anum_pg_class_reloptions;
 	Datum value = transformRelOptions((Datum) 0, options, NULL, NULL, false, false);
@@ -225,7 +83,7 @@ void
 form_write_classes(Oid index, const Oid *classes)
 {
 	Relation catalog = table_open(IndexRelationId, RowExclusiveLock);
-	HeapTuple row = copy_row(INDEXRELID, index);
+	HeapTuple row = copy_catalog_row(INDEXRELID, index);
 	int column = Anum_pg_index_indclass;
 	Datum value = PointerGetDatum(
 		buildoidvector(classes, ((Form_pg_index) GETSTRUCT(row))->indnkeyatts));
@@ -381,7 +239,7 @@ form_redefine(Oid oid, const IndexForm *form)
 static const char *
 method_option_of(HeapTuple class_row)
 {
-	DefElem *option = form_find_option(options_of(class_row), FORM_METHOD_OPTION);
+	DefElem *option = form_find_option(reloptions_of(class_row), FORM_METHOD_OPTION);
 
 	return option != NULL ? defGetString(option) : "";
 }
@@ -390,7 +248,7 @@ method_option_of(HeapTuple class_row)
 void
 form_check_option(Oid index)
 {
-	const char *before = method_option_of(copy_row(RELOID, index));
+	const char *before = method_option_of(copy_catalog_row(RELOID, index));
 	Relation catalog = table_open(RelationRelationId, AccessShareLock);
 	ScanKeyData key;
 	SysScanDesc scan;

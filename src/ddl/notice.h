@@ -8,7 +8,7 @@
 #include "utils/relcache.h"
 
 #include "compat.h"
-#include "ddl/form.h"
+#include "ddl/index_definition.h"
 
 /* The index has this method of ours, or is about to. */
 extern void notice_limits(Relation index, Oid method);

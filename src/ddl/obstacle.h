@@ -8,7 +8,7 @@
 #ifndef ART_DDL_OBSTACLE_H
 #define ART_DDL_OBSTACLE_H
 
-#include "ddl/form.h"
+#include "ddl/index_definition.h"
 
 /* What makes the conversion impossible. */
 extern const char *obstacle_to_method(Relation index, Oid method);

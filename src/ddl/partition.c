@@ -15,6 +15,7 @@
 
 #include "am/method.h"
 #include "ddl/disguise.h"
+#include "ddl/form.h"
 #include "ddl/lookup.h"
 #include "ddl/partition.h"
 #include "key/class.h"

@@ -15,7 +15,7 @@
 #include "ddl/lookup.h"
 #include "ddl/partition.h"
 #include "ddl/prepare.h"
-#include "ddl/request.h"
+#include "ddl/subcommand.h"
 
 /* The command of ALTER INDEX ... ATTACH PARTITION, or NULL. */
 static const PartitionCmd *

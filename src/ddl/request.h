@@ -13,7 +13,7 @@
 
 #include "nodes/plannodes.h"
 
-#include "ddl/form.h"
+#include "ddl/index_definition.h"
 
 /* When to leave the index a btree instead. */
 typedef enum Insistence
@@ -48,16 +48,6 @@ extern Request request_unpack(List **options);
 
 /* Change a btree's form to the one requested. */
 extern void request_apply(const Request *request, IndexForm *form);
-
-/* The constraints that a statement adds, with a column or alone. */
-extern List *request_added_constraints(const AlterTableStmt *statement);
-
-/* The statement's first command of a kind, or NULL. */
-extern const AlterTableCmd *request_find_command(const AlterTableStmt *statement,
-												 AlterTableType kind);
-
-/* Does it change a column's type, or anything else for which indexes are made anew? */
-extern bool request_changes_types(const AlterTableStmt *statement);
 
 /* The statement, or a copy in which each index that has a "method" is such a btree. */
 extern PlannedStmt *request_rewrite(PlannedStmt *plan);

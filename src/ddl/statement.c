@@ -20,11 +20,13 @@
 #include "ddl/disguise.h"
 #include "ddl/event_trigger.h"
 #include "ddl/family.h"
+#include "ddl/form.h"
 #include "ddl/innermost.h"
 #include "ddl/partition.h"
 #include "ddl/prepare.h"
 #include "ddl/reindex.h"
 #include "ddl/statement.h"
+#include "ddl/subcommand.h"
 #include "ddl/support.h"
 #include "sync/hooks.h"
 

@@ -70,7 +70,7 @@ restrict_points(KeyCondition *condition, const TreeKey *points, uint32 count)
 	{
 		uint32 at = key_find_point(longer, nlonger, &shorter[i]);
 
-		if (at < nlonger && key_compare_points(&longer[at], &shorter[i]) == 0)
+		if (at < nlonger && tree_compare_keys(longer[at], shorter[i]) == 0)
 			common[condition->npoints++] = shorter[i];
 	}
 }

@@ -184,7 +184,7 @@ column_matches(const KeyCondition *condition, const TreeKey *value, bool backwar
 	/* Being in the range, the value is a point or lies between two. */
 	point =
 		&condition->points[key_find_point(condition->points, condition->npoints, value)];
-	if (key_compare_points(point, value) == 0)
+	if (tree_compare_keys(*point, *value) == 0)
 		return true;
 	if (backward)
 		point--;

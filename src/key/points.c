@@ -30,7 +30,7 @@ compare_items(const Item *a, const Item *b)
 {
 	if (a->head != b->head)
 		return a->head < b->head ? -1 : 1;
-	return key_compare_points(&a->point, &b->point);
+	return tree_compare_keys(a->point, b->point);
 }
 
 #define ST_SORT quicksort_items
@@ -167,7 +167,7 @@ key_find_point(const TreeKey *points, uint32 count, const TreeKey *value)
 	{
 		uint32 middle = low + (count - low) / 2;
 
-		if (key_compare_points(&points[middle], value) < 0)
+		if (tree_compare_keys(points[middle], *value) < 0)
 			low = middle + 1;
 		else
 			count = middle;

@@ -7,14 +7,6 @@
 
 #include "tree/tree.h"
 
-static inline int
-key_compare_points(const TreeKey *a, const TreeKey *b)
-{
-	int order = memcmp(a->bytes, b->bytes, Min(a->length, b->length));
-
-	return order != 0 ? order : (a->length > b->length) - (a->length < b->length);
-}
-
 /* Sort, drop repeats, and return how many are left.  Allocates, and frees. */
 extern uint32 key_sort_points(TreeKey *points, uint32 count);
 

@@ -6,7 +6,6 @@
 
 #include "server/follow.h"
 #include "server/memory.h"
-#include "store/sort.h"
 
 /*
  * The tree that writers must keep current, if there is one.  If not, the change
@@ -69,7 +68,7 @@ insert_batch(const TreeHandle *handle, const TreeKey *entries, uint32 count)
 
 	for (uint32 i = 1; i < count; i++)
 	{
-		if (entry_compare(entries[i - 1], entries[i]) > 0)
+		if (tree_compare_keys(entries[i - 1], entries[i]) > 0)
 			return change_batch(handle, TREE_INSERT, entries, count);
 	}
 

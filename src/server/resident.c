@@ -5,28 +5,17 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "postmaster/interrupt.h"
 #include "utils/timestamp.h"
-#include "utils/wait_event.h"
 
 #include "server/memory.h"
 #include "server/resident.h"
 #include "server/slot.h"
-#include "server/wait.h"
 
 /* A finer record of use would keep the cache line moving between processors. */
 #define TOUCH_INTERVAL_US 2000
 
-/* VACUUM moves nodes if this much of a tree is free, in percent; and anyone, in bytes. */
-#define VACUUM_SLACK_PERCENT 33
-#define LEAST_SLACK ((Size) 16 * 1024)
-
-#define BRIEF_WAIT_MS 1000
-
 #define VISIT_BATCH_ENTRIES 512
 #define VISIT_BATCH_BYTES (4 * TREE_MAX_ENTRY)
-
-uint32 resident_ring_reserve;
 
 bool
 resident_worth_retrying(const Resident *resident)
@@ -106,39 +95,8 @@ resident_touch(const TreeHandle *handle)
 	}
 }
 
-void
-resident_await_ring(void)
-{
-	int round = 0;
-
-	ART_ASSERT(InterruptHoldoffCount == 0);
-	while (!resident_ring_has_room())
-		server_wait_briefly(&round);
-}
-
 bool
-resident_await_ring_briefly(RingWait *wait)
-{
-	Backoff backoff = {0};
-	bool has_room;
-
-	ART_ASSERT(!server_in_epoch() && lock_count == 0);
-	STOP_POINT("ring_before_brief_wait");
-	if (wait->deadline == 0)
-		wait->deadline =
-			TimestampTzPlusMilliseconds(GetCurrentTimestamp(), BRIEF_WAIT_MS);
-
-	pgstat_report_wait_start(PG_WAIT_EXTENSION);
-	while (!(has_room = resident_ring_has_room()) &&
-		   GetCurrentTimestamp() < wait->deadline)
-		backoff_wait(&backoff);
-	pgstat_report_wait_end();
-	return has_room;
-}
-
-/* False, and no call, if the tree has gone. */
-static bool
-with_pool(const TreeHandle *handle, void (*function)(Pool *pool))
+resident_with_pool(const TreeHandle *handle, void (*function)(Pool *pool))
 {
 	if (!resident_enter(handle))
 		return false;
@@ -210,7 +168,7 @@ insert_at_limit(const TreeHandle *handle, TreeKey entry)
 		(void) server_temporary_quota();
 	registry_free_dropped(!AmStartupProcess());
 	epoch_reclaim_all(server_epochs);
-	with_pool(handle, pool_end_compaction);
+	resident_with_pool(handle, pool_end_compaction);
 	arena_trim(server_arena);
 
 	do
@@ -272,10 +230,9 @@ resident_contains(const TreeHandle *handle, TreeKey entry)
 	return batch.count > 0;
 }
 
-/* resident_visit(), but it ends with false when "go_on" does after a batch. */
-static bool
-visit_while(const TreeHandle *handle, EntryVisitor visit, bool (*go_on)(void *argument),
-			void *argument)
+bool
+resident_visit_while(const TreeHandle *handle, EntryVisitor visit,
+					 bool (*go_on)(void *argument), void *argument)
 {
 	uint8 bytes[VISIT_BATCH_BYTES + TREE_BATCH_SLACK];
 	uint8 last[TREE_MAX_ENTRY];
@@ -310,7 +267,7 @@ visit_while(const TreeHandle *handle, EntryVisitor visit, bool (*go_on)(void *ar
 bool
 resident_visit(const TreeHandle *handle, EntryVisitor visit, void *argument)
 {
-	return visit_while(handle, visit, NULL, argument);
+	return resident_visit_while(handle, visit, NULL, argument);
 }
 
 bool
@@ -327,157 +284,4 @@ resident_inspect(const TreeHandle *handle, TreeInspection *inspection)
 		CHECK_FOR_INTERRUPTS();
 	}
 	return false;
-}
-
-/* A walk that copies the nodes that the pool wants moved. */
-typedef struct Relocation
-{
-	TreeHandle handle;
-
-	/* The rest is for a move between tiers. */
-	Tier from;
-	Size keep;
-	Size left;
-	bool leaving; /* the pool has not ended the move */
-} Relocation;
-
-static void
-relocate_entry(TreeKey entry, void *argument)
-{
-	const TreeHandle *handle = &((Relocation *) argument)->handle;
-
-	do
-	{
-		resident_await_ring();
-		if (resident_enter_to_write(handle) != CHANGE_DONE)
-			return;
-		handle->tree->ops->relocate(handle->tree, server_slot_cache, entry.bytes,
-									entry.length);
-	} while (resident_grow_and_leave(handle));
-}
-
-/* Give the system what the tree has freed.  Each step has an epoch, to hold no one up. */
-static void
-trim_tree(const TreeHandle *handle)
-{
-	bool more = true;
-
-	epoch_reclaim_all(server_epochs);
-	for (unsigned step = 0, steps = 0; more && resident_enter(handle); step++)
-	{
-		steps = Max(steps, pool_trim_steps(handle->tree->pool));
-		more = step < steps && pool_trim_step(handle->tree->pool);
-		resident_leave();
-	}
-	arena_trim(server_arena);
-}
-
-static bool
-is_sparse(const TreeHandle *handle, int slack_percent)
-{
-	Size live;
-	Size held;
-	bool movable;
-
-	if (!resident_enter(handle))
-		return false;
-	movable = handle->tree->ops->relocate != NULL;
-	live = pool_live(handle->tree->pool);
-	held = pool_held(handle->tree->pool);
-	resident_leave();
-	return movable && held > live + Max(held / 100 * slack_percent, LEAST_SLACK);
-}
-
-static bool
-is_not_shutting_down(void *argument)
-{
-	return !ShutdownRequestPending;
-}
-
-/*
- * Removals leave holes in most slabs and empty few, so moving the survivors is
- * the only way that the memory can serve another index.  If an error ends this
- * early, the slabs still draining take no new nodes until the next time.
- */
-void
-resident_compact(const TreeHandle *handle, int slack_percent)
-{
-	Relocation relocation = {.handle = *handle};
-
-	epoch_reclaim_all(server_epochs);
-	if (is_sparse(handle, slack_percent))
-	{
-		uint32 turn = shared_fetch_add(&handle->resident->compactions, 1) + 1;
-
-		with_pool(handle, pool_begin_compaction);
-		STOP_POINT("compact_before_walk");
-		visit_while(handle, relocate_entry, is_not_shutting_down, &relocation);
-		epoch_reclaim_all(server_epochs);
-		STOP_POINT("compact_before_end");
-
-		/* VACUUM and the launcher may overlap, and the later must not be cut short. */
-		if (shared_load(&handle->resident->compactions) == turn)
-			with_pool(handle, pool_end_compaction);
-		STOP_POINT("compact_after_end");
-	}
-	trim_tree(handle);
-}
-
-void
-resident_tidy(const TreeHandle *handle)
-{
-	resident_compact(handle, VACUUM_SLACK_PERCENT);
-}
-
-/* Wait until all that has been retired so far is freed. */
-static void
-await_reclamation(void)
-{
-	uint64 epoch;
-	int round = 0;
-
-	epoch_reclaim_all(server_epochs);
-	epoch = epoch_advance(server_epochs);
-	while (epoch_oldest(server_epochs) <= epoch && !ShutdownRequestPending)
-		server_wait_briefly(&round);
-	epoch_reclaim_all(server_epochs);
-}
-
-static bool
-move_goes_on(void *argument)
-{
-	Relocation *move = argument;
-
-	move->leaving = resident_enter(&move->handle);
-	if (!move->leaving)
-		return false;
-	move->leaving = pool_is_leaving(move->handle.tree->pool, move->from);
-	move->left = pool_held_in(move->handle.tree->pool, move->from);
-	resident_leave();
-	return move->leaving && move->left > move->keep && !ShutdownRequestPending;
-}
-
-bool
-resident_move(const TreeHandle *handle, Tier from, Size keep, Size *left)
-{
-	Relocation move = {.handle = *handle, .from = from, .keep = keep};
-
-	if (resident_enter(handle))
-	{
-		if (handle->tree->ops->relocate != NULL)
-			pool_begin_move(handle->tree->pool, from);
-		resident_leave();
-	}
-	STOP_POINT("move_before_walk");
-	if (move_goes_on(&move))
-		visit_while(handle, relocate_entry, move_goes_on, &move);
-
-	/* A reader may hold back the last of the old nodes, which would look unmovable. */
-	await_reclamation();
-	(void) move_goes_on(&move);
-	with_pool(handle, pool_end_move);
-	trim_tree(handle);
-
-	*left = move.left;
-	return move.leaving && !ShutdownRequestPending;
 }

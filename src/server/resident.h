@@ -11,6 +11,7 @@
 #define ART_SERVER_RESIDENT_H
 
 #include "server/registry.h"
+#include "server/ring.h"
 #include "server/slot.h"
 #include "store/page.h"
 #include "sync/lock_count.h"
@@ -117,53 +118,6 @@ typedef enum ChangeResult
 	CHANGE_STALLED /* call resident_await_ring(), and make the whole change again */
 } ChangeResult;
 
-/*
- * Wait while a neighbour that has stalled inside a tree keeps our ring of retired nodes
- * full.  The functions below never wait for that, because their callers may hold a
- * page's lock, which holds off interrupts.  Release any such lock before this call.
- */
-extern void resident_await_ring(void);
-
-/* How long one task has waited for the ring.  Start with all zeroes. */
-typedef struct RingWait
-{
-	TimestampTz deadline;
-} RingWait;
-
-/*
- * resident_await_ring(), for replay and for cleanup after an error, which no query may
- * hold up for long.  It serves no interrupts, and returns false once all calls with this
- * RingWait have taken about a second.
- */
-extern bool resident_await_ring_briefly(RingWait *wait);
-
-/* How much of the ring this process keeps free: see resident_reserve_ring(). */
-extern uint32 resident_ring_reserve;
-
-/*
- * While this is on, a change stalls when half of the ring is still free.  That half is
- * for taking entries out again, should the statement be cancelled as it waits.
- */
-static inline void
-resident_reserve_ring(bool on)
-{
-	resident_ring_reserve = on ? EPOCH_RING_SIZE / 2 : 0;
-}
-
-static inline bool
-resident_ring_has_room(void)
-{
-	EpochSlot *slot = server_slot();
-
-	if (unlikely(epoch_room(slot) < resident_ring_reserve))
-	{
-		epoch_reclaim(slot);
-		if (epoch_room(slot) < resident_ring_reserve)
-			return false;
-	}
-	return epoch_prepare_write(slot);
-}
-
 /* resident_enter(), for a call that changes the tree.  Entered only if CHANGE_DONE. */
 static inline ChangeResult
 resident_enter_to_write(const TreeHandle *handle)
@@ -204,19 +158,6 @@ extern bool resident_displace_temporary(const TreeHandle *handle);
 /* Remove a dead row's entry from the tree, but not from the file, if the stamp holds. */
 extern void resident_kill(const TreeHandle *handle, Stamp stamp, TreeKey entry);
 
-/* Give back the memory that removals have freed, moving nodes if that helps. */
-extern void resident_tidy(const TreeHandle *handle);
-
-/* The same, moving nodes if at least this much of the tree's slabs is free. */
-extern void resident_compact(const TreeHandle *handle, int slack_percent);
-
-/*
- * Move nodes out of a tier until no more than "keep" bytes are there, or only those that
- * cannot move.  False if that ended early, as it does when the other tier is full.  Sets
- * "left" to what remains.  Only the launcher moves trees.
- */
-extern bool resident_move(const TreeHandle *handle, Tier from, Size keep, Size *left);
-
 /* Walk the whole tree.  False if it went before the walk had ended. */
 extern bool resident_inspect(const TreeHandle *handle, TreeInspection *inspection);
 
@@ -224,6 +165,13 @@ extern bool resident_inspect(const TreeHandle *handle, TreeInspection *inspectio
  */
 typedef void (*EntryVisitor)(TreeKey entry, void *argument);
 extern bool resident_visit(const TreeHandle *handle, EntryVisitor visit, void *argument);
+
+/* The same, but it ends with false when "go_on" does after a batch. */
+extern bool resident_visit_while(const TreeHandle *handle, EntryVisitor visit,
+								 bool (*go_on)(void *argument), void *argument);
+
+/* Call a function on the tree's pool, inside an epoch.  False if the tree has gone. */
+extern bool resident_with_pool(const TreeHandle *handle, void (*function)(Pool *pool));
 
 /* False if no entry begins with these bytes, or if the tree has gone. */
 extern bool resident_contains(const TreeHandle *handle, TreeKey entry);

@@ -17,6 +17,7 @@
 
 #include "server/memory.h"
 #include "server/resident.h"
+#include "server/tree_compact.h"
 #include "server/upkeep.h"
 
 /* A walk that may be repeated gets no more than this share of the time. */

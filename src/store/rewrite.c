@@ -9,7 +9,6 @@
 #include "utils/memutils.h"
 
 #include "key/entry.h"
-#include "store/sort.h"
 #include "store/store.h"
 #include "store/wal.h"
 
@@ -67,7 +66,7 @@ count_repeats(EntryRun run, bool has_payload)
 static int
 compare_entries(const void *a, const void *b)
 {
-	return entry_compare(*(const TreeKey *) a, *(const TreeKey *) b);
+	return tree_compare_keys(*(const TreeKey *) a, *(const TreeKey *) b);
 }
 
 /* Write a run in order.  False if it does not fit. */

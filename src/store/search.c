@@ -9,7 +9,6 @@
 
 #include "utils/memutils.h"
 
-#include "store/sort.h"
 #include "store/store.h"
 
 typedef struct Matches
@@ -45,8 +44,8 @@ static int
 compare_matches(const void *a, const void *b, void *backward)
 {
 	if (*(bool *) backward)
-		return entry_compare(*(const TreeKey *) b, *(const TreeKey *) a);
-	return entry_compare(*(const TreeKey *) a, *(const TreeKey *) b);
+		return tree_compare_keys(*(const TreeKey *) b, *(const TreeKey *) a);
+	return tree_compare_keys(*(const TreeKey *) a, *(const TreeKey *) b);
 }
 
 /* Sort the matches, and keep as many as fit the batch. */
@@ -114,7 +113,7 @@ store_search(Relation index, const StoreMeta *meta, const TreeRange *ranges,
 	{
 		/* An entry that was vacuumed and inserted anew can be met twice. */
 		entry = matches.entries[i];
-		if (i == 0 || entry_compare(entry, matches.entries[i - 1]) != 0)
+		if (i == 0 || tree_compare_keys(entry, matches.entries[i - 1]) != 0)
 			memcpy(tree_batch_append(batch, entry.length), entry.bytes, entry.length);
 	}
 
@@ -132,7 +131,7 @@ store_contains(Relation index, const StoreMeta *meta, TreeKey entry)
 
 	store_begin_read(&reader, index, meta, PAGE_ALL, STORE_META_BLOCK + 1);
 	while (!found && store_read_entry(&reader, &stored))
-		found = entry_compare(stored, entry) == 0;
+		found = tree_compare_keys(stored, entry) == 0;
 	store_end_read(&reader);
 	return found;
 }

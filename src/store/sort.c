@@ -146,7 +146,8 @@ sorter_add(Sorter *sorter, TreeKey entry, unsigned tag)
 	memset(record + size, 0, SORT_RECORD_HEADER);
 
 	if (sorter->ascending && sorter->count > 0)
-		sorter->ascending = entry_compare(sort_record_entry(sorter->latest), entry) <= 0;
+		sorter->ascending =
+			tree_compare_keys(sort_record_entry(sorter->latest), entry) <= 0;
 	sorter->latest = record;
 	sorter->bytes += size;
 	sorter->count++;
@@ -180,7 +181,8 @@ item_precedes(const SortItem *a, const SortItem *b)
 {
 	if (a->digits != b->digits)
 		return a->digits < b->digits;
-	return entry_compare(sort_record_entry(a->record), sort_record_entry(b->record)) < 0;
+	return tree_compare_keys(sort_record_entry(a->record), sort_record_entry(b->record)) <
+		   0;
 }
 
 static inline void

@@ -54,14 +54,6 @@ sort_entry_digits(TreeKey entry, uint32 depth)
 	return digits;
 }
 
-static inline int
-entry_compare(TreeKey a, TreeKey b)
-{
-	int order = memcmp(a.bytes, b.bytes, Min(a.length, b.length));
-
-	return order != 0 ? order : (int) a.length - (int) b.length;
-}
-
 typedef struct Sorter Sorter;
 
 /* It uses at most about "budget" bytes, under CurrentMemoryContext. */

@@ -212,7 +212,8 @@ run_precedes(const Run *a, const Run *b)
 {
 	if (a->digits != b->digits)
 		return a->digits < b->digits;
-	return entry_compare(sort_record_entry(a->record), sort_record_entry(b->record)) < 0;
+	return tree_compare_keys(sort_record_entry(a->record), sort_record_entry(b->record)) <
+		   0;
 }
 
 static inline void

@@ -42,6 +42,15 @@ typedef struct TreeKey
 	uint32_t length;
 } TreeKey;
 
+/* The order of the trees: by memcmp(), and a prefix first. */
+static inline int
+tree_compare_keys(TreeKey a, TreeKey b)
+{
+	int order = memcmp(a.bytes, b.bytes, a.length < b.length ? a.length : b.length);
+
+	return order != 0 ? order : (a.length > b.length) - (a.length < b.length);
+}
+
 /*
  * A place between entries: just before all that begin with these bytes, or
  * just after them, whether or not there are any.  With no bytes, these are the

@@ -1,0 +1,20 @@
+/*
+ * subcommand.h
+ *	  Questions about the parse tree of ALTER TABLE.
+ */
+#ifndef ART_DDL_SUBCOMMAND_H
+#define ART_DDL_SUBCOMMAND_H
+
+#include "nodes/parsenodes.h"
+
+/* The constraints that a statement adds, with a column or alone. */
+extern List *request_added_constraints(const AlterTableStmt *statement);
+
+/* The statement's first command of a kind, or NULL. */
+extern const AlterTableCmd *request_find_command(const AlterTableStmt *statement,
+												 AlterTableType kind);
+
+/* Does it change a column's type, or anything else for which indexes are made anew? */
+extern bool request_changes_types(const AlterTableStmt *statement);
+
+#endif
