@@ -15,16 +15,17 @@ clean:
 	rm -rf build
 else
 
-# The test flavour has assertions and stop points.  Each flavour and server
-# has its own objects, so that none can be linked into another.
+# The test flavour has assertions, stop points and the functions of test/backend.  Each
+# flavour and server has its own objects, so that none can be linked into another.
 FLAVOUR = release
 flags_release =
 flags_test = -DART_TESTING -DART_STOP_POINTS
+sources_test = $(wildcard test/backend/*.c)
 SERVER_ID := $(firstword $(shell echo '$(PGXS)' | cksum))
 BUILD := build/pg$(shell $(PG_CONFIG) --version | sed 's/[^0-9]*\([0-9]*\).*/\1/')-$(SERVER_ID)-$(FLAVOUR)
 
 MODULE_big = art_index
-SOURCES := $(sort $(shell find src -name '*.c'))
+SOURCES := $(sort $(shell find src -name '*.c') $(sources_$(FLAVOUR)))
 OBJS = $(SOURCES:%.c=$(BUILD)/%.o)
 EXTRA_CLEAN = build
 

@@ -15,8 +15,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 FOLDERS = [
-    "sync", "memory", "tree", "compat.h", "key", "store", "server", "am", "executor",
-    "planner", "ddl", "admin", "hooks.h", "hooks.c", "art_index.c",
+    "sync", "memory", "tree", "compat.h", "key", "store", "shmem", "lock", "registry", "load",
+    "am", "rowcompare", "planner", "join", "upsert", "ddl", "admin",
+    "hooks.h", "hooks.c", "art_index.c",
 ]  # fmt: skip
 
 # What a test build calls from anywhere, and the server or the test program defines.

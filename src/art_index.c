@@ -16,18 +16,18 @@
 #include "am/scan.h"
 #include "am/vacuum.h"
 #include "compat.h"
-#include "ddl/creation.h"
 #include "ddl/innermost.h"
+#include "ddl/post_create.h"
 #include "ddl/validate.h"
-#include "executor/join.h"
 #include "hooks.h"
+#include "join/exec.h"
+#include "join/path.h"
+#include "load/launcher.h"
 #include "planner/cost.h"
-#include "planner/join_path.h"
 #include "planner/property.h"
-#include "server/container.h"
-#include "server/launcher.h"
-#include "server/memory.h"
-#include "server/stop_point.h"
+#include "shmem/cgroup.h"
+#include "shmem/limits.h"
+#include "shmem/stop_point.h"
 
 PG_MODULE_MAGIC;
 
@@ -40,9 +40,9 @@ void
 _PG_init(void)
 {
 	options_define();
-	server_define_memory_settings();
-	container_define_setting();
-	creation_define_setting();
+	limits_define_settings();
+	cgroup_define_setting();
+	post_create_define_setting();
 	join_path_define_setting();
 #ifdef ART_STOP_POINTS
 	stop_point_define_setting();

@@ -263,12 +263,12 @@ compat_describe_comparisons(IndexAmRoutine *routine)
 #if PG_VERSION_NUM >= 170000
 #define compat_reindex_index(index, persistence, parameters) \
 	reindex_index(NULL, index, false, persistence, parameters)
-#define compat_is_retyping(subtype) \
+#define compat_changes_type(subtype) \
 	((subtype) == AT_AlterColumnType || (subtype) == AT_SetExpression)
 #else
 #define compat_reindex_index(index, persistence, parameters) \
 	reindex_index(index, false, persistence, parameters)
-#define compat_is_retyping(subtype) ((subtype) == AT_AlterColumnType)
+#define compat_changes_type(subtype) ((subtype) == AT_AlterColumnType)
 #endif
 
 /* May the user REINDEX this table, schema or database?  "catalog" says which it is. */

@@ -16,28 +16,28 @@
 #include "storage/ipc.h"
 #include "utils/inval.h"
 
-#include "am/pending.h"
+#include "am/insert_buffer.h"
 #include "am/serializable.h"
 #include "compat.h"
 #include "ddl/convert.h"
 #include "ddl/disguise.h"
 #include "ddl/statement.h"
-#include "executor/explain.h"
-#include "executor/join_demand.h"
-#include "executor/upsert.h"
 #include "hooks.h"
-#include "planner/join_path.h"
+#include "join/demand.h"
+#include "join/path.h"
+#include "load/load_backoff.h"
+#include "load/load_worker.h"
+#include "lock/key_lock.h"
+#include "lock/range_lock.h"
 #include "planner/relation.h"
-#include "planner/rows.h"
-#include "server/key_lock.h"
-#include "server/lifecycle.h"
-#include "server/load_mark.h"
-#include "server/memory.h"
-#include "server/range_lock.h"
-#include "server/registry.h"
-#include "server/replay.h"
-#include "server/slot.h"
-#include "server/worker.h"
+#include "registry/registry.h"
+#include "registry/replay.h"
+#include "registry/tree_drop.h"
+#include "rowcompare/explain.h"
+#include "rowcompare/translate.h"
+#include "shmem/epoch_slot.h"
+#include "shmem/limits.h"
+#include "upsert/upsert.h"
 
 /* The hooks of the libraries that were loaded before this one.  Any may be NULL. */
 static struct
@@ -59,7 +59,7 @@ static struct
 static inline bool
 is_preloaded(void)
 {
-	return server_arena != NULL;
+	return shmem_arena != NULL;
 }
 
 /* Shared memory */
@@ -70,8 +70,8 @@ on_shmem_request(void)
 	if (next.shmem_request != NULL)
 		next.shmem_request();
 
-	server_request_arena();
-	server_request_slots();
+	shmem_request_arena();
+	epoch_slot_request_memory();
 	registry_request_memory();
 	key_lock_request_memory();
 	range_lock_request_memory();
@@ -85,9 +85,9 @@ on_shmem_startup(void)
 		next.shmem_startup();
 
 	if (IsPostmasterEnvironment)
-		load_mark_count_crash();
-	server_start_arena();
-	server_start_slots();
+		load_backoff_count_crash();
+	shmem_start_arena();
+	epoch_slot_start();
 	registry_start();
 	key_lock_start();
 	range_lock_start();
@@ -195,7 +195,7 @@ on_executor_run(QueryDesc *query, ScanDirection direction,
 {
 	RunCall call = {query, direction, count, COMPAT_ONCE};
 
-	pending_run(run_executor, &call, pending_context_of_query(query));
+	insert_buffer_run(run_executor, &call, insert_buffer_context_of_query(query));
 }
 
 static void
@@ -209,7 +209,7 @@ finish_executor(void *query)
 static void
 on_executor_finish(QueryDesc *query)
 {
-	pending_run(finish_executor, query, NULL);
+	insert_buffer_run(finish_executor, query, NULL);
 }
 
 /* Utility statements */
@@ -263,10 +263,11 @@ on_process_utility(PlannedStmt *plan, const char *text, bool read_only_tree,
 	FileRemoval removal = {0};
 
 	if (is_preloaded())
-		removal = lifecycle_before_utility(plan->utilityStmt);
-	pending_run(run_utility, &call, pending_context_of_utility(plan->utilityStmt));
+		removal = tree_drop_before_utility(plan->utilityStmt);
+	insert_buffer_run(run_utility, &call,
+					  insert_buffer_context_of_utility(plan->utilityStmt));
 	if (is_preloaded())
-		lifecycle_after_utility(&removal);
+		tree_drop_after_utility(&removal);
 }
 
 static void
@@ -279,9 +280,9 @@ on_object_access(ObjectAccessType access, Oid class_oid, Oid object_oid, int sub
 	statement_at_object_access(access, class_oid, object_oid, sub_id, argument);
 	if (!is_preloaded())
 		return;
-	lifecycle_at_object_access(access, class_oid, object_oid);
+	tree_drop_at_object_access(access, class_oid, object_oid);
 	if (access == OAT_DROP && class_oid == DatabaseRelationId)
-		worker_terminate_all(object_oid);
+		load_worker_terminate_all(object_oid);
 }
 
 /* These two tell when event triggers run. */
@@ -307,7 +308,7 @@ on_fmgr(FmgrHookEventType event, FmgrInfo *function, Datum *private)
 static void
 release_shared_state(void)
 {
-	server_leave_trees();
+	epoch_slot_leave_trees();
 	key_lock_release();
 }
 
@@ -319,10 +320,10 @@ on_transaction(XactEvent event, void *argument)
 
 	convert_at_transaction(event);
 	disguise_at_transaction(event);
-	pending_at_transaction(event);
+	insert_buffer_at_transaction(event);
 	serializable_at_transaction(event);
 	if (is_preloaded())
-		lifecycle_at_transaction(event);
+		tree_drop_at_transaction(event);
 }
 
 static void
@@ -335,7 +336,7 @@ on_subtransaction(SubXactEvent event, SubTransactionId own, SubTransactionId par
 	release_shared_state();
 	disguise_at_abort(own);
 	if (is_preloaded())
-		lifecycle_at_abort(own);
+		tree_drop_at_abort(own);
 }
 
 static void

@@ -30,8 +30,8 @@
 
 #include "admin/access.h"
 #include "admin/sample.h"
-#include "ddl/obstacle.h"
-#include "server/memory.h"
+#include "ddl/convert_check.h"
+#include "shmem/limits.h"
 
 /* Scans that read this many entries, on average, are better served by olc_btree. */
 #define LONG_SCAN 50
@@ -39,7 +39,8 @@
 /* art is the faster at lookups, which is worth this much more memory. */
 #define ART_ALLOWANCE 1.5
 
-/* So many scans of a table, and none of one of its indexes, show that index to be idle.
+/*
+ * So many scans of a table, and none of one of its indexes, show that index to be idle.
  */
 #define TELLING_SCANS 1000
 
@@ -96,21 +97,21 @@ add_use(Advice *advice, Relation index)
 static const char *
 add_member(Advice *advice, Relation index, Sampler *sampler)
 {
-	const char *obstacle = NULL;
+	const char *reason = NULL;
 	Estimate estimate;
 	Oid method = InvalidOid;
 
 	if (!RelationIsPermanent(index) && RecoveryInProgress())
 		return "It is unlogged, so only the primary can tell.";
-	for (int i = 0; i < SAMPLE_METHODS && obstacle == NULL; i++)
+	for (int i = 0; i < SAMPLE_METHODS && reason == NULL; i++)
 	{
 		method = get_index_am_oid(sample_methods[i], false);
-		obstacle = obstacle_to_method(index, method);
+		reason = convert_check_method(index, method);
 	}
-	if (obstacle != NULL || (obstacle = obstacle_unless_named(index, method)) != NULL ||
-		(obstacle = obstacle_long_key(index, method, false)) != NULL ||
+	if (reason != NULL || (reason = convert_check_unless_named(index, method)) != NULL ||
+		(reason = convert_check_long_key(index, method, false)) != NULL ||
 		index->rd_rel->relkind != RELKIND_INDEX)
-		return obstacle;
+		return reason;
 
 	add_use(advice, index);
 	estimate = sampler_estimate(sampler, index);
@@ -125,7 +126,7 @@ static const char *
 visit_member(Advice *advice, Oid oid, Sampler *sampler)
 {
 	Oid table = IndexGetRelation(oid, true);
-	const char *obstacle = NULL;
+	const char *reason = NULL;
 	Relation index;
 
 	if (!OidIsValid(table))
@@ -141,11 +142,11 @@ visit_member(Advice *advice, Oid oid, Sampler *sampler)
 		advice->excludes |= index->rd_index->indisexclusion;
 		advice->enforces |= index->rd_index->indisunique || advice->excludes;
 		if (index->rd_rel->relam == BTREE_AM_OID)
-			obstacle = add_member(advice, index, sampler);
+			reason = add_member(advice, index, sampler);
 		relation_close(index, AccessShareLock);
 	}
 	UnlockRelationOid(table, AccessShareLock);
-	return obstacle;
+	return reason;
 }
 
 /*
@@ -158,14 +159,14 @@ try_member(Advice *advice, Oid oid, Sampler *sampler)
 {
 	MemoryContext caller = CurrentMemoryContext;
 	ResourceOwner owner = CurrentResourceOwner;
-	const char *volatile obstacle = NULL;
+	const char *volatile reason = NULL;
 	ErrorData *volatile error = NULL;
 
 	BeginInternalSubTransaction(NULL);
 	MemoryContextSwitchTo(caller);
 	PG_TRY();
 	{
-		obstacle = visit_member(advice, oid, sampler);
+		reason = visit_member(advice, oid, sampler);
 		ReleaseCurrentSubTransaction();
 	}
 	PG_CATCH();
@@ -180,7 +181,7 @@ try_member(Advice *advice, Oid oid, Sampler *sampler)
 	CurrentResourceOwner = owner;
 
 	if (error == NULL)
-		return obstacle;
+		return reason;
 	if (error->sqlerrcode != ERRCODE_UNDEFINED_SCHEMA &&
 		ERRCODE_TO_CATEGORY(error->sqlerrcode) !=
 			ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION)
@@ -317,11 +318,10 @@ most_used_first(const ListCell *a, const ListCell *b)
 static void
 fit_in_memory(Advice *advice, double *used)
 {
-	double limit = (double) server_memory_limit();
+	double limit = (double) limits_memory();
 	double needed = *used + advice->estimate.bytes[advice->method];
 
-	if (server_spill_limit() >= 0 &&
-		needed > SAFE_SHARE * (limit + (double) server_spill_limit()))
+	if (limits_spill() >= 0 && needed > SAFE_SHARE * (limit + (double) limits_spill()))
 	{
 		advice->stays = true;
 		advice->reason = psprintf(
@@ -356,10 +356,9 @@ art_index_advice(PG_FUNCTION_ARGS)
 	MemoryContext scratch = AllocSetContextCreate(
 		CurrentMemoryContext, "art_index advice", ALLOCSET_DEFAULT_SIZES);
 	Sampler *sampler = sampler_create();
-	double used = server_arena != NULL
-					  ? (double) (arena_backed(server_arena, TIER_MEMORY) +
-								  arena_spilled(server_arena))
-					  : 0;
+	double used = shmem_arena != NULL ? (double) (arena_backed(shmem_arena, TIER_MEMORY) +
+												  arena_spilled(shmem_arena))
+									  : 0;
 	List *all = NIL;
 	ListCell *cell;
 

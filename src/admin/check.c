@@ -20,10 +20,10 @@
 #include "storage/procarray.h"
 
 #include "admin/access.h"
-#include "am/pending.h"
-#include "ddl/default_class.h"
-#include "ddl/owner.h"
-#include "server/wait.h"
+#include "am/insert_buffer.h"
+#include "ddl/default_opclass.h"
+#include "ddl/run_as_owner.h"
+#include "shmem/wait.h"
 #include "store/sort.h"
 
 PG_FUNCTION_INFO_V1(art_index_check);
@@ -105,11 +105,11 @@ collect_tree(Check *check)
 	if (!state_await_tree(check->state, check->index))
 		return;
 	check->tree = check->state->tree;
-	check->stamp = resident_stamp(&check->tree);
+	check->stamp = tree_handle_stamp(&check->tree);
 
-	if (resident_inspect(&check->tree, &inspection) && inspection.fault != NULL)
+	if (tree_handle_inspect(&check->tree, &inspection) && inspection.fault != NULL)
 		report_fault(check, inspection.fault, NULL);
-	if (!resident_visit(&check->tree, collect_tree_entry, check))
+	if (!tree_handle_visit(&check->tree, collect_tree_entry, check))
 		check->tree = (TreeHandle){0};
 }
 
@@ -179,9 +179,9 @@ is_being_inserted(Check *check, ItemPointerData tid)
 static bool
 confirm_tree_only(Check *check, TreeKey entry, ItemPointerData tid)
 {
-	Stamp stamp = resident_stamp(&check->tree);
+	Stamp stamp = tree_handle_stamp(&check->tree);
 
-	if (!resident_contains(&check->tree, entry) || is_being_inserted(check, tid) ||
+	if (!tree_handle_contains(&check->tree, entry) || is_being_inserted(check, tid) ||
 		store_contains(check->index, &check->state->meta, entry))
 		return false;
 
@@ -191,7 +191,7 @@ confirm_tree_only(Check *check, TreeKey entry, ItemPointerData tid)
 		XLogRecPtr in_hand = GetCurrentReplayRecPtr(NULL);
 
 		while (stamp_holds(stamp) && GetXLogReplayRecPtr(NULL) < in_hand)
-			server_nap(1);
+			wait_nap(1);
 	}
 	return stamp_holds(stamp);
 }
@@ -231,7 +231,8 @@ judge_entry(Check *check)
 	}
 }
 
-/* An entry begins with its key and TID, so copies that are compressed otherwise meet too.
+/*
+ * An entry begins with its key and TID, so copies that are compressed otherwise meet too.
  */
 static void
 judge_entries(Check *check)
@@ -261,8 +262,8 @@ run_check(Check *check)
 {
 	StoreMeta meta;
 
-	pending_flush();
-	default_class_check(check->index);
+	insert_buffer_flush();
+	default_opclass_check(check->index);
 	store_read_meta(check->index, &meta);
 	check->state = state_for_keys(check->index);
 	check->info = BuildIndexInfo(check->index);
@@ -288,15 +289,15 @@ Datum
 art_index_check(PG_FUNCTION_ARGS)
 {
 	Check *check = palloc0(sizeof(Check));
-	OwnerVisit visit;
+	SavedUser saved;
 
 	check->index = admin_open_for_user(PG_GETARG_OID(0));
 	check->heap = table_open(check->index->rd_index->indrelid, AccessShareLock);
 
 	/* The index's expressions are its owner's code, and run with only their rights. */
-	visit = owner_enter(check->heap);
+	saved = run_as_owner_begin(check->heap);
 	run_check(check);
-	owner_leave(visit);
+	run_as_owner_end(saved);
 
 	relation_close(check->index, AccessShareLock);
 	table_close(check->heap, AccessShareLock);

@@ -19,8 +19,8 @@
 #include "admin/access.h"
 #include "am/method.h"
 #include "am/state.h"
-#include "server/memory.h"
-#include "server/slot.h"
+#include "shmem/epoch_slot.h"
+#include "shmem/limits.h"
 
 PG_FUNCTION_INFO_V1(art_index_memory);
 PG_FUNCTION_INFO_V1(art_index_databases);
@@ -42,22 +42,22 @@ make_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull)
 Datum
 art_index_memory(PG_FUNCTION_ARGS)
 {
-	Datum values[] = {Int64GetDatum(0), Int64GetDatum((int64) server_memory_limit()),
-					  Int64GetDatum(0), Int64GetDatum(server_spill_limit())};
-	bool isnull[lengthof(values)] = {false, false, false, server_spill_limit() < 0};
+	Datum values[] = {Int64GetDatum(0), Int64GetDatum((int64) limits_memory()),
+					  Int64GetDatum(0), Int64GetDatum(limits_spill())};
+	bool isnull[lengthof(values)] = {false, false, false, limits_spill() < 0};
 
-	if (server_arena != NULL)
+	if (shmem_arena != NULL)
 	{
 		registry_free_dropped(false);
-		epoch_reclaim_all(server_epochs);
-		values[0] = Int64GetDatum((int64) arena_used(server_arena));
-		values[2] = Int64GetDatum((int64) arena_spilled(server_arena));
+		epoch_reclaim_all(shmem_epochs);
+		values[0] = Int64GetDatum((int64) arena_used(shmem_arena));
+		values[2] = Int64GetDatum((int64) arena_spilled(shmem_arena));
 	}
 	return make_row(fcinfo, values, isnull);
 }
 
 static Oid
-database_of(const Sighting *tree)
+database_of(const TreeSummary *tree)
 {
 	return compat_locator_database(tree->file.locator);
 }
@@ -69,17 +69,17 @@ compare_databases(const void *a, const void *b)
 }
 
 static bool
-has_pool(const Resident *resident, const void *argument)
+has_pool(const TreeRecord *record, const void *argument)
 {
-	return resident->pool != NULL;
+	return record->pool != NULL;
 }
 
 /* Add a row for the database of the first tree, and return the first tree of the next. */
-static const Sighting *
-put_database(ReturnSetInfo *result, const Sighting *first, const Sighting *end)
+static const TreeSummary *
+put_database(ReturnSetInfo *result, const TreeSummary *first, const TreeSummary *end)
 {
 	const char *name = get_database_name(database_of(first));
-	const Sighting *tree;
+	const TreeSummary *tree;
 	Size bytes[TIERS] = {0};
 	Datum values[5] = {ObjectIdGetDatum(database_of(first))};
 	bool isnull[lengthof(values)] = {false, name == NULL};
@@ -102,13 +102,13 @@ Datum
 art_index_databases(PG_FUNCTION_ARGS)
 {
 	InitMaterializedSRF(fcinfo, 0);
-	if (server_arena != NULL && admin_is_monitor())
+	if (shmem_arena != NULL && admin_is_monitor())
 	{
 		int count;
-		Sighting *trees = registry_survey(has_pool, NULL, &count);
-		const Sighting *next = trees;
+		TreeSummary *trees = registry_survey(has_pool, NULL, &count);
+		const TreeSummary *next = trees;
 
-		qsort(trees, count, sizeof(Sighting), compare_databases);
+		qsort(trees, count, sizeof(TreeSummary), compare_databases);
 		while (next < trees + count)
 			next =
 				put_database((ReturnSetInfo *) fcinfo->resultinfo, next, trees + count);
@@ -122,14 +122,15 @@ art_index_load(PG_FUNCTION_ARGS)
 	Relation index = admin_open_for_user(PG_GETARG_OID(0));
 	IndexState *state;
 
-	server_require_preload();
+	shmem_require_preload();
 	state = state_of(index);
 
 	/* Whoever asks outright gets a fresh attempt. */
-	if (state_find_tree(state, index) != RESIDENT_READY && resident_has_failed(index))
+	if (state_find_tree(state, index) != TREE_STATE_READY &&
+		tree_handle_has_failed(index))
 		registry_drop_file(&state->file);
 	if (!state_await_tree(state, index))
-		server_report_shortage(index, resident_shortage(index));
+		limits_report_shortage(index, tree_handle_shortage(index));
 
 	relation_close(index, AccessShareLock);
 	PG_RETURN_VOID();
@@ -137,9 +138,9 @@ art_index_load(PG_FUNCTION_ARGS)
 
 typedef struct Status
 {
-	ResidentState state;
+	TreeState state;
 	TreeHandle tree; /* if it is ready */
-	Sighting seen;
+	TreeSummary seen;
 	double load_ms;
 } Status;
 
@@ -173,39 +174,39 @@ find_file(Oid index_oid, TreeFile *file)
 static bool
 get_status(Oid index_oid, Status *status)
 {
-	Resident *resident;
+	TreeRecord *record;
 	TreeFile file;
 
 	if (!find_file(index_oid, &file))
 		return false;
-	*status = (Status){.state = RESIDENT_ABSENT};
-	if (server_arena == NULL)
+	*status = (Status){.state = TREE_STATE_ABSENT};
+	if (shmem_arena == NULL)
 		return true;
 
 	LWLockAcquire(registry_lock, LW_SHARED);
-	resident = registry_find(&file);
-	if (resident != NULL)
+	record = registry_find(&file);
+	if (record != NULL)
 	{
-		status->state = resident->state;
-		status->seen = registry_sight(resident);
-		status->load_ms = resident->load_ms;
-		if (resident->state == RESIDENT_READY)
-			status->tree = resident_handle(resident);
+		status->state = record->state;
+		status->seen = registry_summarize(record);
+		status->load_ms = record->load_ms;
+		if (record->state == TREE_STATE_READY)
+			status->tree = tree_handle_of(record);
 	}
 	LWLockRelease(registry_lock);
 	return true;
 }
 
 static const char *
-state_name(ResidentState state)
+state_name(TreeState state)
 {
-	static const char *const names[] = {[RESIDENT_ABSENT] = "unloaded",
-										[RESIDENT_BUILDING] = "loading",
-										[RESIDENT_CATCHING_UP] = "loading",
-										[RESIDENT_READY] = "ready",
-										[RESIDENT_TOO_LARGE] = "too_large"};
+	static const char *const names[] = {[TREE_STATE_ABSENT] = "unloaded",
+										[TREE_STATE_BUILDING] = "loading",
+										[TREE_STATE_CATCHING_UP] = "loading",
+										[TREE_STATE_READY] = "ready",
+										[TREE_STATE_TOO_LARGE] = "too_large"};
 
-	return server_arena != NULL ? names[state] : "not_preloaded";
+	return shmem_arena != NULL ? names[state] : "not_preloaded";
 }
 
 /* False if that would mean waiting for DDL, or the index has gone. */
@@ -237,7 +238,7 @@ art_index_status(PG_FUNCTION_ARGS)
 	values[0] = CStringGetTextDatum(state_name(status.state));
 	values[1] = Int64GetDatum((int64) status.seen.footprint[TIER_MEMORY]);
 	values[2] = Float8GetDatum(status.load_ms);
-	isnull[2] = status.state != RESIDENT_READY;
+	isnull[2] = status.state != TREE_STATE_READY;
 	isnull[3] = !measure_file(PG_GETARG_OID(0), &values[3]);
 	values[4] = Int64GetDatum((int64) status.seen.footprint[TIER_SPILL]);
 	return make_row(fcinfo, values, isnull);
@@ -266,11 +267,11 @@ art_index_shape(PG_FUNCTION_ARGS)
 	Datum values[4];
 	bool isnull[lengthof(values)] = {false};
 
-	if (!get_status(PG_GETARG_OID(0), &status) || !resident_enter(&status.tree))
+	if (!get_status(PG_GETARG_OID(0), &status) || !tree_handle_enter(&status.tree))
 		PG_RETURN_NULL();
 	ops = status.tree.tree->ops;
-	resident_leave();
-	if (!resident_inspect(&status.tree, &inspection))
+	tree_handle_leave();
+	if (!tree_handle_inspect(&status.tree, &inspection))
 		PG_RETURN_NULL();
 
 	values[0] = CStringGetTextDatum(ops->name);

@@ -20,16 +20,16 @@
 
 #include "admin/sample.h"
 #include "compat.h"
-#include "ddl/owner.h"
+#include "ddl/run_as_owner.h"
 #include "key/key.h"
 #include "key/points.h"
 #include "memory/arena.h"
 #include "store/page.h"
 
 /* An index of no more pages than this is read whole. */
-#define PROBES 1024
+#define SAMPLES 1024
 #define RUNS 32
-#define RUN_PAGES (PROBES / RUNS)
+#define RUN_PAGES (SAMPLES / RUNS)
 
 /* The runs are loaded in parts of at most this size, which bounds our memory. */
 #define PART_ENTRIES 65536
@@ -123,7 +123,7 @@ gather_item(Sampler *sample, IndexTuple item)
 
 	index_deform_tuple(item, RelationGetDescr(sample->index), values, isnull);
 
-	/* It may be a dead row's.  A live one is for obstacle_long_key() to find. */
+	/* It may be a dead row's.  A live one is for convert_check_long_key() to find. */
 	if (IndexTupleHasVarwidths(item) && !key_entry_fits(sample->schema, values, isnull))
 		return;
 	key_form_entry(sample->schema, sample->index, values, isnull, tids, entry);
@@ -207,17 +207,17 @@ take_sample(Sampler *sample)
 {
 	/* All but the metapage, which is block 0. */
 	uint64 npages = Max(RelationGetNumberOfBlocks(sample->index), 1) - 1;
-	int nprobes = (int) Min(npages, PROBES);
-	BlockNumber leaves[PROBES];
+	int nsamples = (int) Min(npages, SAMPLES);
+	BlockNumber leaves[SAMPLES];
 	BlockNumber leftmost = P_NONE;
 	int nleaves = 0;
 	double rows = 0;
 
 	/* One from each stretch of the file, at no fixed stride that data could share. */
-	for (int i = 0; i < nprobes; i++)
+	for (int i = 0; i < nsamples; i++)
 	{
-		uint64 first = npages * i / nprobes;
-		uint64 width = npages * (i + 1) / nprobes - first;
+		uint64 first = npages * i / nsamples;
+		uint64 width = npages * (i + 1) / nsamples - first;
 		BlockNumber block = (BlockNumber) (1 + first + murmurhash32(i) % width);
 		BTPageOpaque opaque = read_leaf(sample, block);
 
@@ -229,7 +229,7 @@ take_sample(Sampler *sample)
 		rows += visit_leaf(sample, opaque, false);
 	}
 
-	if (npages <= PROBES || nleaves == 0)
+	if (npages <= SAMPLES || nleaves == 0)
 		gather_run(sample, leftmost, (BlockNumber) npages);
 	else
 	{
@@ -239,7 +239,7 @@ take_sample(Sampler *sample)
 			gather_run(sample, leaves[(2 * i + 1) * nleaves / (2 * nruns)], RUN_PAGES);
 	}
 	load_part(sample);
-	sample->total = nprobes == 0 ? 0 : rows * (double) npages / nprobes;
+	sample->total = nsamples == 0 ? 0 : rows * (double) npages / nsamples;
 }
 
 static void
@@ -265,8 +265,8 @@ sampler_create(void)
 Estimate
 sampler_estimate(Sampler *sample, Relation index)
 {
-	/* A class's key function is a user's code. */
-	OwnerVisit visit = owner_enter(index);
+	/* An opclass's key function is a user's code. */
+	SavedUser saved = run_as_owner_begin(index);
 	Estimate estimate;
 
 	sample->index = index;
@@ -277,7 +277,7 @@ sampler_estimate(Sampler *sample, Relation index)
 	memset(sample->live, 0, sizeof(sample->live));
 	memset(sample->slack, 0, sizeof(sample->slack));
 	take_sample(sample);
-	owner_leave(visit);
+	run_as_owner_end(saved);
 
 	estimate.entries = sample->total;
 	for (int method = 0; method < SAMPLE_METHODS; method++)

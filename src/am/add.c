@@ -7,10 +7,10 @@
 #include "storage/ipc.h"
 
 #include "am/add.h"
-#include "am/sweep.h"
-#include "server/follow.h"
-#include "server/key_lock.h"
-#include "server/memory.h"
+#include "am/bottomup.h"
+#include "lock/key_lock.h"
+#include "registry/tree_apply.h"
+#include "shmem/limits.h"
 
 /* An entry that may be in a tree, and is not yet in the file. */
 typedef struct Unfiled
@@ -27,8 +27,8 @@ add_run_to_file(const AddTarget *target, EntryRun *run)
 
 	if (likely(store_append(target->index, &state->meta, &state->target, run, false)))
 		return;
-	sweep_for_room(target->heap, target->index, state, entry_whole_size(run->next),
-				   target->unchanged);
+	bottomup_make_room(target->heap, target->index, state, entry_whole_size(run->next),
+					   target->unchanged);
 	(void) store_append(target->index, &state->meta, &state->target, run, true);
 }
 
@@ -36,7 +36,7 @@ void
 add_check_result(const AddTarget *target, ChangeResult result)
 {
 	if (result == CHANGE_NO_MEMORY)
-		server_report_full(target->index);
+		limits_report_full(target->index);
 	if (result == CHANGE_BAD_ENTRY)
 		store_report_damage(target->index, target->state->target.block,
 							"One of its entries conflicts with a malformed one.");
@@ -49,13 +49,13 @@ try_tree(IndexState *state, Relation index, const char *frame)
 	TreeKey entry = {(const uint8 *) frame + FRAME_HEADER, size - FRAME_HEADER};
 	ChangeResult result = CHANGE_TREE_GONE;
 
-	if (state_find_tree(state, index) == RESIDENT_READY)
+	if (state_find_tree(state, index) == TREE_STATE_READY)
 	{
-		resident_touch(&state->tree);
-		result = resident_insert(&state->tree, entry);
+		tree_handle_touch(&state->tree);
+		result = tree_handle_insert(&state->tree, entry);
 	}
 	return result == CHANGE_TREE_GONE
-			   ? follow_appends(&state->file, (EntryRun){frame, frame + size})
+			   ? tree_apply_appends(&state->file, (EntryRun){frame, frame + size})
 			   : result;
 }
 
@@ -64,10 +64,10 @@ add_to_tree(const AddTarget *target, const char *frame)
 {
 	ChangeResult result;
 
-	if (server_arena == NULL)
+	if (shmem_arena == NULL)
 		return;
 	while ((result = try_tree(target->state, target->index, frame)) == CHANGE_STALLED)
-		resident_await_ring();
+		ring_await();
 	if (unlikely(result != CHANGE_DONE))
 		add_check_result(target, result);
 }
@@ -78,10 +78,10 @@ add_run_to_tree(const AddTarget *target, EntryRun run)
 	IndexState *state = target->state;
 	ChangeResult result;
 
-	if (state_find_tree(state, target->index) == RESIDENT_READY)
-		resident_touch(&state->tree);
-	while ((result = follow_appends(&state->file, run)) == CHANGE_STALLED)
-		resident_await_ring();
+	if (state_find_tree(state, target->index) == TREE_STATE_READY)
+		tree_handle_touch(&state->tree);
+	while ((result = tree_apply_appends(&state->file, run)) == CHANGE_STALLED)
+		ring_await();
 	add_check_result(target, result);
 }
 
@@ -103,8 +103,8 @@ withdraw(int code, Datum argument)
 	const Unfiled *unfiled = (const Unfiled *) DatumGetPointer(argument);
 	RingWait wait = {0};
 
-	server_leave_trees();
-	follow_abort(&unfiled->tree, &unfiled->file, unfiled->run, &wait);
+	epoch_slot_leave_trees();
+	tree_apply_abort(&unfiled->tree, &unfiled->file, unfiled->run, &wait);
 }
 
 /* Not inlined, so that its variables stay out of the frame that an error returns to. */
@@ -114,9 +114,9 @@ add_to_tree_then_file(const AddTarget *target, const Unfiled *unfiled, TreeKey e
 {
 	EntryRun run = unfiled->run;
 
-	if (!resident_insert_new_key(&unfiled->tree, entry, key_length))
+	if (!tree_handle_insert_new_key(&unfiled->tree, entry, key_length))
 		return false;
-	resident_touch(&unfiled->tree);
+	tree_handle_touch(&unfiled->tree);
 	STOP_POINT("insert_after_check");
 	add_run_to_file(target, &run);
 	return true;
@@ -137,10 +137,11 @@ add_new_key(const AddTarget *target, TreeKey entry, uint32 key_length)
 	PG_END_ENSURE_ERROR_CLEANUP(withdraw, PointerGetDatum(&unfiled));
 
 	/*
-	 * A tree that has replaced ours may have been read from the file too early.  No rival
-	 * can be in it, as we have the key's lock.  A later one will find the entry there.
+	 * A tree that has replaced ours may have been read from the file too early.  No other
+	 * insert can be in it, as we have the key's lock.  A later one will find the entry
+	 * there.
 	 */
-	if (added && unlikely(!resident_is_current(&unfiled.tree)))
+	if (added && unlikely(!tree_handle_is_current(&unfiled.tree)))
 		add_to_tree(target, frame);
 	return added;
 }

@@ -17,9 +17,9 @@
 #include "am/collect.h"
 #include "am/options.h"
 #include "am/state.h"
-#include "server/claim.h"
-#include "server/lifecycle.h"
-#include "server/memory.h"
+#include "registry/tree_create.h"
+#include "registry/tree_drop.h"
+#include "shmem/limits.h"
 
 /* These follow PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE. */
 #define PHASE_SCAN 2
@@ -38,7 +38,7 @@ typedef struct Build
 	Collection *collection;
 	int64 entries;
 
-	Claim claim;
+	TreeCreation creation;
 	TreeBuilder *builder; /* NULL if no tree is being made */
 
 	KeyEntry latest; /* the key of the latest exclusive entry */
@@ -127,22 +127,22 @@ static void
 run_out_of_memory(Build *build)
 {
 	if ((build->entries > 0 || !is_rebuild(build)) &&
-		!resident_displace_temporary(&build->claim.handle))
-		server_report_full(build->index);
-	claim_abandon(&build->claim, false);
+		!tree_handle_displace_temporary(&build->creation.handle))
+		limits_report_full(build->index);
+	tree_create_abandon(&build->creation, false);
 	build->builder = NULL;
 }
 
-/* Claim the file and start its tree.  Leaves no builder where there is to be no tree. */
+/* Begin the file's tree.  Leaves no builder where there is to be no tree. */
 static void
 begin_tree(Build *build)
 {
-	if (server_arena == NULL ||
-		!claim_begin(&build->claim, build->index, build->meta.build_id))
+	if (shmem_arena == NULL ||
+		!tree_create_begin(&build->creation, build->index, build->meta.build_id))
 		return;
-	if (claim_create_tree(&build->claim, build->meta.tree_kind))
+	if (tree_create_empty(&build->creation, build->meta.tree_kind))
 		build->builder =
-			build->claim.handle.tree->ops->build_begin(build->claim.handle.tree);
+			build->creation.handle.tree->ops->build_begin(build->creation.handle.tree);
 	if (build->builder == NULL)
 		run_out_of_memory(build);
 }
@@ -160,12 +160,12 @@ check_tree_status(Build *build, TreeStatus status)
 /*
  * Write the sorted entries to the file and the tree in one pass.  The index is locked
  * against writers, or not yet ready for them.  On an error the caller abandons the
- * claim.
+ * tree's creation.
  */
 static void
 write_index(Build *build)
 {
-	const TreeOps *ops = claim_tree_ops(build->meta.tree_kind);
+	const TreeOps *ops = tree_create_ops(build->meta.tree_kind);
 	StoreWriter writer;
 	const uint8 *record;
 	int64 done = 0;
@@ -199,8 +199,8 @@ write_index(Build *build)
 
 	/* Nobody can have written to the index yet, so there is nothing to catch up on. */
 	if (build->builder != NULL)
-		resident_touch(&build->claim.handle);
-	claim_finish(&build->claim);
+		tree_handle_touch(&build->creation.handle);
+	tree_create_finish(&build->creation);
 }
 
 static void
@@ -215,7 +215,7 @@ check_prerequisites(Build *build)
 
 	/* TRUNCATE, VACUUM FULL and pg_upgrade must work on any server. */
 	if (!IsBinaryUpgrade && !is_rebuild(build))
-		server_require_preload();
+		shmem_require_preload();
 }
 
 IndexBuildResult *
@@ -230,10 +230,11 @@ am_build(Relation heap, Relation index, IndexInfo *info)
 	check_prerequisites(build);
 	build->schema = state_begin_build(index);
 	build->meta = describe_index(index, build->schema);
-	if (server_arena != NULL)
-		lifecycle_note_build(heap, index);
+	if (shmem_arena != NULL)
+		tree_drop_note_build(heap, index);
 
-	/* REINDEX CONCURRENTLY has reported the method of the index that this one replaces.
+	/*
+	 * REINDEX CONCURRENTLY has reported the method of the index that this one replaces.
 	 */
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_ACCESS_METHOD_OID,
 								 index->rd_rel->relam);
@@ -248,12 +249,12 @@ am_build(Relation heap, Relation index, IndexInfo *info)
 
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, build->entries);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_WRITE);
-	PG_ENSURE_ERROR_CLEANUP(claim_cleanup, PointerGetDatum(&build->claim));
+	PG_ENSURE_ERROR_CLEANUP(tree_create_cleanup, PointerGetDatum(&build->creation));
 	write_index(build);
-	PG_END_ENSURE_ERROR_CLEANUP(claim_cleanup, PointerGetDatum(&build->claim));
+	PG_END_ENSURE_ERROR_CLEANUP(tree_create_cleanup, PointerGetDatum(&build->creation));
 
-	if (server_arena != NULL)
-		server_watch_memory();
+	if (shmem_arena != NULL)
+		limits_watch_memory();
 	pfree(build);
 	return result;
 }

@@ -22,7 +22,7 @@
 #include "am/collect.h"
 #include "am/options.h"
 #include "compat.h"
-#include "key/class.h"
+#include "key/opclass.h"
 
 #define KEY_PLAN UINT64CONST(0xA27D000000000001)
 #define KEY_TABLE_SCAN UINT64CONST(0xA27D000000000002)
@@ -156,7 +156,7 @@ art_index_build_main(dsm_segment *segment, shm_toc *contents)
 	debug_query_string = shm_toc_lookup(contents, KEY_QUERY_TEXT, false);
 	pgstat_report_activity(STATE_RUNNING, debug_query_string);
 
-	if (key_column_class(index, 0) != plan->first_class)
+	if (key_column_opclass(index, 0) != plan->first_class)
 		elog(ERROR, "a worker sees other operator classes in index %u than its leader",
 			 plan->index);
 	info->ii_Concurrent = plan->concurrent;
@@ -181,7 +181,7 @@ art_index_build_main(dsm_segment *segment, shm_toc *contents)
 
 /*
  * A worker opens the index by what the catalogs say.  In the middle of some statements
- * they have btree's method or classes, and it would make other entries than we do.
+ * they have btree's method or opclasses, and it would make other entries than we do.
  */
 static bool
 is_disguised(Relation index)
@@ -191,7 +191,7 @@ is_disguised(Relation index)
 				   am_method_of(index);
 
 	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
-		differs |= get_index_column_opclass(oid, i + 1) != key_column_class(index, i);
+		differs |= get_index_column_opclass(oid, i + 1) != key_column_opclass(index, i);
 	return differs;
 }
 
@@ -230,7 +230,7 @@ start_team(Relation heap, Relation index, const IndexInfo *info, int workers)
 	team->plan = shm_toc_allocate(context->toc, plan_size);
 	*team->plan = (TeamPlan){.heap = RelationGetRelid(heap),
 							 .index = RelationGetRelid(index),
-							 .first_class = key_column_class(index, 0),
+							 .first_class = key_column_opclass(index, 0),
 							 .budget = (Size) maintenance_work_mem * 1024 / (workers + 1),
 							 .concurrent = info->ii_Concurrent,
 							 .unique = info->ii_Unique,

@@ -8,11 +8,11 @@
 #include "access/xact.h"
 
 #include "am/insert.h"
-#include "am/pending.h"
+#include "am/insert_buffer.h"
 #include "am/serializable.h"
 #include "am/unique.h"
-#include "server/key_lock.h"
-#include "server/memory.h"
+#include "lock/key_lock.h"
+#include "shmem/limits.h"
 
 /* As in btree, the caller decides this, even for an index that is not unique. */
 static inline bool
@@ -23,24 +23,24 @@ needs_check(Relation index, const KeyEntry *entry, IndexUniqueCheck check)
 }
 
 static inline void
-add_or_hold(const AddTarget *target, Pending *pending, const KeyEntry *entry)
+add_or_hold(const AddTarget *target, InsertBuffer *pending, const KeyEntry *entry)
 {
 	TreeKey bytes = {entry->bytes, entry->length};
 
-	if (pending == NULL || !pending_add(pending, target, bytes))
+	if (pending == NULL || !insert_buffer_add(pending, target, bytes))
 		add_entry(target, bytes);
 }
 
 /* A new row's key is seldom in the tree at all, and its insert can find that out. */
 static inline bool
-add_if_new(const AddTarget *target, Pending *pending, const KeyEntry *entry)
+add_if_new(const AddTarget *target, InsertBuffer *pending, const KeyEntry *entry)
 {
 	TreeKey bytes = {entry->bytes, entry->length};
 
 	if (target->unchanged)
 		return false;
 	return pending != NULL
-			   ? pending_add_new_key(pending, target, bytes, entry->key_length)
+			   ? insert_buffer_add_new_key(pending, target, bytes, entry->key_length)
 			   : add_new_key(target, bytes, entry->key_length);
 }
 
@@ -51,17 +51,17 @@ insert_entry(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relat
 	AddTarget target = {heap, index, state_for_keys(index), unchanged};
 	bool alone = true;
 	bool adds = check != UNIQUE_CHECK_EXISTING;
-	Pending *pending;
+	InsertBuffer *pending;
 	KeyEntry entry;
 
 	key_form_entry(target.state->schema, index, values, isnull, tid, &entry);
-	pending = pending_make_room(&target, &entry, check, info);
+	pending = insert_buffer_make_room(&target, &entry, check, info);
 
 	if (needs_check(index, &entry, check))
 	{
 		/* Only a unique index has its held entries in the tree. */
 		if (unlikely(!index->rd_index->indisunique))
-			pending_flush();
+			insert_buffer_flush();
 		unique_lock_key(&target, &entry);
 		if (!adds || !add_if_new(&target, pending, &entry))
 		{
@@ -77,8 +77,8 @@ insert_entry(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relat
 
 	if (IsolationIsSerializable())
 		serializable_check_entry(index, &entry);
-	if (server_arena != NULL && pending == NULL)
-		server_watch_memory();
+	if (shmem_arena != NULL && pending == NULL)
+		limits_watch_memory();
 	return alone;
 }
 

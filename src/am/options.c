@@ -16,8 +16,8 @@ typedef struct Options
 	int fillfactor;
 	bool deduplicate_items;
 	double vacuum_cleanup_index_scale_factor; /* has no effect, as in btree */
-	int method;								  /* for dumps to say; see ddl/form.h */
-	int sync;								  /* a StoreTreeKind; art's alone */
+	int method; /* for dumps to say; see ddl/index_catalog.h */
+	int sync;	/* a StoreTreeKind; art's alone */
 } Options;
 
 #define FIELD(name, type) \

@@ -9,7 +9,7 @@
 
 #include "am/parallel.h"
 #include "compat.h"
-#include "server/wait.h"
+#include "shmem/wait.h"
 
 typedef struct SharedScan
 {
@@ -19,7 +19,7 @@ typedef struct SharedScan
 	 */
 	pg_atomic_flag turn;
 	bool started;
-	CursorPlace place;
+	ScanPosResume resume;
 } SharedScan;
 
 static SharedScan *
@@ -51,23 +51,23 @@ parallel_rescan(IndexScanDesc scan)
 }
 
 bool
-parallel_fill(IndexScanDesc scan, Cursor *cursor)
+parallel_fill(IndexScanDesc scan, ScanPos *pos)
 {
 	SharedScan *shared = shared_scan(scan);
 	int round = 0;
 	bool filled;
 
 	while (!pg_atomic_test_set_flag(&shared->turn))
-		server_wait_briefly(&round);
+		wait_briefly(&round);
 
 	/* Each evaluates the keys for itself, and they come to the same ranges. */
 	if (shared->started)
-		cursor_copy_place(&cursor->place, &shared->place);
-	if (!cursor->place.finished && cursor->place.range >= cursor->plan->nranges)
+		scanpos_copy_resume(&pos->resume, &shared->resume);
+	if (!pos->resume.finished && pos->resume.range >= pos->search->nranges)
 		elog(ERROR, "participants of a parallel index scan disagree on its keys");
 
-	filled = cursor_fill(cursor);
-	cursor_copy_place(&shared->place, &cursor->place);
+	filled = scanpos_fill(pos);
+	scanpos_copy_resume(&shared->resume, &pos->resume);
 	shared->started = true;
 	pg_atomic_clear_flag(&shared->turn);
 	return filled;

@@ -10,14 +10,14 @@
 
 #include "access/genam.h"
 
-#include "am/cursor.h"
+#include "am/scanpos.h"
 #include "compat.h"
 
 extern Size parallel_estimate(COMPAT_PARALLEL_SCAN_PARAMETERS);
 extern void parallel_init(void *area);
 extern void parallel_rescan(IndexScanDesc scan);
 
-/* cursor_fill(), from the place that the participants share. */
-extern bool parallel_fill(IndexScanDesc scan, Cursor *cursor);
+/* scanpos_fill(), from the place that the participants share. */
+extern bool parallel_fill(IndexScanDesc scan, ScanPos *pos);
 
 #endif

@@ -5,7 +5,7 @@
 #include "postgres.h"
 
 #include "am/removal.h"
-#include "server/follow.h"
+#include "registry/tree_apply.h"
 
 /* For assertions. */
 static bool
@@ -17,7 +17,7 @@ tree_has_any(const TreeHandle *tree, EntryRun entries)
 	entry_reader_init(&reader, entries);
 	while (entry_read(&reader, &entry))
 	{
-		if (resident_contains(tree, entry))
+		if (tree_handle_contains(tree, entry))
 			return true;
 	}
 	return false;
@@ -27,22 +27,22 @@ bool
 removal_from_page(Relation index, IndexState *state, Buffer buffer,
 				  IndexBulkDeleteCallback is_dead, void *argument, Removal *removal)
 {
-	PageSifting sifting;
+	PageDeletion deletion;
 	Stamp before;
 
-	page_sift(BufferGetPage(buffer), &state->meta, is_dead, argument, &sifting);
-	*removal = (Removal){sifting.living, sifting.dead};
-	if (sifting.dead == 0)
+	page_find_dead(BufferGetPage(buffer), &state->meta, is_dead, argument, &deletion);
+	*removal = (Removal){deletion.living, deletion.dead};
+	if (deletion.dead == 0)
 		return true;
 
-	before = resident_stamp(&state->tree);
-	if (follow_removal(&state->file, sifting.doomed) == CHANGE_STALLED)
+	before = tree_handle_stamp(&state->tree);
+	if (tree_apply_removal(&state->file, deletion.doomed) == CHANGE_STALLED)
 		return false;
 
 	/* Scans must learn that a TID may be reused before the file lets it be. */
-	ART_ASSERT(!resident_is_current(&state->tree) ||
-			   (!stamp_holds(before) && !tree_has_any(&state->tree, sifting.doomed)));
+	ART_ASSERT(!tree_handle_is_current(&state->tree) ||
+			   (!stamp_holds(before) && !tree_has_any(&state->tree, deletion.doomed)));
 	STOP_POINT("vacuum_before_store");
-	store_remove(index, buffer, &sifting);
+	store_remove(index, buffer, &deletion);
 	return true;
 }

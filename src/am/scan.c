@@ -11,11 +11,11 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 
-#include "am/guard.h"
+#include "am/insert_buffer.h"
 #include "am/parallel.h"
-#include "am/pending.h"
 #include "am/scan.h"
 #include "am/serializable.h"
+#include "am/tid_check.h"
 
 /* The entry is copied, since its batch may be gone by the time of the restore. */
 typedef struct Mark
@@ -34,11 +34,11 @@ typedef struct TreeScan
 	bool positioned; /* on the batch's entry before "next"; else on none */
 	uint32 next;
 	uint64 batch_number;
-	const KeyPlan *plan;
+	const KeySearch *search;
 	bool keys_are_read; /* and will not be again before a rescan */
 	KeyDecoder *decoder;
-	Guard guard;
-	Cursor cursor;
+	TidCheck tid_check;
+	ScanPos pos;
 	Mark mark;
 } TreeScan;
 
@@ -56,8 +56,8 @@ am_begin_scan(Relation index, int nkeys, int norderbys)
 	IndexState *state;
 
 	/* A trigger written in C can scan with a new snapshot, and no new statement. */
-	if (unlikely(pending_is_active))
-		pending_flush();
+	if (unlikely(insert_buffer_is_active))
+		insert_buffer_flush();
 	state = state_for_keys(index);
 
 	self->positioned = false;
@@ -65,8 +65,8 @@ am_begin_scan(Relation index, int nkeys, int norderbys)
 	self->keys_are_read = false;
 	self->decoder = NULL;
 	self->mark.positioned = false;
-	guard_init(&self->guard);
-	cursor_init(&self->cursor, index, state, key_filter_create(state->schema, index));
+	tid_check_init(&self->tid_check);
+	scanpos_init(&self->pos, index, state, key_filter_create(state->schema, index));
 
 	scan->opaque = self;
 	scan->xs_itupdesc = RelationGetDescr(index);
@@ -88,7 +88,7 @@ has_array_key(IndexScanDesc scan)
 static inline void
 read_keys(IndexScanDesc scan, TreeScan *self)
 {
-	self->plan = key_filter_set(self->cursor.filter, scan->keyData, scan->numberOfKeys);
+	self->search = key_filter_set(self->pos.filter, scan->keyData, scan->numberOfKeys);
 }
 
 void
@@ -114,19 +114,19 @@ am_rescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys, int nor
 static void
 start_locking(IndexScanDesc scan, TreeScan *self)
 {
-	const KeyPlan *plan = self->plan;
-	uint32 at_once = plan->prefixes != NULL && plan->whole_keys ? plan->nranges : 0;
-	bool needs_more = serializable_lock_ranges(scan->indexRelation, plan->ranges, at_once,
-											   scan->xs_snapshot);
+	const KeySearch *search = self->search;
+	uint32 at_once = search->prefixes != NULL && search->whole_keys ? search->nranges : 0;
+	bool needs_more = serializable_lock_ranges(scan->indexRelation, search->ranges,
+											   at_once, scan->xs_snapshot);
 
-	self->cursor.locking = needs_more && at_once == 0 ? scan->xs_snapshot : NULL;
+	self->pos.locking = needs_more && at_once == 0 ? scan->xs_snapshot : NULL;
 }
 
 static inline void
 start_scan(IndexScanDesc scan, TreeScan *self)
 {
-	if (unlikely(pending_is_active))
-		pending_flush_for(scan->xs_snapshot);
+	if (unlikely(insert_buffer_is_active))
+		insert_buffer_flush_for(scan->xs_snapshot);
 	if (!self->keys_are_read)
 	{
 		read_keys(scan, self);
@@ -142,7 +142,7 @@ note_new_batch(TreeScan *self, uint32 next)
 {
 	self->next = next;
 	self->batch_number++;
-	guard_new_batch(&self->guard);
+	tid_check_new_batch(&self->tid_check);
 }
 
 static inline bool
@@ -151,10 +151,10 @@ next_batch(IndexScanDesc scan, TreeScan *self)
 	bool filled;
 
 	note_new_batch(self, 0);
-	filled = scan->parallel_scan != NULL ? parallel_fill(scan, &self->cursor)
-										 : cursor_fill(&self->cursor);
-	compat_count_searches(scan, self->cursor.searches);
-	self->cursor.searches = 0;
+	filled = scan->parallel_scan != NULL ? parallel_fill(scan, &self->pos)
+										 : scanpos_fill(&self->pos);
+	compat_count_searches(scan, self->pos.searches);
+	self->pos.searches = 0;
 	compat_test_for_old_snapshot(scan->xs_snapshot, scan->indexRelation);
 	STOP_POINT("scan_after_batch");
 	return filled;
@@ -163,35 +163,35 @@ next_batch(IndexScanDesc scan, TreeScan *self)
 static inline TreeKey
 current_entry(const TreeScan *self)
 {
-	ART_ASSERT(self->next >= 1 && self->next <= self->cursor.batch.count);
-	return tree_batch_entry(&self->cursor.batch, self->next - 1);
+	ART_ASSERT(self->next >= 1 && self->next <= self->pos.batch.count);
+	return tree_batch_entry(&self->pos.batch, self->next - 1);
 }
 
 /* Get ready to return rows in a direction. */
 static inline void
 face(IndexScanDesc scan, TreeScan *self, bool backward)
 {
-	Cursor *cursor = &self->cursor;
+	ScanPos *pos = &self->pos;
 
 	if (self->positioned)
 	{
-		cursor_resume_at(cursor, current_entry(self), cursor->stamp, backward);
+		scanpos_resume_at(pos, current_entry(self), pos->stamp, backward);
 		note_new_batch(self, 1);
 		return;
 	}
 
 	start_scan(scan, self);
-	cursor_rewind(cursor, self->plan, backward);
-	cursor->batch.count = self->next = 0;
+	scanpos_rewind(pos, self->search, backward);
+	pos->batch.count = self->next = 0;
 	self->positioned = true;
 }
 
 static pg_noinline void
 create_decoder(IndexScanDesc scan, TreeScan *self)
 {
-	MemoryContext caller = MemoryContextSwitchTo(self->cursor.context);
+	MemoryContext caller = MemoryContextSwitchTo(self->pos.context);
 
-	self->decoder = key_decoder_create(self->cursor.state->schema, scan->indexRelation);
+	self->decoder = key_decoder_create(self->pos.state->schema, scan->indexRelation);
 	MemoryContextSwitchTo(caller);
 }
 
@@ -199,18 +199,20 @@ create_decoder(IndexScanDesc scan, TreeScan *self)
 static inline bool
 offer_entry(IndexScanDesc scan, TreeScan *self, TreeKey entry)
 {
-	cursor_entry_tid(&self->cursor, entry, &scan->xs_heaptid);
+	scanpos_entry_tid(&self->pos, entry, &scan->xs_heaptid);
 
 	if (unlikely(!IsMVCCSnapshot(scan->xs_snapshot)))
 	{
-		/* The planner wants only an estimate, and limits the dead rows that it will
-		 * visit. */
+		/*
+		 * The planner wants only an estimate, and limits the dead rows that it will
+		 * visit.
+		 */
 		if (scan->xs_snapshot->snapshot_type != SNAPSHOT_NON_VACUUMABLE &&
-			!guard_pin_row(scan, &self->cursor, entry))
+			!tid_check_pin_row(scan, &self->pos, entry))
 			return false;
 	}
 	else if (scan->xs_want_itup &&
-			 !guard_index_only(&self->guard, scan, &self->cursor, entry))
+			 !tid_check_index_only(&self->tid_check, scan, &self->pos, entry))
 		return false;
 
 	if (scan->xs_want_itup)
@@ -232,15 +234,15 @@ am_get_tuple(IndexScanDesc scan, ScanDirection direction)
 	if (unlikely(scan->kill_prior_tuple) && self->positioned)
 	{
 		STOP_POINT("scan_before_kill");
-		cursor_kill(&self->cursor, current_entry(self));
+		scanpos_kill(&self->pos, current_entry(self));
 	}
 
 	if (unlikely(scan->xs_heapfetch == NULL))
-		guard_check_without_heap(scan);
-	if (!self->positioned || self->cursor.backward != backward)
+		tid_check_without_heap(scan);
+	if (!self->positioned || self->pos.backward != backward)
 		face(scan, self, backward);
 
-	while (self->next < self->cursor.batch.count || next_batch(scan, self))
+	while (self->next < self->pos.batch.count || next_batch(scan, self))
 	{
 		self->next++;
 		if (likely(offer_entry(scan, self, current_entry(self))))
@@ -255,21 +257,21 @@ int64
 am_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
 {
 	TreeScan *self = scan->opaque;
-	const TreeBatch *batch = &self->cursor.batch;
+	const TreeBatch *batch = &self->pos.batch;
 	int64 total = 0;
 
 	start_scan(scan, self);
-	cursor_rewind(&self->cursor, self->plan, false);
+	scanpos_rewind(&self->pos, self->search, false);
 	while (next_batch(scan, self))
 	{
 		while (self->next < batch->count)
 		{
-			ItemPointerData tids[CURSOR_MAX_ENTRIES];
+			ItemPointerData tids[SCANPOS_MAX_ENTRIES];
 			int count = 0;
 
-			while (self->next < batch->count && count < CURSOR_MAX_ENTRIES)
-				cursor_entry_tid(&self->cursor, tree_batch_entry(batch, self->next++),
-								 &tids[count++]);
+			while (self->next < batch->count && count < SCANPOS_MAX_ENTRIES)
+				scanpos_entry_tid(&self->pos, tree_batch_entry(batch, self->next++),
+								  &tids[count++]);
 			tbm_add_tuples(bitmap, tids, count, false);
 			total += count;
 		}
@@ -290,10 +292,10 @@ am_mark(IndexScanDesc scan)
 		return;
 
 	entry = current_entry(self);
-	mark->backward = self->cursor.backward;
+	mark->backward = self->pos.backward;
 	mark->batch_number = self->batch_number;
 	mark->next = self->next;
-	mark->stamp = self->cursor.stamp;
+	mark->stamp = self->pos.stamp;
 	mark->length = entry.length;
 	memcpy(mark->entry, entry.bytes, entry.length);
 }
@@ -312,8 +314,8 @@ am_restore(IndexScanDesc scan)
 		self->next = mark->next;
 	else
 	{
-		cursor_resume_at(&self->cursor, (TreeKey){mark->entry, mark->length}, mark->stamp,
-						 mark->backward);
+		scanpos_resume_at(&self->pos, (TreeKey){mark->entry, mark->length}, mark->stamp,
+						  mark->backward);
 		note_new_batch(self, 1);
 	}
 }
@@ -322,15 +324,15 @@ void
 am_end_scan(IndexScanDesc scan)
 {
 	TreeScan *self = scan->opaque;
-	const TreeHandle *tree = &self->cursor.state->tree;
+	const TreeHandle *tree = &self->pos.state->tree;
 
-	if (self->batch_number > 0 && resident_is_current(tree))
-		resident_touch(tree);
+	if (self->batch_number > 0 && tree_handle_is_current(tree))
+		tree_handle_touch(tree);
 
 	if (self->decoder != NULL)
 		key_decoder_free(self->decoder);
-	key_filter_free(self->cursor.filter);
-	guard_free(&self->guard);
-	cursor_free(&self->cursor);
+	key_filter_free(self->pos.filter);
+	tid_check_free(&self->tid_check);
+	scanpos_free(&self->pos);
 	pfree(self);
 }

@@ -3,7 +3,7 @@
  *	  Predicate locks, for SERIALIZABLE transactions.
  *
  * A transaction holds one of PostgreSQL's locks in each index that it reads, which
- * stands for any number of exact ranges: see server/range_lock.h.
+ * stands for any number of exact ranges: see lock/range_lock.h.
  */
 #include "postgres.h"
 
@@ -17,8 +17,8 @@
 
 #include "am/serializable.h"
 #include "compat.h"
-#include "server/memory.h"
-#include "server/range_lock.h"
+#include "lock/range_lock.h"
+#include "shmem/limits.h"
 
 /*
  * A transaction's first ranges in an index are exact.  After those, each RANGES_PER_BYTE
@@ -126,7 +126,7 @@ serializable_lock_ranges(Relation index, const TreeRange *ranges, uint32 count,
 						 Snapshot snapshot)
 {
 	/* A leader that prepares its transaction does not know what its workers have read. */
-	if (server_arena != NULL && !(IsParallelWorker() && max_prepared_xacts > 0))
+	if (shmem_arena != NULL && !(IsParallelWorker() && max_prepared_xacts > 0))
 	{
 		ReadIndex *read = find_read_index(index);
 		uint32 done = 0;
@@ -147,11 +147,13 @@ serializable_lock_ranges(Relation index, const TreeRange *ranges, uint32 count,
 void
 serializable_check_entry(Relation index, const KeyEntry *entry)
 {
-	if (server_arena != NULL)
+	if (shmem_arena != NULL)
 		range_lock_check(index,
 						 (TreeKey){entry->bytes, entry->key_length + ENTRY_TID_SIZE});
 
-	/* The whole index comes last, as a reader's ranges go when its lock is widened to
-	 * that. */
+	/*
+	 * The whole index comes last, as a reader's ranges go when its lock is widened to
+	 * that.
+	 */
 	CheckForSerializableConflictIn(index, NULL, InvalidBlockNumber);
 }

@@ -12,8 +12,8 @@
 
 #include "am/options.h"
 #include "am/state.h"
-#include "server/attach.h"
-#include "server/memory.h"
+#include "load/tree_open.h"
+#include "shmem/limits.h"
 
 static HTAB *states;
 
@@ -66,7 +66,7 @@ state_refresh(Relation index)
 		state->file = file;
 		state->tree = (TreeHandle){0};
 		state->target = (StoreTarget){0};
-		state->sweeps = (SweepHistory){0};
+		state->bottomup = (BottomUpHistory){0};
 		state->keys_checked = false;
 	}
 
@@ -126,16 +126,16 @@ state_begin_build(Relation index)
 bool
 state_await_tree(IndexState *state, Relation index)
 {
-	return resident_is_current(&state->tree) ||
-		   attach_tree(index, &state->meta, &state->tree);
+	return tree_handle_is_current(&state->tree) ||
+		   tree_open_for_query(index, &state->meta, &state->tree);
 }
 
-ResidentState
+TreeState
 state_find_tree(IndexState *state, Relation index)
 {
-	if (resident_is_current(&state->tree))
-		return RESIDENT_READY;
-	if (server_arena == NULL)
-		return RESIDENT_ABSENT;
-	return resident_probe(index, state->meta.build_id, &state->tree);
+	if (tree_handle_is_current(&state->tree))
+		return TREE_STATE_READY;
+	if (shmem_arena == NULL)
+		return TREE_STATE_ABSENT;
+	return tree_handle_find(index, state->meta.build_id, &state->tree);
 }

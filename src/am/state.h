@@ -6,16 +6,16 @@
 #define ART_AM_STATE_H
 
 #include "key/key.h"
-#include "server/resident.h"
+#include "registry/tree_handle.h"
 #include "store/store.h"
 
-/* How this backend's searches for dead entries have fared: see sweep.c. */
-typedef struct SweepHistory
+/* How this backend's searches for dead entries have fared: see bottomup.c. */
+typedef struct BottomUpHistory
 {
 	bool fruitful;	/* the last one made room */
 	uint32 pause;	/* how many new pages to allow after one that made none */
 	uint32 allowed; /* of those, so far */
-} SweepHistory;
+} BottomUpHistory;
 
 /* It stays at one address for as long as the index is open. */
 typedef struct IndexState
@@ -27,9 +27,10 @@ typedef struct IndexState
 	StoreMeta meta;
 	TreeFile file;
 	StoreTarget target;
-	SweepHistory sweeps;
-	struct Pending *pending; /* see pending.c, which knows if this round is still on */
-	uint64 pending_round;
+	BottomUpHistory bottomup;
+	struct InsertBuffer
+		*pending; /* see insert_buffer.c, which knows if this round is still on */
+	uint64 insert_buffer_round;
 	MemoryContextCallback forget;
 } IndexState;
 
@@ -60,6 +61,6 @@ extern const KeySchema *state_begin_build(Relation index);
 
 /* Make state->tree current.  The first waits for a load; the second never does. */
 extern bool state_await_tree(IndexState *state, Relation index);
-extern ResidentState state_find_tree(IndexState *state, Relation index);
+extern TreeState state_find_tree(IndexState *state, Relation index);
 
 #endif

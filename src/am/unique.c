@@ -7,17 +7,17 @@
 #include "access/heapam.h"
 #include "access/tableam.h"
 
-#include "am/cursor.h"
+#include "am/scanpos.h"
 #include "am/serializable.h"
 #include "am/unique.h"
-#include "server/key_lock.h"
+#include "lock/key_lock.h"
 
 /* Another row with the same key, which is or may become live. */
-typedef struct Rival
+typedef struct Conflict
 {
 	TransactionId deciding_xid; /* the one to wait for, or invalid if it is live */
 	uint32 speculative_token;
-} Rival;
+} Conflict;
 
 typedef struct Insertion
 {
@@ -50,13 +50,13 @@ chain_is_visible(Relation heap, ItemPointerData tid, Snapshot snapshot, bool *al
  * row that we saw was its own, not a stranger in a reused slot.
  */
 static bool
-entry_is_rival(Insertion *insertion, Cursor *cursor, TreeKey entry, Rival *rival)
+entry_conflicts(Insertion *insertion, ScanPos *pos, TreeKey entry, Conflict *conflict)
 {
 	SnapshotData dirty;
 	ItemPointerData tid;
 	bool all_dead = false;
 
-	cursor_entry_tid(cursor, entry, &tid);
+	scanpos_entry_tid(pos, entry, &tid);
 	if (ItemPointerEquals(&tid, &insertion->tid))
 		return false;
 
@@ -64,35 +64,35 @@ entry_is_rival(Insertion *insertion, Cursor *cursor, TreeKey entry, Rival *rival
 	if (!chain_is_visible(insertion->heap, tid, &dirty, &all_dead))
 	{
 		if (all_dead)
-			cursor_kill(cursor, entry);
+			scanpos_kill(pos, entry);
 		return false;
 	}
-	rival->deciding_xid = TransactionIdIsValid(dirty.xmin) ? dirty.xmin : dirty.xmax;
-	rival->speculative_token = dirty.speculativeToken;
-	return cursor_confirm(cursor, entry);
+	conflict->deciding_xid = TransactionIdIsValid(dirty.xmin) ? dirty.xmin : dirty.xmax;
+	conflict->speculative_token = dirty.speculativeToken;
+	return scanpos_confirm(pos, entry);
 }
 
 /* The caller holds the key's lock. */
 static bool
-find_rival(Insertion *insertion, Rival *rival)
+find_conflict(Insertion *insertion, Conflict *conflict)
 {
 	TreeKey key = {insertion->entry->bytes, insertion->entry->key_length};
 	TreeRange range = {{key.bytes, key.length, false}, {key.bytes, key.length, true}};
-	KeyPlan plan = {.ranges = &range, .nranges = 1, .prefixes = &key, .exact = true};
-	Cursor cursor;
+	KeySearch search = {.ranges = &range, .nranges = 1, .prefixes = &key, .exact = true};
+	ScanPos pos;
 	bool found = false;
 
 	ART_ASSERT(key_lock_is_held());
-	cursor_init(&cursor, insertion->index, insertion->state, NULL);
-	cursor_rewind(&cursor, &plan, false);
-	while (!found && cursor_fill(&cursor))
+	scanpos_init(&pos, insertion->index, insertion->state, NULL);
+	scanpos_rewind(&pos, &search, false);
+	while (!found && scanpos_fill(&pos))
 	{
 		STOP_POINT("unique_after_batch");
-		for (uint32 i = 0; i < cursor.batch.count && !found; i++)
-			found = entry_is_rival(insertion, &cursor, tree_batch_entry(&cursor.batch, i),
-								   rival);
+		for (uint32 i = 0; i < pos.batch.count && !found; i++)
+			found = entry_conflicts(insertion, &pos, tree_batch_entry(&pos.batch, i),
+									conflict);
 	}
-	cursor_free(&cursor);
+	scanpos_free(&pos);
 	return found;
 }
 
@@ -140,27 +140,27 @@ unique_check_key(const AddTarget *target, const KeyEntry *entry, IndexUniqueChec
 				 Datum *values, bool *isnull)
 {
 	Insertion insertion = {target->heap, target->index, target->state, entry, {{0}, 0}};
-	Rival rival;
+	Conflict conflict;
 
 	entry_read_tid(entry->bytes + entry->key_length, &insertion.tid);
-	while (find_rival(&insertion, &rival))
+	while (find_conflict(&insertion, &conflict))
 	{
 		/* With a partial check, the executor sorts out a conflict later. */
 		if (check == UNIQUE_CHECK_PARTIAL)
 			return false;
 
 		/* A concurrent build can bring us a row that has since died. */
-		if (!TransactionIdIsValid(rival.deciding_xid) &&
+		if (!TransactionIdIsValid(conflict.deciding_xid) &&
 			!chain_is_visible(target->heap, insertion.tid, SnapshotSelf, NULL))
 			return false;
 
 		key_lock_release();
-		if (!TransactionIdIsValid(rival.deciding_xid))
+		if (!TransactionIdIsValid(conflict.deciding_xid))
 			report_duplicate(&insertion, values, isnull);
-		else if (rival.speculative_token != 0)
-			SpeculativeInsertionWait(rival.deciding_xid, rival.speculative_token);
+		else if (conflict.speculative_token != 0)
+			SpeculativeInsertionWait(conflict.deciding_xid, conflict.speculative_token);
 		else
-			XactLockTableWait(rival.deciding_xid, target->heap, &insertion.tid,
+			XactLockTableWait(conflict.deciding_xid, target->heap, &insertion.tid,
 							  XLTW_InsertIndex);
 		unique_lock_key(target, entry);
 	}

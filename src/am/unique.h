@@ -11,7 +11,7 @@
 
 /*
  * Take the key's lock.  The caller checks the key and adds the entry before it releases
- * the lock, so that no rival's check can come between.
+ * the lock, so that no other insert's check can come between.
  */
 extern void unique_lock_key(const AddTarget *target, const KeyEntry *entry);
 

@@ -15,7 +15,7 @@
 
 #include "am/removal.h"
 #include "am/vacuum.h"
-#include "server/tree_compact.h"
+#include "registry/tree_compact.h"
 
 typedef struct Pass
 {
@@ -76,7 +76,7 @@ am_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	{
 		vacuum_delay_point(false);
 		while (!vacuum_page(&pass, block))
-			resident_await_ring();
+			ring_await();
 		if (info->report_progress)
 			pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_DONE, block + 1);
 	}
@@ -95,8 +95,8 @@ am_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 		return stats;
 
 	state = state_of(info->index);
-	if (state_find_tree(state, info->index) == RESIDENT_READY)
-		resident_tidy(&state->tree);
+	if (state_find_tree(state, info->index) == TREE_STATE_READY)
+		tree_compact_after_removal(&state->tree);
 
 	/* The count includes rows that were inserted meanwhile, or are not yet dead. */
 	if (!info->estimated_count)

@@ -6,7 +6,7 @@
  * members of either extension: dropping the other with CASCADE would then drop both.
  * They are ordinary objects, which a dump restores, and which go with either extension.
  *
- * Should a statement get past us without the class, default_class.c refuses it.
+ * Should a statement get past us without the opclass, default_opclass.c refuses it.
  */
 #include "postgres.h"
 
@@ -46,44 +46,45 @@
 #include "key/builtin.h"
 #include "key/key.h"
 
-/* Not citext_ops, which is the name that users give to a class of their own. */
+/* Not citext_ops, which is the name that users give to an opclass of their own. */
 #define CLASS_NAME "art_index_citext_ops"
 
-/* Either the class or its family may have been renamed. */
+/* Either the opclass or its opfamily may have been renamed. */
 static bool
-is_our_class(Form_pg_opclass class)
+is_our_class(Form_pg_opclass opclass)
 {
-	HeapTuple family;
+	HeapTuple opfamily;
 	bool ours;
 
-	if (class->opcintype < FirstNormalObjectId)
+	if (opclass->opcintype < FirstNormalObjectId)
 		return false;
-	if (namestrcmp(&class->opcname, CLASS_NAME) == 0)
+	if (namestrcmp(&opclass->opcname, CLASS_NAME) == 0)
 		return true;
 
-	family = SearchSysCache1(OPFAMILYOID, ObjectIdGetDatum(class->opcfamily));
-	if (!HeapTupleIsValid(family))
+	opfamily = SearchSysCache1(OPFAMILYOID, ObjectIdGetDatum(opclass->opcfamily));
+	if (!HeapTupleIsValid(opfamily))
 		return false;
-	ours = namestrcmp(&((Form_pg_opfamily) GETSTRUCT(family))->opfname, CLASS_NAME) == 0;
-	ReleaseSysCache(family);
+	ours =
+		namestrcmp(&((Form_pg_opfamily) GETSTRUCT(opfamily))->opfname, CLASS_NAME) == 0;
+	ReleaseSysCache(opfamily);
 	return ours;
 }
 
-/* A copy of the row of our class for a method, in whichever schema; or NULL. */
+/* A copy of the row of our opclass for a method, in whichever schema; or NULL. */
 static HeapTuple
 find_class(Oid method)
 {
-	CatCList *classes = SearchSysCacheList1(CLAAMNAMENSP, ObjectIdGetDatum(method));
+	CatCList *opclasses = SearchSysCacheList1(CLAAMNAMENSP, ObjectIdGetDatum(method));
 	HeapTuple row = NULL;
 
-	for (int i = 0; row == NULL && i < classes->n_members; i++)
+	for (int i = 0; row == NULL && i < opclasses->n_members; i++)
 	{
-		HeapTuple class = &classes->members[i]->tuple;
+		HeapTuple opclass = &opclasses->members[i]->tuple;
 
-		if (is_our_class((Form_pg_opclass) GETSTRUCT(class)))
-			row = heap_copytuple(class);
+		if (is_our_class((Form_pg_opclass) GETSTRUCT(opclass)))
+			row = heap_copytuple(opclass);
 	}
-	ReleaseCatCacheList(classes);
+	ReleaseCatCacheList(opclasses);
 	return row;
 }
 
@@ -93,7 +94,7 @@ schema_of_type(Oid type)
 	return GetSysCacheOid1(TYPEOID, Anum_pg_type_typnamespace, ObjectIdGetDatum(type));
 }
 
-/* The operators of btree's two classes for citext, numbered as ours are for text. */
+/* The operators of btree's two opclasses for citext, numbered as ours are for text. */
 static List *
 class_members(Oid citext)
 {
@@ -120,7 +121,7 @@ class_members(Oid citext)
 	return members;
 }
 
-/* Returns the class's family. */
+/* Returns the opclass's opfamily. */
 static Oid
 create_class(Oid citext, Oid method)
 {
@@ -128,7 +129,7 @@ create_class(Oid citext, Oid method)
 	Oid present_default = GetDefaultOpClass(citext, method);
 	CreateOpClassStmt *create = makeNode(CreateOpClassStmt);
 	bool in_script = creating_extension;
-	volatile Oid class = InvalidOid;
+	volatile Oid opclass = InvalidOid;
 	Oid user;
 	int security;
 
@@ -140,9 +141,9 @@ create_class(Oid citext, Oid method)
 		!OidIsValid(present_default) || get_opclass_input_type(present_default) != citext;
 
 	/*
-	 * Only a superuser may create a class; nothing in this one is the caller's choice.
+	 * Only a superuser may create an opclass; nothing in this one is the caller's choice.
 	 * An abort restores the user.  If an extension's script has brought us here, the
-	 * class must not become its member.
+	 * opclass must not become its member.
 	 */
 	GetUserIdAndSecContext(&user, &security);
 	SetUserIdAndSecContext(BOOTSTRAP_SUPERUSERID,
@@ -150,7 +151,7 @@ create_class(Oid citext, Oid method)
 	creating_extension = false;
 	PG_TRY();
 	{
-		class = DefineOpClass(create).objectId;
+		opclass = DefineOpClass(create).objectId;
 	}
 	PG_FINALLY();
 	{
@@ -160,14 +161,14 @@ create_class(Oid citext, Oid method)
 	SetUserIdAndSecContext(user, security);
 
 	CommandCounterIncrement();
-	return get_opclass_family(class);
+	return get_opclass_family(opclass);
 }
 
-/* Let DROP EXTENSION of either take the family along, if no index uses it. */
+/* Let DROP EXTENSION of either take the opfamily along, if no index uses it. */
 static void
-tie_to_extensions(Oid family, Oid citext, Oid method)
+tie_to_extensions(Oid opfamily, Oid citext, Oid method)
 {
-	ObjectAddress self = {OperatorFamilyRelationId, family, 0};
+	ObjectAddress self = {OperatorFamilyRelationId, opfamily, 0};
 	ObjectAddress owners[] = {
 		{ExtensionRelationId, getExtensionOfObject(TypeRelationId, citext), 0},
 		{ExtensionRelationId, getExtensionOfObject(AccessMethodRelationId, method), 0}};
@@ -177,13 +178,14 @@ tie_to_extensions(Oid family, Oid citext, Oid method)
 	CommandCounterIncrement();
 }
 
-/* A class that came from a dump exists, but is not yet tied to the extensions. */
+/* An opclass that came from a dump exists, but is not yet tied to the extensions. */
 static bool
-class_is_complete(HeapTuple class)
+class_is_complete(HeapTuple opclass)
 {
-	return class != NULL && getAutoExtensionsOfObject(
-								OperatorFamilyRelationId,
-								((Form_pg_opclass) GETSTRUCT(class))->opcfamily) != NIL;
+	return opclass != NULL &&
+		   getAutoExtensionsOfObject(OperatorFamilyRelationId,
+									 ((Form_pg_opclass) GETSTRUCT(opclass))->opcfamily) !=
+			   NIL;
 }
 
 static bool
@@ -195,32 +197,33 @@ lacks_class(Oid method)
 static void
 provide_class(Oid citext, Oid method)
 {
-	HeapTuple class;
+	HeapTuple opclass;
 
 	if (!lacks_class(method))
 		return;
 
 	/* Wait for anyone who is doing the same, and look again. */
 	LockDatabaseObject(AccessMethodRelationId, method, 0, ShareUpdateExclusiveLock);
-	class = find_class(method);
-	if (!class_is_complete(class))
-		tie_to_extensions(class != NULL ? ((Form_pg_opclass) GETSTRUCT(class))->opcfamily
-										: create_class(citext, method),
+	opclass = find_class(method);
+	if (!class_is_complete(opclass))
+		tie_to_extensions(opclass != NULL
+							  ? ((Form_pg_opclass) GETSTRUCT(opclass))->opcfamily
+							  : create_class(citext, method),
 						  citext, method);
 }
 
-/* A type has one default class for a method, so ours gives way to a user's own. */
+/* A type has one default opclass for a method, so ours gives way to a user's own. */
 static void
 give_up_default(Oid method)
 {
-	HeapTuple class = find_class(method);
+	HeapTuple opclass = find_class(method);
 	Relation catalog;
 
-	if (class == NULL)
+	if (opclass == NULL)
 		return;
-	((Form_pg_opclass) GETSTRUCT(class))->opcdefault = false;
+	((Form_pg_opclass) GETSTRUCT(opclass))->opcdefault = false;
 	catalog = table_open(OperatorClassRelationId, RowExclusiveLock);
-	CatalogTupleUpdate(catalog, &class->t_self, class);
+	CatalogTupleUpdate(catalog, &opclass->t_self, opclass);
 	table_close(catalog, RowExclusiveLock);
 	CommandCounterIncrement();
 }
@@ -252,15 +255,16 @@ indexes_type(Oid table, IndexStmt *index, Oid type, const char *text)
 	return false;
 }
 
-/* The type citext, if there is one and a class for it may be made now. */
+/* The type citext, if there is one and an opclass for it may be made now. */
 static Oid
 citext_to_serve(void)
 {
 	Oid citext = key_citext_type();
 
 	/*
-	 * pg_upgrade keeps the files, so it must get only the classes that its dump has.  The
-	 * exception is a class in pg_catalog, which no dump has, and which we make again.
+	 * pg_upgrade keeps the files, so it must get only the opclasses that its dump has.
+	 * The exception is an opclass in pg_catalog, which no dump has, and which we make
+	 * again.
 	 */
 	if (!OidIsValid(citext) ||
 		(IsBinaryUpgrade && schema_of_type(citext) != PG_CATALOG_NAMESPACE))
@@ -286,7 +290,7 @@ gives_type(const AlterTableStmt *statement, AlterTableType kind, Oid type)
 }
 
 void
-citext_prepare_retyping(const AlterTableStmt *statement, Oid method)
+citext_before_type_change(const AlterTableStmt *statement, Oid method)
 {
 	Oid citext = citext_to_serve();
 
@@ -295,7 +299,7 @@ citext_prepare_retyping(const AlterTableStmt *statement, Oid method)
 }
 
 static void
-prepare_index(const IndexStmt *index, Oid citext, const char *text)
+before_index(const IndexStmt *index, Oid citext, const char *text)
 {
 	Oid method = get_am_oid(index->accessMethod, true);
 	Oid table;
@@ -316,8 +320,8 @@ exclusion_may_need(AlterTableStmt *statement, const Constraint *constraint, Oid 
 {
 	Oid table =
 		AlterTableLookupRelation(statement, AlterTableGetLockLevel(statement->cmds));
-	bool changes_columns = request_changes_types(statement) ||
-						   request_find_command(statement, AT_AddColumn) != NULL;
+	bool changes_columns = subcommand_changes_types(statement) ||
+						   subcommand_find(statement, AT_AddColumn) != NULL;
 	IndexStmt *index = makeNode(IndexStmt);
 	ListCell *cell;
 
@@ -336,11 +340,11 @@ exclusion_may_need(AlterTableStmt *statement, const Constraint *constraint, Oid 
 
 /* ALTER TABLE makes its indexes without passing through the utility hook again. */
 static void
-prepare_exclusions(AlterTableStmt *statement, Oid citext, const char *text)
+before_exclusions(AlterTableStmt *statement, Oid citext, const char *text)
 {
 	ListCell *cell;
 
-	foreach(cell, request_added_constraints(statement))
+	foreach(cell, subcommand_added_constraints(statement))
 	{
 		const Constraint *constraint = lfirst_node(Constraint, cell);
 		Oid method = constraint->access_method != NULL
@@ -354,7 +358,7 @@ prepare_exclusions(AlterTableStmt *statement, Oid citext, const char *text)
 }
 
 void
-citext_prepare_for(Node *statement, const char *text)
+citext_before_statement(Node *statement, const char *text)
 {
 	Oid citext = citext_to_serve();
 
@@ -362,16 +366,16 @@ citext_prepare_for(Node *statement, const char *text)
 		return;
 
 	if (IsA(statement, IndexStmt))
-		prepare_index((IndexStmt *) statement, citext, text);
+		before_index((IndexStmt *) statement, citext, text);
 	else if (IsA(statement, AlterTableStmt))
-		prepare_exclusions((AlterTableStmt *) statement, citext, text);
+		before_exclusions((AlterTableStmt *) statement, citext, text);
 	else
 	{
-		const CreateOpClassStmt *class = castNode(CreateOpClassStmt, statement);
-		Oid method = get_am_oid(class->amname, true);
+		const CreateOpClassStmt *opclass = castNode(CreateOpClassStmt, statement);
+		Oid method = get_am_oid(opclass->amname, true);
 
-		if (class->isDefault && am_owns_method(method) && superuser() &&
-			names_type(class->datatype, citext))
+		if (opclass->isDefault && am_owns_method(method) && superuser() &&
+			names_type(opclass->datatype, citext))
 			give_up_default(method);
 	}
 }

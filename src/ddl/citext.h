@@ -11,9 +11,12 @@
  * Call before CREATE INDEX, ALTER TABLE or CREATE OPERATOR CLASS runs.  If the statement
  * asks for an index of ours, this may lock its table as the statement will.
  */
-extern void citext_prepare_for(Node *statement, const char *text);
+extern void citext_before_statement(Node *statement, const char *text);
 
-/* Call if the statement may retype a column of an index with this method's classes. */
-extern void citext_prepare_retyping(const AlterTableStmt *statement, Oid method);
+/*
+ * Call if the statement may change a column's type in an index with this method's
+ * opclasses.
+ */
+extern void citext_before_type_change(const AlterTableStmt *statement, Oid method);
 
 #endif

@@ -23,12 +23,12 @@
 #include "ddl/citext.h"
 #include "ddl/column_type.h"
 #include "ddl/constraint.h"
-#include "ddl/creation.h"
 #include "ddl/disguise.h"
-#include "ddl/form.h"
+#include "ddl/index_catalog.h"
 #include "ddl/lookup.h"
-#include "key/class.h"
-#include "key/family.h"
+#include "ddl/post_create.h"
+#include "key/opclass.h"
+#include "key/opfamily.h"
 
 /* What a foreign key points at. */
 typedef struct KeyTarget
@@ -47,7 +47,7 @@ column_type_changes(Oid table, const AlterTableStmt *statement)
 	{
 		const AlterTableCmd *command = lfirst_node(AlterTableCmd, cell);
 
-		if (compat_is_retyping(command->subtype) && get_attnum(table, command->name) > 0)
+		if (compat_changes_type(command->subtype) && get_attnum(table, command->name) > 0)
 			columns = bms_add_member(columns, get_attnum(table, command->name));
 	}
 	return columns;
@@ -202,7 +202,7 @@ column_type_concerns_ours(Oid relation, const AlterTableStmt *statement)
 }
 
 static void
-prepare_foreign_keys(Oid table, const List *tables, const AlterTableStmt *statement)
+before_foreign_keys(Oid table, const List *tables, const AlterTableStmt *statement)
 {
 	ListCell *cell;
 
@@ -210,24 +210,24 @@ prepare_foreign_keys(Oid table, const List *tables, const AlterTableStmt *statem
 	{
 		const KeyTarget *target = lfirst(cell);
 
-		constraint_prepare_target(target->table, target->columns,
-								  list_member_oid(tables, target->table)
-									  ? column_type_changes(target->table, statement)
-									  : NULL,
-								  AccessExclusiveLock);
+		constraint_before_foreign_key(target->table, target->columns,
+									  list_member_oid(tables, target->table)
+										  ? column_type_changes(target->table, statement)
+										  : NULL,
+									  AccessExclusiveLock);
 	}
 }
 
 /* An application that knows nothing of us must not lose an order that it has had. */
-static Insistence
-insistence_for(Relation index)
+static Fallback
+fallback_for(Relation index)
 {
 	bool ordered = true;
 
 	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
-		ordered &= !key_column_family(index, i).loses_order;
-	return ordered && OidIsValid(creation_replacement()) ? REQUEST_IF_LOSSLESS
-														 : REQUEST_IF_POSSIBLE;
+		ordered &= !key_column_opfamily(index, i).loses_order;
+	return ordered && OidIsValid(post_create_replacement()) ? FALLBACK_IF_LOSSY
+															: FALLBACK_IF_UNSUPPORTED;
 }
 
 /*
@@ -235,10 +235,10 @@ insistence_for(Relation index)
  * comes back as a copy of that.
  */
 static void
-prepare_index(Oid oid, bool is_named, const AlterTableStmt *statement)
+before_index(Oid oid, bool is_named, const AlterTableStmt *statement)
 {
 	Oid table = IndexGetRelation(oid, true);
-	Insistence insistence;
+	Fallback fallback;
 	Relation index;
 	bool borrows;
 
@@ -249,31 +249,31 @@ prepare_index(Oid oid, bool is_named, const AlterTableStmt *statement)
 		return;
 
 	index = index_open(oid, AccessShareLock);
-	form_refresh(index);
-	borrows = key_borrows_classes(index);
-	insistence = insistence_for(index);
+	catalog_refresh_relcache(index);
+	borrows = key_borrows_opclasses(index);
+	fallback = fallback_for(index);
 	index_close(index, AccessShareLock);
 
 	if (borrows)
-		disguise_definition(oid, insistence);
+		disguise_definition(oid, fallback);
 	else
-		citext_prepare_retyping(statement, am_of_relation(oid));
+		citext_before_type_change(statement, am_of_relation(oid));
 }
 
 void
-column_type_prepare(Oid relation, const AlterTableStmt *statement)
+column_type_before_change(Oid relation, const AlterTableStmt *statement)
 {
 	List *tables = changed_tables(relation, statement, AccessExclusiveLock);
 	ListCell *table_cell;
 	ListCell *cell;
 
 	foreach(table_cell, tables)
-		prepare_foreign_keys(lfirst_oid(table_cell), tables, statement);
+		before_foreign_keys(lfirst_oid(table_cell), tables, statement);
 	foreach(table_cell, tables)
 	{
 		Oid table = lfirst_oid(table_cell);
 
 		foreach(cell, dependent_indexes(table, column_type_changes(table, statement)))
-			prepare_index(lfirst_oid(cell), table == relation, statement);
+			before_index(lfirst_oid(cell), table == relation, statement);
 	}
 }

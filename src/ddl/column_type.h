@@ -17,6 +17,6 @@ extern Bitmapset *column_type_changes(Oid table, const AlterTableStmt *statement
 extern bool column_type_concerns_ours(Oid relation, const AlterTableStmt *statement);
 
 /* Call before the statement runs, having locked its relation as it does. */
-extern void column_type_prepare(Oid relation, const AlterTableStmt *statement);
+extern void column_type_before_change(Oid relation, const AlterTableStmt *statement);
 
 #endif

@@ -18,59 +18,64 @@
 #include "compat.h"
 #include "ddl/constraint.h"
 #include "ddl/convert.h"
+#include "ddl/convert_check.h"
 #include "ddl/disguise.h"
-#include "ddl/form.h"
+#include "ddl/index_catalog.h"
 #include "ddl/lookup.h"
 #include "ddl/notice.h"
-#include "ddl/obstacle.h"
-#include "key/class.h"
+#include "key/opclass.h"
 
-/* Would btree's classes give each column the same key bytes and the same stored type? */
+/*
+ * Would btree's opclasses give each column the same key bytes and the same stored type?
+ */
 static bool
-keeps_its_bytes(Relation index, const IndexForm *form)
+keeps_its_bytes(Relation index, const IndexDefinition *definition)
 {
-	for (int i = 0; i < form->nkeys; i++)
+	for (int i = 0; i < definition->nkeys; i++)
 	{
 		Oid collation = index->rd_indcollation[i];
-		KeyClass now =
-			key_class_under(key_column_class(index, i), collation, form->method);
-		KeyClass then = key_class_under(form->classes[i], collation, form->method);
+		KeyOpclass now = key_opclass_under(key_column_opclass(index, i), collation,
+										   definition->method);
+		KeyOpclass then =
+			key_opclass_under(definition->opclasses[i], collation, definition->method);
 
-		if (now.encoding != then.encoding || now.function_class != then.function_class ||
-			now.type == NAMEOID)
+		if (now.encoding != then.encoding ||
+			now.function_opclass != then.function_opclass || now.type == NAMEOID)
 			return false;
 	}
 	return true;
 }
 
 /*
- * A dump can bring back a constraint's index only with btree's classes, so the index gets
- * them.  Returns its OID, which is a new one if it had to be rebuilt for that.
+ * A dump can bring back a constraint's index only with btree's opclasses, so the index
+ * gets them.  Returns its OID, which is a new one if it had to be rebuilt for that.
  */
 static Oid
 give_btrees_classes(Oid oid)
 {
 	Relation index = index_open(oid, AccessExclusiveLock);
-	IndexForm form = form_of(index);
-	bool changes = !key_borrows_classes(index) && index->rd_index->indisunique &&
-				   index->rd_index->indisvalid && form_borrow_classes(&form) < 0 &&
-				   obstacle_to_form(index, &form) == NULL;
-	bool in_place = changes && keeps_its_bytes(index, &form) && form_can_redefine(index);
+	IndexDefinition definition = definition_of(index);
+	bool changes = !key_borrows_opclasses(index) && index->rd_index->indisunique &&
+				   index->rd_index->indisvalid &&
+				   definition_borrow_opclasses(&definition) < 0 &&
+				   convert_check_definition(index, &definition) == NULL;
+	bool in_place =
+		changes && keeps_its_bytes(index, &definition) && catalog_can_redefine(index);
 
 	CheckTableNotInUse(index, "ALTER TABLE");
 	if (changes)
-		notice_lost_prefixes(index, &form);
+		notice_lost_prefixes(index, &definition);
 	index_close(index, NoLock);
 
 	if (in_place)
-		form_redefine(oid, &form);
+		catalog_redefine(oid, &definition);
 	else if (changes)
-		return convert_now(oid, &form, &(ReindexParams){0});
+		return convert_now(oid, &definition, &(ReindexParams){0});
 	return oid;
 }
 
 void
-constraint_prepare_using_index(Oid table, const char *name)
+constraint_before_using_index(Oid table, const char *name)
 {
 	Oid index = get_relname_relid(name, get_rel_namespace(table));
 
@@ -92,13 +97,13 @@ constraint_target_may_be_ours(Oid table)
 void
 constraint_offer_target(Relation index)
 {
-	IndexForm form = form_of(index);
+	IndexDefinition definition = definition_of(index);
 
 	if (COMPAT_KEYS_NEED_BTREE_CLASSES && index->rd_index->indisunique &&
 		heap_attisnull(index->rd_indextuple, Anum_pg_index_indexprs, NULL) &&
 		heap_attisnull(index->rd_indextuple, Anum_pg_index_indpred, NULL) &&
-		!key_borrows_classes(index) && form_borrow_classes(&form) < 0)
-		disguise_classes(RelationGetRelid(index), form.classes);
+		!key_borrows_opclasses(index) && definition_borrow_opclasses(&definition) < 0)
+		disguise_opclasses(RelationGetRelid(index), definition.opclasses);
 }
 
 static Bitmapset *
@@ -112,8 +117,8 @@ first_columns(Relation index, int count)
 }
 
 void
-constraint_prepare_target(Oid table, const Bitmapset *columns, const Bitmapset *retyped,
-						  LOCKMODE lock)
+constraint_before_foreign_key(Oid table, const Bitmapset *columns,
+							  const Bitmapset *type_changes, LOCKMODE lock)
 {
 	ListCell *cell;
 
@@ -125,7 +130,7 @@ constraint_prepare_target(Oid table, const Bitmapset *columns, const Bitmapset *
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
 		if (bms_equal(first_columns(index, index->rd_index->indnkeyatts), columns) &&
-			!bms_overlap(first_columns(index, index->rd_index->indnatts), retyped))
+			!bms_overlap(first_columns(index, index->rd_index->indnatts), type_changes))
 			constraint_offer_target(index);
 		index_close(index, AccessShareLock);
 	}

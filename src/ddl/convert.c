@@ -24,8 +24,8 @@
 #include "compat.h"
 #include "ddl/convert.h"
 #include "ddl/disguise.h"
-#include "ddl/form.h"
-#include "ddl/owner.h"
+#include "ddl/index_catalog.h"
+#include "ddl/run_as_owner.h"
 #include "sync/hooks.h"
 
 typedef struct Conversion
@@ -33,8 +33,8 @@ typedef struct Conversion
 	Oid table;
 	Oid original;
 	Oid copy; /* InvalidOid until it is made */
-	IndexForm former;
-	const IndexForm *form; /* its options last only until the copy is made */
+	IndexDefinition former;
+	const IndexDefinition *definition; /* its options last only until the copy is made */
 	bool concurrent;
 	bool swapped;
 	Oid caller; /* if another user stands in for the caller; else InvalidOid */
@@ -43,42 +43,45 @@ typedef struct Conversion
 
 static Conversion *current;
 
-/* The copy gets its classes from the original's row, and its columns' types from them. */
+/*
+ * The copy gets its opclasses from the original's row, and its columns' types from them.
+ */
 static void
-begin(Conversion *conversion, Oid original, const IndexForm *form)
+begin(Conversion *conversion, Oid original, const IndexDefinition *definition)
 {
 	Relation index = index_open(original, NoLock);
 
 	*conversion = (Conversion){.table = index->rd_index->indrelid,
 							   .original = original,
-							   .former = form_of(index),
-							   .form = form};
+							   .former = definition_of(index),
+							   .definition = definition};
 	index_close(index, NoLock);
-	if (memcmp(conversion->former.classes, form->classes, sizeof(Oid) * form->nkeys) != 0)
-		disguise_classes(original, form->classes);
+	if (memcmp(conversion->former.opclasses, definition->opclasses,
+			   sizeof(Oid) * definition->nkeys) != 0)
+		disguise_opclasses(original, definition->opclasses);
 }
 
 bool
-convert_claim(Relation index)
+convert_note_new_index(Relation index)
 {
 	if (current == NULL || OidIsValid(current->copy) ||
 		index->rd_index->indrelid != current->table)
 		return false;
 	current->copy = RelationGetRelid(index);
 	disguise_end(current->original);
-	form_assume(index, current->form);
+	catalog_define_unbuilt(index, current->definition);
 	return true;
 }
 
-/* The swap gives each index the other's dependencies, those on classes included. */
+/* The swap gives each index the other's dependencies, those on opclasses included. */
 static void
 correct_dependencies(Conversion *conversion)
 {
 	Relation original = index_open(conversion->original, NoLock);
 	Relation copy = index_open(conversion->copy, NoLock);
 
-	form_update_dependencies(original, conversion->form);
-	form_update_dependencies(copy, &conversion->former);
+	catalog_update_dependencies(original, conversion->definition);
+	catalog_update_dependencies(copy, &conversion->former);
 	index_close(copy, NoLock);
 	index_close(original, NoLock);
 	conversion->swapped = true;
@@ -99,7 +102,7 @@ set_exclusion(Oid index, bool value)
 }
 
 static char *
-passing_name(Relation index, const char *label)
+temporary_name(Relation index, const char *label)
 {
 	return ChooseRelationName(RelationGetRelationName(index), NULL, label,
 							  RelationGetNamespace(index), false);
@@ -110,7 +113,7 @@ static void
 make_copy(Conversion *conversion, Relation table, Relation index)
 {
 	bool excludes = index->rd_index->indisexclusion;
-	OwnerVisit visit = owner_enter(table);
+	SavedUser saved = run_as_owner_begin(table);
 
 	if (excludes)
 		set_exclusion(conversion->original, false);
@@ -119,7 +122,7 @@ make_copy(Conversion *conversion, Relation table, Relation index)
 	{
 		index_concurrently_create_copy(table, conversion->original,
 									   index->rd_rel->reltablespace,
-									   passing_name(index, "ccnew"));
+									   temporary_name(index, "ccnew"));
 	}
 	PG_FINALLY();
 	{
@@ -128,12 +131,12 @@ make_copy(Conversion *conversion, Relation table, Relation index)
 	PG_END_TRY();
 	if (excludes)
 		set_exclusion(conversion->original, true);
-	owner_leave(visit);
+	run_as_owner_end(saved);
 }
 
 /* Building comes last, so that its messages and its progress have the index's name. */
 Oid
-convert_now(Oid original, const IndexForm *form, ReindexParams *parameters)
+convert_now(Oid original, const IndexDefinition *definition, ReindexParams *parameters)
 {
 	Relation table = table_open(IndexGetRelation(original, false), AccessExclusiveLock);
 	Relation index = index_open(original, AccessExclusiveLock);
@@ -142,7 +145,7 @@ convert_now(Oid original, const IndexForm *form, ReindexParams *parameters)
 	Conversion conversion;
 
 	CheckTableNotInUse(table, "REINDEX");
-	begin(&conversion, original, form);
+	begin(&conversion, original, definition);
 	make_copy(&conversion, table, index);
 
 	/* Then REINDEX knows that no HOT chain is broken for these columns. */
@@ -151,7 +154,7 @@ convert_now(Oid original, const IndexForm *form, ReindexParams *parameters)
 		index_set_state_flags(conversion.copy, INDEX_CREATE_SET_READY);
 		CommandCounterIncrement();
 	}
-	index_concurrently_swap(conversion.copy, original, passing_name(index, "ccold"));
+	index_concurrently_swap(conversion.copy, original, temporary_name(index, "ccold"));
 	CommandCounterIncrement();
 	correct_dependencies(&conversion);
 	index_close(index, NoLock);
@@ -200,7 +203,7 @@ may_name_indexes(Oid table)
  * it aborts, PostgreSQL restores the user.
  */
 static void
-stand_in_for_caller(Conversion *conversion)
+become_superuser_if_needed(Conversion *conversion)
 {
 	if (may_name_indexes(conversion->table))
 		return;
@@ -210,7 +213,7 @@ stand_in_for_caller(Conversion *conversion)
 }
 
 Oid
-convert_concurrently(Oid original, const IndexForm *form, List *options)
+convert_concurrently(Oid original, const IndexDefinition *definition, List *options)
 {
 	ReindexStmt *statement = makeNode(ReindexStmt);
 	Conversion conversion;
@@ -220,9 +223,9 @@ convert_concurrently(Oid original, const IndexForm *form, List *options)
 									   get_rel_name(original), -1);
 	statement->params = options;
 
-	begin(&conversion, original, form);
+	begin(&conversion, original, definition);
 	conversion.concurrent = true;
-	stand_in_for_caller(&conversion);
+	become_superuser_if_needed(&conversion);
 	current = &conversion;
 	PG_TRY();
 	{

@@ -15,25 +15,25 @@
 
 #include "compat.h"
 #include "ddl/disguise.h"
-#include "ddl/form.h"
+#include "ddl/index_catalog.h"
 #include "sync/hooks.h"
 
 /* What the relation cache says of an index, where PostgreSQL's DDL looks. */
-typedef struct Look
+typedef struct CachedIdentity
 {
 	Oid method;
-	Oid families[INDEX_MAX_KEYS];
-} Look;
+	Oid opfamilies[INDEX_MAX_KEYS];
+} CachedIdentity;
 
 typedef struct Disguise
 {
 	Relation index;
 	int level; /* of the statement that it is for */
 	SubTransactionId subtransaction;
-	Look real;
-	Look shown;
+	CachedIdentity real;
+	CachedIdentity shown;
 	bool definition; /* pg_class has been changed */
-	bool classes;	 /* pg_index has been changed */
+	bool opclasses;	 /* pg_index has been changed */
 } Disguise;
 
 /* Oldest first, in TopTransactionContext. */
@@ -43,10 +43,10 @@ static List *disguises;
 static int level;
 
 static void
-show(Relation index, const Look *look)
+show(Relation index, const CachedIdentity *identity)
 {
-	index->rd_rel->relam = look->method;
-	memcpy(index->rd_opfamily, look->families,
+	index->rd_rel->relam = identity->method;
+	memcpy(index->rd_opfamily, identity->opfamilies,
 		   sizeof(Oid) * IndexRelationGetNumberOfKeyAttributes(index));
 }
 
@@ -145,7 +145,7 @@ begin(Oid oid)
 	if (disguise != NULL)
 		return disguise;
 	index = index_open(oid, AccessShareLock);
-	form_refresh(index);
+	catalog_refresh_relcache(index);
 
 	caller = MemoryContextSwitchTo(TopTransactionContext);
 	disguise = palloc(sizeof(Disguise));
@@ -153,7 +153,7 @@ begin(Oid oid)
 						   .level = level,
 						   .subtransaction = GetCurrentSubTransactionId(),
 						   .real.method = index->rd_rel->relam};
-	memcpy(disguise->real.families, index->rd_opfamily,
+	memcpy(disguise->real.opfamilies, index->rd_opfamily,
 		   sizeof(Oid) * IndexRelationGetNumberOfKeyAttributes(index));
 	disguise->shown = disguise->real;
 	disguises = lappend(disguises, disguise);
@@ -165,13 +165,13 @@ void
 disguise_in_cache(Oid index, Oid method)
 {
 	Disguise *disguise = begin(index);
-	IndexForm form = form_of(disguise->index);
+	IndexDefinition definition = definition_of(disguise->index);
 
-	if (form_borrow_classes(&form) >= 0)
+	if (definition_borrow_opclasses(&definition) >= 0)
 		return;
 	disguise->shown.method = method;
-	for (int i = 0; i < form.nkeys; i++)
-		disguise->shown.families[i] = get_opclass_family(form.classes[i]);
+	for (int i = 0; i < definition.nkeys; i++)
+		disguise->shown.opfamilies[i] = get_opclass_family(definition.opclasses[i]);
 	show(disguise->index, &disguise->shown);
 	STOP_POINT("disguise_after_begin");
 }
@@ -181,20 +181,20 @@ disguise_as_parent(Oid index, Oid parent_oid)
 {
 	Disguise *disguise = begin(index);
 	Relation parent = index_open(parent_oid, NoLock);
-	IndexForm own = form_of(disguise->index);
-	IndexForm wanted;
+	IndexDefinition own = definition_of(disguise->index);
+	IndexDefinition wanted;
 
-	form_refresh(parent);
-	wanted = form_of(parent);
-	if (own.nkeys == wanted.nkeys && form_borrow_classes(&own) < 0 &&
-		form_borrow_classes(&wanted) < 0)
+	catalog_refresh_relcache(parent);
+	wanted = definition_of(parent);
+	if (own.nkeys == wanted.nkeys && definition_borrow_opclasses(&own) < 0 &&
+		definition_borrow_opclasses(&wanted) < 0)
 	{
 		disguise->shown.method = wanted.method;
 		for (int i = 0; i < own.nkeys; i++)
 		{
-			if (get_opclass_family(own.classes[i]) ==
-				get_opclass_family(wanted.classes[i]))
-				disguise->shown.families[i] = parent->rd_opfamily[i];
+			if (get_opclass_family(own.opclasses[i]) ==
+				get_opclass_family(wanted.opclasses[i]))
+				disguise->shown.opfamilies[i] = parent->rd_opfamily[i];
 		}
 		show(disguise->index, &disguise->shown);
 	}
@@ -210,10 +210,10 @@ expire_plans(Relation index)
 }
 
 void
-disguise_definition(Oid index, Insistence insistence)
+disguise_definition(Oid index, Fallback fallback)
 {
 	Disguise *disguise;
-	IndexForm form;
+	IndexDefinition definition;
 
 	/* ALTER INDEX may change the same row without locking the table. */
 	LockRelationOid(index, ShareUpdateExclusiveLock);
@@ -221,11 +221,12 @@ disguise_definition(Oid index, Insistence insistence)
 	if (disguise->definition)
 		return;
 
-	form = form_of(disguise->index);
+	definition = definition_of(disguise->index);
 	disguise->definition = true;
 	expire_plans(disguise->index);
-	form_write_method(index, BTREE_AM_OID,
-					  request_pack(form.options, form.method, insistence));
+	catalog_write_method(
+		index, BTREE_AM_OID,
+		method_option_encode(definition.options, definition.method, fallback));
 	STOP_POINT("disguise_after_begin");
 }
 
@@ -236,13 +237,13 @@ disguise_adopt(Oid index)
 }
 
 void
-disguise_classes(Oid index, const Oid *classes)
+disguise_opclasses(Oid index, const Oid *opclasses)
 {
 	Disguise *disguise = begin(index);
 
-	disguise->classes = true;
+	disguise->opclasses = true;
 	expire_plans(disguise->index);
-	form_write_classes(index, classes);
+	catalog_write_opclasses(index, opclasses);
 	STOP_POINT("disguise_after_begin");
 }
 
@@ -250,17 +251,18 @@ disguise_classes(Oid index, const Oid *classes)
 static void
 restore_definition(Relation index, Oid real_method)
 {
-	IndexForm form = form_of(index);
-	Request request = request_unpack(&form.options);
+	IndexDefinition definition = definition_of(index);
+	MethodRequest request = method_option_decode(&definition.options);
 
 	if (!OidIsValid(request.method))
 		elog(ERROR, "index \"%s\" was altered while in use",
 			 RelationGetRelationName(index));
-	request_apply(&request, &form);
-	if (form.method == real_method)
-		form_write_method(RelationGetRelid(index), form.method, form.options);
+	method_option_apply(&request, &definition);
+	if (definition.method == real_method)
+		catalog_write_method(RelationGetRelid(index), definition.method,
+							 definition.options);
 	else
-		form_assume(index, &form);
+		catalog_define_unbuilt(index, &definition);
 }
 
 static void
@@ -272,9 +274,9 @@ end(Disguise *disguise, bool restore_catalogs)
 	disguises = list_delete_ptr(disguises, disguise);
 	show(index, &disguise->real);
 
-	/* The cache has kept the real classes. */
-	if (restore_catalogs && disguise->classes)
-		form_write_classes(RelationGetRelid(index), form_of(index).classes);
+	/* The cache has kept the real opclasses. */
+	if (restore_catalogs && disguise->opclasses)
+		catalog_write_opclasses(RelationGetRelid(index), definition_of(index).opclasses);
 	if (restore_catalogs && disguise->definition)
 		restore_definition(index, disguise->real.method);
 	index_close(index, NoLock);

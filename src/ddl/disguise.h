@@ -11,7 +11,7 @@
  *   finds the truth in the relation cache.
  * - A parallel worker would believe the catalogs, so no query or build has any.
  * - The index is held open, which keeps PostgreSQL from reloading its callbacks and its
- *   classes, so it goes on working as ours.
+ *   opclasses, so it goes on working as ours.
  * - An abort takes it off, whatever the error's level: the catalogs roll back, and a
  *   callback restores the cache.
  */
@@ -20,7 +20,7 @@
 
 #include "access/xact.h"
 
-#include "ddl/request.h"
+#include "ddl/method_option.h"
 
 /*
  * Bracket each utility statement, and each call of the planner or the executor.  Call the
@@ -46,24 +46,24 @@ extern bool disguise_any(void);
  * For the rest, the caller holds a lock on the index's table that keeps out other DDL.
  */
 
-/* In this backend's cache alone, give the index btree's families, and this method. */
+/* In this backend's cache alone, give the index btree's opfamilies, and this method. */
 extern void disguise_in_cache(Oid index, Oid method);
 
-/* Likewise, give it a parent's method, and those of its families that compare alike. */
+/* Likewise, give it a parent's method, and those of its opfamilies that compare alike. */
 extern void disguise_as_parent(Oid index, Oid parent);
 
 /*
- * In pg_class alone, define the index, which must have btree's classes, as a btree with a
- * request for its real method.  A copy of the definition is then one that PostgreSQL
+ * In pg_class alone, define the index, which must have btree's opclasses, as a btree with
+ * a request for its real method.  A copy of the definition is then one that PostgreSQL
  * accepts.
  */
-extern void disguise_definition(Oid index, Insistence insistence);
+extern void disguise_definition(Oid index, Fallback fallback);
 
 /* Take charge of a new partitioned index that is still defined in that way. */
 extern void disguise_adopt(Oid index);
 
-/* In pg_index alone, give the index other classes. */
-extern void disguise_classes(Oid index, const Oid *classes);
+/* In pg_index alone, give the index other opclasses. */
+extern void disguise_opclasses(Oid index, const Oid *opclasses);
 
 /* End this statement's disguise of one index, if it has any; or of all. */
 extern void disguise_end(Oid index);

@@ -17,11 +17,11 @@
 
 #include "am/method.h"
 #include "ddl/index_definition.h"
-#include "key/class.h"
-#include "key/family.h"
+#include "key/opclass.h"
+#include "key/opfamily.h"
 
 DefElem *
-form_find_option(List *options, const char *name)
+reloption_find(List *options, const char *name)
 {
 	ListCell *cell;
 
@@ -36,9 +36,9 @@ form_find_option(List *options, const char *name)
 }
 
 List *
-form_set_option(List *options, const char *name, const char *value)
+reloption_set(List *options, const char *name, const char *value)
 {
-	DefElem *old = form_find_option(options, name);
+	DefElem *old = reloption_find(options, name);
 	DefElem *new;
 	ListCell *cell;
 
@@ -75,53 +75,54 @@ reloptions_of(HeapTuple class_row)
 }
 
 bool
-form_is_convertible(Oid index)
+definition_is_convertible(Oid index)
 {
 	return am_of_relation(index) == BTREE_AM_OID || am_owns_relation(index);
 }
 
-IndexForm
-form_of(Relation index)
+IndexDefinition
+definition_of(Relation index)
 {
 	HeapTuple row = copy_catalog_row(RELOID, RelationGetRelid(index));
-	IndexForm form = {.method = ((Form_pg_class) GETSTRUCT(row))->relam,
-					  .options = reloptions_of(row),
-					  .nkeys = IndexRelationGetNumberOfKeyAttributes(index)};
+	IndexDefinition definition = {.method = ((Form_pg_class) GETSTRUCT(row))->relam,
+								  .options = reloptions_of(row),
+								  .nkeys = IndexRelationGetNumberOfKeyAttributes(index)};
 
-	for (int i = 0; i < form.nkeys; i++)
-		form.classes[i] = key_column_class(index, i);
+	for (int i = 0; i < definition.nkeys; i++)
+		definition.opclasses[i] = key_column_opclass(index, i);
 	heap_freetuple(row);
-	return form;
+	return definition;
 }
 
 static void
-set_method_option(IndexForm *form)
+set_method_option(IndexDefinition *definition)
 {
-	bool needed = form->method != BTREE_AM_OID && key_class_is_btrees(form->classes[0]);
+	bool needed = definition->method != BTREE_AM_OID &&
+				  key_opclass_is_btrees(definition->opclasses[0]);
 
-	form->options = form_set_option(form->options, FORM_METHOD_OPTION,
-									needed ? get_am_name(form->method) : NULL);
+	definition->options = reloption_set(definition->options, METHOD_OPTION,
+										needed ? get_am_name(definition->method) : NULL);
 }
 
 int
-form_borrow_classes(IndexForm *form)
+definition_borrow_opclasses(IndexDefinition *definition)
 {
-	for (int i = 0; i < form->nkeys; i++)
+	for (int i = 0; i < definition->nkeys; i++)
 	{
-		if (!key_class_is_btrees(form->classes[i]))
-			form->classes[i] = key_btree_class(form->classes[i]);
-		if (!OidIsValid(form->classes[i]))
+		if (!key_opclass_is_btrees(definition->opclasses[i]))
+			definition->opclasses[i] = key_btree_opclass(definition->opclasses[i]);
+		if (!OidIsValid(definition->opclasses[i]))
 			return i;
 	}
-	set_method_option(form);
+	set_method_option(definition);
 	return -1;
 }
 
-/* The method's class of the same name, schema, type and operators; or InvalidOid. */
+/* The method's opclass of the same name, schema, type and operators; or InvalidOid. */
 static Oid
-find_namesake(Oid class, Oid method)
+find_namesake(Oid opclass, Oid method)
 {
-	Form_pg_opclass row = (Form_pg_opclass) GETSTRUCT(copy_catalog_row(CLAOID, class));
+	Form_pg_opclass row = (Form_pg_opclass) GETSTRUCT(copy_catalog_row(CLAOID, opclass));
 	Oid namesake =
 		GetSysCacheOid3(CLAAMNAMENSP, Anum_pg_opclass_oid, ObjectIdGetDatum(method),
 						NameGetDatum(&row->opcname), ObjectIdGetDatum(row->opcnamespace));
@@ -139,22 +140,22 @@ find_namesake(Oid class, Oid method)
 }
 
 int
-form_change_method(IndexForm *form, Oid method)
+definition_change_method(IndexDefinition *definition, Oid method)
 {
 	Oid namesakes[INDEX_MAX_KEYS];
 
-	form->method = method;
+	definition->method = method;
 	if (strcmp(get_am_name(method), "art") != 0)
-		form->options = form_set_option(form->options, "sync", NULL);
-	if (method == BTREE_AM_OID || key_class_is_btrees(form->classes[0]))
-		return form_borrow_classes(form);
+		definition->options = reloption_set(definition->options, "sync", NULL);
+	if (method == BTREE_AM_OID || key_opclass_is_btrees(definition->opclasses[0]))
+		return definition_borrow_opclasses(definition);
 
-	for (int i = 0; i < form->nkeys; i++)
+	for (int i = 0; i < definition->nkeys; i++)
 	{
-		namesakes[i] = find_namesake(form->classes[i], method);
+		namesakes[i] = find_namesake(definition->opclasses[i], method);
 		if (!OidIsValid(namesakes[i]))
-			return form_borrow_classes(form);
+			return definition_borrow_opclasses(definition);
 	}
-	memcpy(form->classes, namesakes, sizeof(Oid) * form->nkeys);
+	memcpy(definition->opclasses, namesakes, sizeof(Oid) * definition->nkeys);
 	return -1;
 }

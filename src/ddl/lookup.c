@@ -24,8 +24,10 @@ lookup_name(const RangeVar *name)
 			   : RelnameGetRelid(name->relname);
 }
 
-/* A concurrent build allows this lock, but commits its index before it does anything
- * slow. */
+/*
+ * A concurrent build allows this lock, but commits its index before it does anything
+ * slow.
+ */
 bool
 lookup_may_have_ours(Oid table)
 {

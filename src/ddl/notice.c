@@ -13,11 +13,11 @@
 #include "utils/rel.h"
 
 #include "compat.h"
+#include "ddl/convert_check.h"
 #include "ddl/notice.h"
-#include "ddl/obstacle.h"
 #include "key/builtin.h"
-#include "key/class.h"
-#include "key/family.h"
+#include "key/opclass.h"
+#include "key/opfamily.h"
 
 static bool
 has_identifying_btree(Relation heap, Relation except)
@@ -30,7 +30,7 @@ has_identifying_btree(Relation heap, Relation except)
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
 		if (index != except && index->rd_rel->relam == BTREE_AM_OID &&
-			obstacle_suits_refresh(index))
+			convert_check_serves_refresh(index))
 			found = true;
 		index_close(index, AccessShareLock);
 	}
@@ -44,7 +44,7 @@ has_identifying_btree(Relation heap, Relation except)
 static void
 notice_refresh(Relation heap, Relation index)
 {
-	if (!obstacle_suits_refresh(index) || has_identifying_btree(heap, index))
+	if (!convert_check_serves_refresh(index) || has_identifying_btree(heap, index))
 		return;
 
 	ereport(WARNING, errcode(ERRCODE_WARNING),
@@ -73,12 +73,12 @@ notice_order(Relation index, int column)
 					RelationGetRelationName(index), name),
 			 errdetail(
 				 "It serves = and IN under the column's collation, but not < or ORDER BY."),
-			 type >= FirstNormalObjectId || key_borrows_classes(index)
+			 type >= FirstNormalObjectId || key_borrows_opclasses(index)
 				 ? errhint(
 					   "If queries need those, use the collation \"C\" or a btree index.")
 				 : errhint(
 					   "If queries need those, use the collation \"C\", an ICU collation with operator class %s, or a btree index.",
-					   key_icu_class_name(type))));
+					   key_icu_opclass_name(type))));
 }
 
 void
@@ -90,20 +90,21 @@ notice_limits(Relation index, Oid method)
 	table_close(heap, NoLock);
 	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
 	{
-		if (key_column_family_under(index, i, method).loses_order)
+		if (key_column_opfamily_under(index, i, method).loses_order)
 			notice_order(index, i);
 	}
 }
 
 void
-notice_lost_prefixes(Relation index, const IndexForm *form)
+notice_lost_prefixes(Relation index, const IndexDefinition *definition)
 {
-	for (int i = 0; i < form->nkeys; i++)
+	for (int i = 0; i < definition->nkeys; i++)
 	{
 		Oid collation = index->rd_indcollation[i];
-		Oid bytewise = key_column_family(index, i).bytewise;
+		Oid bytewise = key_column_opfamily(index, i).bytewise;
 
-		if (!OidIsValid(bytewise) || bytewise == get_opclass_family(form->classes[i]) ||
+		if (!OidIsValid(bytewise) ||
+			bytewise == get_opclass_family(definition->opclasses[i]) ||
 			collation_is_bytewise(collation))
 			continue;
 		ereport(
@@ -119,21 +120,21 @@ notice_lost_prefixes(Relation index, const IndexForm *form)
 }
 
 void
-notice_refuse_method(Relation index, Oid method, const char *obstacle)
+notice_refuse_method(Relation index, Oid method, const char *reason)
 {
 	ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 					errmsg("index \"%s\" cannot have access method \"%s\"",
 						   RelationGetRelationName(index), get_am_name(method)),
-					errdetail_internal("%s", obstacle),
+					errdetail_internal("%s", reason),
 					errhint("Use access method \"%s\" for this index.",
 							get_am_name(index->rd_rel->relam))));
 }
 
 void
-notice_keeps_method(int level, Relation index, const char *obstacle)
+notice_keeps_method(int level, Relation index, const char *reason)
 {
 	ereport(level,
 			(errmsg("index \"%s\" stays with access method \"%s\"",
 					RelationGetRelationName(index), get_am_name(index->rd_rel->relam)),
-			 errdetail_internal("%s", obstacle)));
+			 errdetail_internal("%s", reason)));
 }

@@ -13,12 +13,15 @@
 /* The index has this method of ours, or is about to. */
 extern void notice_limits(Relation index, Oid method);
 
-/* The index is about to give up our classes for this form, which has btree's. */
-extern void notice_lost_prefixes(Relation index, const IndexForm *form);
+/* The index is about to give up our opclasses for this definition, which has btree's. */
+extern void notice_lost_prefixes(Relation index, const IndexDefinition *definition);
 
-/* Report an obstacle, from obstacle.h, as an error or as the reason for doing nothing. */
+/*
+ * Report a reason from convert_check.h, as an error or as the cause of doing
+ * nothing.
+ */
 pg_noreturn extern void notice_refuse_method(Relation index, Oid method,
-											 const char *obstacle);
-extern void notice_keeps_method(int level, Relation index, const char *obstacle);
+											 const char *reason);
+extern void notice_keeps_method(int level, Relation index, const char *reason);
 
 #endif

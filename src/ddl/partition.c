@@ -15,31 +15,32 @@
 
 #include "am/method.h"
 #include "ddl/disguise.h"
-#include "ddl/form.h"
+#include "ddl/index_catalog.h"
 #include "ddl/lookup.h"
 #include "ddl/partition.h"
-#include "key/class.h"
+#include "key/opclass.h"
 
 static bool
-borrows_classes(Oid oid)
+borrows_opclasses(Oid oid)
 {
 	Relation index = index_open(oid, AccessShareLock);
 	bool borrows;
 
-	form_refresh(index);
-	borrows = key_borrows_classes(index);
+	catalog_refresh_relcache(index);
+	borrows = key_borrows_opclasses(index);
 	index_close(index, AccessShareLock);
 	return borrows;
 }
 
 /*
  * Must an index be disguised for a parent of this method to adopt it?  One with our own
- * classes is left to match a parent that has them too, which a unique parent never does.
+ * opclasses is left to match a parent that has them too, which a unique parent never
+ * does.
  */
 static bool
 needs_disguise(Oid oid, Oid method)
 {
-	bool borrows = borrows_classes(oid);
+	bool borrows = borrows_opclasses(oid);
 	Relation index = index_open(oid, AccessShareLock);
 	bool needs =
 		!index->rd_rel->relispartition &&
@@ -70,9 +71,9 @@ partition_note_table(Oid parent, Oid partition)
 
 	foreach(cell, lookup_ours(parent))
 	{
-		if (!borrows_classes(lfirst_oid(cell)))
+		if (!borrows_opclasses(lfirst_oid(cell)))
 			continue;
-		disguise_definition(lfirst_oid(cell), REQUEST_IF_POSSIBLE);
+		disguise_definition(lfirst_oid(cell), FALLBACK_IF_UNSUPPORTED);
 		disguise_in_cache(lfirst_oid(cell), BTREE_AM_OID);
 	}
 	offer_indexes_of(partition, BTREE_AM_OID);
@@ -95,13 +96,13 @@ partition_offer_indexes(Oid parent, Oid method)
 
 /* Partitions may have other methods than their parent, as in mid-conversion. */
 void
-partition_prepare_attach_index(Oid parent, const PartitionCmd *command)
+partition_before_attach_index(Oid parent, const PartitionCmd *command)
 {
 	Oid child = RangeVarGetRelid(command->name, NoLock, true);
 	Oid child_table = IndexGetRelation(child, true);
 
-	if (!OidIsValid(child_table) || child == parent || !form_is_convertible(parent) ||
-		!form_is_convertible(child) ||
+	if (!OidIsValid(child_table) || child == parent ||
+		!definition_is_convertible(parent) || !definition_is_convertible(child) ||
 		(!am_owns_relation(parent) && !am_owns_relation(child)))
 		return;
 	LockRelationOid(IndexGetRelation(parent, false), AccessShareLock);

@@ -14,12 +14,12 @@
 extern void partition_note_table(Oid parent, Oid partition);
 
 /*
- * A new index on this partitioned table has btree's classes, and is about to look among
+ * A new index on this partitioned table has btree's opclasses, and is about to look among
  * the partitions for indexes of this method to adopt.  A btree may adopt any of ours.
  */
 extern void partition_offer_indexes(Oid parent, Oid method);
 
 /* Call before ALTER INDEX ... ATTACH PARTITION, having locked the parent as it does. */
-extern void partition_prepare_attach_index(Oid parent, const PartitionCmd *command);
+extern void partition_before_attach_index(Oid parent, const PartitionCmd *command);
 
 #endif

@@ -28,18 +28,18 @@
 
 #include "am/method.h"
 #include "compat.h"
+#include "ddl/convert_partitioned.h"
 #include "ddl/event_trigger.h"
-#include "ddl/family.h"
+#include "ddl/method_option.h"
 #include "ddl/reindex.h"
-#include "ddl/request.h"
-#include "server/memory.h"
+#include "shmem/limits.h"
 
 bool
 reindex_names_method(const Node *statement)
 {
 	return IsA(statement, ReindexStmt) &&
-		   form_find_option(((const ReindexStmt *) statement)->params,
-							FORM_METHOD_OPTION) != NULL;
+		   reloption_find(((const ReindexStmt *) statement)->params, METHOD_OPTION) !=
+			   NULL;
 }
 
 static Oid
@@ -53,7 +53,7 @@ find_tablespace(const char *name)
 }
 
 static void
-read_options(FamilyJob *job, const ReindexStmt *statement, const char *query)
+read_options(ConvertJob *job, const ReindexStmt *statement, const char *query)
 {
 	ListCell *cell;
 
@@ -62,9 +62,9 @@ read_options(FamilyJob *job, const ReindexStmt *statement, const char *query)
 	{
 		DefElem *option = lfirst_node(DefElem, cell);
 
-		if (strcmp(option->defname, FORM_METHOD_OPTION) == 0)
+		if (strcmp(option->defname, METHOD_OPTION) == 0)
 		{
-			job->method = request_find_method(defGetString(option));
+			job->method = method_option_lookup(defGetString(option));
 			continue;
 		}
 		job->options = lappend(job->options, option);
@@ -116,12 +116,12 @@ check_index_name(const RangeVar *name, Oid index, Oid previous, void *job)
 	if (!OidIsValid(table))
 		return;
 	check_table(table, OBJECT_INDEX, name->relname);
-	if (!form_is_convertible(index))
+	if (!definition_is_convertible(index))
 		ereport(ERROR,
 				(errcode(ERRCODE_WRONG_OBJECT_TYPE),
 				 errmsg("cannot change the method of index \"%s\"", name->relname),
 				 errhint("Only btree, art and olc_btree indexes can be converted.")));
-	LockRelationOid(table, family_table_lock(job));
+	LockRelationOid(table, convert_table_lock(job));
 }
 
 static bool
@@ -147,7 +147,7 @@ check_table_name(const RangeVar *name, Oid table, Oid previous, void *argument)
 
 /* Will the job come to this index by way of its parent? */
 static bool
-comes_with_parent(const FamilyJob *job, Oid index)
+comes_with_parent(const ConvertJob *job, Oid index)
 {
 	return get_rel_relispartition(index) &&
 		   (!OidIsValid(job->schema) ||
@@ -156,7 +156,7 @@ comes_with_parent(const FamilyJob *job, Oid index)
 
 /* Has the index, or one of its partitions, another method than the job's? */
 static bool
-has_work(const FamilyJob *job, Oid index)
+has_work(const ConvertJob *job, Oid index)
 {
 	ListCell *cell;
 
@@ -170,7 +170,7 @@ has_work(const FamilyJob *job, Oid index)
 
 /* The table's indexes that the job starts from.  Leaves the table unlocked. */
 static List *
-list_roots(const FamilyJob *job, Oid table_oid, bool is_top)
+list_roots(const ConvertJob *job, Oid table_oid, bool is_top)
 {
 	Relation table = try_relation_open(table_oid, AccessShareLock);
 	List *roots = NIL;
@@ -182,8 +182,8 @@ list_roots(const FamilyJob *job, Oid table_oid, bool is_top)
 	{
 		Oid index = lfirst_oid(cell);
 
-		if (form_is_convertible(index) && (is_top || !comes_with_parent(job, index)) &&
-			has_work(job, index))
+		if (definition_is_convertible(index) &&
+			(is_top || !comes_with_parent(job, index)) && has_work(job, index))
 		{
 			MemoryContext caller = MemoryContextSwitchTo(job->context);
 
@@ -197,7 +197,7 @@ list_roots(const FamilyJob *job, Oid table_oid, bool is_top)
 
 /* An index that another command rebuilds while we wait has a new OID: look again. */
 static void
-convert_table(const FamilyJob *job, Oid table, bool is_top)
+convert_table(const ConvertJob *job, Oid table, bool is_top)
 {
 	List *roots = list_roots(job, table, is_top);
 	ListCell *cell;
@@ -205,25 +205,25 @@ convert_table(const FamilyJob *job, Oid table, bool is_top)
 	if (roots == NIL)
 		return;
 	list_free(roots);
-	LockRelationOid(table, family_table_lock(job));
+	LockRelationOid(table, convert_table_lock(job));
 	roots = list_roots(job, table, is_top);
 	foreach(cell, roots)
 	{
 		if (job->commits && foreach_current_index(cell) > 0)
-			family_next_transaction();
-		LockRelationOid(table, family_table_lock(job));
+			convert_next_transaction();
+		LockRelationOid(table, convert_table_lock(job));
 		if (SearchSysCacheExists1(RELOID, ObjectIdGetDatum(lfirst_oid(cell))))
-			family_convert(job, lfirst_oid(cell));
+			convert_with_partitions(job, lfirst_oid(cell));
 	}
 	list_free(roots);
 }
 
 static void
-reindex_table(const FamilyJob *job, Oid table)
+reindex_table(const ConvertJob *job, Oid table)
 {
 	MemoryContext caller = MemoryContextSwitchTo(job->context);
 	List *tables = get_rel_relkind(table) == RELKIND_PARTITIONED_TABLE
-					   ? find_all_inheritors(table, family_table_lock(job), NULL)
+					   ? find_all_inheritors(table, convert_table_lock(job), NULL)
 					   : list_make1_oid(table);
 	ListCell *cell;
 
@@ -231,14 +231,14 @@ reindex_table(const FamilyJob *job, Oid table)
 	foreach(cell, tables)
 	{
 		if (job->commits && lfirst_oid(cell) != table)
-			family_next_transaction();
+			convert_next_transaction();
 		convert_table(job, lfirst_oid(cell), lfirst_oid(cell) == table);
 	}
 }
 
 /* The users' tables in the job's schema, or in the database. */
 static List *
-list_tables(const FamilyJob *job)
+list_tables(const ConvertJob *job)
 {
 	Relation catalog = table_open(RelationRelationId, AccessShareLock);
 	TableScanDesc scan = table_beginscan_catalog(catalog, 0, NULL);
@@ -266,7 +266,7 @@ list_tables(const FamilyJob *job)
 }
 
 static void
-reindex_many(FamilyJob *job, const ReindexStmt *statement, bool top_level)
+reindex_many(ConvertJob *job, const ReindexStmt *statement, bool top_level)
 {
 	const char *database = get_database_name(MyDatabaseId);
 	ListCell *cell;
@@ -290,7 +290,7 @@ reindex_many(FamilyJob *job, const ReindexStmt *statement, bool top_level)
 
 	foreach(cell, list_tables(job))
 	{
-		family_next_transaction();
+		convert_next_transaction();
 		convert_table(job, lfirst_oid(cell), false);
 	}
 }
@@ -303,10 +303,10 @@ names_parent(const RangeVar *name)
 
 /* The index or table that the statement names, locked. */
 static Oid
-lock_named(FamilyJob *job, const ReindexStmt *statement)
+lock_named(ConvertJob *job, const ReindexStmt *statement)
 {
 	return RangeVarGetRelidExtended(
-		statement->relation, family_table_lock(job), 0,
+		statement->relation, convert_table_lock(job), 0,
 		statement->kind == REINDEX_OBJECT_INDEX ? check_index_name : check_table_name,
 		job);
 }
@@ -315,8 +315,8 @@ lock_named(FamilyJob *job, const ReindexStmt *statement)
 static bool
 run_job(ReindexStmt *statement, const char *query, bool top_level)
 {
-	FamilyJob job = {.statement = statement,
-					 .named = statement->kind == REINDEX_OBJECT_INDEX};
+	ConvertJob job = {.statement = statement,
+					  .named = statement->kind == REINDEX_OBJECT_INDEX};
 	MemoryContext caller;
 
 	/* On an error, this goes with the statement's own context. */
@@ -327,7 +327,7 @@ run_job(ReindexStmt *statement, const char *query, bool top_level)
 	MemoryContextSwitchTo(caller);
 
 	if (job.method != BTREE_AM_OID)
-		server_require_preload();
+		shmem_require_preload();
 	if (job.concurrently)
 	{
 		PreventInTransactionBlock(top_level, "REINDEX CONCURRENTLY");
@@ -335,13 +335,13 @@ run_job(ReindexStmt *statement, const char *query, bool top_level)
 		/* The first wait must be under an event trigger's local settings. */
 		if (statement->relation != NULL)
 			(void) lock_named(&job, statement);
-		family_next_transaction();
+		convert_next_transaction();
 	}
 	job.commits = job.concurrently || statement->relation == NULL ||
 				  (names_parent(statement->relation) && !IsInTransactionBlock(top_level));
 
 	if (statement->kind == REINDEX_OBJECT_INDEX)
-		family_convert(&job, lock_named(&job, statement));
+		convert_with_partitions(&job, lock_named(&job, statement));
 	else if (statement->kind == REINDEX_OBJECT_TABLE)
 		reindex_table(&job, lock_named(&job, statement));
 	else if (statement->kind == REINDEX_OBJECT_SYSTEM)

@@ -15,45 +15,47 @@
 #include "utils/rel.h"
 
 #include "am/method.h"
+#include "ddl/alter_table.h"
+#include "ddl/amproc_renumber.h"
 #include "ddl/citext.h"
 #include "ddl/convert.h"
+#include "ddl/convert_partitioned.h"
 #include "ddl/disguise.h"
 #include "ddl/event_trigger.h"
-#include "ddl/family.h"
-#include "ddl/form.h"
+#include "ddl/index_catalog.h"
 #include "ddl/innermost.h"
 #include "ddl/partition.h"
-#include "ddl/prepare.h"
 #include "ddl/reindex.h"
 #include "ddl/statement.h"
 #include "ddl/subcommand.h"
-#include "ddl/support.h"
 #include "sync/hooks.h"
 
-/* The innermost that is running.  A library that is loaded by a statement does not see
- * it. */
-static Statement no_statement = {.occasion.statement = T_Invalid};
+/*
+ * The innermost that is running.  A library that is loaded by a statement does not see
+ * it.
+ */
+static Statement no_statement = {.info.statement = T_Invalid};
 static Statement *current = &no_statement;
 
-static Occasion
+static StatementInfo
 describe(const Node *tree)
 {
-	Occasion occasion = {.statement = nodeTag(tree), .context = CurrentMemoryContext};
+	StatementInfo info = {.statement = nodeTag(tree), .context = CurrentMemoryContext};
 
 	if (IsA(tree, AlterTableStmt))
 	{
 		const AlterTableStmt *alter = (const AlterTableStmt *) tree;
 
-		occasion.retypes = request_changes_types(alter);
-		occasion.adds_constraints = request_added_constraints(alter) != NIL;
-		occasion.adds_partition = request_find_command(alter, AT_AttachPartition) != NULL;
-		occasion.recurses = occasion.adds_partition || alter->relation->inh;
+		info.changes_types = subcommand_changes_types(alter);
+		info.adds_constraints = subcommand_added_constraints(alter) != NIL;
+		info.adds_partition = subcommand_find(alter, AT_AttachPartition) != NULL;
+		info.recurses = info.adds_partition || alter->relation->inh;
 	}
 	else if (IsA(tree, CreateStmt))
-		occasion.adds_partition = ((const CreateStmt *) tree)->partbound != NULL;
+		info.adds_partition = ((const CreateStmt *) tree)->partbound != NULL;
 	else if (IsA(tree, IndexStmt))
-		occasion.recurses = ((const IndexStmt *) tree)->relation->inh;
-	return occasion;
+		info.recurses = ((const IndexStmt *) tree)->relation->inh;
+	return info;
 }
 
 /* PostgreSQL refuses these statements in a read-only state, before anything else. */
@@ -71,11 +73,11 @@ may_need_preparing(const Node *tree)
  * lock_timeout, or refuse the statement.
  */
 static void
-prepare(const Statement *statement, bool is_last)
+before_body(const Statement *statement, bool is_last)
 {
-	citext_prepare_for(statement->plan->utilityStmt, statement->text);
+	citext_before_statement(statement->plan->utilityStmt, statement->text);
 	if (IsA(statement->plan->utilityStmt, AlterTableStmt))
-		prepare_alter_table((AlterTableStmt *) statement->plan->utilityStmt, is_last);
+		alter_table_before((AlterTableStmt *) statement->plan->utilityStmt, is_last);
 }
 
 static void
@@ -91,12 +93,12 @@ void
 statement_enter(Statement *statement, PlannedStmt *plan, const char *text,
 				ProcessUtilityContext context)
 {
-	plan = request_rewrite(support_renumber(plan));
+	plan = method_option_rewrite(amproc_renumber(plan));
 	*statement = (Statement){.outer = current,
 							 .plan = plan,
 							 .text = text,
 							 .context = context,
-							 .occasion = describe(plan->utilityStmt)};
+							 .info = describe(plan->utilityStmt)};
 	current = statement;
 }
 
@@ -121,7 +123,7 @@ statement_before(Statement *statement, bool is_last, bool *read_only_tree)
 		if (statement->context != PROCESS_UTILITY_SUBCOMMAND)
 			statement->start_triggers = event_trigger_count_at_start(tree);
 		if (statement->start_triggers == 0)
-			prepare(statement, is_last);
+			before_body(statement, is_last);
 	}
 	return statement->plan;
 }
@@ -131,10 +133,10 @@ statement_after(const Statement *statement)
 {
 	ListCell *cell;
 
-	opfamily_check(&statement->opfamilies);
+	opfamily_change_check(&statement->opfamilies);
 	disguise_end_all();
-	foreach(cell, statement->occasion.parents)
-		family_follow_parent(lfirst_oid(cell));
+	foreach(cell, statement->info.parents)
+		convert_adopted_partitions(lfirst_oid(cell));
 }
 
 /*
@@ -162,7 +164,7 @@ statement_at_function(FmgrHookEventType event, Oid function)
 			 --current->start_triggers == 0)
 	{
 		CommandCounterIncrement();
-		prepare(current, true);
+		before_body(current, true);
 	}
 }
 
@@ -184,14 +186,14 @@ on_relation_created(Oid relation_oid, bool internal)
 		!IsToastNamespace(RelationGetNamespace(relation)))
 	{
 		CommandCounterIncrement();
-		if (!convert_claim(relation))
-			creation_note_index(relation, internal, &current->occasion);
+		if (!convert_note_new_index(relation))
+			post_create_index(relation, internal, &current->info);
 		STOP_POINT("index_after_definition");
 	}
 	RelationClose(relation);
 
 	/* ALTER TABLE has done with definitions once it makes a new heap, to rewrite into. */
-	if (kind == RELKIND_RELATION && current->occasion.statement == T_AlterTableStmt)
+	if (kind == RELKIND_RELATION && current->info.statement == T_AlterTableStmt)
 		disguise_end_all();
 }
 
@@ -202,9 +204,9 @@ statement_at_object_access(ObjectAccessType access, Oid class_oid, Oid object_oi
 	if ((class_oid == AccessMethodOperatorRelationId ||
 		 class_oid == AccessMethodProcedureRelationId) &&
 		(access == OAT_POST_CREATE || access == OAT_DROP) && current != &no_statement)
-		opfamily_note_member(&current->opfamilies, class_oid, object_oid);
+		opfamily_change_note(&current->opfamilies, class_oid, object_oid);
 	if (class_oid == InheritsRelationId && access == OAT_POST_ALTER &&
-		current->occasion.adds_partition)
+		current->info.adds_partition)
 		partition_note_table(((ObjectAccessPostAlter *) argument)->auxiliary_id,
 							 object_oid);
 	if (class_oid != RelationRelationId || sub_id != 0)
@@ -216,5 +218,5 @@ statement_at_object_access(ObjectAccessType access, Oid class_oid, Oid object_oi
 	else if (access == OAT_DROP)
 		disguise_forget(object_oid);
 	else if (access == OAT_POST_ALTER && am_owns_relation(object_oid))
-		form_check_option(object_oid);
+		catalog_check_method_option(object_oid);
 }

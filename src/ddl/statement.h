@@ -6,10 +6,10 @@
  * that defines an index of ours, the steps are:
  *
  * 1. statement_enter() turns a request for one of our methods into a btree that carries
- *it (method_option.h).
+ *	  it (method_option.h).
  * 2. After the ddl_command_start triggers, ALTER TABLE's existing indexes are disguised
  *	  (alter_table.h).  A partition's are, as the object access hook reports it
- *(partition.h).
+ *	  (partition.h).
  * 3. PostgreSQL defines a btree, and that hook gives it its method before it is built
  *	  (post_create.h).
  * 4. The disguises end, at the next event trigger or in statement_after().
@@ -21,8 +21,8 @@
 #include "fmgr.h"
 #include "tcop/utility.h"
 
-#include "ddl/creation.h"
-#include "ddl/opfamily.h"
+#include "ddl/opfamily_change.h"
+#include "ddl/post_create.h"
 
 /* A utility statement that is running.  It lives on the stack of the utility hook. */
 typedef struct Statement
@@ -32,7 +32,7 @@ typedef struct Statement
 	const char *text;
 	ProcessUtilityContext context;
 	int start_triggers; /* that have yet to return before step 2 */
-	Occasion occasion;
+	StatementInfo info;
 	OpfamilyChanges opfamilies;
 } Statement;
 

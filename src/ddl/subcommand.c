@@ -8,7 +8,7 @@
 #include "ddl/subcommand.h"
 
 List *
-request_added_constraints(const AlterTableStmt *statement)
+subcommand_added_constraints(const AlterTableStmt *statement)
 {
 	List *constraints = NIL;
 	ListCell *cell;
@@ -27,7 +27,7 @@ request_added_constraints(const AlterTableStmt *statement)
 }
 
 const AlterTableCmd *
-request_find_command(const AlterTableStmt *statement, AlterTableType kind)
+subcommand_find(const AlterTableStmt *statement, AlterTableType kind)
 {
 	ListCell *cell;
 
@@ -40,13 +40,13 @@ request_find_command(const AlterTableStmt *statement, AlterTableType kind)
 }
 
 bool
-request_changes_types(const AlterTableStmt *statement)
+subcommand_changes_types(const AlterTableStmt *statement)
 {
 	ListCell *cell;
 
 	foreach(cell, statement->cmds)
 	{
-		if (compat_is_retyping(lfirst_node(AlterTableCmd, cell)->subtype))
+		if (compat_changes_type(lfirst_node(AlterTableCmd, cell)->subtype))
 			return true;
 	}
 	return false;

@@ -8,13 +8,13 @@
 #include "nodes/parsenodes.h"
 
 /* The constraints that a statement adds, with a column or alone. */
-extern List *request_added_constraints(const AlterTableStmt *statement);
+extern List *subcommand_added_constraints(const AlterTableStmt *statement);
 
 /* The statement's first command of a kind, or NULL. */
-extern const AlterTableCmd *request_find_command(const AlterTableStmt *statement,
-												 AlterTableType kind);
+extern const AlterTableCmd *subcommand_find(const AlterTableStmt *statement,
+											AlterTableType kind);
 
 /* Does it change a column's type, or anything else for which indexes are made anew? */
-extern bool request_changes_types(const AlterTableStmt *statement);
+extern bool subcommand_changes_types(const AlterTableStmt *statement);
 
 #endif

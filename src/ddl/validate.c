@@ -1,6 +1,6 @@
 /*
  * validate.c
- *	  Check an operator class, and its family, for amvalidate().
+ *	  Check an operator class, and its opfamily, for amvalidate().
  *
  * As in the server's own validators, each fault is an INFO message, and the
  * result says whether there were any.
@@ -24,13 +24,13 @@
 
 #include "ddl/validate.h"
 #include "key/builtin.h"
-#include "key/class.h"
-#include "key/family.h"
 #include "key/key.h"
+#include "key/opclass.h"
+#include "key/opfamily.h"
 
 typedef struct Validation
 {
-	Oid family;
+	Oid opfamily;
 	char *family_name;
 	char *method_name;
 	bool valid;
@@ -58,7 +58,7 @@ fault(Validation *validation, const char *format, ...)
 static bool
 has_function(const Validation *validation, Oid type)
 {
-	return OidIsValid(key_family_function(validation->family, type));
+	return OidIsValid(key_opfamily_function(validation->opfamily, type));
 }
 
 static void
@@ -82,11 +82,11 @@ check_function(Validation *validation, Form_pg_amproc member)
 		fault(validation, "contains function %s, which is not immutable", name);
 }
 
-/* The planner will take this btree family for ours: see key_column_family(). */
+/* The planner will take this btree opfamily for ours: see key_column_opfamily(). */
 static void
 check_against_btree(Validation *validation, Form_pg_amop less_than)
 {
-	Oid btree = key_btree_family(less_than->amopopr);
+	Oid btree = key_btree_opfamily(less_than->amopopr);
 	CatCList *members = SearchSysCacheList2(AMOPSTRATEGY, ObjectIdGetDatum(btree),
 											ObjectIdGetDatum(less_than->amoplefttype));
 
@@ -94,7 +94,7 @@ check_against_btree(Validation *validation, Form_pg_amop less_than)
 	{
 		Form_pg_amop member = (Form_pg_amop) GETSTRUCT(&members->members[i]->tuple);
 
-		if (!op_in_opfamily(member->amopopr, validation->family))
+		if (!op_in_opfamily(member->amopopr, validation->opfamily))
 			fault(validation, "is missing operator %s of the matching btree family",
 				  format_operator(member->amopopr));
 	}
@@ -130,13 +130,13 @@ check_operator(Validation *validation, Form_pg_amop member)
 }
 
 static char *
-family_name(Oid family)
+family_name(Oid opfamily)
 {
-	HeapTuple tuple = SearchSysCache1(OPFAMILYOID, ObjectIdGetDatum(family));
+	HeapTuple tuple = SearchSysCache1(OPFAMILYOID, ObjectIdGetDatum(opfamily));
 	char *name;
 
 	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for operator family %u", family);
+		elog(ERROR, "cache lookup failed for operator family %u", opfamily);
 	name = pstrdup(NameStr(((Form_pg_opfamily) GETSTRUCT(tuple))->opfname));
 	ReleaseSysCache(tuple);
 	return name;
@@ -146,33 +146,33 @@ bool
 am_validate(Oid opclass)
 {
 	HeapTuple tuple = SearchSysCache1(CLAOID, ObjectIdGetDatum(opclass));
-	Form_pg_opclass class;
+	Form_pg_opclass row;
 	Validation validation;
 	CatCList *members;
 
 	if (!HeapTupleIsValid(tuple))
 		elog(ERROR, "cache lookup failed for operator class %u", opclass);
-	class = (Form_pg_opclass) GETSTRUCT(tuple);
-	validation = (Validation){class->opcfamily, family_name(class->opcfamily),
-							  get_am_name(class->opcmethod), true};
+	row = (Form_pg_opclass) GETSTRUCT(tuple);
+	validation = (Validation){row->opcfamily, family_name(row->opcfamily),
+							  get_am_name(row->opcmethod), true};
 
-	members = SearchSysCacheList1(AMPROCNUM, ObjectIdGetDatum(validation.family));
+	members = SearchSysCacheList1(AMPROCNUM, ObjectIdGetDatum(validation.opfamily));
 	for (int i = 0; i < members->n_members; i++)
 		check_function(&validation,
 					   (Form_pg_amproc) GETSTRUCT(&members->members[i]->tuple));
 	ReleaseCatCacheList(members);
 
-	members = SearchSysCacheList1(AMOPSTRATEGY, ObjectIdGetDatum(validation.family));
+	members = SearchSysCacheList1(AMOPSTRATEGY, ObjectIdGetDatum(validation.opfamily));
 	for (int i = 0; i < members->n_members; i++)
 		check_operator(&validation,
 					   (Form_pg_amop) GETSTRUCT(&members->members[i]->tuple));
 	ReleaseCatCacheList(members);
 
-	/* Unique indexes and upserts need this one, whatever else the class has. */
-	if (!OidIsValid(get_opfamily_member(validation.family, class->opcintype,
-										class->opcintype, BTEqualStrategyNumber)))
+	/* Unique indexes and upserts need this one, whatever else the opclass has. */
+	if (!OidIsValid(get_opfamily_member(validation.opfamily, row->opcintype,
+										row->opcintype, BTEqualStrategyNumber)))
 		fault(&validation, "is missing the equality operator of class \"%s\"",
-			  NameStr(class->opcname));
+			  NameStr(row->opcname));
 
 	ReleaseSysCache(tuple);
 	return validation.valid;

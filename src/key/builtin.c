@@ -91,7 +91,7 @@ key_bytes_are_ordered(Oid type, Oid collation)
 }
 
 const char *
-key_icu_class_name(Oid type)
+key_icu_opclass_name(Oid type)
 {
 	return type == BPCHAROID ? "bpchar_icu_ops"
 		   : type == NAMEOID ? "name_icu_ops"
@@ -101,7 +101,7 @@ key_icu_class_name(Oid type)
 Oid
 key_builtin_operator(Oid left, Oid right, int strategy)
 {
-	Oid class;
+	Oid opclass;
 
 	if (key_is_citext(left))
 		return right == left ? key_citext_operator(left, strategy) : InvalidOid;
@@ -110,8 +110,8 @@ key_builtin_operator(Oid left, Oid right, int strategy)
 													 : TEXT_PATTERN_BTREE_FAM_OID,
 								   left, right, (int16) (strategy - KEY_BYTEWISE));
 
-	class = GetDefaultOpClass(left, BTREE_AM_OID);
-	return OidIsValid(class) ? get_opfamily_member(get_opclass_family(class), left, right,
-												   (int16) strategy)
-							 : InvalidOid;
+	opclass = GetDefaultOpClass(left, BTREE_AM_OID);
+	return OidIsValid(opclass) ? get_opfamily_member(get_opclass_family(opclass), left,
+													 right, (int16) strategy)
+							   : InvalidOid;
 }

@@ -14,7 +14,7 @@ extern bool key_bytes_are_ordered(Oid type, Oid collation);
 /* The btree operator that a strategy of a built-in encoding follows, or InvalidOid. */
 extern Oid key_builtin_operator(Oid left, Oid right, int strategy);
 
-/* The name of the ICU class for a built-in string type. */
-extern const char *key_icu_class_name(Oid type);
+/* The name of the ICU opclass for a built-in string type. */
+extern const char *key_icu_opclass_name(Oid type);
 
 #endif

@@ -1,6 +1,6 @@
 /*
  * cast.c
- *	  The cross-type families: integers, floats, dates and times, text and name.
+ *	  The cross-type opfamilies: integers, floats, dates and times, text and name.
  *
  * Each cast here mirrors the server's comparison of the two types, which
  * converts the narrower to the wider.  We go the other way when the column is
@@ -47,7 +47,7 @@ key_can_search(const KeyColumn *column, Oid type)
 	if (type == own)
 		return true;
 	if (column->codec == &key_codec_external)
-		return OidIsValid(key_encode_proc(column->function_family, type));
+		return OidIsValid(key_encode_proc(column->function_opfamily, type));
 	return (key_is_integer(own) && key_is_integer(type)) ||
 		   (is_float(own) && is_float(type)) || (is_datetime(own) && is_datetime(type)) ||
 		   (is_text(own) && is_text(type));

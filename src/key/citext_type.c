@@ -2,9 +2,9 @@
  * citext_type.c
  *	  Recognising contrib's citext, which has no fixed OID.
  *
- * The type, its functions and its classes can each be renamed, moved, or taken out of the
- * extension.  An operator can't be renamed, and a function keeps its C symbol, so those
- * are what we go by.
+ * The type, its functions and its opclasses can each be renamed, moved, or taken out of
+ * the extension.  An operator can't be renamed, and a function keeps its C symbol, so
+ * those are what we go by.
  */
 #include "postgres.h"
 
@@ -126,11 +126,12 @@ static bool
 has_default_key_function(Oid type, const char *method_name)
 {
 	Oid method = get_index_am_oid(method_name, true);
-	Oid class = OidIsValid(method) ? GetDefaultOpClass(type, method) : InvalidOid;
-	Oid family = OidIsValid(class) ? get_opclass_family(class) : InvalidOid;
+	Oid opclass = OidIsValid(method) ? GetDefaultOpClass(type, method) : InvalidOid;
+	Oid opfamily = OidIsValid(opclass) ? get_opclass_family(opclass) : InvalidOid;
 
-	return OidIsValid(get_opfamily_proc(family, type, type, KEY_ENCODE_PROC)) ||
-		   OidIsValid(get_opfamily_proc(family, type, type, KEY_ENCODE_PROC_ALTERNATIVE));
+	return OidIsValid(get_opfamily_proc(opfamily, type, type, KEY_ENCODE_PROC)) ||
+		   OidIsValid(
+			   get_opfamily_proc(opfamily, type, type, KEY_ENCODE_PROC_ALTERNATIVE));
 }
 
 /*

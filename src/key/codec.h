@@ -88,8 +88,8 @@ struct KeyColumn
 	/* Can its type's functions take a compressed value?  Only decoding asks. */
 	bool toastable;
 
-	Oid family;			 /* has the operators */
-	Oid function_family; /* has the key functions, if any */
+	Oid opfamily;		   /* has the operators */
+	Oid function_opfamily; /* has the key functions, if any */
 	Oid collation;
 	pg_locale_t locale;	   /* for ICU sort keys */
 	KeyFunction *function; /* for key_codec_external */
@@ -150,8 +150,8 @@ extern int key_measure_string(const uint8 *bytes, int available, uint8 invert);
 /* codec_external.c */
 extern const KeyCodec key_codec_external;
 
-/* A family's encoding function for a type, or InvalidOid. */
-extern Oid key_encode_proc(Oid family, Oid type);
+/* An opfamily's encoding function for a type, or InvalidOid. */
+extern Oid key_encode_proc(Oid opfamily, Oid type);
 
 /* The state of a column's function.  It lasts as long as CurrentMemoryContext. */
 extern KeyFunction *key_function_create(Oid column_type);

@@ -12,8 +12,8 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-#include "key/class.h"
 #include "key/codec.h"
+#include "key/opclass.h"
 
 /* A function that is ready to call, and the memory in which it keeps its state. */
 typedef struct KeyCall
@@ -30,9 +30,9 @@ struct KeyFunction
 };
 
 Oid
-key_encode_proc(Oid family, Oid type)
+key_encode_proc(Oid opfamily, Oid type)
 {
-	Oid proc = key_family_function(family, type);
+	Oid proc = key_opfamily_function(opfamily, type);
 
 	if (OidIsValid(proc) && (get_func_rettype(proc) != BYTEAOID ||
 							 get_func_nargs(proc) != 1 || get_func_retset(proc)))
@@ -56,7 +56,7 @@ key_function_create(Oid column_type)
 static KeyCall *
 prepare_call(const KeyColumn *column, Oid type)
 {
-	Oid proc = key_encode_proc(column->function_family, type);
+	Oid proc = key_encode_proc(column->function_opfamily, type);
 	Oid actual_type = IsPolymorphicType(type) ? column->function->argument_type : type;
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "art_index key function", ALLOCSET_SMALL_SIZES);

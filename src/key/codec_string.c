@@ -60,7 +60,7 @@ decode_text(const KeyColumn *column, const uint8 *bytes, int length, KeyReader *
 		memcpy(key_tuple_add_varlena(tuple, column, length - 1), bytes, length - 1);
 	else if (length <= NAMEDATALEN)
 	{
-		/* btree's class has a name stored as a C string. */
+		/* btree's opclass has a name stored as a C string. */
 		Size size = column->attlen > 0 ? NAMEDATALEN : length;
 
 		memcpy(memset(key_tuple_add(tuple, column, size), 0, size), bytes, length);

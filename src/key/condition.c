@@ -130,7 +130,7 @@ get_arguments(const KeyColumn *column, const ScanKeyData *key)
 	return args;
 }
 
-/* The operator comes from the family, as a row comparison's keys do not carry it. */
+/* The operator comes from the opfamily, as a row comparison's keys do not carry it. */
 static Oid
 function_of(const KeyColumn *column, const ScanKeyData *key)
 {
@@ -138,11 +138,11 @@ function_of(const KeyColumn *column, const ScanKeyData *key)
 
 	if (key->sk_flags & KEY_SK_FOREIGN_FUNCTION)
 		return key->sk_func.fn_oid;
-	operator_oid = get_opfamily_member(column->family, column->type, key->sk_subtype,
+	operator_oid = get_opfamily_member(column->opfamily, column->type, key->sk_subtype,
 									   (int16) key->sk_strategy);
 	if (!OidIsValid(operator_oid))
 		elog(ERROR, "missing operator %d(%u,%u) in operator family %u", key->sk_strategy,
-			 column->type, key->sk_subtype, column->family);
+			 column->type, key->sk_subtype, column->opfamily);
 	return get_opcode(operator_oid);
 }
 

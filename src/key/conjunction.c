@@ -119,12 +119,12 @@ make_plan(KeyConjunction *conjunction)
 		ranges[i].high = extend(prefixes[i], &last.high);
 	}
 
-	conjunction->plan =
-		(KeyPlan){.ranges = ranges,
-				  .nranges = count,
-				  .prefixes = used > 0 && last.low.length == 0 ? prefixes : NULL,
-				  .whole_keys = used == conjunction->schema->nkeys,
-				  .exact = conjunction->nsettled == conjunction->nconditions};
+	conjunction->search =
+		(KeySearch){.ranges = ranges,
+					.nranges = count,
+					.prefixes = used > 0 && last.low.length == 0 ? prefixes : NULL,
+					.whole_keys = used == conjunction->schema->nkeys,
+					.exact = conjunction->nsettled == conjunction->nconditions};
 }
 
 void

@@ -6,13 +6,13 @@
 #define ART_KEY_CONJUNCTION_H
 
 #include "key/condition.h"
-#include "key/plan.h"
+#include "key/search.h"
 
 typedef struct KeyConjunction
 {
 	const KeySchema *schema;
 	MemoryContext context; /* of all that is here */
-	KeyPlan plan;
+	KeySearch search;
 
 	KeyCondition *conditions;
 	int nconditions; /* up to the last column that has one */
@@ -37,7 +37,7 @@ extern void key_conjunction_init(KeyConjunction *conjunction, const KeySchema *s
 extern void key_conjunction_add(KeyConjunction *conjunction, int column,
 								const KeyCondition *term);
 
-/* Make the plan, after at least one term.  False, with none, if nothing can match. */
+/* Make the search, after at least one term.  False, with none, if nothing can match. */
 extern bool key_conjunction_finish(KeyConjunction *conjunction);
 
 /* As key_filter_match(). */

@@ -23,9 +23,9 @@
 struct KeyFilter
 {
 	const KeySchema *schema;
-	KeyPlan plan;
+	KeySearch search;
 
-	/* The whole plan, when each key is a plain equality. */
+	/* The whole search, when each key is a plain equality. */
 	TreeRange simple_range;
 	TreeKey simple_prefix;
 	uint8 simple_bytes[SIMPLE_CAPACITY + KEY_WRITER_SLACK];
@@ -35,7 +35,7 @@ struct KeyFilter
 	KeyTerms terms;
 	KeyRechecker rechecker;
 
-	/* In per_set.  An entry matches if it meets any one.  None for a simple plan. */
+	/* In per_set.  An entry matches if it meets any one.  None for a simple search. */
 	KeyConjunction *alternatives;
 	int nalternatives;
 };
@@ -116,11 +116,11 @@ set_simple(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 	filter->simple_range.low.length = (uint32) writer.length;
 	filter->simple_range.high.length = (uint32) writer.length;
 	filter->nalternatives = 0;
-	filter->plan = (KeyPlan){.ranges = &filter->simple_range,
-							 .nranges = 1,
-							 .prefixes = nkeys > 0 ? &filter->simple_prefix : NULL,
-							 .whole_keys = nkeys == schema->nkeys,
-							 .exact = true};
+	filter->search = (KeySearch){.ranges = &filter->simple_range,
+								 .nranges = 1,
+								 .prefixes = nkeys > 0 ? &filter->simple_prefix : NULL,
+								 .whole_keys = nkeys == schema->nkeys,
+								 .exact = true};
 	return true;
 }
 
@@ -203,7 +203,7 @@ unite_plans(KeyFilter *filter)
 	bool exact = true;
 
 	for (int i = 0; i < filter->nalternatives; i++)
-		count += filter->alternatives[i].plan.nranges;
+		count += filter->alternatives[i].search.nranges;
 	ranges = MemoryContextAllocHuge(CurrentMemoryContext, count * sizeof(TreeRange));
 
 	count = 0;
@@ -211,17 +211,17 @@ unite_plans(KeyFilter *filter)
 	{
 		KeyConjunction *alternative = &filter->alternatives[i];
 
-		memcpy(ranges + count, alternative->plan.ranges,
-			   alternative->plan.nranges * sizeof(TreeRange));
-		count += alternative->plan.nranges;
-		exact &= alternative->plan.exact;
+		memcpy(ranges + count, alternative->search.ranges,
+			   alternative->search.nranges * sizeof(TreeRange));
+		count += alternative->search.nranges;
+		exact &= alternative->search.exact;
 
 		/* It will be asked about entries from the others' ranges. */
 		alternative->nsettled = 0;
 	}
-	filter->plan = (KeyPlan){.ranges = ranges,
-							 .nranges = merge_ranges(ranges, (uint32) count),
-							 .exact = exact};
+	filter->search = (KeySearch){.ranges = ranges,
+								 .nranges = merge_ranges(ranges, (uint32) count),
+								 .exact = exact};
 }
 
 static void
@@ -239,7 +239,7 @@ set_normalized(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 	else
 		MemoryContextReset(filter->per_set);
 	filter->nalternatives = 0;
-	filter->plan = (KeyPlan){.exact = true};
+	filter->search = (KeySearch){.exact = true};
 
 	caller = MemoryContextSwitchTo(filter->per_set);
 	key_terms_set(&filter->terms, filter->schema, keys, nkeys, home);
@@ -250,7 +250,7 @@ set_normalized(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 			filter, number, &filter->alternatives[filter->nalternatives]);
 
 	if (filter->nalternatives == 1)
-		filter->plan = filter->alternatives[0].plan;
+		filter->search = filter->alternatives[0].search;
 	else if (filter->nalternatives > 1)
 		unite_plans(filter);
 	MemoryContextSwitchTo(caller);
@@ -268,12 +268,12 @@ set_general(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 		pfree(normalized);
 }
 
-const KeyPlan *
+const KeySearch *
 key_filter_set(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 {
 	if (!set_simple(filter, keys, nkeys))
 		set_general(filter, keys, nkeys);
-	return &filter->plan;
+	return &filter->search;
 }
 
 bool

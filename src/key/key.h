@@ -18,7 +18,7 @@
 /*
  * Strategies 1 to 5 are btree's.  A string's operators that compare bytes
  * whatever the collation (~<~ and its kin) have those numbers plus
- * KEY_BYTEWISE, so that one family can hold both sets.  Equality is always 3.
+ * KEY_BYTEWISE, so that one opfamily can hold both sets.  Equality is always 3.
  */
 #define KEY_STRATEGIES 10
 #define KEY_BYTEWISE 5
@@ -26,7 +26,7 @@
 /*
  * The one support function, from a value to bytea.  Built-in types need none.  It has
  * either number on every version, but PostgreSQL 18 can store only the second: see
- * ddl/support.h.
+ * ddl/amproc_renumber.h.
  */
 #define KEY_ENCODE_PROC 1
 #define KEY_ENCODE_PROC_ALTERNATIVE 5

@@ -1,6 +1,6 @@
 /*
  * points.h
- *	  Sorted sets of encoded values.
+ *	  Sorted sets of encoded values, such as the elements of an array key.
  */
 #ifndef ART_KEY_POINTS_H
 #define ART_KEY_POINTS_H

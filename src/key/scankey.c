@@ -19,7 +19,7 @@
 typedef struct KnownOperator
 {
 	Oid function;
-	Oid family;
+	Oid opfamily;
 	Oid type;
 	StrategyNumber strategy;
 } KnownOperator;
@@ -33,8 +33,8 @@ static KnownOperator known_operators[KNOWN_OPERATORS];
 static bool
 is_family_operator(const KeyColumn *column, const ScanKeyData *key, Oid type)
 {
-	Oid operator_oid =
-		get_opfamily_member(column->family, column->type, type, (int16) key->sk_strategy);
+	Oid operator_oid = get_opfamily_member(column->opfamily, column->type, type,
+										   (int16) key->sk_strategy);
 
 	return OidIsValid(operator_oid) && get_opcode(operator_oid) == key->sk_func.fn_oid;
 }
@@ -45,12 +45,12 @@ key_has_own_operator(const KeyColumn *column, const ScanKeyData *key)
 	Oid function = key->sk_func.fn_oid;
 	KnownOperator *known = &known_operators[function % KNOWN_OPERATORS];
 
-	if (known->function == function && known->family == column->family &&
+	if (known->function == function && known->opfamily == column->opfamily &&
 		known->type == column->type && known->strategy == key->sk_strategy)
 		return true;
 	if (!is_family_operator(column, key, column->type))
 		return false;
-	*known = (KnownOperator){function, column->family, column->type, key->sk_strategy};
+	*known = (KnownOperator){function, column->opfamily, column->type, key->sk_strategy};
 	return true;
 }
 

@@ -17,7 +17,7 @@
  */
 #define KEY_SK_FOREIGN_FUNCTION 0x40000000
 
-/* Is sk_func the family's operator for the key's strategy and the column's own type? */
+/* Is sk_func the opfamily's operator for the key's strategy and the column's own type? */
 extern bool key_has_own_operator(const KeyColumn *column, const ScanKeyData *key);
 
 static inline bool

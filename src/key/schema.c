@@ -14,8 +14,8 @@
 #include "utils/rel.h"
 
 #include "key/builtin.h"
-#include "key/class.h"
 #include "key/codec.h"
+#include "key/opclass.h"
 
 /* Tells a citext column's file from that of the same column indexed as text. */
 #define CITEXT_FINGERPRINT 1
@@ -52,7 +52,8 @@ choose_builtin_codec(KeyColumn *column, Relation index)
 				 RelationGetRelationName(index), get_collation_name(column->collation)),
 			 column->codec == &key_codec_citext
 				 ? errhint("Give the column a deterministic collation.")
-				 : errhint("Use operator class %s.", key_icu_class_name(column->type))));
+				 : errhint("Use operator class %s.",
+						   key_icu_opclass_name(column->type))));
 
 	return column->codec == &key_codec_citext ? CITEXT_FINGERPRINT : 0;
 }
@@ -61,26 +62,26 @@ choose_builtin_codec(KeyColumn *column, Relation index)
 static uint32
 choose_codec(KeyColumn *column, Relation index, int number, Oid method)
 {
-	KeyClass class =
-		key_class_under(key_column_class(index, number), column->collation, method);
+	KeyOpclass opclass =
+		key_opclass_under(key_column_opclass(index, number), column->collation, method);
 	Oid column_type = TupleDescAttr(RelationGetDescr(index), number)->atttypid;
 
-	column->type = class.type;
-	column->family = class.family;
-	column->function_family = class.function_family;
-	if (class.encoding == KEY_NO_ENCODING)
+	column->type = opclass.type;
+	column->opfamily = opclass.opfamily;
+	column->function_opfamily = opclass.function_opfamily;
+	if (opclass.encoding == KEY_NO_ENCODING)
 		ereport(
 			ERROR,
 			(errcode(ERRCODE_UNDEFINED_OBJECT),
 			 errmsg("data type %s has no default operator class for access method \"%s\"",
-					format_type_be(class.type), get_am_name(method))));
+					format_type_be(opclass.type), get_am_name(method))));
 
-	column->ordered = class.encoding != KEY_BY_TYPE ||
+	column->ordered = opclass.encoding != KEY_BY_TYPE ||
 					  key_bytes_are_ordered(column->type, column->collation);
-	if (class.encoding == KEY_BY_TYPE || class.encoding == KEY_BY_BYTES)
+	if (opclass.encoding == KEY_BY_TYPE || opclass.encoding == KEY_BY_BYTES)
 		return choose_builtin_codec(column, index);
-	if (class.encoding == KEY_BY_ICU ||
-		key_is_icu_proc(key_encode_proc(column->function_family, column->type)))
+	if (opclass.encoding == KEY_BY_ICU ||
+		key_is_icu_proc(key_encode_proc(column->function_opfamily, column->type)))
 		return key_icu_prepare(column);
 	column->function = key_function_create(column_type);
 	column->codec = &key_codec_external;

@@ -45,7 +45,8 @@ argument_is_plain(const KeyTerm *term, const ScanKeyData *key)
 		   !VARATT_IS_EXTERNAL(DatumGetPointer(key->sk_argument));
 }
 
-/* The class's type may be polymorphic, and then only the column tells how it is passed.
+/*
+ * The opclass's type may be polymorphic, and then only the column tells how it is passed.
  */
 static void
 describe_argument(KeyTerm *term, const KeyColumn *column, Oid type)
@@ -104,7 +105,7 @@ term_is_current(const KeyTerm *term, const ScanKeyData *key)
 bool
 key_terms_unchanged(const KeyTerms *terms, const ScanKeyData *keys, int nkeys)
 {
-	if (terms->lasting == NULL || nkeys != terms->count)
+	if (terms->saved_context == NULL || nkeys != terms->count)
 		return false;
 	for (int i = 0; i < nkeys; i++)
 	{
@@ -120,9 +121,9 @@ save_terms(KeyTerms *terms, const KeySchema *schema, const ScanKeyData *keys,
 {
 	MemoryContext caller;
 
-	terms->lasting =
+	terms->saved_context =
 		AllocSetContextCreate(home, "art_index constant keys", ALLOCSET_DEFAULT_SIZES);
-	caller = MemoryContextSwitchTo(terms->lasting);
+	caller = MemoryContextSwitchTo(terms->saved_context);
 	terms->terms = palloc0(terms->count * sizeof(KeyTerm));
 	for (int i = 0; i < terms->count; i++)
 		save_term(&terms->terms[i], schema, &keys[i]);
@@ -168,6 +169,6 @@ key_terms_set(KeyTerms *terms, const KeySchema *schema, const ScanKeyData *keys,
 void
 key_terms_free(KeyTerms *terms)
 {
-	if (terms->lasting != NULL)
-		MemoryContextDelete(terms->lasting);
+	if (terms->saved_context != NULL)
+		MemoryContextDelete(terms->saved_context);
 }

@@ -30,8 +30,8 @@ typedef struct KeyTerms
 {
 	KeyTerm *terms;
 	int count;
-	int rounds;			   /* of key_terms_set(), counted up to 2 */
-	MemoryContext lasting; /* NULL until the second */
+	int rounds;					 /* of key_terms_set(), counted up to 2 */
+	MemoryContext saved_context; /* NULL until the second */
 } KeyTerms;
 
 /* Are the keys those of the last call of key_terms_set(), so that it need not be made? */

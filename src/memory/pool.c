@@ -3,21 +3,21 @@
  *	  Size classes over the arena's pages.
  *
  * A slab is a run of pages cut into slots of one size.  A pool keeps its slabs
- * in several lanes, each with a lock.  A process that finds its lane busy moves
+ * in several shards, each with a lock.  A process that finds its shard busy moves
  * to the next and stays there, so concurrent writers drift apart, while a lone
- * writer leaves the other lanes empty.
+ * writer leaves the other shards empty.
  *
- * A lane's lock is taken before a region's.  Under those, and under the locks of the
+ * A shard's lock is taken before a region's.  Under those, and under the locks of the
  * caller's nodes, only pages that are already backed are taken.  See pool_grow().
  */
 #include "memory/region.h"
 
 #include <string.h>
 
-#define LANES 8
+#define SHARDS 8
 #define SIZE_CLASSES 43
 
-/* A pool of this size gets its own region, more lanes and longer slabs. */
+/* A pool of this size gets its own region, more shards and longer slabs. */
 #define LARGE_POOL_SIZE EXTENT_SIZE
 #define LARGE_SLAB_MIN_PAGES 4
 #define LARGE_SLAB_MAX_PAGES 16
@@ -32,13 +32,13 @@
 
 #define POISON_BYTE 0xdb
 
-typedef struct PoolLane
+typedef struct PoolShard
 {
 	_Alignas(SHARED_LINE_SIZE) Mutex lock;
 	size_t slack; /* bytes of its slabs that are not allocated */
 	Link *draining;
 	Link *vacant[SIZE_CLASSES];
-} PoolLane;
+} PoolShard;
 
 /* What a pool has in one tier. */
 typedef struct PoolTier
@@ -57,7 +57,7 @@ struct Pool
 	bool spilling; /* it last grew in TIER_SPILL */
 	bool leaving[TIERS];
 	PoolTier tiers[TIERS];
-	PoolLane lanes[LANES];
+	PoolShard shards[SHARDS];
 };
 
 /* A run of pages that take_pages() could not find. */
@@ -76,7 +76,7 @@ static const uint16_t class_sizes[SIZE_CLASSES] = {
 
 #define LARGEST_CLASS_SIZE 3840
 
-static _Thread_local unsigned preferred_lane;
+static _Thread_local unsigned preferred_shard;
 static _Thread_local Want latest_want;
 
 /*
@@ -160,7 +160,7 @@ take_pages_in(Pool *pool, Tier tier, Want want)
 
 /*
  * Take a run of pages that are already backed, or note it for pool_grow() and return
- * NULL.  This takes a region's lock; the caller may hold a lane's.
+ * NULL.  This takes a region's lock; the caller may hold a shard's.
  */
 static Slab *
 take_pages(Pool *pool, unsigned pages)
@@ -175,7 +175,7 @@ take_pages(Pool *pool, unsigned pages)
 	return slab;
 }
 
-/* Undo take_pages(), for a slab that is empty and on no list of a lane. */
+/* Undo take_pages(), for a slab that is empty and on no list of a shard. */
 static void
 give_pages(Pool *pool, Slab *slab)
 {
@@ -355,18 +355,18 @@ pool_live(const Pool *pool)
 	size_t held = pool_held(pool);
 	size_t slack = 0;
 
-	for (int i = 0; i < LANES; i++)
-		slack += shared_load(&pool->lanes[i].slack);
+	for (int i = 0; i < SHARDS; i++)
+		slack += shared_load(&pool->shards[i].slack);
 	return slack < held ? held - slack : 0;
 }
 
-/* The caller holds the lane's lock, but others read the slack without it. */
+/* The caller holds the shard's lock, but others read the slack without it. */
 static inline void
-add_slack(PoolLane *lane, ptrdiff_t bytes)
+add_slack(PoolShard *shard, ptrdiff_t bytes)
 {
-	ART_ASSERT(mutex_is_held(&lane->lock));
-	ART_ASSERT(bytes >= 0 || lane->slack >= (size_t) -bytes);
-	shared_store(&lane->slack, lane->slack + bytes);
+	ART_ASSERT(mutex_is_held(&shard->lock));
+	ART_ASSERT(bytes >= 0 || shard->slack >= (size_t) -bytes);
+	shared_store(&shard->slack, shard->slack + bytes);
 }
 
 /* What an extent that is full of such slabs loses, at their ends and at its own. */
@@ -394,9 +394,9 @@ large_slab_pages(size_t slot_size)
 	return best;
 }
 
-/* Give a lane an empty slab.  The caller holds the lane's lock.  False if refused. */
+/* Give a shard an empty slab.  The caller holds the shard's lock.  False if refused. */
 static bool
-add_slab(Pool *pool, PoolLane *lane, unsigned size_class)
+add_slab(Pool *pool, PoolShard *shard, unsigned size_class)
 {
 	size_t slot_size = class_sizes[size_class];
 	Slab *slab = take_pages(pool, is_large(pool) ? large_slab_pages(slot_size) : 1);
@@ -407,24 +407,24 @@ add_slab(Pool *pool, PoolLane *lane, unsigned size_class)
 	slab->free = SLAB_NO_SLOT;
 	slab->capacity = slab->pages * ARENA_PAGE_SIZE / slot_size;
 	slab->size_class = size_class;
-	slab->lane = lane - pool->lanes;
-	link_push(&lane->vacant[size_class], &slab->vacant);
-	add_slack(lane, (ptrdiff_t) (slab->pages * ARENA_PAGE_SIZE));
+	slab->shard = shard - pool->shards;
+	link_push(&shard->vacant[size_class], &slab->vacant);
+	add_slack(shard, (ptrdiff_t) (slab->pages * ARENA_PAGE_SIZE));
 	return true;
 }
 
 /*
- * Take a slot of the lane's first vacant slab, which must exist.  The caller holds
- * the lane's lock.  A freed slot begins with the offset of the next freed one.
+ * Take a slot of the shard's first vacant slab, which must exist.  The caller holds
+ * the shard's lock.  A freed slot begins with the offset of the next freed one.
  */
 static inline void *
-take_slot(PoolLane *lane, unsigned size_class)
+take_slot(PoolShard *shard, unsigned size_class)
 {
-	Slab *slab = LINK_CONTAINER(Slab, vacant, lane->vacant[size_class]);
+	Slab *slab = LINK_CONTAINER(Slab, vacant, shard->vacant[size_class]);
 	size_t slot_size = class_sizes[size_class];
 	char *slot = slab_memory(slab);
 
-	ART_ASSERT(mutex_is_held(&lane->lock));
+	ART_ASSERT(mutex_is_held(&shard->lock));
 	ART_ASSERT(slab->size_class == size_class && !slab->draining);
 	ART_ASSERT(slab->used <= slab->touched && slab->used < slab->capacity);
 	/* The slots that have been given out and are not in use are on the free list. */
@@ -439,57 +439,59 @@ take_slot(PoolLane *lane, unsigned size_class)
 
 	if (++slab->used == slab->capacity)
 		link_remove(&slab->vacant);
-	add_slack(lane, -(ptrdiff_t) slot_size);
+	add_slack(shard, -(ptrdiff_t) slot_size);
 	return slot;
 }
 
 /*
- * Take a slot from another lane that has slabs to spare, as after a VACUUM, or
- * from any that has a slot at all.  The caller holds its own lane's lock, so we
+ * Take a slot from another shard that has slabs to spare, as after a VACUUM, or
+ * from any that has a slot at all.  The caller holds its own shard's lock, so we
  * must not wait for a second.
  */
 static void *
-take_foreign_slot(Pool *pool, const PoolLane *own, unsigned size_class,
+take_foreign_slot(Pool *pool, const PoolShard *own, unsigned size_class,
 				  bool even_the_last)
 {
 	void *slot = NULL;
 
 	ART_ASSERT(mutex_is_held(&own->lock));
-	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES && slot == NULL; lane++)
+	for (PoolShard *shard = pool->shards; shard < pool->shards + SHARDS && slot == NULL;
+		 shard++)
 	{
 		const Link *first;
 
-		if (lane == own || shared_load(&lane->slack) == 0 || !mutex_try_lock(&lane->lock))
+		if (shard == own || shared_load(&shard->slack) == 0 ||
+			!mutex_try_lock(&shard->lock))
 			continue;
-		first = lane->vacant[size_class];
+		first = shard->vacant[size_class];
 		if (first != NULL && (even_the_last || first->next != NULL))
-			slot = take_slot(lane, size_class);
-		mutex_unlock(&lane->lock);
+			slot = take_slot(shard, size_class);
+		mutex_unlock(&shard->lock);
 	}
 	return slot;
 }
 
 /*
- * Lock the first free lane from the one that this process last used, and wait only
- * if all are busy.  A small pool keeps to one lane, so as to hold fewer slabs.
+ * Lock the first free shard from the one that this process last used, and wait only
+ * if all are busy.  A small pool keeps to one shard, so as to hold fewer slabs.
  */
-static inline PoolLane *
-lock_some_lane(Pool *pool)
+static inline PoolShard *
+lock_some_shard(Pool *pool)
 {
-	PoolLane *lane = &pool->lanes[0];
+	PoolShard *shard = &pool->shards[0];
 
 	if (is_large(pool))
 	{
-		for (int tries = 0; tries < LANES; tries++)
+		for (int tries = 0; tries < SHARDS; tries++)
 		{
-			lane = &pool->lanes[preferred_lane];
-			if (mutex_try_lock(&lane->lock))
-				return lane;
-			preferred_lane = (preferred_lane + 1) % LANES;
+			shard = &pool->shards[preferred_shard];
+			if (mutex_try_lock(&shard->lock))
+				return shard;
+			preferred_shard = (preferred_shard + 1) % SHARDS;
 		}
 	}
-	mutex_lock(&lane->lock);
-	return lane;
+	mutex_lock(&shard->lock);
+	return shard;
 }
 
 /* pool_alloc(), from what is already backed. */
@@ -497,7 +499,7 @@ static inline void *
 try_alloc(Pool *pool, size_t size)
 {
 	unsigned size_class;
-	PoolLane *lane;
+	PoolShard *shard;
 	void *slot;
 
 	ART_ASSERT(size <= POOL_MAX_ALLOC);
@@ -511,18 +513,18 @@ try_alloc(Pool *pool, size_t size)
 	size_class = class_of(size);
 	ART_ASSERT(size <= class_sizes[size_class]);
 	ART_ASSERT(size_class == 0 || size > class_sizes[size_class - 1]);
-	lane = lock_some_lane(pool);
-	if (lane->vacant[size_class] != NULL)
-		slot = take_slot(lane, size_class);
+	shard = lock_some_shard(pool);
+	if (shard->vacant[size_class] != NULL)
+		slot = take_slot(shard, size_class);
 	else
 	{
-		slot = take_foreign_slot(pool, lane, size_class, false);
+		slot = take_foreign_slot(pool, shard, size_class, false);
 		if (slot == NULL)
-			slot = add_slab(pool, lane, size_class)
-					   ? take_slot(lane, size_class)
-					   : take_foreign_slot(pool, lane, size_class, true);
+			slot = add_slab(pool, shard, size_class)
+					   ? take_slot(shard, size_class)
+					   : take_foreign_slot(pool, shard, size_class, true);
 	}
-	mutex_unlock(&lane->lock);
+	mutex_unlock(&shard->lock);
 	return slot;
 }
 
@@ -537,12 +539,12 @@ pool_alloc(Pool *pool, size_t size)
 	return memory;
 }
 
-/* Give a slab that has got a free slot its place in its lane, which is locked. */
+/* Give a slab that has got a free slot its place in its shard, which is locked. */
 static void
-list_slab(const Pool *pool, PoolLane *lane, Slab *slab, bool draining)
+list_slab(const Pool *pool, PoolShard *shard, Slab *slab, bool draining)
 {
 	draining = draining || pool_is_leaving(pool, tier_of(slab));
-	link_push(draining ? &lane->draining : &lane->vacant[slab->size_class],
+	link_push(draining ? &shard->draining : &shard->vacant[slab->size_class],
 			  &slab->vacant);
 	shared_store(&slab->draining, draining);
 }
@@ -561,7 +563,7 @@ void
 pool_free(Pool *pool, void *memory, size_t size)
 {
 	Slab *slab = slab_of(memory);
-	PoolLane *lane = &pool->lanes[slab->lane];
+	PoolShard *shard = &pool->shards[slab->shard];
 	bool emptied;
 
 #ifdef ART_TESTING
@@ -575,22 +577,22 @@ pool_free(Pool *pool, void *memory, size_t size)
 		return;
 	}
 
-	mutex_lock(&lane->lock);
+	mutex_lock(&shard->lock);
 	ART_ASSERT(slab->used > 0 && slab->size_class == class_of(size));
 	ART_ASSERT(slot_was_given_out(slab, memory));
 	if (slab->used == slab->capacity)
-		list_slab(pool, lane, slab, false);
+		list_slab(pool, shard, slab, false);
 	memcpy(memory, &slab->free, sizeof(slab->free));
 	slab->free = (char *) memory - slab_memory(slab);
-	add_slack(lane, class_sizes[slab->size_class]);
+	add_slack(shard, class_sizes[slab->size_class]);
 
 	emptied = --slab->used == 0;
 	if (emptied)
 	{
 		link_remove(&slab->vacant);
-		add_slack(lane, -(ptrdiff_t) (slab->pages * ARENA_PAGE_SIZE));
+		add_slack(shard, -(ptrdiff_t) (slab->pages * ARENA_PAGE_SIZE));
 	}
-	mutex_unlock(&lane->lock);
+	mutex_unlock(&shard->lock);
 
 	if (emptied)
 		give_pages(pool, slab);
@@ -622,30 +624,30 @@ pool_is_leaving(const Pool *pool, Tier tier)
 static void
 drain_slabs(Pool *pool, bool sparse)
 {
-	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
+	for (PoolShard *shard = pool->shards; shard < pool->shards + SHARDS; shard++)
 	{
-		mutex_lock(&lane->lock);
+		mutex_lock(&shard->lock);
 		for (int size_class = 0; size_class < SIZE_CLASSES; size_class++)
 		{
 			Link *next;
 
-			for (Link *link = lane->vacant[size_class]; link != NULL; link = next)
+			for (Link *link = shard->vacant[size_class]; link != NULL; link = next)
 			{
 				Slab *slab = LINK_CONTAINER(Slab, vacant, link);
 
 				/* The first slab stays, to take what moves even at the limit. */
-				bool is_sparse = link != lane->vacant[size_class] &&
+				bool is_sparse = link != shard->vacant[size_class] &&
 								 slab->used * 8 <= slab->capacity * 7;
 
 				next = link->next;
 				if ((sparse && is_sparse) || pool_is_leaving(pool, tier_of(slab)))
 				{
 					link_remove(link);
-					list_slab(pool, lane, slab, true);
+					list_slab(pool, shard, slab, true);
 				}
 			}
 		}
-		mutex_unlock(&lane->lock);
+		mutex_unlock(&shard->lock);
 	}
 }
 
@@ -659,18 +661,18 @@ pool_begin_compaction(Pool *pool)
 void
 pool_end_compaction(Pool *pool)
 {
-	for (PoolLane *lane = pool->lanes; lane < pool->lanes + LANES; lane++)
+	for (PoolShard *shard = pool->shards; shard < pool->shards + SHARDS; shard++)
 	{
 		Link *next;
 
-		mutex_lock(&lane->lock);
-		for (Link *link = lane->draining; link != NULL; link = next)
+		mutex_lock(&shard->lock);
+		for (Link *link = shard->draining; link != NULL; link = next)
 		{
 			next = link->next;
 			link_remove(link);
-			list_slab(pool, lane, LINK_CONTAINER(Slab, vacant, link), false);
+			list_slab(pool, shard, LINK_CONTAINER(Slab, vacant, link), false);
 		}
-		mutex_unlock(&lane->lock);
+		mutex_unlock(&shard->lock);
 	}
 }
 

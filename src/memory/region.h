@@ -22,7 +22,7 @@
 /* Describes a run.  The region sets "pages"; the rest is the pool's. */
 typedef struct Slab
 {
-	Link vacant;   /* in a list of its lane, while it has a free slot */
+	Link vacant;   /* in a list of its shard, while it has a free slot */
 	Link borrowed; /* in its pool's list, if it is in the common region */
 	uint32_t free; /* offset of the first freed slot, or SLAB_NO_SLOT */
 	uint16_t used;
@@ -30,7 +30,7 @@ typedef struct Slab
 	uint16_t capacity;
 	uint8_t pages;
 	uint8_t size_class;
-	uint8_t lane;
+	uint8_t shard;
 	bool draining;
 } Slab;
 

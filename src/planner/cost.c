@@ -24,7 +24,7 @@
 
 #include "am/options.h"
 #include "compat.h"
-#include "key/family.h"
+#include "key/opfamily.h"
 #include "planner/cost.h"
 #include "planner/path.h"
 #include "planner/size.h"
@@ -51,7 +51,7 @@ typedef struct ColumnQuals
 
 /* The number of values that a condition allows its column, or 0 for a range. */
 static double
-count_values(PlannerInfo *root, Expr *qual, Oid family)
+count_values(PlannerInfo *root, Expr *qual, Oid opfamily)
 {
 	ScalarArrayOpExpr *array;
 
@@ -60,11 +60,11 @@ count_values(PlannerInfo *root, Expr *qual, Oid family)
 	if (IsA(qual, RowCompareExpr))
 		return 0;
 	if (IsA(qual, OpExpr))
-		return get_op_opfamily_strategy(((OpExpr *) qual)->opno, family) ==
+		return get_op_opfamily_strategy(((OpExpr *) qual)->opno, opfamily) ==
 			   BTEqualStrategyNumber;
 
 	array = castNode(ScalarArrayOpExpr, qual);
-	if (get_op_opfamily_strategy(array->opno, family) != BTEqualStrategyNumber)
+	if (get_op_opfamily_strategy(array->opno, opfamily) != BTEqualStrategyNumber)
 		return 0;
 	return Max(compat_estimate_array_length(root, lsecond(array->args)), 1);
 }
@@ -82,12 +82,12 @@ gather_quals(PlannerInfo *root, const IndexPath *path, ColumnQuals *columns)
 	{
 		IndexClause *clause = lfirst_node(IndexClause, outer);
 		ColumnQuals *column = &columns[clause->indexcol];
-		Oid family = path->indexinfo->opfamily[clause->indexcol];
+		Oid opfamily = path->indexinfo->opfamily[clause->indexcol];
 
 		foreach(inner, clause->indexquals)
 		{
 			RestrictInfo *qual = lfirst_node(RestrictInfo, inner);
-			double values = count_values(root, qual->clause, family);
+			double values = count_values(root, qual->clause, opfamily);
 
 			column->quals = lappend(column->quals, qual);
 			column->has_array |= IsA(qual->clause, ScalarArrayOpExpr);
@@ -215,7 +215,7 @@ unordered_cost(PlannerInfo *root, IndexOptInfo *info, Relation index,
 	for (int i = 0; i < used && columns[i].quals != NIL; i++)
 	{
 		if (columns[i].values == 0)
-			return key_column_family(index, i).ordered
+			return key_column_opfamily(index, i).ordered
 					   ? 0
 					   : values_in_range(root, info, i, NIL) *
 							 (cpu_index_tuple_cost + cpu_operator_cost);
@@ -297,7 +297,7 @@ am_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 	Cost shortcut;
 
 	planner_describe_directions(info, index);
-	planner_mend_path(root, path, index);
+	planner_adjust_path(root, path, index);
 	planner_size_as_btree(root, info);
 	btcostestimate(root, path, loop_count, startup_cost, total_cost, selectivity,
 				   correlation, pages);

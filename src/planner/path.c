@@ -9,10 +9,10 @@
 #include "utils/memutils.h"
 
 #include "compat.h"
-#include "key/family.h"
 #include "key/filter.h"
+#include "key/opfamily.h"
 #include "planner/path.h"
-#include "planner/rows.h"
+#include "rowcompare/translate.h"
 
 void
 planner_describe_directions(IndexOptInfo *info, Relation index)
@@ -33,15 +33,15 @@ planner_describe_directions(IndexOptInfo *info, Relation index)
 	}
 }
 
-/* Each member needs its own operator in our family, and the one for a tie. */
+/* Each member needs its own operator in our opfamily, and the one for a tie. */
 static bool
 can_serve_row(const IndexClause *clause, const RowCompareExpr *row, Relation index)
 {
 	for (int i = 0; i < list_length(row->opnos); i++)
 	{
-		Oid family = index->rd_opfamily[list_nth_int(clause->indexcols, i)];
+		Oid opfamily = index->rd_opfamily[list_nth_int(clause->indexcols, i)];
 		Oid operator_oid = list_nth_oid(row->opnos, i);
-		int strategy = get_op_opfamily_strategy(operator_oid, family);
+		int strategy = get_op_opfamily_strategy(operator_oid, opfamily);
 		Oid left;
 		Oid right;
 
@@ -49,8 +49,8 @@ can_serve_row(const IndexClause *clause, const RowCompareExpr *row, Relation ind
 			return false;
 		op_input_types(operator_oid, &left, &right);
 		if (!OidIsValid(
-				get_opfamily_member(family, left, right, BTEqualStrategyNumber)) ||
-			!OidIsValid(get_opfamily_member(family, left, right,
+				get_opfamily_member(opfamily, left, right, BTEqualStrategyNumber)) ||
+			!OidIsValid(get_opfamily_member(opfamily, left, right,
 											strategy < BTEqualStrategyNumber
 												? BTLessStrategyNumber
 												: BTGreaterStrategyNumber)))
@@ -59,7 +59,7 @@ can_serve_row(const IndexClause *clause, const RowCompareExpr *row, Relation ind
 	return true;
 }
 
-/* Another extension may have added operators to the btree family and not to ours. */
+/* Another extension may have added operators to the btree opfamily and not to ours. */
 static bool
 can_serve_clause(const IndexClause *clause, Relation index, int *rows)
 {
@@ -76,7 +76,7 @@ can_serve_clause(const IndexClause *clause, Relation index, int *rows)
 			opno = ((ScalarArrayOpExpr *) qual)->opno;
 		else if (IsA(qual, RowCompareExpr))
 			return can_serve_row(clause, (RowCompareExpr *) qual, index) &&
-				   ++*rows <= KEY_MAX_ROWS && rows_promise_translation();
+				   ++*rows <= KEY_MAX_ROWS && rowcompare_promise_translation();
 		else
 			continue;
 
@@ -88,7 +88,8 @@ can_serve_clause(const IndexClause *clause, Relation index, int *rows)
 
 /*
  * Could this sort key have come from a column whose entries are not in its order?  In an
- * IndexOptInfo that another extension has built, the family is that of the column's "<".
+ * IndexOptInfo that another extension has built, the opfamily is that of the column's
+ * "<".
  */
 static bool
 is_unordered_key(const PathKey *key, const IndexOptInfo *info, Relation index)
@@ -98,9 +99,9 @@ is_unordered_key(const PathKey *key, const IndexOptInfo *info, Relation index)
 		if (info->sortopfamily[i] == key->pk_opfamily &&
 			info->indexcollations[i] == key->pk_eclass->ec_collation)
 		{
-			KeyFamily family = key_column_family(index, i);
+			KeyOpfamily opfamily = key_column_opfamily(index, i);
 
-			if (!family.ordered || family.btree != key->pk_opfamily)
+			if (!opfamily.ordered || opfamily.btree != key->pk_opfamily)
 				return true;
 		}
 	}
@@ -137,7 +138,7 @@ restore_array_order(PlannerInfo *root, IndexPath *path)
  * Other paths share the lists, which are therefore copied and not changed.
  */
 void
-planner_mend_path(PlannerInfo *root, IndexPath *path, Relation index)
+planner_adjust_path(PlannerInfo *root, IndexPath *path, Relation index)
 {
 	bool later_array = false;
 	int rows = 0;

@@ -7,7 +7,7 @@
 #include "access/genam.h"
 #include "utils/rel.h"
 
-#include "key/family.h"
+#include "key/opfamily.h"
 #include "planner/property.h"
 
 /*
@@ -17,9 +17,9 @@
 static bool
 column_is_ordered(Relation index, int column)
 {
-	KeyFamily family = key_column_family(index, column);
+	KeyOpfamily opfamily = key_column_opfamily(index, column);
 
-	return family.ordered && !family.loses_order;
+	return opfamily.ordered && !opfamily.loses_order;
 }
 
 static bool

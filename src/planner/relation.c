@@ -4,12 +4,12 @@
  *
  * The planner knows built-in operator families by OID: prefix searches, boolean
  * columns, sort orders and proofs of uniqueness all depend on it.  So each column
- * is presented under the btree family that orders values as its key bytes do.  The
- * executor still looks each operator up in the column's real family.
+ * is presented under the btree opfamily that orders values as its key bytes do.  The
+ * executor still looks each operator up in the column's real opfamily.
  *
  * It is also presented as having btree's access method, for which the planner keeps row
- * comparisons (see rows.c) and looking up a column's current extremes.  Neither reads a
- * btree's pages.
+ * comparisons (see translate.c) and looking up a column's current extremes.  Neither
+ * reads a btree's pages.
  */
 #include "postgres.h"
 
@@ -20,23 +20,23 @@
 
 #include "am/state.h"
 #include "compat.h"
-#include "key/family.h"
+#include "key/opfamily.h"
+#include "load/tree_open.h"
 #include "planner/cost.h"
 #include "planner/path.h"
 #include "planner/relation.h"
-#include "server/attach.h"
-#include "server/memory.h"
+#include "shmem/limits.h"
 
 static void
-present_as_btree(IndexOptInfo *info, Relation index, const KeyFamily *families)
+present_as_btree(IndexOptInfo *info, Relation index, const KeyOpfamily *opfamilies)
 {
 	planner_describe_directions(info, index);
 	info->sortopfamily = info->opfamily;
 
 	for (int i = 0; i < info->nkeycolumns; i++)
 	{
-		if (OidIsValid(families[i].btree))
-			info->opfamily[i] = families[i].btree;
+		if (OidIsValid(opfamilies[i].btree))
+			info->opfamily[i] = opfamilies[i].btree;
 		else
 			info->sortopfamily = NULL;
 	}
@@ -73,16 +73,16 @@ compares_bytes(Node *node, void *bytewise_family)
  * NULL.
  */
 static IndexOptInfo *
-present_bytewise(PlannerInfo *root, const IndexOptInfo *info, KeyFamily *families)
+present_bytewise(PlannerInfo *root, const IndexOptInfo *info, KeyOpfamily *opfamilies)
 {
 	IndexOptInfo *copy = NULL;
 
 	for (int i = 0; i < info->nkeycolumns; i++)
 	{
-		if (!OidIsValid(families[i].bytewise) ||
-			families[i].bytewise == families[i].btree ||
+		if (!OidIsValid(opfamilies[i].bytewise) ||
+			opfamilies[i].bytewise == opfamilies[i].btree ||
 			collation_is_bytewise(info->indexcollations[i]) ||
-			!compares_bytes((Node *) root->parse->jointree, &families[i].bytewise))
+			!compares_bytes((Node *) root->parse->jointree, &opfamilies[i].bytewise))
 			continue;
 		if (copy == NULL)
 		{
@@ -91,14 +91,16 @@ present_bytewise(PlannerInfo *root, const IndexOptInfo *info, KeyFamily *familie
 			copy = memcpy(palloc(sizeof(IndexOptInfo)), info, sizeof(IndexOptInfo));
 			copy->opfamily = memcpy(palloc(size), info->opfamily, size);
 		}
-		copy->opfamily[i] = families[i].bytewise;
+		copy->opfamily[i] = opfamilies[i].bytewise;
 	}
 	return copy;
 }
 
-/* RESIDENT_READY if the index has a tree, and RESIDENT_TOO_LARGE if none can be counted
- * on. */
-static ResidentState
+/*
+ * TREE_STATE_READY if the index has a tree, and TREE_STATE_TOO_LARGE if none can be
+ * counted on.
+ */
+static TreeState
 tree_prospect(Relation index)
 {
 	IndexState *state;
@@ -107,14 +109,14 @@ tree_prospect(Relation index)
 	if (RELATION_IS_OTHER_TEMP(index))
 		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 						errmsg("cannot access temporary tables of other sessions")));
-	if (server_arena == NULL)
-		return RESIDENT_TOO_LARGE;
+	if (shmem_arena == NULL)
+		return TREE_STATE_TOO_LARGE;
 
 	state = state_of(index);
-	if (state_find_tree(state, index) == RESIDENT_READY)
-		return RESIDENT_READY;
-	return attach_is_promised(index, &state->meta, &state->tree) ? RESIDENT_ABSENT
-																 : RESIDENT_TOO_LARGE;
+	if (state_find_tree(state, index) == TREE_STATE_READY)
+		return TREE_STATE_READY;
+	return tree_open_for_plan(index, &state->meta, &state->tree) ? TREE_STATE_ABSENT
+																 : TREE_STATE_TOO_LARGE;
 }
 
 /*
@@ -140,13 +142,13 @@ static IndexOptInfo *
 describe_index(PlannerInfo *root, IndexOptInfo *info)
 {
 	Relation index = index_open(info->indexoid, NoLock);
-	ResidentState prospect = tree_prospect(index);
-	KeyFamily families[INDEX_MAX_KEYS] = {0};
+	TreeState prospect = tree_prospect(index);
+	KeyOpfamily opfamilies[INDEX_MAX_KEYS] = {0};
 
 	for (int i = 0; i < info->nkeycolumns; i++)
-		families[i] = key_column_family(index, i);
-	present_as_btree(info, index, families);
-	if (prospect == RESIDENT_TOO_LARGE)
+		opfamilies[i] = key_column_opfamily(index, i);
+	present_as_btree(info, index, opfamilies);
+	if (prospect == TREE_STATE_TOO_LARGE)
 		forbid_scans(root, info);
 	index_close(index, NoLock);
 
@@ -154,8 +156,8 @@ describe_index(PlannerInfo *root, IndexOptInfo *info)
 	 * The flag's one effect is to keep the planner from reading the index's two ends.
 	 * They may not be the column's extremes, and planning should not wait for a load.
 	 */
-	info->hypothetical = !families[0].ordered || prospect != RESIDENT_READY;
-	return present_bytewise(root, info, families);
+	info->hypothetical = !opfamilies[0].ordered || prospect != TREE_STATE_READY;
+	return present_bytewise(root, info, opfamilies);
 }
 
 void

@@ -118,7 +118,7 @@ keep_frames(PageDraft *draft, const char *from, const char *to)
 	draft->end += to - from;
 }
 
-/* What page_sift() was asked. */
+/* What page_find_dead() was asked. */
 typedef struct Sieve
 {
 	bool has_payload;
@@ -145,10 +145,10 @@ unused_sharing(const EntryReader *reader)
  * those that it has lost had stored.
  */
 static pg_attribute_always_inline void
-sift_run(EntryRun run, const Sieve *sieve, bool compress, PageSifting *sifting)
+find_dead_in_run(EntryRun run, const Sieve *sieve, bool compress, PageDeletion *deletion)
 {
-	PageDraft *draft = &sifting->draft;
-	char *doomed_end = sifting->space + (sifting->doomed.end - sifting->space);
+	PageDraft *draft = &deletion->draft;
+	char *doomed_end = deletion->space + (deletion->doomed.end - deletion->space);
 	const char *uncopied = run.next; /* the first survivor that is not in the draft */
 	uint32 shared_with_living = 0;
 	uint32 shared_with_dead = 0;
@@ -177,7 +177,7 @@ sift_run(EntryRun run, const Sieve *sieve, bool compress, PageSifting *sifting)
 			uncopied = reader.run.next;
 			doomed_end += entry_put(doomed_end, entry, shared_with_dead);
 			shared_with_dead = entry.length;
-			sifting->dead++;
+			deletion->dead++;
 			continue;
 		}
 
@@ -190,24 +190,25 @@ sift_run(EntryRun run, const Sieve *sieve, bool compress, PageSifting *sifting)
 				entry_put(draft->page.data + draft->end, entry, shared_with_living);
 		}
 		shared_with_living = entry.length;
-		sifting->living++;
+		deletion->living++;
 	}
 	keep_frames(draft, uncopied, run.end);
-	sifting->doomed.end = doomed_end;
+	deletion->doomed.end = doomed_end;
 }
 
 void
-page_sift(Page page, const StoreMeta *meta, PageJudge is_dead, void *argument,
-		  PageSifting *sifting)
+page_find_dead(Page page, const StoreMeta *meta, PageJudge is_dead, void *argument,
+			   PageDeletion *deletion)
 {
 	Sieve sieve = {meta->has_payload, is_dead, argument};
 
-	sifting->living = sifting->dead = 0;
-	sifting->doomed = (EntryRun){sifting->space, sifting->space};
-	sifting->draft.end = PAGE_ENTRIES_START;
-	sift_run(page_entries(page, PAGE_SORTED), &sieve, false, sifting);
-	sifting->draft.sorted_end = sifting->draft.end;
-	sift_run(page_entries(page, PAGE_APPENDED), &sieve, meta->shares_bytes, sifting);
+	deletion->living = deletion->dead = 0;
+	deletion->doomed = (EntryRun){deletion->space, deletion->space};
+	deletion->draft.end = PAGE_ENTRIES_START;
+	find_dead_in_run(page_entries(page, PAGE_SORTED), &sieve, false, deletion);
+	deletion->draft.sorted_end = deletion->draft.end;
+	find_dead_in_run(page_entries(page, PAGE_APPENDED), &sieve, meta->shares_bytes,
+					 deletion);
 }
 
 const char *

@@ -131,20 +131,20 @@ extern uint16 page_apply(Page page, const PageDraft *draft);
  * A page's entries, parted into those that stay and those that go.  If the file allows,
  * appended entries come to share bytes in both parts.
  */
-typedef struct PageSifting
+typedef struct PageDeletion
 {
 	int living;
 	int dead;
 	EntryRun doomed; /* the dead, in "space" */
 	PageDraft draft; /* the page without them */
 	char space[BLCKSZ];
-} PageSifting;
+} PageDeletion;
 
 typedef bool (*PageJudge)(ItemPointer tid, void *argument);
 
 /* Ask once about each entry of a page that has passed page_fault(). */
-extern void page_sift(Page page, const StoreMeta *meta, PageJudge is_dead, void *argument,
-					  PageSifting *sifting);
+extern void page_find_dead(Page page, const StoreMeta *meta, PageJudge is_dead,
+						   void *argument, PageDeletion *deletion);
 
 /* Each says what is wrong with a page, or returns NULL. */
 extern const char *page_header_fault(Page page);

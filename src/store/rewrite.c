@@ -33,10 +33,10 @@ publish(Relation index, Buffer buffer, const PageDraft *draft, EntryRun removed)
 }
 
 void
-store_remove(Relation index, Buffer buffer, const PageSifting *sifting)
+store_remove(Relation index, Buffer buffer, const PageDeletion *deletion)
 {
-	ART_ASSERT(sifting->dead > 0);
-	publish(index, buffer, &sifting->draft, sifting->doomed);
+	ART_ASSERT(deletion->dead > 0);
+	publish(index, buffer, &deletion->draft, deletion->doomed);
 }
 
 /* About how many bytes of a run are keys that it has stored before. */

@@ -76,8 +76,10 @@ extern bool store_contains(Relation index, const StoreMeta *meta, TreeKey entry)
 
 /* rewrite.c.  The page is locked exclusively, and has been checked. */
 
-/* Take off a page the entries that page_sift() has found dead, under the same lock. */
-extern void store_remove(Relation index, Buffer buffer, const PageSifting *sifting);
+/*
+ * Take off a page the entries that page_find_dead() has found dead, under the same lock.
+ */
+extern void store_remove(Relation index, Buffer buffer, const PageDeletion *deletion);
 
 /*
  * Make room on a page, which need not have been checked, by sorting its appended entries

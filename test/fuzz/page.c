@@ -62,28 +62,28 @@ is_dead(ItemPointer tid, void *argument)
 
 /* Each entry must come next in the part that its TID puts it in. */
 static void
-sift_page(Page page, bool has_payload, bool shares_bytes)
+delete_from_page(Page page, bool has_payload, bool shares_bytes)
 {
 	StoreMeta meta = {.has_payload = has_payload, .shares_bytes = shares_bytes};
-	PageSifting *sifting = palloc(sizeof(PageSifting));
-	Page sifted = memcpy(palloc(BLCKSZ), page, BLCKSZ);
+	PageDeletion *deletion = palloc(sizeof(PageDeletion));
+	Page parted = memcpy(palloc(BLCKSZ), page, BLCKSZ);
 	EntryReader all;
 	EntryReader parts[2];
 	TreeKey entry;
 	TreeKey copy;
 
-	page_sift(page, &meta, is_dead, NULL, sifting);
-	if (sifting->dead > 0)
+	page_find_dead(page, &meta, is_dead, NULL, deletion);
+	if (deletion->dead > 0)
 	{
-		FUZZ_REQUIRE(sifting->draft.end < page_entries_end(page));
-		(void) page_apply(sifted, &sifting->draft);
+		FUZZ_REQUIRE(deletion->draft.end < page_entries_end(page));
+		(void) page_apply(parted, &deletion->draft);
 	}
-	FUZZ_REQUIRE(page_fault(sifted, has_payload) == NULL);
-	FUZZ_REQUIRE(count_entries(sifted, PAGE_ALL, has_payload) == sifting->living);
+	FUZZ_REQUIRE(page_fault(parted, has_payload) == NULL);
+	FUZZ_REQUIRE(count_entries(parted, PAGE_ALL, has_payload) == deletion->living);
 
 	entry_reader_init(&all, page_entries(page, PAGE_ALL));
-	entry_reader_init(&parts[false], page_entries(sifted, PAGE_ALL));
-	entry_reader_init(&parts[true], sifting->doomed);
+	entry_reader_init(&parts[false], page_entries(parted, PAGE_ALL));
+	entry_reader_init(&parts[true], deletion->doomed);
 	while (entry_read(&all, &entry))
 	{
 		ItemPointerData tid;
@@ -109,8 +109,8 @@ use_page(Page page, bool has_payload)
 
 	FUZZ_REQUIRE(count == count_entries(page, PAGE_SORTED, has_payload) +
 							  count_entries(page, PAGE_APPENDED, has_payload));
-	sift_page(page, has_payload, false);
-	sift_page(page, has_payload, true);
+	delete_from_page(page, has_payload, false);
+	delete_from_page(page, has_payload, true);
 	if (PageIsNew(page) || page_room(page) < FRAME_HEADER + entry.length)
 		return;
 	run = (EntryRun){frame, frame + entry_put_whole(frame, entry)};

@@ -3,8 +3,8 @@
  *	  The ways in which callers in C drive a btree, one small function for each.
  *
  * Each is given an index on the columns (a int, b text COLLATE "C") of a table whose
- *first column is an integer ID, and reports the IDs that it finds.  test/t/081_callers.pl
- * compares that with what it finds in a btree.
+ * first column is an integer ID, and reports the IDs that it finds.
+ * test/t/081_callers.pl compares that with what it finds in a btree.
  */
 #include "postgres.h"
 

@@ -95,7 +95,7 @@ for my $m ($node->has_stop_points ? index_methods() : ())
 {
 	$session->sql("CREATE TABLE t (n int); CREATE INDEX t_k ON t @{[ using($m, wide_key('n')) ]};
 		INSERT INTO t SELECT generate_series(1, 7); DELETE FROM t");
-	my ($writer, $holder) = $node->park('sweep_before_removal', 'INSERT INTO t VALUES (8)');
+	my ($writer, $holder) = $node->park('bottomup_before_removal', 'INSERT INTO t VALUES (8)');
 
 	$session->start('VACUUM (INDEX_CLEANUP on, TRUNCATE off) t')->wait_until_blocked('BufferContent');
 	$holder->quit;

@@ -42,7 +42,7 @@ $node->sql(<<~'END');
 
 my @DDL = qw(ddl_command_start disguise_after_begin index_after_definition build_before_finish
   in_expression convert_after_swap table_rewrite disguise_before_end ddl_command_end);
-my @WRITE = qw(insert_after_check insert_before_tree in_expression pending_before_flush after_rows);
+my @WRITE = qw(insert_after_check insert_before_tree in_expression insert_buffer_before_flush after_rows);
 
 my $ROWS = 'SELECT g, g FROM generate_series(-99, 0) g';
 my $FILE = $node->basedir . '/rows';
@@ -81,11 +81,11 @@ my @CASES = (
 	[ "$TABLE ALTER TABLE t ADD PRIMARY KEY (k); CREATE INDEX ON t (($SLOW))",
 		'REINDEX (METHOD :am) TABLE t', \@DDL, 'convert_after_swap' ],
 	[ "$PARTITIONS CREATE INDEX ON p :using(v)", 'REINDEX (METHOD btree) TABLE p', \@DDL, 'disguise_after_begin' ],
-	[ "$TABLE $WRITTEN", "COPY t FROM '$FILE'", \@WRITE, 'pending_before_flush' ],
-	[ "$PARTITIONS " . ($WRITTEN =~ s/\bt\b/p/gr), "COPY p FROM '$FILE'", \@WRITE, 'pending_before_flush' ],
-	[ "$TABLE $WRITTEN", "INSERT INTO t $ROWS", \@WRITE, 'pending_before_flush' ],
+	[ "$TABLE $WRITTEN", "COPY t FROM '$FILE'", \@WRITE, 'insert_buffer_before_flush' ],
+	[ "$PARTITIONS " . ($WRITTEN =~ s/\bt\b/p/gr), "COPY p FROM '$FILE'", \@WRITE, 'insert_buffer_before_flush' ],
+	[ "$TABLE $WRITTEN", "INSERT INTO t $ROWS", \@WRITE, 'insert_buffer_before_flush' ],
 	[ "$TABLE $WRITTEN INSERT INTO t SELECT g, g FROM generate_series(3, 100) g",
-		'UPDATE t SET k = k - 100, v = 0', \@WRITE, 'pending_before_flush' ]);
+		'UPDATE t SET k = k - 100, v = 0', \@WRITE, 'insert_buffer_before_flush' ]);
 
 $node->sql("COPY ($ROWS) TO '$FILE'");
 

@@ -488,7 +488,8 @@ test_moves(const TreeKind *kind, uint64_t seed)
 	close_all(arena, blocks);
 }
 
-/* A new tree's builder is a long run, which must leave the next trees' heads their share.
+/*
+ * A new tree's builder is a long run, which must leave the next trees' heads their share.
  */
 static void
 test_heads(const TreeKind *kind, uint64_t seed)

@@ -7,7 +7,7 @@
 
 #include "support/model.h"
 #include "support/test_pool.h"
-#include "tree/btree/internal.h"
+#include "tree/olc_btree/internal.h"
 
 #define ENTRIES 24000
 #define KEY_SIZE 9
@@ -256,7 +256,8 @@ test_damage(const TreeKind *kind, uint64_t seed)
 	check_damage_is_seen(&model, &tree->root->level, 2, "leaves are at different depths");
 	check_damage_is_seen(&model, prefix, 1, "a string is below its parent's separator");
 	check_damage_is_seen(&model, prefix, 2, "a string is above its parent's separator");
-	check_damage_is_seen(&model, &tree->cursor, 8, "the cursor is not at the last leaf");
+	check_damage_is_seen(&model, &tree->last_leaf, 8,
+						 "the pointer to the last leaf is wrong");
 	model_close(&model);
 }
 

@@ -23,7 +23,7 @@ LIST = Path("test/unit/mutations.toml")
 TREE_SOURCES = {
     "art-rowex": "src/tree/art/rowex.c",
     "art-olc": "src/tree/art/olc.c",
-    "olc-btree": "src/tree/btree/*.c",
+    "olc-btree": "src/tree/olc_btree/*.c",
 }
 
 

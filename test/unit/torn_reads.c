@@ -19,8 +19,8 @@
 #include "support/model.h"
 #include "support/test_pool.h"
 #include "tree/art/node.h"
-#include "tree/btree/internal.h"
-#include "tree/btree/sequence.h"
+#include "tree/olc_btree/internal.h"
+#include "tree/olc_btree/sequence.h"
 
 #define CALLS 400
 
@@ -143,12 +143,12 @@ sync_hook(SyncEvent event, const volatile void *address)
 static Victim
 choose_btree_victim(Tree *tree, TreeKey entry, Random *random)
 {
-	BtreeProbe probe = probe_make(entry.bytes, entry.length, ORDER_EQUAL);
+	BtreeSearchKey sought = search_key_make(entry.bytes, entry.length, ORDER_EQUAL);
 	uint32_t above;
 	BtreePath path;
 
 	path_init(&path);
-	(void) btree_path_find(&path, btree_root(tree), &probe);
+	(void) btree_path_find(&path, btree_root(tree), &sought);
 	above = random_below(random,
 						 random_one_in(random, 4) ? path.length : lesser(path.length, 2));
 	return (Victim){.version = &path.steps[path.length - 1 - above].node->version,
@@ -358,7 +358,7 @@ heighten(Btree *tree)
 	CHECK(child != NULL && version_lock(&root->version));
 	btree_node_init(child);
 	btree_node_copy(child, root);
-	btree_move_cursor(&tree->base, root, child);
+	btree_set_last_leaf(&tree->base, root, child);
 	root->level++;
 	CHECK(btree_sequence_plan(&nothing));
 	btree_sequence_rewrite(&nothing, (BtreeLink){child, node_outline(child)}, root);

@@ -62,7 +62,8 @@ load_big_endian(const uint8_t *bytes, size_t length)
 	return word;
 }
 
-/* The eight bytes after the first "skip", padded with zeros.  Never reads past the end.
+/*
+ * The eight bytes after the first "skip", padded with zeros.  Never reads past the end.
  */
 ALWAYS_INLINE uint64_t
 key_word(const uint8_t *bytes, uint32_t length, uint32_t skip)

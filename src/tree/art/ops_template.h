@@ -25,13 +25,13 @@ create_tree(Pool *pool)
 static void
 prefetch_group(ArtTree *tree, const TreeKey *entries, uint32_t count)
 {
-	ArtCursor cursors[LOOKUP_GROUP];
+	ArtLane lanes[LOOKUP_GROUP];
 
-	search_group(tree, entries, count, cursors, true);
+	search_group(tree, entries, count, lanes, true);
 	for (uint32_t i = 0; i < count; i++)
 	{
-		if (art_kind(cursors[i].ref) == ART_BUCKET)
-			art_prefetch_bucket(cursors[i].ref);
+		if (art_kind(lanes[i].ref) == ART_BUCKET)
+			art_prefetch_bucket(lanes[i].ref);
 	}
 }
 

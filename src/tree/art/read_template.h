@@ -15,11 +15,11 @@
 #define LOOKUP_GROUP 32
 
 /* How far a search has got: to this child, by so many bytes of its key. */
-typedef struct ArtCursor
+typedef struct ArtLane
 {
 	ArtRef ref;
 	uint32_t depth;
-} ArtCursor;
+} ArtLane;
 
 /* An ArtGather.  A conflict repeats the copy of this one node, not the scan. */
 static uint32_t
@@ -70,11 +70,11 @@ inspect_tree(Tree *tree, TreeInspection *inspection)
 
 /*
  * Follow a key as far as it leads through nodes.  Nothing is held on return.
- * False to restart, and the cursor is then not to be used.  Otherwise it has a
+ * False to restart, and the lane is then not to be used.  Otherwise it has a
  * child that was in the tree during the call, and that the epoch keeps allocated.
  */
 ART_INLINE bool
-search(ArtTree *tree, TreeKey key, bool locking, ArtCursor *cursor)
+search(ArtTree *tree, TreeKey key, bool locking, ArtLane *lane)
 {
 	ArtGuard guard;
 	uint32_t depth = 0;
@@ -102,36 +102,36 @@ search(ArtTree *tree, TreeKey key, bool locking, ArtCursor *cursor)
 		consistent = guard_check(&guard);
 	}
 	guard_leave(&guard);
-	*cursor = (ArtCursor){ref, depth};
+	*lane = (ArtLane){ref, depth};
 	return consistent;
 }
 
 /* Repeat a search that met a writer until it succeeds, in the end by locking. */
-ART_NOINLINE ArtCursor
+ART_NOINLINE ArtLane
 search_again(ArtTree *tree, TreeKey key)
 {
 	uint32_t restarts = 0;
-	ArtCursor cursor;
+	ArtLane lane;
 
-	while (!search(tree, key, art_restart(tree, &restarts), &cursor))
+	while (!search(tree, key, art_restart(tree, &restarts), &lane))
 		;
-	return cursor;
+	return lane;
 }
 
 /* collect() for a bucket whose level the key runs beyond. */
 ART_NOINLINE bool
-collect_records(ArtCursor cursor, TreeKey key, TreeBatch *batch)
+collect_records(ArtLane lane, TreeKey key, TreeBatch *batch)
 {
-	const ArtBucket *bucket = art_bucket(cursor.ref);
+	const ArtBucket *bucket = art_bucket(lane.ref);
 	uint32_t level = bucket->level;
 	ArtRests rests = art_bucket_rests(bucket);
 	uint64_t found;
 	uint8_t *entry;
 	TreeKey rest;
 
-	if ((cursor.ref & ART_REF_PREFIXED) &&
-		!art_equal(art_bucket_prefix(bucket, cursor.depth), key.bytes + cursor.depth,
-				   level - cursor.depth))
+	if ((lane.ref & ART_REF_PREFIXED) &&
+		!art_equal(art_bucket_prefix(bucket, lane.depth), key.bytes + lane.depth,
+				   level - lane.depth))
 		return true;
 	found = art_bucket_match(bucket, key.bytes + level, key.length - level);
 	if (found == 0)
@@ -153,10 +153,10 @@ collect_records(ArtCursor cursor, TreeKey key, TreeBatch *batch)
  * a leaf nor a bucket needs a guard.  False if the batch filled.
  */
 ART_INLINE bool
-collect(ArtCursor cursor, TreeKey key, TreeBatch *batch)
+collect(ArtLane lane, TreeKey key, TreeBatch *batch)
 {
-	ArtRef ref = cursor.ref;
-	uint32_t depth = cursor.depth;
+	ArtRef ref = lane.ref;
+	uint32_t depth = lane.depth;
 	uint32_t rest = key.length - depth;
 	uint8_t *entry;
 
@@ -178,7 +178,7 @@ collect(ArtCursor cursor, TreeKey key, TreeBatch *batch)
 	}
 
 	if (art_kind(ref) == ART_BUCKET && key.length > art_bucket(ref)->level)
-		return collect_records(cursor, key, batch);
+		return collect_records(lane, key, batch);
 
 	if (art_kind(ref) == ART_LEAF)
 	{
@@ -207,14 +207,14 @@ static bool
 lookup_prefix(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *batch)
 {
 	TreeKey key = {prefix, length};
-	ArtCursor cursor;
+	ArtLane lane;
 
 	tree_assert_batch(batch);
-	if (art_unlikely(!search((ArtTree *) tree, key, false, &cursor)))
-		cursor = search_again((ArtTree *) tree, key);
-	if (art_kind(cursor.ref) == ART_BUCKET)
-		art_prefetch_bucket(cursor.ref);
-	return collect(cursor, key, batch);
+	if (art_unlikely(!search((ArtTree *) tree, key, false, &lane)))
+		lane = search_again((ArtTree *) tree, key);
+	if (art_kind(lane.ref) == ART_BUCKET)
+		art_prefetch_bucket(lane.ref);
+	return collect(lane, key, batch);
 }
 
 /*
@@ -222,9 +222,9 @@ lookup_prefix(Tree *tree, const uint8_t *prefix, uint32_t length, TreeBatch *bat
  * does.  False if it has ended.  "writing" only widens the prefetch.
  */
 ART_INLINE bool
-search_step(ArtTree *tree, TreeKey key, ArtCursor *cursor, bool writing)
+search_step(ArtTree *tree, TreeKey key, ArtLane *lane, bool writing)
 {
-	ArtCursor next = *cursor;
+	ArtLane next = *lane;
 	ArtGuard guard;
 	bool consistent;
 
@@ -235,15 +235,15 @@ search_step(ArtTree *tree, TreeKey key, ArtCursor *cursor, bool writing)
 	STOP_POINT("tree_before_child");
 	consistent = guard_enter(&guard, art_node(next.ref), false);
 	next.ref = art_find_child(next.ref, key.bytes[next.depth]);
-	next.depth = art_child_depth(art_kind(cursor->ref), next.depth);
-	if (cursor->depth > 0 || !art_is_node(next.ref))
+	next.depth = art_child_depth(art_kind(lane->ref), next.depth);
+	if (lane->depth > 0 || !art_is_node(next.ref))
 		STOP_POINT("tree_scan_in_node");
 	consistent = consistent && guard_check(&guard);
 	guard_leave(&guard);
 
-	*cursor = consistent ? next : search_again(tree, key);
-	art_prefetch_step(cursor->ref, cursor->depth, key, ART_READERS_CHECK || writing);
-	return art_is_node(cursor->ref);
+	*lane = consistent ? next : search_again(tree, key);
+	art_prefetch_step(lane->ref, lane->depth, key, ART_READERS_CHECK || writing);
+	return art_is_node(lane->ref);
 }
 
 /*
@@ -277,7 +277,7 @@ prefetch_records(const ArtBucket *bucket, TreeKey key)
 
 /* Advance a group of searches in rounds, so that their cache misses overlap. */
 ART_INLINE void
-search_group(ArtTree *tree, const TreeKey *keys, uint32_t count, ArtCursor *cursors,
+search_group(ArtTree *tree, const TreeKey *keys, uint32_t count, ArtLane *lanes,
 			 bool writing)
 {
 	ArtRef root = art_slot_load(&tree->root);
@@ -285,7 +285,7 @@ search_group(ArtTree *tree, const TreeKey *keys, uint32_t count, ArtCursor *curs
 
 	for (uint32_t i = 0; i < count; i++)
 	{
-		cursors[i] = (ArtCursor){root, 0};
+		lanes[i] = (ArtLane){root, 0};
 		running[i] = (uint8_t) i;
 	}
 
@@ -299,7 +299,7 @@ search_group(ArtTree *tree, const TreeKey *keys, uint32_t count, ArtCursor *curs
 			uint8_t which = running[i];
 
 			running[left] = which;
-			left += search_step(tree, keys[which], &cursors[which], writing);
+			left += search_step(tree, keys[which], &lanes[which], writing);
 		}
 	}
 }
@@ -307,17 +307,17 @@ search_group(ArtTree *tree, const TreeKey *keys, uint32_t count, ArtCursor *curs
 static uint32_t
 lookup_group(ArtTree *tree, const TreeKey *keys, uint32_t count, TreeBatch *batch)
 {
-	ArtCursor cursors[LOOKUP_GROUP];
+	ArtLane lanes[LOOKUP_GROUP];
 
-	search_group(tree, keys, count, cursors, false);
+	search_group(tree, keys, count, lanes, false);
 	for (uint32_t i = 0; i < count; i++)
 	{
-		if (art_kind(cursors[i].ref) == ART_BUCKET)
-			prefetch_records(art_bucket(cursors[i].ref), keys[i]);
+		if (art_kind(lanes[i].ref) == ART_BUCKET)
+			prefetch_records(art_bucket(lanes[i].ref), keys[i]);
 	}
 	for (uint32_t i = 0; i < count; i++)
 	{
-		if (!collect(cursors[i], keys[i], batch))
+		if (!collect(lanes[i], keys[i], batch))
 			return i;
 	}
 	return count;

@@ -52,7 +52,8 @@ extern TreeStatus fixture_write(const Fixture *fixture, int slot, Write write,
 extern TreeStatus fixture_insert_new_key(const Fixture *fixture, int slot, TreeKey entry,
 										 uint32_t key_length);
 
-/* Call TreeOps.change_many until all are done or one is refused.  Returns how many are.
+/*
+ * Call TreeOps.change_many until all are done or one is refused.  Returns how many are.
  */
 extern uint32_t fixture_change_many(const Fixture *fixture, int slot, TreeChange change,
 									const uint32_t *indexes, uint32_t count);

@@ -1,0 +1,186 @@
+/*
+ * registry.h
+ *	  Which index files have a tree, or are getting one.
+ *
+ * A tree belongs to a file, not to an OID.  Dropping one is always safe, even
+ * while it is in use: each tree call checks its handle from inside its epoch,
+ * and the memory is freed only when all who may have passed that check have left.
+ */
+#ifndef ART_REGISTRY_REGISTRY_H
+#define ART_REGISTRY_REGISTRY_H
+
+#include "datatype/timestamp.h"
+#include "storage/lwlock.h"
+
+#include "compat.h"
+#include "memory/arena.h"
+#include "memory/list.h"
+#include "tree/tree.h"
+
+typedef struct TreeFile
+{
+	RelFileLocator locator;
+	int32 owner; /* of a temporary index; else INVALID_PROC_NUMBER */
+} TreeFile;
+
+static inline TreeFile
+tree_file_of(Relation index)
+{
+	return (TreeFile){index->rd_locator, index->rd_backend};
+}
+
+typedef enum TreeState
+{
+	TREE_STATE_ABSENT,		/* no tree, and nobody is making one */
+	TREE_STATE_BUILDING,	/* its creator alone may use the tree */
+	TREE_STATE_CATCHING_UP, /* writers keep it current, but it is incomplete */
+	TREE_STATE_READY,
+	TREE_STATE_TOO_LARGE /* it did not fit */
+} TreeState;
+
+/*
+ * One file's record.  Its memory is reused only for other records, and the two
+ * counters never go back, so a stale pointer can always be asked if it is stale.
+ */
+typedef struct TreeRecord
+{
+	/* Advances when the record is dropped. */
+	_Alignas(SHARED_LINE_SIZE) uint64 generation;
+
+	/* Advances then too, and for each removal from the file.  See tree_handle.h. */
+	uint64 stamp;
+
+	_Alignas(SHARED_LINE_SIZE) Mutex stamping;
+	TimestampTz last_used;
+	uint32 uses;		/* about how often last_used has changed, of late */
+	uint32 compactions; /* how many have begun */
+
+	/* The launcher's own.  See upkeep.c. */
+	uint64 tidied_stamp;
+	TimestampTz upkeep_after;
+	Size unmovable[TIERS]; /* what the last move out of each tier left there */
+
+	/* Set under the shared lock, and read under the exclusive one. */
+	bool missed_append;
+	bool missed_removal;
+
+	/* The rest is under the registry's lock. */
+	struct TreeRecord *next;
+	TreeFile file;
+	Oid index_oid;	 /* a hint; a file can change hands */
+	uint64 build_id; /* 0 until known */
+	TreeState state;
+	Pool *pool;
+	Tree *tree;
+	double load_ms;
+
+	bool creating; /* a process is making the tree */
+	bool dropped;
+	uint32 prepared_by;		  /* see registry_mark_prepared(), or 0 */
+	Link prepared;			  /* in the list of those, if so */
+	uint64 born;			  /* tree_drop_note_temporary() */
+	TimestampTz wanted_since; /* nonzero if the launcher should have it loaded */
+	TimestampTz requested;	  /* when a worker was last asked for */
+
+	/* The last tree of this file did not fit, and how things stood then. */
+	bool failed;
+	Shortage shortage;
+	Size failed_room;
+	Size failed_capacity;
+	TimestampTz retry_after;
+
+	uint64 dropped_epoch;
+} TreeRecord;
+
+/* Why a tree is dropped though its index lives on. */
+typedef enum Eviction
+{
+	EVICT_ABORT_STALLED,
+	EVICT_REPLAY_STALLED,
+	EVICT_BAD_ENTRY,
+	EVICT_DISPLACED,
+	EVICT_MISPLACED,
+	EVICT_REBUILD,
+	EVICT_TEMPORARY_ALTERED
+} Eviction;
+
+/* How a record stood at one moment. */
+typedef struct TreeSummary
+{
+	TreeRecord *record;
+	uint64 generation;
+	Tree *tree; /* NULL unless it is ready */
+	TreeFile file;
+	TimestampTz last_used;
+	uint32 uses;
+	Size size; /* pool_held() */
+	Size held[TIERS];
+	Size footprint[TIERS];
+} TreeSummary;
+
+extern LWLock *registry_lock;
+
+extern void registry_request_memory(void);
+extern void registry_start(void);
+
+/* Take and release the lock exclusively.  An exit in between restarts the server. */
+extern void registry_begin_change(void);
+extern void registry_end_change(void);
+
+/* Without the lock, so only a hint unless the caller alone could add a record. */
+extern bool registry_is_empty(void);
+
+/* The caller holds the lock for these, exclusively to add or drop. */
+
+extern TreeRecord *registry_find(const TreeFile *file);
+
+/* The first record if given NULL, or the next. */
+extern TreeRecord *registry_next(const TreeRecord *record);
+
+/* A record in TREE_STATE_ABSENT, or NULL if the system has no memory. */
+extern TreeRecord *registry_add(const TreeFile *file);
+
+/*
+ * A record whose tree is being created must be dropped by the creator too, once it has
+ * let go.
+ */
+extern void registry_drop(TreeRecord *record);
+
+extern TreeSummary registry_summarize(TreeRecord *record);
+
+/* These take the lock themselves. */
+
+/* These two are for files that are going.  They log nothing. */
+extern void registry_drop_file(const TreeFile *file);
+
+typedef bool (*TreeRecordTest)(const TreeRecord *record, const void *argument);
+extern void registry_drop_where(TreeRecordTest test, const void *argument);
+
+/* An array of the records that pass a test, or of all if it is NULL. */
+extern TreeSummary *registry_survey(TreeRecordTest test, const void *argument,
+									int *count);
+
+/* Drop any tree of the file, and ask the launcher for a new one. */
+extern void registry_want_tree(const TreeFile *file);
+
+/*
+ * Drop trees whose indexes live on, and log each with the reason.  For some reasons the
+ * launcher is asked for a new tree.  They serve no interrupts, so cleanup may call them.
+ * The last does nothing if the record has been dropped since.
+ */
+extern void registry_evict(const TreeFile *file, Eviction reason);
+extern void registry_evict_where(TreeRecordTest test, const void *argument,
+								 Eviction reason);
+extern void registry_evict_summarized(const TreeSummary *summary, Eviction reason);
+
+/*
+ * Note that a prepared transaction, named by a nonzero number, may remove a file.  The
+ * second returns those of its files that still have a record, and forgets them.
+ */
+extern void registry_mark_prepared(const TreeFile *file, uint32 transaction);
+extern TreeFile *registry_take_prepared(uint32 transaction, int *count);
+
+/* Free the dropped trees.  Waits a moment, if asked, for readers to leave them. */
+extern void registry_free_dropped(bool wait);
+
+#endif

@@ -1,0 +1,10 @@
+/*
+ * replay.h
+ *	  Keeping a standby's trees current.
+ */
+#ifndef ART_REGISTRY_REPLAY_H
+#define ART_REGISTRY_REPLAY_H
+
+extern void replay_wrap_redo(void);
+
+#endif

@@ -1,0 +1,181 @@
+/*
+ * tree_apply.c
+ *	  Applying the changes of an index's file to its tree, whatever state that is in.
+ */
+#include "postgres.h"
+
+#include "registry/tree_apply.h"
+#include "shmem/limits.h"
+
+/*
+ * The tree that writers must keep current, if there is one.  If not, the change
+ * is noted for whoever is building one.  Whoever starts later reads it in the file.
+ */
+static bool
+find_for_change(const TreeFile *file, bool removal, TreeHandle *handle)
+{
+	TreeRecord *record;
+	bool found = false;
+
+	if (shmem_arena == NULL)
+		return false;
+
+	LWLockAcquire(registry_lock, LW_SHARED);
+	record = registry_find(file);
+	if (record != NULL)
+	{
+		found =
+			record->state == TREE_STATE_CATCHING_UP || record->state == TREE_STATE_READY;
+		if (found)
+			*handle = tree_handle_of(record);
+		else
+			shared_store(removal ? &record->missed_removal : &record->missed_append,
+						 true);
+	}
+	LWLockRelease(registry_lock);
+	return found;
+}
+
+/* Make one change to each entry, in as few epochs as the ring and the pool allow. */
+static ChangeResult
+change_batch(const TreeHandle *handle, TreeChange change, const TreeKey *entries,
+			 uint32 count)
+{
+	ChangeResult result = CHANGE_DONE;
+	uint32 done = 0;
+
+	while (result == CHANGE_DONE && done < count &&
+		   (result = tree_handle_enter_to_write(handle)) == CHANGE_DONE)
+	{
+		uint32 finished = handle->tree->ops->change_many(
+			handle->tree, MyEpochSlot, change, entries + done, count - done);
+
+		(void) tree_handle_grow_and_leave(handle);
+		done += finished;
+
+		/* By itself, an insert that was refused may find memory, or will say why not. */
+		if (finished == 0)
+			result = change == TREE_INSERT ? tree_handle_insert(handle, entries[done++])
+										   : CHANGE_BAD_ENTRY;
+	}
+	return result;
+}
+
+static ChangeResult
+insert_batch(const TreeHandle *handle, const TreeKey *entries, uint32 count)
+{
+	ChangeResult result = CHANGE_DONE;
+
+	for (uint32 i = 1; i < count; i++)
+	{
+		if (tree_compare_keys(entries[i - 1], entries[i]) > 0)
+			return change_batch(handle, TREE_INSERT, entries, count);
+	}
+
+	/* Serial keys go where the last one went, and have no misses to overlap. */
+	for (uint32 i = 0; i < count && result == CHANGE_DONE; i++)
+		result = tree_handle_insert(handle, entries[i]);
+	return result;
+}
+
+ChangeResult
+tree_apply_appends(const TreeFile *file, EntryRun entries)
+{
+	ChangeResult result = CHANGE_DONE;
+	TreeHandle handle;
+
+	if (!find_for_change(file, false, &handle))
+		return CHANGE_DONE;
+	while (result == CHANGE_DONE && entries.next < entries.end)
+	{
+		TreeKey batch[APPLY_BATCH_ENTRIES];
+		uint32 count = 0;
+
+		while (count < lengthof(batch) && entry_read_whole(&entries, &batch[count]))
+			count++;
+		result = count > 0 ? insert_batch(&handle, batch, count) : CHANGE_BAD_ENTRY;
+	}
+
+	/* Any tree that replaces this one is read from a file that has the entries. */
+	return result == CHANGE_TREE_GONE ? CHANGE_DONE : result;
+}
+
+/* Tell scans that a TID which they have copied may be reused from now on. */
+static void
+advance_stamp(TreeRecord *record)
+{
+	/* Wait out a tree_handle_kill() that has already seen the old stamp. */
+	mutex_lock(&record->stamping);
+	shared_fetch_add(&record->stamp, 1);
+	mutex_unlock(&record->stamping);
+}
+
+/* Entries that have been read from a run, in which they may not be whole. */
+typedef struct CopiedBatch
+{
+	uint32 count;
+	TreeKey entries[APPLY_BATCH_ENTRIES];
+	uint8 bytes[2 * TREE_MAX_ENTRY];
+} CopiedBatch;
+
+/* False if no entry is left. */
+static bool
+copy_batch(EntryReader *reader, CopiedBatch *batch)
+{
+	uint32 used = 0;
+	TreeKey entry;
+
+	batch->count = 0;
+	while (batch->count < lengthof(batch->entries) &&
+		   used + TREE_MAX_ENTRY <= sizeof(batch->bytes) && entry_read(reader, &entry))
+	{
+		batch->entries[batch->count++] = (TreeKey){
+			memcpy(batch->bytes + used, entry.bytes, entry.length), entry.length};
+		used += entry.length;
+	}
+	return batch->count > 0;
+}
+
+ChangeResult
+tree_apply_removal(const TreeFile *file, EntryRun entries)
+{
+	TreeHandle handle;
+	EntryReader reader;
+	CopiedBatch batch;
+
+	if (!find_for_change(file, true, &handle))
+		return CHANGE_DONE;
+
+	entry_reader_init(&reader, entries);
+	while (copy_batch(&reader, &batch))
+	{
+		ChangeResult result =
+			change_batch(&handle, TREE_REMOVE, batch.entries, batch.count);
+
+		/* Dropping advanced the stamp, and no loader can read the page as it was. */
+		if (result != CHANGE_DONE)
+			return result == CHANGE_TREE_GONE ? CHANGE_DONE : result;
+	}
+	advance_stamp(handle.record);
+	return CHANGE_DONE;
+}
+
+void
+tree_apply_abort(const TreeHandle *handle, const TreeFile *file, EntryRun entries,
+				 RingWait *wait)
+{
+	ChangeResult result;
+
+	ART_ASSERT(!epoch_slot_is_entered());
+	if (!tree_handle_is_current(handle))
+		return;
+
+	ring_reserve(false);
+	do
+		result = tree_apply_removal(file, entries);
+	while (result == CHANGE_STALLED && ring_await_briefly(wait));
+
+	if (result != CHANGE_DONE)
+		registry_evict(file,
+					   result == CHANGE_STALLED ? EVICT_ABORT_STALLED : EVICT_BAD_ENTRY);
+}

@@ -1,0 +1,30 @@
+/*
+ * tree_apply.h
+ *	  Applying the changes of an index's file to its tree, whatever state that is in.
+ */
+#ifndef ART_REGISTRY_TREE_APPLY_H
+#define ART_REGISTRY_TREE_APPLY_H
+
+#include "registry/tree_handle.h"
+#include "store/framing.h"
+
+/* The cache misses of up to this many entries overlap. */
+#define APPLY_BATCH_ENTRIES 64
+
+/*
+ * An append of whole entries is applied after it is made.  A removal is applied under
+ * the page's lock, or after its replay.  Neither returns CHANGE_TREE_GONE.
+ */
+extern ChangeResult tree_apply_appends(const TreeFile *file, EntryRun entries);
+extern ChangeResult tree_apply_removal(const TreeFile *file, EntryRun entries);
+
+/*
+ * After an error or at an exit, take out of a tree entries that never reached its file.
+ * VACUUM finds entries by the file, so it would never remove these.  It may free their
+ * TIDs as soon as our abort is recorded, so this must come before that.  If a stalled
+ * reader keeps it from doing so for all of "wait", it drops the tree.
+ */
+extern void tree_apply_abort(const TreeHandle *handle, const TreeFile *file,
+							 EntryRun entries, RingWait *wait);
+
+#endif
