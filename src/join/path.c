@@ -100,7 +100,7 @@ has_constant_clause(const List *infos)
 }
 
 /*
- * A row that is locked or changed may have to be joined again, which we cannot do.  For a
+ * A query that locks or changes rows needs EvalPlanQual, which the join cannot do.  For a
  * table that is proven empty, the planner has not worked out what its indexes must test.
  */
 static bool

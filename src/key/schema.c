@@ -3,8 +3,8 @@
  *	  Choose a codec for each column of an index.
  *
  * The choice decides what is in the file, so it may rest only on what DDL can't change
- * without a rebuild: no name, and no column's storage.  members.c keeps the operator
- * families to that.
+ * without a rebuild: no name, and no column's storage.  ddl/opfamily_change.c keeps the
+ * operator families to that.
  */
 #include "postgres.h"
 

@@ -89,7 +89,7 @@ for my $m (index_methods())
 	$session->sql("SELECT art_index_check('t_k'); DROP TABLE t");
 }
 
-# While an insert sweeps a page, VACUUM must not pass it.  It would free the rows' slots, and
+# While an insert clears a page, VACUUM must not pass it.  It would free the rows' slots, and
 # the entries of new rows in those slots would be removed as dead.
 for my $m ($node->has_stop_points ? index_methods() : ())
 {
@@ -102,7 +102,7 @@ for my $m ($node->has_stop_points ? index_methods() : ())
 	$_->finish for $writer, $session;
 	$writer->quit;
 	is($session->sql("SELECT entries, art_index_check('t_k') FROM art_index_stats; DROP TABLE t"),
-		'1|', "$m->{name}: VACUUM waits for a sweep");
+		'1|', "$m->{name}: VACUUM waits for bottom-up deletion");
 }
 
 # Connections that overlap each insert a little, while the page that they began on fills.

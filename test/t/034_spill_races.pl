@@ -140,15 +140,15 @@ $checker->finish;
 like(($rival->result)[1], qr/23505/, 'but it still holds up its own key');
 $_->quit for $checker, $rival;
 
-# Nor does a sweep, which may read hundreds of the table's pages under a key's lock.
+# Nor does bottom-up deletion, which may read hundreds of the table's pages under a key's lock.
 set_limit('64MB');
 $node->sql("TRUNCATE slow, quick;" . add_rows('slow', 1, 7) . 'DELETE FROM slow');
-(my $sweeper, $holder) = $node->park('bottomup_before_removal', 'INSERT INTO slow VALUES (0)');
+(my $deleter, $holder) = $node->park('bottomup_before_removal', 'INSERT INTO slow VALUES (0)');
 is($node->messages("SET statement_timeout = '20s';" . add_rows('quick', 1, 20_000)),
-	'', 'a sweep holds up no other index');
+	'', 'bottom-up deletion holds up no other index');
 $holder->quit;
-$sweeper->finish;
-$sweeper->quit;
+$deleter->finish;
+$deleter->quit;
 
 $node->finish;
 done_testing();

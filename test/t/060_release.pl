@@ -256,7 +256,7 @@ sub indexes_ok
 	return;
 }
 
-sub sweeps_ok
+sub bottomup_ok
 {
 	my ($node, $version, $name) = @_;
 	my $size = "SELECT pg_relation_size('${name}_swept')";
@@ -310,7 +310,7 @@ for my $number (0 .. $#releases)
 	$node->sql('ALTER EXTENSION art_index UPDATE');
 	$node->sql(for_each_table(\&insert_rows));
 	indexes_ok($node, $version, "after writes, and the update from $version");
-	sweeps_ok($node, $version, $_->{name}) for index_methods();
+	bottomup_ok($node, $version, $_->{name}) for index_methods();
 	$STEPS{$version}{mend}->($node, $_) for index_methods();
 
 	$node->sql('CREATE DATABASE fresh');
