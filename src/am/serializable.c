@@ -14,6 +14,7 @@
 #include "miscadmin.h"
 #include "storage/predicate.h"
 #include "utils/memutils.h"
+#include "utils/snapmgr.h"
 
 #include "am/serializable.h"
 #include "compat.h"
@@ -29,15 +30,11 @@
 #define RANGES_PER_BYTE 16
 #define MAX_RANGES 320
 
-/* An index in which this transaction has locked ranges. */
-typedef struct ReadIndex
-{
-	Oid index;
-	uint32 ranges;
-} ReadIndex;
-
-/* In TopTransactionContext. */
+/* A RangeSet for each index that this transaction has read.  In TopTransactionContext. */
 static List *read_indexes;
+
+/* Of this transaction's snapshot, or invalid until it has written. */
+static FullTransactionId snapshot_xmax;
 
 /* The made-up page that stands for this transaction's ranges, in every index. */
 static BlockNumber own_page;
@@ -54,7 +51,7 @@ lock_whole_indexes(void)
 	foreach(cell, read_indexes)
 	{
 		Relation index =
-			try_relation_open(((ReadIndex *) lfirst(cell))->index, AccessShareLock);
+			try_relation_open(((RangeSet *) lfirst(cell))->index, AccessShareLock);
 
 		/* Dropping an index moves its predicate locks to the table. */
 		if (index == NULL)
@@ -64,26 +61,49 @@ lock_whole_indexes(void)
 	}
 }
 
+/* A commit's callback comes after the transaction has left the ProcArray. */
+static void
+release_ranges(XactEvent event)
+{
+	FullTransactionId next_xid = event == XACT_EVENT_COMMIT ? ReadNextFullTransactionId()
+															: InvalidFullTransactionId;
+	ListCell *cell;
+
+	foreach(cell, read_indexes)
+	{
+		/* A parallel worker's locks are its leader's, which may survive its abort. */
+		if (event == XACT_EVENT_ABORT)
+			range_lock_discard(lfirst(cell));
+		else
+			range_lock_hand_over(lfirst(cell), next_xid);
+	}
+	read_indexes = NIL;
+}
+
 void
 serializable_at_transaction(XactEvent event)
 {
 	if (event == XACT_EVENT_PRE_PREPARE)
 		lock_whole_indexes();
 	else if (event != XACT_EVENT_PRE_COMMIT && event != XACT_EVENT_PARALLEL_PRE_COMMIT)
-		read_indexes = NIL;
+	{
+		if (read_indexes != NIL)
+			release_ranges(event);
+		snapshot_xmax = InvalidFullTransactionId;
+	}
 }
 
-static ReadIndex *
+static RangeSet *
 find_read_index(Relation index)
 {
 	static uint32 transactions;
 	MemoryContext caller;
-	ReadIndex *read;
+	RangeSet *read;
 	ListCell *cell;
 
 	foreach(cell, read_indexes)
 	{
-		if (((ReadIndex *) lfirst(cell))->index == RelationGetRelid(index))
+		if (((RangeSet *) lfirst(cell))->index == RelationGetRelid(index))
 			return lfirst(cell);
 	}
 
@@ -93,8 +113,8 @@ find_read_index(Relation index)
 			murmurhash32(murmurhash32(MyProcPid) + ++transactions) % InvalidBlockNumber;
 
 	caller = MemoryContextSwitchTo(TopTransactionContext);
-	read = palloc(sizeof(ReadIndex));
-	*read = (ReadIndex){RelationGetRelid(index), 0};
+	read = palloc(sizeof(RangeSet));
+	*read = (RangeSet){.index = RelationGetRelid(index), .page = own_page};
 	read_indexes = lappend(read_indexes, read);
 	MemoryContextSwitchTo(caller);
 	return read;
@@ -102,54 +122,77 @@ find_read_index(Relation index)
 
 /* False if there would be too many. */
 static bool
-add_range(Relation index, ReadIndex *read, TreeRange range)
+add_range(RangeSet *read, TreeRange range)
 {
-	RangeLockResult result;
-
-	if (read->ranges >= MAX_RANGES)
+	if (read->count >= MAX_RANGES)
 		return false;
-	if (read->ranges >= EXACT_RANGES)
+	if (read->count >= EXACT_RANGES)
 	{
-		uint32 cut = 1 + (read->ranges - EXACT_RANGES) / RANGES_PER_BYTE;
+		uint32 cut = 1 + (read->count - EXACT_RANGES) / RANGES_PER_BYTE;
 
 		range.low = (TreeBound){range.low.bytes, Max(range.low.length, cut) - cut, false};
 		range.high =
 			(TreeBound){range.high.bytes, Max(range.high.length, cut) - cut, true};
 	}
-	result = range_lock_add(index, own_page, &range);
-	read->ranges += result == RANGE_LOCK_ADDED;
-	return result != RANGE_LOCK_NO_ROOM;
+	return range_lock_add(read, &range);
 }
 
 bool
 serializable_lock_ranges(Relation index, const TreeRange *ranges, uint32 count,
 						 Snapshot snapshot)
 {
+	RangeSet *read;
+
 	/* A leader that prepares its transaction does not know what its workers have read. */
-	if (shmem_arena != NULL && !(IsParallelWorker() && max_prepared_xacts > 0))
+	if (shmem_arena == NULL || (IsParallelWorker() && max_prepared_xacts > 0))
 	{
-		ReadIndex *read = find_read_index(index);
+		PredicateLockRelation(index, snapshot);
+		return false;
+	}
+
+	/* PostgreSQL takes no lock where none is needed, or where a wider one is held. */
+	read = find_read_index(index);
+	PredicateLockPage(index, own_page, snapshot);
+	if (PageIsPredicateLocked(index, own_page))
+	{
 		uint32 done = 0;
 
-		/* PostgreSQL takes no lock where none is needed, or where a wider one is held. */
-		PredicateLockPage(index, own_page, snapshot);
-		if (!PageIsPredicateLocked(index, own_page))
-			return false;
-		while (done < count && add_range(index, read, ranges[done]))
+		while (done < count && add_range(read, ranges[done]))
 			done++;
 		if (done == count)
 			return true;
+		PredicateLockRelation(index, snapshot);
 	}
-	PredicateLockRelation(index, snapshot);
+
+	/* The page's lock has gone, and others can use the room. */
+	range_lock_hand_over(read, InvalidFullTransactionId);
 	return false;
+}
+
+static FullTransactionId
+get_snapshot_xmax(void)
+{
+	if (!FullTransactionIdIsValid(snapshot_xmax))
+	{
+		TransactionId xmax = GetTransactionSnapshot()->xmax;
+		FullTransactionId next = ReadNextFullTransactionId();
+		uint32 age = XidFromFullTransactionId(next) - xmax;
+
+		snapshot_xmax = FullTransactionIdFromU64(U64FromFullTransactionId(next) - age);
+	}
+	return snapshot_xmax;
 }
 
 void
 serializable_check_entry(Relation index, const KeyEntry *entry)
 {
-	if (shmem_arena != NULL)
+	/*
+	 * Until it has a snapshot, PostgreSQL does not count a transaction as serializable.
+	 */
+	if (shmem_arena != NULL && IsolationIsSerializable() && FirstSnapshotSet)
 		range_lock_check(index,
-						 (TreeKey){entry->bytes, entry->key_length + ENTRY_TID_SIZE});
+						 (TreeKey){entry->bytes, entry->key_length + ENTRY_TID_SIZE},
+						 get_snapshot_xmax());
 
 	/*
 	 * The whole index comes last, as a reader's ranges go when its lock is widened to

@@ -23,7 +23,7 @@ extern bool serializable_lock_ranges(Relation index, const TreeRange *ranges,
 
 extern void serializable_check_entry(Relation index, const KeyEntry *entry);
 
-/* At PREPARE, ranges become locks on whole indexes. */
+/* Gives up the ranges at each kind of end.  At PREPARE, whole indexes are locked. */
 extern void serializable_at_transaction(XactEvent event);
 
 #endif

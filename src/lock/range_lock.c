@@ -5,6 +5,11 @@
  * A range is filed under the hash of the prefix that its two bounds share, and keeps the
  * next eight bytes of each. Every entry in the range has that prefix, so a writer looks
  * under each prefix of its own entry, and meets only ranges that lie near it.
+ *
+ * While its reader runs, a range belongs to the reader's RangeSet, and nobody else frees
+ * it. It then joins its partition's queue.  PostgreSQL releases the locks of committed
+ * transactions in the order of their commits, so only the head of that queue need be
+ * looked at to find room, or to learn that there is none.
  */
 #include "postgres.h"
 
@@ -18,33 +23,28 @@
 
 #include "compat.h"
 #include "lock/range_lock.h"
+#include "lock/range_tree.h"
+#include "shmem/walk_count.h"
+#include "sync/lock_count.h"
 
 #define PARTITIONS 16
-#define BUCKETS 512 /* in each partition */
 #define TRANCHE "art_index ranges"
 
 /* Ranges are filed under every length of prefix up to this, and then every fourth. */
 #define EVERY_DEPTH_TO 32
 #define LONG_STRIDE 4
 
-typedef struct LockedRange
-{
-	struct LockedRange *next; /* in its bucket, oldest first; or among the free */
-	Oid database;
-	Oid index;
-	BlockNumber page;
-	uint32 prefix; /* the hash of what its bounds begin with */
-
-	/* The eight bytes of each bound that come next.  Both ends are included. */
-	uint64 low;
-	uint64 high;
-} LockedRange;
+/* More than one, so that the queue shrinks once its locks have gone. */
+#define RECLAIMS_PER_RANGE 2
 
 typedef struct Partition
 {
 	LWLock *lock;
 	LockedRange *free;
-	LockedRange *buckets[BUCKETS];
+	LockedRange *queue_head;
+	LockedRange *queue_tail;
+	Size size;			   /* the number of ranges, and of buckets */
+	LockedRange **buckets; /* the root of a tree each; they follow the ranges */
 	LockedRange ranges[FLEXIBLE_ARRAY_MEMBER];
 } Partition;
 
@@ -61,7 +61,8 @@ static Size
 partition_size(void)
 {
 	return CACHELINEALIGN(add_size(
-		sizeof(Partition), mul_size(ranges_per_partition(), sizeof(LockedRange))));
+		sizeof(Partition),
+		mul_size(ranges_per_partition(), sizeof(LockedRange) + sizeof(LockedRange *))));
 }
 
 void
@@ -81,6 +82,7 @@ free_range(Partition *partition, LockedRange *range)
 void
 range_lock_start(void)
 {
+	Size size = ranges_per_partition();
 	bool found;
 	char *memory = ShmemInitStruct(TRANCHE, PARTITIONS * partition_size(), &found);
 
@@ -89,8 +91,11 @@ range_lock_start(void)
 		Partition *partition = partitions[i] =
 			(Partition *) (memory + i * partition_size());
 
-		*partition = (Partition){.lock = &GetNamedLWLockTranche(TRANCHE)[i].lock};
-		for (Size j = 0; j < ranges_per_partition(); j++)
+		*partition = (Partition){.lock = &GetNamedLWLockTranche(TRANCHE)[i].lock,
+								 .size = size,
+								 .buckets = (LockedRange **) &partition->ranges[size]};
+		memset(partition->buckets, 0, size * sizeof(LockedRange *));
+		for (Size j = 0; j < size; j++)
 			free_range(partition, &partition->ranges[j]);
 	}
 }
@@ -101,11 +106,13 @@ next_depth(uint32 depth)
 	return depth + (depth < EVERY_DEPTH_TO ? 1 : LONG_STRIDE);
 }
 
-/* The hash of the empty prefix. */
-static uint32
-first_hash(Relation index)
+/* Bounds in an index of this database, as yet with the empty prefix. */
+static RangeBounds
+bounds_in(Oid index)
 {
-	return murmurhash32(hash_combine(MyDatabaseId, RelationGetRelid(index)));
+	return (RangeBounds){.database = MyDatabaseId,
+						 .index = index,
+						 .prefix = murmurhash32(hash_combine(MyDatabaseId, index))};
 }
 
 /* From the hash of a prefix of one depth to that of the next. */
@@ -131,7 +138,7 @@ word_at(const uint8 *bytes, uint32 length, uint32 depth, uint8 padding)
 
 /* Fill in the prefix and the two words.  False if the range is empty. */
 static bool
-describe_range(const TreeRange *range, LockedRange *locked)
+describe_range(const TreeRange *range, RangeBounds *locked)
 {
 	const TreeBound *low = &range->low;
 	const TreeBound *high = &range->high;
@@ -163,122 +170,199 @@ describe_range(const TreeRange *range, LockedRange *locked)
 	return true;
 }
 
-static LockedRange **
-bucket_of(Partition *partition, uint32 prefix)
+static Partition *
+partition_of(const RangeBounds *bounds)
 {
-	return &partition->buckets[prefix / PARTITIONS % BUCKETS];
+	return partitions[bounds->prefix % PARTITIONS];
 }
 
-/*
- * The range may be of any database, and PostgreSQL needs no more of its index than this.
- */
+static LockedRange **
+bucket_of(const RangeBounds *bounds)
+{
+	Partition *partition = partition_of(bounds);
+
+	return &partition->buckets[bounds->prefix / PARTITIONS % partition->size];
+}
+
+/* An exit between these two restarts the server: see sync/lock_count.h. */
+static void
+begin_change(Partition *partition)
+{
+	LWLockAcquire(partition->lock, LW_EXCLUSIVE);
+	lock_count_up();
+}
+
+static void
+end_change(Partition *partition)
+{
+	lock_count_down();
+	LWLockRelease(partition->lock);
+}
+
+/* The index may be of any database, and PostgreSQL needs no more of it than this. */
 static bool
-is_still_locked(const LockedRange *range)
+page_is_locked(Oid database, Oid index_oid, BlockNumber page)
 {
 	RelationData index;
 
-	compat_locator_database(index.rd_locator) = range->database;
-	index.rd_id = range->index;
-	return PageIsPredicateLocked(&index, range->page);
+	COUNT_VISIT();
+	compat_locator_database(index.rd_locator) = database;
+	index.rd_id = index_oid;
+	return PageIsPredicateLocked(&index, page);
+}
+
+/* The caller of each of the next four holds the partition's lock exclusively. */
+static void
+remove_range(Partition *partition, LockedRange *range)
+{
+	range_tree_remove(bucket_of(&range->bounds), range);
+	free_range(partition, range);
+}
+
+static void
+enqueue(Partition *partition, LockedRange *range)
+{
+	range->next = NULL;
+	if (partition->queue_head == NULL)
+		partition->queue_head = range;
+	else
+		partition->queue_tail->next = range;
+	partition->queue_tail = range;
+}
+
+static LockedRange *
+dequeue(Partition *partition)
+{
+	LockedRange *range = partition->queue_head;
+
+	partition->queue_head = range->next;
+	return range;
 }
 
 /*
- * Free a bucket's ranges whose locks have gone: all, or only up to the first that is
- * still needed.  The caller holds the partition's lock exclusively.
+ * Free a few ranges whose locks have gone.  A parallel worker's range joins the queue
+ * before its transaction ends, and so must not hold up those behind it.
  */
 static void
-reclaim(Partition *partition, LockedRange **link, bool all)
+reclaim(Partition *partition)
 {
-	while (*link != NULL)
+	for (int i = 0; i < RECLAIMS_PER_RANGE && partition->queue_head != NULL; i++)
 	{
-		LockedRange *range = *link;
+		const LockedRange *head = partition->queue_head;
 
-		if (!is_still_locked(range))
-		{
-			*link = range->next;
-			free_range(partition, range);
-		}
-		else if (all)
-			link = &range->next;
+		if (!page_is_locked(head->bounds.database, head->bounds.index, head->page))
+			remove_range(partition, dequeue(partition));
+		else if (head->ended == RANGE_NOT_ENDED)
+			enqueue(partition, dequeue(partition));
 		else
 			break;
 	}
 }
 
-static bool
-covers(const LockedRange *a, const LockedRange *b)
+bool
+range_lock_add(RangeSet *set, const TreeRange *range)
 {
-	return a->prefix == b->prefix && a->low <= b->low && a->high >= b->high &&
-		   a->index == b->index && a->database == b->database;
-}
-
-RangeLockResult
-range_lock_add(Relation index, BlockNumber page, const TreeRange *range)
-{
-	LockedRange wanted = {.database = MyDatabaseId,
-						  .index = RelationGetRelid(index),
-						  .page = page,
-						  .prefix = first_hash(index)};
-	RangeLockResult result;
+	RangeBounds bounds = bounds_in(set->index);
 	Partition *partition;
-	LockedRange **link;
+	LockedRange **chain;
+	LockedRange *fresh;
 
-	if (!describe_range(range, &wanted))
-		return RANGE_LOCK_NEEDLESS;
-	partition = partitions[wanted.prefix % PARTITIONS];
-	link = bucket_of(partition, wanted.prefix);
+	if (!describe_range(range, &bounds))
+		return true;
 
-	LWLockAcquire(partition->lock, LW_EXCLUSIVE);
-	reclaim(partition, link, false);
-	if (partition->free == NULL)
+	/* Others write only the tree's fields of these, so no lock is needed. */
+	chain = &set->chains[bounds.prefix % lengthof(set->chains)];
+	for (const LockedRange *own = *chain; own != NULL; own = own->next)
 	{
-		for (int i = 0; i < BUCKETS; i++)
-			reclaim(partition, &partition->buckets[i], true);
+		if (range_covers(&own->bounds, &bounds))
+			return true;
 	}
 
-	while (*link != NULL && !((*link)->page == page && covers(*link, &wanted)))
-		link = &(*link)->next;
-	result = *link != NULL			   ? RANGE_LOCK_NEEDLESS
-			 : partition->free != NULL ? RANGE_LOCK_ADDED
-									   : RANGE_LOCK_NO_ROOM;
-	if (result == RANGE_LOCK_ADDED)
+	partition = partition_of(&bounds);
+	begin_change(partition);
+	reclaim(partition);
+	fresh = partition->free;
+	if (fresh != NULL)
 	{
-		LockedRange *fresh = partition->free;
-
 		partition->free = fresh->next;
-		*fresh = wanted;
-		*link = fresh;
+		*fresh = (LockedRange){.bounds = bounds,
+							   .page = set->page,
+							   .ended = RANGE_NOT_ENDED,
+							   .next = *chain};
+		range_tree_insert(bucket_of(&bounds), fresh);
+		*chain = fresh;
+		set->count++;
 	}
-	LWLockRelease(partition->lock);
-	return result;
+	end_change(partition);
+	return fresh != NULL;
 }
 
+/* Move each of a set's ranges to its partition's queue, or else free it. */
 static void
-check_bucket(Relation index, const LockedRange *point)
+empty_set(RangeSet *set, bool keep, uint64 ended)
 {
-	Partition *partition = partitions[point->prefix % PARTITIONS];
-
-	LWLockAcquire(partition->lock, LW_SHARED);
-	for (const LockedRange *range = *bucket_of(partition, point->prefix); range != NULL;
-		 range = range->next)
+	for (size_t i = 0; i < lengthof(set->chains); i++)
 	{
-		if (covers(range, point))
-			CheckForSerializableConflictIn(index, NULL, range->page);
+		while (set->chains[i] != NULL)
+		{
+			LockedRange *range = set->chains[i];
+			Partition *partition = partition_of(&range->bounds);
+
+			begin_change(partition);
+			set->chains[i] = range->next;
+			if (keep)
+			{
+				range_tree_set_ended(*bucket_of(&range->bounds), range, ended);
+				enqueue(partition, range);
+			}
+			else
+				remove_range(partition, range);
+			end_change(partition);
+		}
 	}
-	LWLockRelease(partition->lock);
+	set->count = 0;
 }
 
 void
-range_lock_check(Relation index, TreeKey entry)
+range_lock_discard(RangeSet *set)
 {
-	LockedRange point = {.database = MyDatabaseId,
-						 .index = RelationGetRelid(index),
-						 .prefix = first_hash(index)};
+	empty_set(set, false, RANGE_NOT_ENDED);
+}
+
+void
+range_lock_hand_over(RangeSet *set, FullTransactionId next_xid)
+{
+	if (set->count > 0)
+		empty_set(set, page_is_locked(MyDatabaseId, set->index, set->page),
+				  FullTransactionIdIsValid(next_xid) ? U64FromFullTransactionId(next_xid)
+													 : RANGE_NOT_ENDED);
+}
+
+static void
+check_range(const LockedRange *range, void *index)
+{
+	CheckForSerializableConflictIn(index, NULL, range->page);
+}
+
+/*
+ * A range that ended before "xmax" is passed over.  An XID that was assigned after its
+ * reader committed had completed when the writer took its snapshot.  So the two
+ * transactions do not overlap, and there is no conflict between them to record.
+ */
+void
+range_lock_check(Relation index, TreeKey entry, FullTransactionId xmax)
+{
+	RangeBounds point = bounds_in(RelationGetRelid(index));
 
 	for (uint32 depth = 0;; depth = next_depth(depth))
 	{
+		LWLock *lock = partition_of(&point)->lock;
+
 		point.low = point.high = word_at(entry.bytes, entry.length, depth, 0x00);
-		check_bucket(index, &point);
+		LWLockAcquire(lock, LW_SHARED);
+		range_tree_search(*bucket_of(&point), &point, U64FromFullTransactionId(xmax),
+						  check_range, index);
+		LWLockRelease(lock);
 		if (next_depth(depth) > entry.length)
 			break;
 		point.prefix = extend_hash(point.prefix, entry.bytes, depth);
