@@ -69,7 +69,7 @@ compare_databases(const void *a, const void *b)
 }
 
 static bool
-has_pool(const TreeRecord *record, const void *argument)
+has_pool(const TreeRecord *record)
 {
 	return record->pool != NULL;
 }
@@ -105,7 +105,7 @@ art_index_databases(PG_FUNCTION_ARGS)
 	if (shmem_arena != NULL && admin_is_monitor())
 	{
 		int count;
-		TreeSummary *trees = registry_survey(has_pool, NULL, &count);
+		TreeSummary *trees = registry_survey(ALL_RECORDS, has_pool, &count);
 		const TreeSummary *next = trees;
 
 		qsort(trees, count, sizeof(TreeSummary), compare_databases);

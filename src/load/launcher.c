@@ -126,16 +126,16 @@ static Oid
 next_wanted_database(void)
 {
 	TimestampTz now = GetCurrentTimestamp();
+	RecordGroup unloaded = {GROUP_UNLOADED, 0};
 	Oid chosen = InvalidOid;
 
 	registry_begin_change();
-	for (TreeRecord *record = registry_next(NULL); record != NULL;
-		 record = registry_next(record))
+	for (TreeRecord *record = registry_next(unloaded, NULL); record != NULL;
+		 record = registry_next(unloaded, record))
 	{
 		Oid database = compat_locator_database(record->file.locator);
 
 		if (record->state == TREE_STATE_TOO_LARGE && record->wanted_since == 0 &&
-			record->file.owner == INVALID_PROC_NUMBER &&
 			tree_handle_worth_retrying(record))
 			record->wanted_since = record->retry_after = now;
 

@@ -76,11 +76,11 @@ load_order_restore(RecentUse *uses, int count)
 {
 	qsort(uses, count, sizeof(RecentUse), compare_indexes);
 	LWLockAcquire(registry_lock, LW_SHARED);
-	for (TreeRecord *record = registry_next(NULL); record != NULL;
-		 record = registry_next(record))
+	for (TreeRecord *record = registry_next(ALL_RECORDS, NULL); record != NULL;
+		 record = registry_next(ALL_RECORDS, record))
 	{
 		RecentUse key = {0, compat_locator_database(record->file.locator),
-						 shared_load(&record->index_oid)};
+						 record->index_oid};
 		const RecentUse *use =
 			bsearch(&key, uses, count, sizeof(RecentUse), compare_indexes);
 		TimestampTz never = 0;
@@ -97,15 +97,15 @@ collect_uses(RecentUse *uses)
 	int count = 0;
 
 	LWLockAcquire(registry_lock, LW_SHARED);
-	for (TreeRecord *record = registry_next(NULL); record != NULL && count < MAX_RECENT;
-		 record = registry_next(record))
+	for (TreeRecord *record = registry_next(ALL_RECORDS, NULL);
+		 record != NULL && count < MAX_RECENT;
+		 record = registry_next(ALL_RECORDS, record))
 	{
 		TimestampTz when = shared_load(&record->last_used);
 
 		if (when != 0 && record->file.owner == INVALID_PROC_NUMBER)
-			uses[count++] =
-				(RecentUse){when, compat_locator_database(record->file.locator),
-							shared_load(&record->index_oid)};
+			uses[count++] = (RecentUse){
+				when, compat_locator_database(record->file.locator), record->index_oid};
 	}
 	LWLockRelease(registry_lock);
 	return count;

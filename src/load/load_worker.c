@@ -214,7 +214,7 @@ list_all_indexes(const Oid methods[2])
 }
 
 static bool
-is_wanted_here(const TreeRecord *record, const void *argument)
+is_wanted_here(const TreeRecord *record)
 {
 	return record->wanted_since != 0 &&
 		   compat_locator_database(record->file.locator) == MyDatabaseId;
@@ -226,7 +226,8 @@ list_wanted_indexes(void)
 {
 	List *indexes = NIL;
 	int count;
-	TreeSummary *wanted = registry_survey(is_wanted_here, NULL, &count);
+	TreeSummary *wanted =
+		registry_survey((RecordGroup){GROUP_UNLOADED, 0}, is_wanted_here, &count);
 
 	for (int i = 0; i < count; i++)
 	{

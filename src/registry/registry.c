@@ -4,6 +4,9 @@
  *
  * Records come from the arena, so there is no fixed number of them.  Nothing
  * raises an error under the lock: error cleanup takes it.
+ *
+ * Every session takes that lock, so a statement visits only the group of records that it
+ * is about.  ALL_RECORDS is for the launcher, and for reports on the whole server.
  */
 #include "postgres.h"
 
@@ -18,18 +21,16 @@
 #include "shmem/limits.h"
 #include "sync/lock_count.h"
 
-#define BUCKETS 2048
-
 /* With backoff_wait(), about a tenth of a second. */
 #define ROUNDS_TO_WAIT_FOR_READERS 180
 
 typedef struct Registry
 {
 	uint32 count;
-	TreeRecord *dropped; /* waiting for their readers to leave */
+	TreeRecord *dropped; /* waiting for their readers to leave, oldest first */
+	TreeRecord *last_dropped;
 	TreeRecord *unused;
-	Link *prepared;
-	TreeRecord *buckets[BUCKETS];
+	GroupTable groups;
 } Registry;
 
 LWLock *registry_lock;
@@ -49,6 +50,7 @@ registry_start(void)
 
 	registry = ShmemInitStruct("art_index registry", sizeof(Registry), &found);
 	memset(registry, 0, sizeof(Registry));
+	group_table_init(&registry->groups);
 	registry_lock = &GetNamedLWLockTranche("art_index")->lock;
 }
 
@@ -73,39 +75,51 @@ registry_is_empty(void)
 	return shared_load(&registry->count) == 0;
 }
 
-static TreeRecord **
-bucket_of(const TreeFile *file)
+static RecordGroup
+records_like(const TreeFile *file)
 {
-	return &registry->buckets[hash_bytes((const unsigned char *) file, sizeof(TreeFile)) %
-							  BUCKETS];
+	return (RecordGroup){GROUP_FILE,
+						 hash_bytes((const unsigned char *) file, sizeof(TreeFile))};
+}
+
+TreeRecord *
+registry_next(RecordGroup group, const TreeRecord *record)
+{
+	GroupLink *link;
+
+	ART_ASSERT(LWLockHeldByMe(registry_lock));
+	link = record == NULL ? group_table_first(&registry->groups, group.kind, group.key)
+						  : group_table_next(&record->groups[group.kind]);
+	if (link == NULL)
+		return NULL;
+	return (TreeRecord *) ((char *) (link - group.kind) - offsetof(TreeRecord, groups));
 }
 
 TreeRecord *
 registry_find(const TreeFile *file)
 {
-	TreeRecord *record = *bucket_of(file);
+	RecordGroup group = records_like(file);
+	TreeRecord *record = registry_next(group, NULL);
 
-	ART_ASSERT(LWLockHeldByMe(registry_lock));
 	while (record != NULL && memcmp(&record->file, file, sizeof(TreeFile)) != 0)
-		record = record->next;
+		record = registry_next(group, record);
 	return record;
 }
 
-TreeRecord *
-registry_next(const TreeRecord *record)
+static void
+leave_group(TreeRecord *record, GroupKind kind)
 {
-	TreeRecord **bucket = registry->buckets;
+	ART_ASSERT(LWLockHeldByMeInMode(registry_lock, LW_EXCLUSIVE));
+	group_table_remove(&registry->groups, &record->groups[kind]);
+}
 
-	ART_ASSERT(LWLockHeldByMe(registry_lock));
-	if (record != NULL)
-	{
-		if (record->next != NULL)
-			return record->next;
-		bucket = bucket_of(&record->file) + 1;
-	}
-	while (bucket < registry->buckets + BUCKETS && *bucket == NULL)
-		bucket++;
-	return bucket < registry->buckets + BUCKETS ? *bucket : NULL;
+static void
+join_group(TreeRecord *record, RecordGroup group)
+{
+	ART_ASSERT(!record->dropped);
+	leave_group(record, group.kind);
+	group_table_add(&registry->groups, &record->groups[group.kind], group.kind,
+					group.key);
 }
 
 static void
@@ -138,19 +152,32 @@ registry_add(const TreeFile *file)
 	memset((char *) record + kept, 0, sizeof(TreeRecord) - kept);
 	record->file = *file;
 	record->tidied_stamp = record->stamp;
-	push(bucket_of(file), record);
+	join_group(record, ALL_RECORDS);
+	join_group(record, records_like(file));
+	join_group(record,
+			   (RecordGroup){GROUP_DATABASE, compat_locator_database(file->locator)});
+	if (file->owner != INVALID_PROC_NUMBER)
+	{
+		join_group(record, (RecordGroup){GROUP_TEMPORARY, 0});
+		join_group(record, (RecordGroup){GROUP_OWNER, file->owner});
+	}
 	shared_store(&registry->count, registry->count + 1);
 	return record;
 }
 
-static void
-set_prepared(TreeRecord *record, uint32 transaction)
+void
+registry_set_index(TreeRecord *record, Oid index)
 {
-	if (record->prepared_by != 0)
-		link_remove(&record->prepared);
-	if (transaction != 0)
-		link_push(&registry->prepared, &record->prepared);
-	record->prepared_by = transaction;
+	record->index_oid = index;
+	join_group(record,
+			   records_of_index(compat_locator_database(record->file.locator), index));
+}
+
+void
+registry_set_unloaded(TreeRecord *record)
+{
+	if (record->file.owner == INVALID_PROC_NUMBER)
+		join_group(record, (RecordGroup){GROUP_UNLOADED, 0});
 }
 
 void
@@ -159,14 +186,10 @@ registry_drop(TreeRecord *record)
 	ART_ASSERT(LWLockHeldByMeInMode(registry_lock, LW_EXCLUSIVE));
 	if (!record->dropped)
 	{
-		TreeRecord **link = bucket_of(&record->file);
-
-		while (*link != record)
-			link = &(*link)->next;
-		*link = record->next;
+		for (GroupKind kind = 0; kind < GROUP_KINDS; kind++)
+			leave_group(record, kind);
 		shared_store(&registry->count, registry->count - 1);
 
-		set_prepared(record, 0);
 		record->dropped = true;
 		shared_fetch_add(&record->generation, 1);
 		shared_fetch_add(&record->stamp, 1);
@@ -175,7 +198,12 @@ registry_drop(TreeRecord *record)
 	if (!record->creating)
 	{
 		record->dropped_epoch = epoch_advance(shmem_epochs);
-		push(&registry->dropped, record);
+		record->next = NULL;
+		if (registry->dropped == NULL)
+			registry->dropped = record;
+		else
+			registry->last_dropped->next = record;
+		registry->last_dropped = record;
 	}
 }
 
@@ -192,17 +220,13 @@ registry_drop_file(const TreeFile *file)
 }
 
 void
-registry_drop_where(TreeRecordTest test, const void *argument)
+registry_drop_group(RecordGroup group)
 {
-	TreeRecord *next;
+	TreeRecord *record;
 
 	registry_begin_change();
-	for (TreeRecord *record = registry_next(NULL); record != NULL; record = next)
-	{
-		next = registry_next(record);
-		if (test(record, argument))
-			registry_drop(record);
-	}
+	while ((record = registry_next(group, NULL)) != NULL)
+		registry_drop(record);
 	registry_end_change();
 }
 
@@ -214,8 +238,10 @@ want_tree(const TreeFile *file)
 	if (record != NULL)
 		registry_drop(record);
 	record = registry_add(file);
-	if (record != NULL)
-		record->wanted_since = GetCurrentTimestamp();
+	if (record == NULL)
+		return;
+	record->wanted_since = GetCurrentTimestamp();
+	registry_set_unloaded(record);
 }
 
 void
@@ -284,10 +310,10 @@ registry_evict(const TreeFile *file, Eviction reason)
 }
 
 void
-registry_evict_where(TreeRecordTest test, const void *argument, Eviction reason)
+registry_evict_group(RecordGroup group, Eviction reason)
 {
 	int count;
-	TreeSummary *trees = registry_survey(test, argument, &count);
+	TreeSummary *trees = registry_survey(group, NULL, &count);
 
 	for (int i = 0; i < count; i++)
 		registry_evict_summarized(&trees[i], reason);
@@ -328,16 +354,15 @@ registry_summarize(TreeRecord *record)
 
 /* Copy out as many as fit, and return how many there are. */
 static int
-survey_into(TreeRecordTest test, const void *argument, TreeSummary *summaries,
-			int capacity)
+survey_into(RecordGroup group, TreeRecordTest test, TreeSummary *summaries, int capacity)
 {
 	int count = 0;
 
 	LWLockAcquire(registry_lock, LW_SHARED);
-	for (TreeRecord *record = registry_next(NULL); record != NULL;
-		 record = registry_next(record))
+	for (TreeRecord *record = registry_next(group, NULL); record != NULL;
+		 record = registry_next(group, record))
 	{
-		if ((test == NULL || test(record, argument)) && count++ < capacity)
+		if ((test == NULL || test(record)) && count++ < capacity)
 			summaries[count - 1] = registry_summarize(record);
 	}
 	LWLockRelease(registry_lock);
@@ -345,12 +370,12 @@ survey_into(TreeRecordTest test, const void *argument, TreeSummary *summaries,
 }
 
 TreeSummary *
-registry_survey(TreeRecordTest test, const void *argument, int *count)
+registry_survey(RecordGroup group, TreeRecordTest test, int *count)
 {
 	int capacity = 64;
 	TreeSummary *summaries = palloc(capacity * sizeof(TreeSummary));
 
-	while ((*count = survey_into(test, argument, summaries, capacity)) > capacity)
+	while ((*count = survey_into(group, test, summaries, capacity)) > capacity)
 	{
 		capacity = *count + *count / 8;
 		summaries = repalloc_huge(summaries, capacity * sizeof(TreeSummary));
@@ -366,68 +391,48 @@ registry_mark_prepared(const TreeFile *file, uint32 transaction)
 	registry_begin_change();
 	record = registry_find(file);
 	if (record != NULL)
-		set_prepared(record, transaction);
+		join_group(record, (RecordGroup){GROUP_PREPARED, transaction});
 	registry_end_change();
 }
 
-/* Unmark as many as fit, and return how many there were. */
-static int
-take_prepared(uint32 transaction, TreeFile *files, int capacity)
-{
-	int count = 0;
-	Link *next;
-
-	registry_begin_change();
-	for (Link *link = registry->prepared; link != NULL; link = next)
-	{
-		TreeRecord *record = LINK_CONTAINER(TreeRecord, prepared, link);
-
-		next = link->next;
-		if (record->prepared_by == transaction && count++ < capacity)
-		{
-			files[count - 1] = record->file;
-			set_prepared(record, 0);
-		}
-	}
-	registry_end_change();
-	return count;
-}
-
-TreeFile *
+TreeSummary *
 registry_take_prepared(uint32 transaction, int *count)
 {
-	int capacity = shared_load(&registry->prepared) == NULL
-					   ? 0
-					   : take_prepared(transaction, NULL, 0);
-	TreeFile *files = palloc(capacity * sizeof(TreeFile));
+	TreeSummary *trees =
+		registry_survey((RecordGroup){GROUP_PREPARED, transaction}, NULL, count);
 
-	*count = capacity == 0 ? 0 : take_prepared(transaction, files, capacity);
-	*count = Min(*count, capacity);
-	return files;
+	for (int i = 0; i < *count; i++)
+	{
+		registry_begin_change();
+		if (trees[i].record->generation == trees[i].generation)
+			leave_group(trees[i].record, GROUP_PREPARED);
+		registry_end_change();
+	}
+	return trees;
 }
 
-/* Take a dropped record that nobody is inside, and return its pool. */
+/*
+ * Take the oldest dropped record if nobody is inside it, and return its pool.  Whoever
+ * may be inside that one may be inside the later ones too.
+ */
 static bool
 recycle_one(Pool **pool)
 {
-	TreeRecord **link = &registry->dropped;
 	TreeRecord *record;
-	uint64 oldest;
+	bool idle;
 
 	registry_begin_change();
-	oldest = epoch_oldest(shmem_epochs);
-	while (*link != NULL && (*link)->dropped_epoch >= oldest)
-		link = &(*link)->next;
-	record = *link;
-	if (record != NULL)
+	record = registry->dropped;
+	idle = record != NULL && record->dropped_epoch < epoch_oldest(shmem_epochs);
+	if (idle)
 	{
 		ART_ASSERT(record->dropped && !record->creating);
-		*link = record->next;
+		registry->dropped = record->next;
 		*pool = record->pool;
 		push(&registry->unused, record);
 	}
 	registry_end_change();
-	return record != NULL;
+	return idle;
 }
 
 void

@@ -14,7 +14,7 @@
 
 #include "compat.h"
 #include "memory/arena.h"
-#include "memory/list.h"
+#include "registry/group_table.h"
 #include "tree/tree.h"
 
 typedef struct TreeFile
@@ -37,6 +37,37 @@ typedef enum TreeState
 	TREE_STATE_READY,
 	TREE_STATE_TOO_LARGE /* it did not fit */
 } TreeState;
+
+/*
+ * The ways to find records without visiting others.  A record is in at most one group of
+ * each kind.
+ */
+typedef enum GroupKind
+{
+	GROUP_ALL,
+	GROUP_FILE,	 /* by a hash of the file */
+	GROUP_INDEX, /* by database and index_oid */
+	GROUP_DATABASE,
+	GROUP_TEMPORARY,
+	GROUP_OWNER,	/* temporary, by the owner of the file */
+	GROUP_PREPARED, /* by the number given to registry_mark_prepared() */
+	GROUP_UNLOADED, /* permanent, and either wanted or too large */
+	GROUP_KINDS
+} GroupKind;
+
+typedef struct RecordGroup
+{
+	GroupKind kind;
+	uint64 key; /* 0 for a kind that has only one group */
+} RecordGroup;
+
+#define ALL_RECORDS ((RecordGroup){GROUP_ALL, 0})
+
+static inline RecordGroup
+records_of_index(Oid database, Oid index)
+{
+	return (RecordGroup){GROUP_INDEX, (uint64) database << 32 | index};
+}
 
 /*
  * One file's record.  Its memory is reused only for other records, and the two
@@ -65,7 +96,7 @@ typedef struct TreeRecord
 	bool missed_removal;
 
 	/* The rest is under the registry's lock. */
-	struct TreeRecord *next;
+	struct TreeRecord *next; /* among the dropped, or the unused */
 	TreeFile file;
 	Oid index_oid;	 /* a hint; a file can change hands */
 	uint64 build_id; /* 0 until known */
@@ -76,9 +107,6 @@ typedef struct TreeRecord
 
 	bool creating; /* a process is making the tree */
 	bool dropped;
-	uint32 prepared_by;		  /* see registry_mark_prepared(), or 0 */
-	Link prepared;			  /* in the list of those, if so */
-	uint64 born;			  /* tree_drop_note_temporary() */
 	TimestampTz wanted_since; /* nonzero if the launcher should have it loaded */
 	TimestampTz requested;	  /* when a worker was last asked for */
 
@@ -90,6 +118,7 @@ typedef struct TreeRecord
 	TimestampTz retry_after;
 
 	uint64 dropped_epoch;
+	GroupLink groups[GROUP_KINDS];
 } TreeRecord;
 
 /* Why a tree is dropped though its index lives on. */
@@ -134,11 +163,15 @@ extern bool registry_is_empty(void);
 
 extern TreeRecord *registry_find(const TreeFile *file);
 
-/* The first record if given NULL, or the next. */
-extern TreeRecord *registry_next(const TreeRecord *record);
+/* A group's first record if given NULL, or the next. */
+extern TreeRecord *registry_next(RecordGroup group, const TreeRecord *record);
 
 /* A record in TREE_STATE_ABSENT, or NULL if the system has no memory. */
 extern TreeRecord *registry_add(const TreeFile *file);
+
+/* These two change a record's groups, so they need the lock exclusively as well. */
+extern void registry_set_index(TreeRecord *record, Oid index);
+extern void registry_set_unloaded(TreeRecord *record);
 
 /*
  * A record whose tree is being created must be dropped by the creator too, once it has
@@ -152,13 +185,11 @@ extern TreeSummary registry_summarize(TreeRecord *record);
 
 /* These two are for files that are going.  They log nothing. */
 extern void registry_drop_file(const TreeFile *file);
+extern void registry_drop_group(RecordGroup group);
 
-typedef bool (*TreeRecordTest)(const TreeRecord *record, const void *argument);
-extern void registry_drop_where(TreeRecordTest test, const void *argument);
-
-/* An array of the records that pass a test, or of all if it is NULL. */
-extern TreeSummary *registry_survey(TreeRecordTest test, const void *argument,
-									int *count);
+/* An array of a group's records that pass a test, or of all of them if it is NULL. */
+typedef bool (*TreeRecordTest)(const TreeRecord *record);
+extern TreeSummary *registry_survey(RecordGroup group, TreeRecordTest test, int *count);
 
 /* Drop any tree of the file, and ask the launcher for a new one. */
 extern void registry_want_tree(const TreeFile *file);
@@ -169,16 +200,15 @@ extern void registry_want_tree(const TreeFile *file);
  * The last does nothing if the record has been dropped since.
  */
 extern void registry_evict(const TreeFile *file, Eviction reason);
-extern void registry_evict_where(TreeRecordTest test, const void *argument,
-								 Eviction reason);
+extern void registry_evict_group(RecordGroup group, Eviction reason);
 extern void registry_evict_summarized(const TreeSummary *summary, Eviction reason);
 
 /*
- * Note that a prepared transaction, named by a nonzero number, may remove a file.  The
- * second returns those of its files that still have a record, and forgets them.
+ * Note that a prepared transaction may remove a file.  The second returns those of its
+ * files that still have a record, and forgets them.
  */
 extern void registry_mark_prepared(const TreeFile *file, uint32 transaction);
-extern TreeFile *registry_take_prepared(uint32 transaction, int *count);
+extern TreeSummary *registry_take_prepared(uint32 transaction, int *count);
 
 /* Free the dropped trees.  Waits a moment, if asked, for readers to leave them. */
 extern void registry_free_dropped(bool wait);

@@ -37,10 +37,11 @@ bool
 tree_create_begin(TreeCreation *creation, Relation index, uint64 build_id)
 {
 	TreeFile file = tree_file_of(index);
-	uint64 born = file.owner != INVALID_PROC_NUMBER ? tree_drop_note_temporary(index) : 0;
 	TreeRecord *record;
 
 	*creation = (TreeCreation){.started = GetCurrentTimestamp()};
+	if (file.owner != INVALID_PROC_NUMBER)
+		tree_drop_note_temporary(index);
 	registry_begin_change();
 	record = registry_find(&file);
 	if (record != NULL)
@@ -58,9 +59,8 @@ tree_create_begin(TreeCreation *creation, Relation index, uint64 build_id)
 	record = registry_add(&file);
 	if (record != NULL)
 	{
-		record->index_oid = RelationGetRelid(index);
+		registry_set_index(record, RelationGetRelid(index));
 		record->build_id = build_id;
-		record->born = born;
 		record->state = TREE_STATE_BUILDING;
 		record->creating = true;
 		record->failed = creation->retry;
@@ -143,9 +143,9 @@ replace_as_too_large(TreeRecord *record, Shortage shortage, int64 microseconds_s
 	marker = registry_add(&record->file);
 	if (marker == NULL)
 		return;
-	marker->index_oid = record->index_oid;
+	registry_set_index(marker, record->index_oid);
+	registry_set_unloaded(marker);
 	marker->build_id = record->build_id;
-	marker->born = record->born;
 	marker->state = TREE_STATE_TOO_LARGE;
 	marker->failed = true;
 	marker->failed_room = room;

@@ -18,6 +18,7 @@
 #include "common/hashfn.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
+#include "utils/memutils.h"
 
 #include "lock/key_lock.h"
 #include "registry/registry.h"
@@ -33,69 +34,106 @@ static uint32 preparing;
 
 /* Whom this backend's temporary files belong to, once one has had a record. */
 static int32 temporary_owner = INVALID_PROC_NUMBER;
-static uint64 transaction_number = 1;
-static uint64 latest_birth;
 
-/* Earlier than any moment(). */
-#define LONG_AGO 1
-
-/* Orders subtransactions, across transactions.  A child comes after its parent. */
-static uint64
-moment(SubTransactionId subtransaction)
+/* A temporary file that this transaction has created, and has given a record. */
+typedef struct NewFile
 {
-	return transaction_number << 32 | subtransaction;
-}
+	TreeFile file;
+	SubTransactionId created_in;
+	SubTransactionId noted_in; /* the same, or a later one */
+} NewFile;
 
-static bool
-is_own_since(const TreeRecord *record, const void *since)
-{
-	return record->file.owner == temporary_owner &&
-		   record->born >= *(const uint64 *) since;
-}
+/* In the order of noting, and in TopTransactionContext. */
+static List *new_files;
 
+/*
+ * The newest pending deletion whose tree was evicted, and the subtransaction that did so.
+ */
+static RelFileLocator last_evicted;
+static SubTransactionId last_evicted_in;
+
+/*
+ * Drop the trees of the temporary files that a subtransaction's abort removes.  Those
+ * that were noted since it began are at the end of the list.
+ */
 static void
-drop_temporary_since(uint64 since)
+drop_new_files(SubTransactionId subtransaction)
 {
-	if (latest_birth == 0 || latest_birth < since)
-		return;
-	registry_drop_where(is_own_since, &since);
-	registry_free_dropped(true);
+	bool dropped = false;
+
+	for (int i = list_length(new_files) - 1; i >= 0; i--)
+	{
+		NewFile *new_file = list_nth(new_files, i);
+
+		if (new_file->noted_in < subtransaction)
+			break;
+		if (new_file->created_in < subtransaction)
+			continue;
+		registry_drop_file(&new_file->file);
+		new_files = list_delete_nth_cell(new_files, i);
+		pfree(new_file);
+		dropped = true;
+	}
+	if (dropped)
+		registry_free_dropped(true);
 }
 
 static void
 drop_temporary_at_exit(int code, Datum argument)
 {
-	drop_temporary_since(0);
+	registry_drop_group((RecordGroup){GROUP_OWNER, temporary_owner});
+	registry_free_dropped(true);
 }
 
-uint64
+void
 tree_drop_note_temporary(Relation index)
 {
-	/* The tree goes with a rollback only if the file does. */
 	SubTransactionId creator =
 		Max(Max(index->rd_createSubid, index->rd_firstRelfilelocatorSubid),
 			index->rd_newRelfilelocatorSubid);
-	uint64 born = creator != InvalidSubTransactionId ? moment(creator) : LONG_AGO;
 
 	/* Not before_shmem_exit(), whose latest entry PG_ENSURE_ERROR_CLEANUP owns. */
-	if (latest_birth == 0)
+	if (temporary_owner == INVALID_PROC_NUMBER)
 		on_shmem_exit(drop_temporary_at_exit, 0);
 	temporary_owner = ProcNumberForTempRelations();
-	latest_birth = Max(latest_birth, born);
-	return born;
+
+	/* The tree goes with a rollback only if the file does. */
+	if (creator != InvalidSubTransactionId)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+		NewFile *new_file = palloc(sizeof(NewFile));
+
+		*new_file = (NewFile){tree_file_of(index), creator,
+							  Max(creator, GetCurrentSubTransactionId())};
+		new_files = lappend(new_files, new_file);
+		MemoryContextSwitchTo(caller);
+	}
 }
 
 static bool
-is_of_index(const TreeRecord *record, const void *index_oid)
+is_own_temporary(const TreeRecord *record)
 {
-	return record->index_oid == *(const Oid *) index_oid &&
-		   compat_locator_database(record->file.locator) == MyDatabaseId;
+	return record->file.owner == temporary_owner;
 }
 
-static bool
-is_of_own_index(const TreeRecord *record, const void *index_oid)
+/* Drop or evict the tree of a relation, if that is a temporary index of this session. */
+static void
+drop_temporary_index(Oid relation, bool lives_on)
 {
-	return record->file.owner == temporary_owner && is_of_index(record, index_oid);
+	int count;
+	TreeSummary *trees = registry_survey(records_of_index(MyDatabaseId, relation),
+										 is_own_temporary, &count);
+
+	for (int i = 0; i < count; i++)
+	{
+		if (lives_on)
+			registry_evict_summarized(&trees[i], EVICT_TEMPORARY_ALTERED);
+		else
+			registry_drop_file(&trees[i].file);
+	}
+	pfree(trees);
+	if (count > 0)
+		registry_free_dropped(true);
 }
 
 void
@@ -108,14 +146,8 @@ tree_drop_at_object_access(ObjectAccessType access, Oid class_oid, Oid object_oi
 
 	/* An altered index may have a new file.  If not, its tree is loaded again. */
 	if ((access == OAT_DROP || access == OAT_POST_ALTER) &&
-		class_oid == RelationRelationId && latest_birth != 0)
-	{
-		if (access == OAT_DROP)
-			registry_drop_where(is_of_own_index, &object_oid);
-		else
-			registry_evict_where(is_of_own_index, &object_oid, EVICT_TEMPORARY_ALTERED);
-		registry_free_dropped(true);
-	}
+		class_oid == RelationRelationId && temporary_owner != INVALID_PROC_NUMBER)
+		drop_temporary_index(object_oid, access == OAT_POST_ALTER);
 }
 
 void
@@ -143,22 +175,33 @@ drop_pending_files(bool commit)
 	pfree(locators);
 }
 
-/* The same ahead of the commit.  A rollback would bring their indexes back. */
+/*
+ * The same ahead of the commit.  A rollback would bring their indexes back.  The newest
+ * come first, so each of a statement's many builds stops where the one before it began.
+ */
 static void
 evict_pending_files(void)
 {
 	RelFileLocator *locators;
 	int count = smgrGetPendingDeletes(true, &locators);
+	bool resuming = last_evicted_in == GetCurrentSubTransactionId();
 
+	if (count == 0)
+		return;
 	for (int i = 0; i < count; i++)
+	{
+		if (resuming && memcmp(&locators[i], &last_evicted, sizeof(RelFileLocator)) == 0)
+			break;
 		registry_evict(&(TreeFile){locators[i], INVALID_PROC_NUMBER}, EVICT_REBUILD);
-	if (count > 0)
-		pfree(locators);
+	}
+	last_evicted = locators[0];
+	last_evicted_in = GetCurrentSubTransactionId();
+	pfree(locators);
 }
 
 /*
- * Should a build free old trees before it makes a new one?  That takes a search, which a
- * TRUNCATE of many tables is spared if nothing can fail for want of it.
+ * Should a build free old trees before it makes a new one?  A rollback must then load
+ * them again, which it is spared if nothing can fail for want of their room.
  */
 static bool
 is_tight(Relation heap)
@@ -171,7 +214,7 @@ void
 tree_drop_note_build(Relation heap, Relation index)
 {
 	TreeFile file = tree_file_of(index);
-	Oid index_oid = RelationGetRelid(index);
+	RecordGroup earlier = records_of_index(MyDatabaseId, RelationGetRelid(index));
 	bool tight = is_tight(heap);
 
 	/* The file may be one that was emptied in place. */
@@ -185,9 +228,9 @@ tree_drop_note_build(Relation heap, Relation index)
 	if (tight)
 		evict_pending_files();
 	if (RelationUsesLocalBuffers(index))
-		registry_drop_where(is_of_index, &index_oid);
+		registry_drop_group(earlier);
 	else if (tight)
-		registry_evict_where(is_of_index, &index_oid, EVICT_REBUILD);
+		registry_evict_group(earlier, EVICT_REBUILD);
 	registry_free_dropped(true);
 }
 
@@ -212,7 +255,14 @@ void
 tree_drop_at_abort(SubTransactionId subtransaction)
 {
 	drop_pending_files(false);
-	drop_temporary_since(moment(subtransaction));
+	drop_new_files(subtransaction);
+}
+
+static void
+forget_transaction(void)
+{
+	new_files = NIL;
+	last_evicted_in = InvalidSubTransactionId;
 }
 
 void
@@ -223,16 +273,20 @@ tree_drop_at_transaction(XactEvent event)
 		case XACT_EVENT_COMMIT:
 			ART_ASSERT(!key_lock_is_held() && !epoch_slot_is_entered());
 			drop_pending_files(true);
-			transaction_number++;
+			forget_transaction();
 			break;
 		case XACT_EVENT_ABORT:
 		case XACT_EVENT_PARALLEL_ABORT:
 			tree_drop_at_abort(InvalidSubTransactionId);
-			transaction_number++;
+			forget_transaction();
 			break;
 		case XACT_EVENT_PRE_PREPARE:
 			mark_pending_files(true);
 			mark_pending_files(false);
+			break;
+		case XACT_EVENT_PREPARE:
+		case XACT_EVENT_PARALLEL_COMMIT:
+			forget_transaction();
 			break;
 		default:
 			break;
@@ -251,23 +305,26 @@ file_is_gone(const TreeFile *file)
 	return gone;
 }
 
+/* Drop the trees in an array whose files are gone, and free the array. */
 static void
-drop_if_gone(const TreeFile *file)
+drop_if_gone(TreeSummary *trees, int count)
 {
-	if (file_is_gone(file))
-		registry_drop_file(file);
+	for (int i = 0; i < count; i++)
+	{
+		if (file_is_gone(&trees[i].file))
+			registry_drop_file(&trees[i].file);
+	}
+	pfree(trees);
+	registry_free_dropped(true);
 }
 
 void
 tree_drop_orphans(void)
 {
 	int count;
-	TreeSummary *trees = registry_survey(NULL, NULL, &count);
+	TreeSummary *trees = registry_survey(ALL_RECORDS, NULL, &count);
 
-	for (int i = 0; i < count; i++)
-		drop_if_gone(&trees[i].file);
-	pfree(trees);
-	registry_free_dropped(true);
+	drop_if_gone(trees, count);
 }
 
 /* The same for the files of a prepared transaction that has just ended. */
@@ -275,24 +332,15 @@ static void
 drop_prepared_files(uint32 transaction)
 {
 	int count;
-	TreeFile *files = registry_take_prepared(transaction, &count);
+	TreeSummary *trees = registry_take_prepared(transaction, &count);
 
-	for (int i = 0; i < count; i++)
-		drop_if_gone(&files[i]);
-	pfree(files);
-	registry_free_dropped(true);
-}
-
-static bool
-is_in_database(const TreeRecord *record, const void *database)
-{
-	return compat_locator_database(record->file.locator) == *(const Oid *) database;
+	drop_if_gone(trees, count);
 }
 
 void
 tree_drop_database(Oid database)
 {
-	registry_drop_where(is_in_database, &database);
+	registry_drop_group((RecordGroup){GROUP_DATABASE, database});
 }
 
 /* The database whose files a statement would remove, if any. */

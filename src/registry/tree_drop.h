@@ -29,8 +29,8 @@ extern void tree_drop_at_object_access(ObjectAccessType access, Oid class_oid,
 extern void tree_drop_at_transaction(XactEvent event);
 extern void tree_drop_at_abort(SubTransactionId subtransaction);
 
-/* Call when a temporary index gets a record.  Returns its TreeRecord.born. */
-extern uint64 tree_drop_note_temporary(Relation index);
+/* Call when a temporary index is about to get a record. */
+extern void tree_drop_note_temporary(Relation index);
 
 /* Call when a build starts.  It drops the trees that the build replaces. */
 extern void tree_drop_note_build(Relation heap, Relation index);

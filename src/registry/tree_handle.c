@@ -27,11 +27,25 @@ tree_handle_worth_retrying(const TreeRecord *record)
 			GetCurrentTimestamp() > record->retry_after);
 }
 
+/* The file has changed hands since its record was made. */
+static void
+claim_record(const TreeFile *file, Relation index)
+{
+	TreeRecord *record;
+
+	registry_begin_change();
+	record = registry_find(file);
+	if (record != NULL)
+		registry_set_index(record, RelationGetRelid(index));
+	registry_end_change();
+}
+
 TreeState
 tree_handle_find(Relation index, uint64 build_id, TreeHandle *handle)
 {
 	TreeFile file = tree_file_of(index);
 	TreeState state = TREE_STATE_ABSENT;
+	bool misfiled = false;
 	TreeRecord *record;
 
 	*handle = (TreeHandle){0};
@@ -44,9 +58,11 @@ tree_handle_find(Relation index, uint64 build_id, TreeHandle *handle)
 			*handle = tree_handle_of(record);
 		else if (state == TREE_STATE_TOO_LARGE && tree_handle_worth_retrying(record))
 			state = TREE_STATE_ABSENT;
-		shared_store(&record->index_oid, RelationGetRelid(index));
+		misfiled = record->index_oid != RelationGetRelid(index);
 	}
 	LWLockRelease(registry_lock);
+	if (misfiled)
+		claim_record(&file, index);
 	return state;
 }
 
@@ -129,9 +145,9 @@ try_insert(const TreeHandle *handle, TreeKey entry)
 }
 
 static bool
-is_temporary_tree(const TreeRecord *record, const void *argument)
+is_ready(const TreeRecord *record)
 {
-	return record->state == TREE_STATE_READY && record->file.owner != INVALID_PROC_NUMBER;
+	return record->state == TREE_STATE_READY;
 }
 
 bool
@@ -144,7 +160,7 @@ tree_handle_displace_temporary(const TreeHandle *handle)
 	if (handle->record->file.owner != INVALID_PROC_NUMBER || limits_spill() == 0)
 		return false;
 
-	trees = registry_survey(is_temporary_tree, NULL, &count);
+	trees = registry_survey((RecordGroup){GROUP_TEMPORARY, 0}, is_ready, &count);
 	for (const TreeSummary *tree = trees; tree < trees + count; tree++)
 	{
 		if (largest == NULL || tree->size > largest->size)

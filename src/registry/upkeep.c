@@ -66,7 +66,7 @@ rest_from_work(TreeRecord *record, TimestampTz started)
 }
 
 static bool
-has_lost_entries(const TreeRecord *record, const void *argument)
+has_lost_entries(const TreeRecord *record)
 {
 	return record->state == TREE_STATE_READY &&
 		   shared_load(&record->stamp) != record->tidied_stamp && is_rested(record);
@@ -77,7 +77,7 @@ compact_trees(void)
 {
 	int percent = RecoveryInProgress() ? STANDBY_SLACK_PERCENT : PRIMARY_SLACK_PERCENT;
 	int count;
-	TreeSummary *trees = registry_survey(has_lost_entries, NULL, &count);
+	TreeSummary *trees = registry_survey(ALL_RECORDS, has_lost_entries, &count);
 
 	for (TreeSummary *tree = trees; tree < trees + count && !ShutdownRequestPending;
 		 tree++)
@@ -213,7 +213,7 @@ fill_memory(TreeSummary *trees, int count)
 }
 
 static bool
-is_ready(const TreeRecord *record, const void *argument)
+is_ready(const TreeRecord *record)
 {
 	return record->state == TREE_STATE_READY;
 }
@@ -243,7 +243,7 @@ balance_trees(void)
 
 	if (!over && arena_spilled(shmem_arena) == 0)
 		return;
-	trees = registry_survey(is_ready, NULL, &count);
+	trees = registry_survey(ALL_RECORDS, is_ready, &count);
 	qsort(trees, count, sizeof(TreeSummary), compare_merit);
 
 	if (over)
@@ -273,8 +273,8 @@ void
 upkeep_age_uses(void)
 {
 	LWLockAcquire(registry_lock, LW_SHARED);
-	for (TreeRecord *record = registry_next(NULL); record != NULL;
-		 record = registry_next(record))
+	for (TreeRecord *record = registry_next(ALL_RECORDS, NULL); record != NULL;
+		 record = registry_next(ALL_RECORDS, record))
 		shared_store(&record->uses, shared_load(&record->uses) / 2);
 	LWLockRelease(registry_lock);
 }
