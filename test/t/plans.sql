@@ -33,7 +33,11 @@ RETURN encode(substr(sha256(int8send(g)), 1, 16), 'hex')::uuid;
 CREATE FUNCTION url_of(g int8) RETURNS text LANGUAGE sql IMMUTABLE
 RETURN 'https://example.com/orders/' || encode(sha512(int8send(g)), 'hex');
 
+CREATE FUNCTION document_of(g int8, keys int) RETURNS jsonb LANGUAGE sql IMMUTABLE
+RETURN (SELECT jsonb_object_agg('k' || i, md5(int8send(g * i))) FROM generate_series(1, keys) i);
+
 CREATE FUNCTION art_index_work() RETURNS int8[] LANGUAGE c AS 'art_index';
+CREATE FUNCTION art_index_planner_memory(text, record) RETURNS int8 LANGUAGE c AS 'art_index';
 
 -- The btrees of the current schema, with the pages of a descent and the entries of a leaf.
 CREATE FUNCTION btrees() RETURNS TABLE (index oid, levels int, density float8)
@@ -90,13 +94,18 @@ BEGIN
 END
 $$;
 
+CREATE FUNCTION buffers_of(node jsonb) RETURNS int8 LANGUAGE sql IMMUTABLE
+RETURN (node->'Shared Hit Blocks')::int8 + (node->'Shared Read Blocks')::int8 +
+       (node->'Temp Read Blocks')::int8 + (node->'Temp Written Blocks')::int8;
+
 -- Run a prepared statement for its answer, and then again to count its work.
 --
--- "rows" are those that any node of the plan returns or rejects.  btree counts only the
--- entries that it returns, so those that it passes are found from the leaves that it reads
+-- "rows" are those that any node of the plan returns, rejects or fetches.  btree counts only
+-- the entries that it returns, so those that it passes are found from the leaves that it reads
 -- beyond the first of each descent.  That errs on the low side, which is against us.
+-- "buffers" are those of tables, of TOAST and of temporary files, and not those of the btrees.
 CREATE FUNCTION measure(statement text, ordered bool, OUT answer text, OUT rows int8,
-                        OUT entries int8, OUT descents int8, OUT plan text)
+                        OUT entries int8, OUT descents int8, OUT buffers int8, OUT plan text)
 LANGUAGE plpgsql AS $$
 DECLARE
     texts text[] := '{}';
@@ -113,16 +122,18 @@ BEGIN
     answer := cardinality(texts) || ' rows, ' || md5(texts::text);
 
     before := index_counts();
-    EXECUTE 'EXPLAIN (ANALYZE, TIMING OFF, FORMAT JSON) ' || statement INTO tree;
+    EXECUTE 'EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT JSON) ' || statement INTO tree;
     SELECT sum(greatest(a.entries - b.entries,
                         (a.pages - b.pages - (a.descents - b.descents) * levels) * density)),
-           sum(a.descents - b.descents)
-    INTO entries, descents
+           sum(a.descents - b.descents),
+           greatest(buffers_of(tree->0->'Plan') - sum(a.pages - b.pages), 0)
+    INTO entries, descents, buffers
     FROM unnest(index_counts()) a JOIN unnest(before) b USING (index) LEFT JOIN btrees USING (index);
 
-    SELECT sum((node->'Actual Loops')::float8 *
-               (SELECT sum(value::float8) FROM jsonb_each(node - 'Plans')
-                WHERE key = 'Actual Rows' OR key LIKE 'Rows Removed by %'))
+    SELECT sum(greatest((node->'Actual Loops')::float8 *
+                        (SELECT sum(value::float8) FROM jsonb_each(node - 'Plans')
+                         WHERE key = 'Actual Rows' OR key LIKE 'Rows Removed by %'),
+                        (node->'Heap Fetches')::float8))
                FILTER (WHERE node->>'Node Type' <> 'Bitmap Index Scan'),
            string_agg(concat_ws(' ', node->>'Node Type',
                                 coalesce(node->>'Index Name', node->>'Relation Name'),

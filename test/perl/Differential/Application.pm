@@ -9,7 +9,7 @@ use ArtTest::Keys qw(with_method);
 use Differential::Random;
 use Exporter 'import';
 
-our @EXPORT = qw(@STATES new_application create_tables bring_to_state);
+our @EXPORT = qw(@STATES new_application with_shapes create_tables bring_to_state);
 
 our @STATES = qw(small new grown stale churned large);
 
@@ -74,10 +74,17 @@ sub new_application
 	for my $table (@TABLES)
 	{
 		push @indexes, map {
-			{ table => $table->{name}, definition => $_, ours => $mix ne 'some' || chance(0.5) }
+			{
+				table => $table->{name},
+				definition => $_,
+				ours => $mix ne 'some' || chance(0.5),
+				beside => $mix eq 'beside'
+			}
 		} grep { chance($density) } @{ $table->{indexes} };
 	}
 	return {
+		tables => \@TABLES,
+		shapes => [],
 		state => $state,
 		mix => $mix,
 		indexes => \@indexes,
@@ -87,6 +94,20 @@ sub new_application
 		vacuumed => chance(0.5),
 		indexed_late => chance(0.5),
 	};
+}
+
+# A copy that also has the tables of some Differential::Shapes, whose indexes are all ours.
+sub with_shapes
+{
+	my ($application, @shapes) = @_;
+	my @tables = map { @{ $_->{tables} } } @shapes;
+	my @indexes = @{ $application->{indexes} };
+
+	for my $table (@tables)
+	{
+		push @indexes, map { { table => $table->{name}, definition => $_, ours => 1 } } @{ $table->{indexes} };
+	}
+	return { %$application, tables => [ @TABLES, @tables ], indexes => \@indexes, shapes => \@shapes };
 }
 
 sub primary_key
@@ -109,8 +130,18 @@ sub create_indexes
 	my @indexes = @{ $application->{indexes} };
 	my @sql = map { create_index($_, $_->{ours} && $method) } @indexes;
 
-	unshift @sql, map { create_index($_) } @indexes if $method && $application->{mix} eq 'beside';
+	unshift @sql, map { create_index($_) } grep { $_->{beside} } @indexes if $method;
 	return @sql;
+}
+
+sub create_hash_partitions
+{
+	my ($table) = @_;
+	my $count = $table->{hash_partitions};
+	return map {
+		"CREATE TABLE $table->{name}_$_ PARTITION OF $table->{name} "
+		  . "FOR VALUES WITH (MODULUS $count, REMAINDER $_)"
+	} 0 .. $count - 1;
 }
 
 sub create_partitions
@@ -133,13 +164,14 @@ sub fill
 		sprintf 'INSERT INTO %s SELECT %s FROM generate_series(%d, %d) g', $_->{name},
 		  $_->{row} =~ s/:n\b/$orders/gr, 1 + $from * $_->{share} * $orders,
 		  $to * $_->{share} * $orders
-	} @TABLES;
+	} @{ $application->{tables} };
 }
 
-sub on_all_tables
+sub analyze
 {
-	my ($command) = @_;
-	return "$command " . join ', ', map { $_->{name} } @TABLES;
+	my ($application) = @_;
+	return ($application->{vacuumed} ? 'VACUUM ANALYZE ' : 'ANALYZE ') . join ', ',
+	  map { $_->{name} } @{ $application->{tables} };
 }
 
 # The tables with their first few rows.  Without a method, every index is a btree.
@@ -148,12 +180,14 @@ sub create_tables
 	my ($application, $method) = @_;
 	my @sql;
 
-	for my $table (@TABLES)
+	for my $table (@{ $application->{tables} })
 	{
 		push @sql,
 		  "CREATE TABLE $table->{name} ($table->{columns}, note text, ${\ primary_key($table, $method)})"
-		  . ($table->{partitions} ? ' PARTITION BY RANGE (at)' : '');
+		  . ($table->{partitions} ? ' PARTITION BY RANGE (at)' : '')
+		  . ($table->{hash_partitions} ? ' PARTITION BY HASH (id)' : '');
 		push @sql, create_partitions($table, $application->{orders}) if $table->{partitions};
+		push @sql, create_hash_partitions($table) if $table->{hash_partitions};
 
 		# This makes ANALYZE read every row, so that both sides get the same statistics.
 		push @sql, "ALTER TABLE $table->{name} ALTER note SET STATISTICS 3000";
@@ -179,7 +213,7 @@ sub churn
 		"DELETE FROM items WHERE order_id <= $application->{orders} / 4",
 		'UPDATE accounts SET active = NOT active WHERE id % 4 = 0',
 		'DELETE FROM events WHERE id % 5 > 1',
-		on_all_tables($application->{vacuumed} ? 'VACUUM ANALYZE' : 'ANALYZE'));
+		analyze($application));
 }
 
 # The rest of the rows, and the upkeep that the state has had.  A new table has had none.
@@ -189,14 +223,15 @@ sub bring_to_state
 	my ($application, $method) = @_;
 	my $state = $application->{state};
 	my $analyzed = $state eq 'stale' ? $application->{analyzed} : 1;
+	my @finally = map { @{ $_->{finally} } } @{ $application->{shapes} };
 
-	return fill($application, 0.004, 1) if $state =~ /^(new|grown)$/;
+	return (fill($application, 0.004, 1), @finally) if $state =~ /^(new|grown)$/;
 	return (
 		fill($application, 0.004, $analyzed),
 		is_indexed_late($application) ? create_indexes($application, $method) : (),
-		on_all_tables($application->{vacuumed} ? 'VACUUM ANALYZE' : 'ANALYZE'),
+		analyze($application),
 		$state eq 'stale' ? fill($application, $analyzed, 1) : (),
-		$state eq 'churned' ? churn($application) : ());
+		$state eq 'churned' ? churn($application) : (), @finally);
 }
 
 1;

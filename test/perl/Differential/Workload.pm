@@ -10,7 +10,8 @@ use Exporter 'import';
 our @EXPORT = qw(workload);
 
 # In a query, {name} is a parameter, and {name[]} a list of them.  {a|b} is one of the
-# texts, and the same one in each such choice of the query.  ORDER BY must leave no ties.
+# texts, and the same one in each such choice of the query.  {?a|b} is chosen by itself.
+# ORDER BY must leave no ties.
 my %QUERIES = (
 	lookup => [
 		'SELECT * FROM orders WHERE id = {order}',
@@ -104,6 +105,24 @@ my %QUERIES = (
 		'SELECT urgency, at FROM orders ORDER BY urgency, at LIMIT 5',
 	]);
 
+# The planner's settings that people change, for a server or for one troublesome query.
+my @SETTINGS = (
+	('random_page_cost = 1.1') x 4,
+	"work_mem = '64kB'", "work_mem = '256MB'", "effective_cache_size = '1MB'",
+	map { "enable_$_ = off" } qw(nestloop hashjoin mergejoin memoize seqscan bitmapscan indexonlyscan sort));
+
+# A shape has few queries, with many variants.
+my $SHAPE_REPEATS = 4;
+
+# None, one or two.  Half the time, the first is one of those that are likely for the query.
+sub settings
+{
+	my (@likely) = @_;
+	my @settings = @likely && chance(0.5) ? pick(@likely) : chance(0.4) ? pick(@SETTINGS) : ();
+
+	return @settings, @settings && chance(0.25) ? pick(@SETTINGS) : ();
+}
+
 # Each kind of parameter: its type, and a value that goes with a row of orders.
 sub parameter
 {
@@ -143,12 +162,13 @@ sub list_parameter
 
 sub new_query
 {
-	my ($kind, $text, $orders) = @_;
+	my ($kind, $text, $orders, $shape) = @_;
 	my $row = between(1, $orders);
 	my $choice = between(0, 5);
 	my $listed = 0;
 	my (@types, @values);
 
+	$text =~ s{\{\?([^{}]*)\}}{ pick(split /\|/, $1, -1) }ge;
 	$text =~ s{\{([^{}]*\|[^{}]*)\}}{ my @texts = split /\|/, $1, -1; $texts[ $choice % @texts ] }ge;
 	while ($text =~ /\{(\w+)(\[\])?\}/)
 	{
@@ -168,18 +188,26 @@ sub new_query
 		arguments => @values ? '(' . join(', ', @values) . ')' : '',
 		listed => $listed,
 		generic => chance(0.35),
+		settings => [ settings($shape ? @{ $shape->{settings} } : ()) ],
+		of_shape => defined $shape,
 	};
 }
 
-# Every query, this many times, for a shop with this many orders.
+# Every query, this many times, for an application.  Those of its shapes come last.
 sub workload
 {
-	my ($times, $orders) = @_;
+	my ($times, $application) = @_;
+	my $orders = $application->{orders};
 	my @queries;
 
 	for my $kind (sort keys %QUERIES)
 	{
 		push @queries, map { new_query($kind, $_, $orders) } (@{ $QUERIES{$kind} }) x $times;
+	}
+	for my $shape (@{ $application->{shapes} })
+	{
+		push @queries, map { new_query($shape->{name}, $_, $orders, $shape) }
+		  (@{ $shape->{queries} }) x ($times * $SHAPE_REPEATS);
 	}
 	return @queries;
 }
