@@ -180,13 +180,26 @@ compat_check_upsert_target(ResultRelInfo *target, OnConflictAction action)
 	(run)(query, direction, count, once)
 #endif
 
-/* From 18, a path counts the nodes in it that a setting has disabled. */
+/*
+ * From 18, a path counts the nodes in it that a setting has disabled.  Before, each adds
+ * to its cost.  Call the first once the costs are set.
+ */
 #if PG_VERSION_NUM >= 180000
-#define compat_inherit_disabled(path, child) \
-	((path)->disabled_nodes = (child)->disabled_nodes)
+#define compat_set_disabled(path, child, disabled) \
+	((path)->disabled_nodes = (child)->disabled_nodes + (disabled))
+#define COMPAT_DISABLED_NODES(path) (path)->disabled_nodes,
 #else
-#define compat_inherit_disabled(path, child) ((void) 0)
+#define compat_set_disabled(path, child, disabled) \
+	((disabled) ? (void) ((path)->startup_cost += disable_cost, \
+						  (path)->total_cost += disable_cost) \
+				: (void) 0)
+#define COMPAT_DISABLED_NODES(path)
 #endif
+
+/* False if add_path() would certainly reject a path that has no parameters. */
+#define compat_add_path_precheck(rel, path) \
+	add_path_precheck(rel, COMPAT_DISABLED_NODES(path)(path)->startup_cost, \
+					  (path)->total_cost, (path)->pathkeys, NULL)
 
 /* Before 18, PostgreSQL knows the equality operators of btree alone. */
 #define COMPAT_NEEDS_UPSERT_HOOKS (PG_VERSION_NUM < 180000)

@@ -60,6 +60,10 @@ join_batch_init(JoinBatch *batch, const JoinPlan *plan, ScanState *node, int fla
 	batch->routed = palloc0(sizeof(int) * nleaves);
 	batch->leaves = palloc0(sizeof(JoinLeaf *) * nleaves);
 	batch->width = ExecGetResultType(outerPlanState(node))->natts;
+	batch->number = 1;
+	if (plan->caching != CACHE_NO_KEYS)
+		batch->cache = join_cache_create(
+			plan->caching, node->ss_ScanTupleSlot->tts_tupleDescriptor, batch->width);
 	batch->values = palloc(sizeof(Datum) * batch->width * PROBE_MAX_KEYS);
 	batch->isnull = palloc(sizeof(bool) * batch->width * PROBE_MAX_KEYS);
 	batch->probes =
@@ -85,7 +89,8 @@ clear(JoinBatch *batch)
 	foreach(cell, batch->active)
 		probe_reset(&((JoinLeaf *) lfirst(cell))->probe);
 	batch->active = NIL;
-	batch->nrows = 0;
+	batch->number += batch->nrows > 0;
+	batch->nrows = batch->nprobes = 0;
 	MemoryContextReset(batch->context);
 }
 
@@ -152,23 +157,23 @@ compute_keys(JoinBatch *batch, Datum *keys)
 	return !any_null;
 }
 
-/* Returns the bytes that the probe takes, which are none if nothing can match. */
-static Size
-add_probe(JoinBatch *batch, int number, const Datum *keys, int *nprobes)
+/* Set *key to what a leaf's entries must begin with.  False if nothing can match. */
+static inline bool
+form_key(JoinBatch *batch, int number, const Datum *values, uint8 *bytes, TreeKey *key)
 {
-	uint8 bytes[TREE_MAX_ENTRY + TREE_BATCH_SLACK];
 	JoinLeaf *leaf = batch->leaves[number];
-	uint32 length;
-	uint8 *copy;
 
 	if (unlikely(leaf == NULL))
 		leaf = batch->leaves[number] = join_leaf_begin(
 			batch->plan, number, batch->tables[number], batch->node->ps.state);
-	length = key_form_prefix(leaf->probe.pos.state->schema, batch->nkeys,
-							 batch->key_types, keys, bytes);
-	if (length == 0)
-		return 0;
+	*key = (TreeKey){bytes, key_form_prefix(leaf->probe.pos.state->schema, batch->nkeys,
+											batch->key_types, values, bytes)};
+	return key->length > 0;
+}
 
+static inline void
+add_probe(JoinBatch *batch, JoinLeaf *leaf, TreeKey key)
+{
 	if (leaf->probe.nkeys == 0)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(batch->context);
@@ -176,34 +181,75 @@ add_probe(JoinBatch *batch, int number, const Datum *keys, int *nprobes)
 		batch->active = lappend(batch->active, leaf);
 		MemoryContextSwitchTo(caller);
 	}
-	copy = memcpy(MemoryContextAlloc(batch->context, length), bytes, length);
-	batch->probes[(*nprobes)++] =
-		(JoinProbe){leaf, probe_add(&leaf->probe, (TreeKey){copy, length})};
-	return length;
+	key.bytes =
+		memcpy(MemoryContextAlloc(batch->context, key.length), key.bytes, key.length);
+	batch->probes[batch->nprobes++] = (JoinProbe){leaf, probe_add(&leaf->probe, key)};
+}
+
+/*
+ * Give a row its key's entry, if any.  Returns whether the row needs no probes of its
+ * own.
+ */
+static inline bool
+use_cache(JoinBatch *batch, JoinRow *row, int leaf, TreeKey key)
+{
+	JoinCacheEntry *entry = row->cached = join_cache_find(batch->cache, leaf, key);
+
+	if (entry == NULL ||
+		(entry->state != CACHED_ALL && entry->batch_number != batch->number))
+		return false;
+	row->probes = entry->probes;
+	return true;
+}
+
+/* Returns the bytes that the row's probes take. */
+static Size
+add_probes(JoinBatch *batch, JoinRow *row, const Datum *values)
+{
+	uint8 buffer[TREE_MAX_ENTRY + TREE_BATCH_SLACK];
+	int count = batch->route != NULL
+					? join_route_find(batch->route, values, batch->routed, 0)
+					: 1;
+	Size bytes = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		int leaf = batch->routed[i];
+		TreeKey key;
+
+		if (!form_key(batch, leaf, values, buffer, &key))
+			continue;
+		if (bytes == 0 && batch->cache != NULL && use_cache(batch, row, leaf, key))
+			return 0;
+		add_probe(batch, batch->leaves[leaf], key);
+		bytes += key.length;
+	}
+	row->probes.end = batch->nprobes;
+	if (row->cached != NULL)
+	{
+		row->cached->batch_number = batch->number;
+		row->cached->probes = row->probes;
+	}
+	return bytes;
 }
 
 /* Take in an outer row.  Returns the bytes that it and its probes take. */
 static Size
-add_row(JoinBatch *batch, TupleTableSlot *row, int *nprobes)
+add_row(JoinBatch *batch, TupleTableSlot *slot)
 {
 	ExprContext *context = batch->node->ps.ps_ExprContext;
 	MemoryContext caller = MemoryContextSwitchTo(batch->context);
-	Size bytes = store_row(batch, row);
+	Size bytes = store_row(batch, slot);
+	JoinRow *row = &batch->rows[batch->nrows];
 	Datum keys[INDEX_MAX_KEYS];
 
 	ResetExprContext(context);
 	MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
+	*row = (JoinRow){NULL, {batch->nprobes, batch->nprobes}};
 	if (compute_keys(batch, keys))
-	{
-		int count = batch->route != NULL
-						? join_route_find(batch->route, keys, batch->routed, 0)
-						: 1;
-
-		for (int i = 0; i < count; i++)
-			bytes += add_probe(batch, batch->routed[i], keys, nprobes);
-	}
+		bytes += add_probes(batch, row, keys);
 	MemoryContextSwitchTo(caller);
-	batch->probe_ends[batch->nrows++] = *nprobes;
+	batch->nrows++;
 	return bytes;
 }
 
@@ -211,18 +257,20 @@ bool
 join_batch_read(JoinBatch *batch, int wanted)
 {
 	Size bytes = 0;
-	int nprobes = 0;
 
 	clear(batch);
+	if (batch->cache != NULL)
+		join_cache_make_room(batch->cache);
+	batch->wanted = wanted;
 	while (!batch->exhausted && batch->nrows < wanted && bytes < MAX_BYTES &&
-		   nprobes < MAX_PROBES)
+		   batch->nprobes < MAX_PROBES)
 	{
 		TupleTableSlot *row = ExecProcNode(outerPlanState(batch->node));
 
 		if (TupIsNull(row))
 			batch->exhausted = true;
 		else
-			bytes += add_row(batch, row, &nprobes);
+			bytes += add_row(batch, row);
 	}
 	batch->rows_read += batch->nrows;
 	return batch->nrows > 0;

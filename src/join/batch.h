@@ -5,6 +5,7 @@
 #ifndef ART_JOIN_BATCH_H
 #define ART_JOIN_BATCH_H
 
+#include "join/cache.h"
 #include "join/leaf.h"
 #include "join/route.h"
 
@@ -20,6 +21,13 @@ typedef struct JoinKey
 	int column; /* of the outer row, counted from 0; or -1 */
 	ExprState *expression;
 } JoinKey;
+
+/* Where an outer row's inner rows are to be found. */
+typedef struct JoinRow
+{
+	JoinCacheEntry *cached; /* or NULL */
+	JoinProbes probes;		/* unless it is CACHED_ALL; perhaps those of an earlier row */
+} JoinRow;
 
 typedef struct JoinBatch
 {
@@ -38,15 +46,20 @@ typedef struct JoinBatch
 	JoinLeaf **leaves; /* each NULL until it is probed */
 	List *active;	   /* those with keys of this batch */
 
+	JoinCache *cache; /* or NULL */
+
+	uint64 number;	  /* from 1, across rescans */
 	uint64 rows_read; /* since the scan began */
 	bool exhausted;
 
-	/* Row i has its columns at i * width, and the probes up to probe_ends[i]. */
+	/* Row i has its columns at i * width. */
 	int nrows;
+	int wanted; /* while they are being read */
 	int width;
 	Datum *values;
 	bool *isnull;
-	int probe_ends[PROBE_MAX_KEYS];
+	JoinRow rows[PROBE_MAX_KEYS];
+	int nprobes;
 	JoinProbe *probes;
 } JoinBatch;
 

@@ -8,6 +8,7 @@
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "utils/selfuncs.h"
+#include "utils/memutils.h"
 #include "utils/spccache.h"
 
 #include "compat.h"
@@ -27,56 +28,98 @@
 #define PAGE_COPY 0.25
 
 /* The inner table, or the partitions of it that are in the plan, added up. */
-typedef struct InnerSize
+typedef struct JoinTableSize
 {
 	double tuples;
 	double pages;
-	double fetched_share; /* of the entries, those for which the heap is visited */
+	double unmarked_tuples; /* on pages that are not all-visible */
+	double unmarked_pages;
+	double index_pages;		/* a btree's, if they are to be charged */
+	double average_entries; /* for one key */
 	double random_page_cost;
 	double seq_page_cost;
-} InnerSize;
+} JoinTableSize;
 
-static InnerSize
-measure_inner(const JoinMatch *match)
-{
-	InnerSize size = {0};
-	ListCell *cell;
-
-	foreach(cell, match->leaf_indexes)
-	{
-		const RelOptInfo *leaf = ((IndexOptInfo *) lfirst(cell))->rel;
-		double share = list_nth_int(match->plan.index_only, foreach_current_index(cell))
-						   ? 1 - leaf->allvisfrac
-						   : 1;
-		double random_cost;
-		double seq_cost;
-
-		size.tuples += leaf->tuples;
-		size.pages += leaf->pages * share;
-		size.fetched_share += leaf->tuples * share;
-		get_tablespace_page_costs(leaf->reltablespace, &random_cost, &seq_cost);
-		size.random_page_cost = Max(size.random_page_cost, random_cost);
-		size.seq_page_cost = Max(size.seq_page_cost, seq_cost);
-	}
-	size.fetched_share = size.tuples > 0 ? size.fetched_share / size.tuples : 1;
-	return size;
-}
-
-/* The entries that one outer row's key has, over all the partitions. */
+/* The entries that the average key has, over all the partitions. */
 static double
-entries_per_row(const JoinProblem *problem, const JoinMatch *match, const InnerSize *size)
+average_entries(const JoinMatch *match, double tuples)
 {
-	const IndexOptInfo *first = linitial(match->leaf_indexes);
-	List *clauses = first->rel == problem->inner
-						? add_predicate_to_index_quals(unconstify(IndexOptInfo *, first),
-													   match->key_infos)
+	const JoinProblem *problem = &match->problem;
+	IndexOptInfo *model = match->access->model;
+	List *clauses = model->rel == problem->inner
+						? add_predicate_to_index_quals(model, match->key_infos)
 						: match->key_infos;
 
-	if (first->unique && list_length(match->key_infos) == first->nkeycolumns)
-		return match->probes;
-	return Max(1, size->tuples * clauselist_selectivity(problem->root, clauses,
-														(int) problem->inner->relid,
-														JOIN_INNER, NULL));
+	return Max(1, tuples * clauselist_selectivity(problem->root, clauses,
+												  (int) problem->inner->relid, JOIN_INNER,
+												  NULL));
+}
+
+static void
+add_leaf(PlannerInfo *root, JoinTableSize *size, IndexOptInfo *index, bool charge_index)
+{
+	const RelOptInfo *leaf = index->rel;
+	double random_cost;
+	double seq_cost;
+
+	size->tuples += leaf->tuples;
+	size->pages += leaf->pages;
+	size->unmarked_tuples += leaf->tuples * (1 - leaf->allvisfrac);
+	size->unmarked_pages += leaf->pages * (1 - leaf->allvisfrac);
+	get_tablespace_page_costs(leaf->reltablespace, &random_cost, &seq_cost);
+	size->random_page_cost = Max(size->random_page_cost, random_cost);
+	size->seq_page_cost = Max(size->seq_page_cost, seq_cost);
+	if (charge_index)
+	{
+		planner_size_as_btree(root, index);
+		size->index_pages += index->pages;
+	}
+}
+
+/*
+ * If the table has conditions of its own, the planner may prefer to start from those, by
+ * scans that are charged for a btree's pages.  Probing must not seem cheaper for that
+ * alone, so it is then charged for them too.
+ */
+static const JoinTableSize *
+table_size(const JoinMatch *match)
+{
+	JoinAccess *access = match->access;
+	JoinTableSize *size = access->size;
+	ListCell *cell;
+
+	if (size != NULL)
+		return size;
+	size = MemoryContextAllocZero(GetMemoryChunkContext(access), sizeof(JoinTableSize));
+	foreach(cell, access->leaf_indexes)
+		add_leaf(match->problem.root, size, lfirst(cell),
+				 access->inner->baserestrictinfo != NIL);
+	size->average_entries = average_entries(match, size->tuples);
+	return access->size = size;
+}
+
+/*
+ * The entries that an outer row finds.  The average key's are too few if a value is
+ * common on both sides, which the selectivity of the join's clauses allows for.
+ */
+static double
+entries_per_row(const JoinMatch *match, const JoinTableSize *size)
+{
+	const JoinProblem *problem = &match->problem;
+	const IndexOptInfo *model = match->access->model;
+	SpecialJoinInfo inner_join = {.type = T_SpecialJoinInfo,
+								  .min_lefthand = problem->outer->relids,
+								  .min_righthand = problem->inner->relids,
+								  .syn_lefthand = problem->outer->relids,
+								  .syn_righthand = problem->inner->relids,
+								  .jointype = JOIN_INNER};
+	double indexed = model->rel == problem->inner ? model->tuples : size->tuples;
+
+	if (model->unique && list_length(match->key_infos) == model->nkeycolumns)
+		return match->access->probes;
+	return Max(size->average_entries,
+			   indexed * clauselist_selectivity(problem->root, match->key_infos, 0,
+												JOIN_INNER, &inner_join));
 }
 
 /*
@@ -85,9 +128,9 @@ entries_per_row(const JoinProblem *problem, const JoinMatch *match, const InnerS
  * query's tables.  The rest cost what they would in a nested loop.
  */
 static Cost
-page_cost(PlannerInfo *root, const InnerSize *size, double fetches)
+page_cost(PlannerInfo *root, const JoinTableSize *size, double heap_pages, double fetches)
 {
-	double pages = Max(size->pages, 1);
+	double pages = Max(heap_pages, 1);
 	double cached = Min(1, effective_cache_size / Max(root->total_table_pages, 1));
 	double reads;
 
@@ -101,27 +144,6 @@ page_cost(PlannerInfo *root, const InnerSize *size, double fetches)
 			   size->seq_page_cost;
 }
 
-/*
- * If the table has conditions of its own, the planner may prefer to start from those, by
- * scans that are charged for a btree's pages.  Probing must not seem cheaper for that
- * alone.
- */
-static double
-index_pages_to_charge(const JoinProblem *problem, const JoinMatch *match, double probes)
-{
-	double pages = 0;
-	ListCell *cell;
-
-	if (problem->inner->baserestrictinfo == NIL)
-		return 0;
-	foreach(cell, match->leaf_indexes)
-	{
-		planner_size_as_btree(problem->root, lfirst(cell));
-		pages += ((IndexOptInfo *) lfirst(cell))->pages;
-	}
-	return Min(pages, probes);
-}
-
 static QualCost
 clauses_cost(PlannerInfo *root, List *clauses)
 {
@@ -131,41 +153,65 @@ clauses_cost(PlannerInfo *root, List *clauses)
 	return cost;
 }
 
-void
-join_cost(const JoinProblem *problem, const JoinMatch *match, const Path *outer,
-		  Path *path)
+JoinCost
+join_cost_prepare(const JoinMatch *match)
 {
 	const JoinPlan *plan = &match->plan;
-	PlannerInfo *root = problem->root;
-	InnerSize size = measure_inner(match);
+	PlannerInfo *root = match->problem.root;
+	const JoinTableSize *size = table_size(match);
 	QualCost keys = clauses_cost(root, plan->key_clauses);
-	QualCost tests =
-		clauses_cost(root, list_concat_copy(plan->inner_clauses, plan->join_clauses));
+	QualCost inner_tests = clauses_cost(root, plan->inner_clauses);
+	QualCost join_tests = clauses_cost(root, plan->join_clauses);
 	QualCost filters = clauses_cost(root, match->other_clauses);
-	double entries = outer->rows * entries_per_row(problem, match, &size);
+	QualCost target = match->problem.target->cost;
+	bool index_only =
+		enable_indexonlyscan && bms_is_subset(match->columns, match->access->covered);
+	double entries = entries_per_row(match, size);
 	double visited =
 		plan->single_match && plan->inner_clauses == NIL && plan->join_clauses == NIL
-			? Min(entries, outer->rows)
+			? Min(entries, 1)
 			: entries;
-	double fetches = visited * size.fetched_share;
+	double fetches = index_only && size->tuples > 0
+						 ? visited * size->unmarked_tuples / size->tuples
+						 : visited;
+
+	return (JoinCost){
+		.match = match,
+		.startup = keys.startup + inner_tests.startup + join_tests.startup +
+				   filters.startup + target.startup +
+				   list_length(plan->leaves) * cpu_tuple_cost,
+		.per_outer_row =
+			keys.per_tuple + visited * (inner_tests.per_tuple + join_tests.per_tuple) +
+			(match->access->probes * PROBE + entries * ENTRY + fetches * HEAP_FETCH) *
+				cpu_operator_cost,
+		.per_result_row = cpu_tuple_cost + filters.per_tuple + target.per_tuple,
+		.fetches = fetches,
+		.heap_pages = index_only ? size->unmarked_pages : size->pages};
+}
+
+/* The join is a nested loop.  But if every other method is off too, one must be used. */
+static bool
+is_disabled(void)
+{
+	return !enable_nestloop && (enable_hashjoin || enable_mergejoin);
+}
+
+void
+join_cost(const JoinCost *cost, const Path *outer, Path *path)
+{
+	const JoinAccess *access = cost->match->access;
 
 	/* As for a parallel scan, workers share out the computing but not the reading. */
-	double workers =
-		outer->parallel_workers > 0 ? Max(outer->parent->rows / outer->rows, 1) : 1;
-	Cost pages =
-		page_cost(root, &size, fetches * workers) +
-		index_pages_to_charge(problem, match, outer->rows * workers * match->probes) *
-			size.seq_page_cost;
+	double all_rows =
+		outer->parallel_workers > 0 ? Max(outer->parent->rows, outer->rows) : outer->rows;
+	Cost pages = page_cost(cost->match->problem.root, access->size, cost->heap_pages,
+						   all_rows * cost->fetches) +
+				 Min(access->size->index_pages, all_rows * access->probes) *
+					 access->size->seq_page_cost;
 
-	compat_inherit_disabled(path, outer);
-	path->startup_cost = outer->startup_cost + keys.startup + tests.startup +
-						 filters.startup + path->pathtarget->cost.startup +
-						 list_length(plan->leaves) * cpu_tuple_cost;
-	path->total_cost =
-		path->startup_cost + outer->total_cost - outer->startup_cost + pages +
-		outer->rows * keys.per_tuple + visited * tests.per_tuple +
-		(outer->rows * match->probes * PROBE + entries * ENTRY + fetches * HEAP_FETCH) *
-			cpu_operator_cost +
-		path->rows *
-			(cpu_tuple_cost + filters.per_tuple + path->pathtarget->cost.per_tuple);
+	path->startup_cost = outer->startup_cost + cost->startup;
+	path->total_cost = outer->total_cost + cost->startup + pages +
+					   outer->rows * cost->per_outer_row +
+					   path->rows * cost->per_result_row;
+	compat_set_disabled(path, outer, is_disabled());
 }

@@ -7,8 +7,24 @@
 
 #include "join/match.h"
 
+/* The part of a join's cost that is the same for each path of its outer side. */
+typedef struct JoinCost
+{
+	const JoinMatch *match;
+	Cost startup;
+	Cost per_outer_row;
+	Cost per_result_row;
+	double fetches;	   /* of heap rows, for each outer row */
+	double heap_pages; /* that those can be on */
+} JoinCost;
+
+/*
+ * No credit is taken for the cache of repeated keys, so that Memoize wins where it
+ * should.
+ */
+extern JoinCost join_cost_prepare(const JoinMatch *match);
+
 /* Set the costs of a path whose rows are set, given its outer side. */
-extern void join_cost(const JoinProblem *problem, const JoinMatch *match,
-					  const Path *outer, Path *path);
+extern void join_cost(const JoinCost *cost, const Path *outer, Path *path);
 
 #endif

@@ -4,14 +4,20 @@
  */
 #include "postgres.h"
 
+#include "access/sysattr.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/tlist.h"
+#include "utils/selfuncs.h"
 
 #include "join/createplan.h"
 #include "join/exec.h"
+
+/* The share of distinct keys, among the outer rows, at which few are worth caching. */
+#define MOSTLY_DISTINCT 0.95
 
 /* From PostgreSQL 16, a variable also says which outer joins may have made it null. */
 static bool
@@ -38,20 +44,12 @@ find_variable(const List *variables, const Node *wanted)
 }
 
 /* EXPLAIN can't name the fields of an anonymous record that it finds in a scan tuple. */
-static bool
-are_plain_variables(const List *expressions)
+static inline bool
+is_plain_variable(const Node *expression)
 {
-	ListCell *cell;
-
-	foreach(cell, expressions)
-	{
-		Node *expression = lfirst(cell);
-
-		if ((!IsA(expression, Var) && !IsA(expression, PlaceHolderVar)) ||
-			exprType(expression) == RECORDOID)
-			return false;
-	}
-	return true;
+	if (likely(IsA(expression, Var)))
+		return ((const Var *) expression)->vartype != RECORDOID;
+	return IsA(expression, PlaceHolderVar) && exprType(expression) != RECORDOID;
 }
 
 static bool
@@ -63,26 +61,67 @@ is_inner_column(const JoinProblem *problem, const Node *variable)
 }
 
 static List *
-key_variables(const JoinMatch *match)
+variables_of(void *expressions)
 {
-	return pull_var_clause((Node *) match->plan.key_clauses, PVC_INCLUDE_PLACEHOLDERS);
+	return expressions != NULL ? pull_var_clause(expressions, PVC_INCLUDE_PLACEHOLDERS)
+							   : NIL;
+}
+
+static List *
+filter_variables(const JoinMatch *match)
+{
+	return list_concat(list_concat(variables_of(match->plan.inner_clauses),
+								   variables_of(match->plan.join_clauses)),
+					   variables_of(match->other_clauses));
+}
+
+/*
+ * The planner has seen to it that the outer side gives each Var of its own that is needed
+ * above it.  A placeholder may instead be for the join or the inner table to compute.
+ */
+static bool
+can_supply_all(const JoinProblem *problem, const List *variables, Bitmapset **columns)
+{
+	ListCell *cell;
+
+	foreach(cell, variables)
+	{
+		const Node *variable = lfirst(cell);
+
+		if (!is_plain_variable(variable))
+			return false;
+		if (!IsA(variable, Var))
+		{
+			if (find_variable(problem->outer->reltarget->exprs, variable) == NULL)
+				return false;
+		}
+		else if (((const Var *) variable)->varno == (int) problem->inner->relid)
+		{
+			if (!is_inner_column(problem, variable))
+				return false;
+			if (columns != NULL)
+				*columns =
+					bms_add_member(*columns, ((const Var *) variable)->varattno -
+												 FirstLowInvalidHeapAttributeNumber);
+		}
+	}
+	return true;
 }
 
 bool
-join_createplan_can_supply(const JoinProblem *problem, const JoinMatch *match)
+join_createplan_can_supply(JoinMatch *match)
 {
-	const List *outer = problem->outer->reltarget->exprs;
-	ListCell *cell;
+	const JoinProblem *problem = &match->problem;
+	List *keys = variables_of(match->plan.key_clauses);
+	List *filters = filter_variables(match);
+	bool can = can_supply_all(problem, problem->outer->reltarget->exprs, NULL) &&
+			   can_supply_all(problem, keys, NULL) &&
+			   can_supply_all(problem, filters, &match->columns) &&
+			   can_supply_all(problem, problem->target->exprs, &match->columns);
 
-	if (!are_plain_variables(outer) || !are_plain_variables(problem->target->exprs))
-		return false;
-	foreach(cell, list_concat(join_used_variables(problem, match), key_variables(match)))
-	{
-		if (!is_inner_column(problem, lfirst(cell)) &&
-			find_variable(outer, lfirst(cell)) == NULL)
-			return false;
-	}
-	return true;
+	list_free(keys);
+	list_free(filters);
+	return can;
 }
 
 /* Write each variable as the scan tuple has it, so that PostgreSQL finds it there. */
@@ -100,10 +139,10 @@ conform(Node *node, void *columns)
  * The scan tuple's variables, each as the join's own target has it.  Sets plan->columns.
  */
 static List *
-list_columns(const JoinProblem *problem, const JoinMatch *match, const Plan *outer,
-			 List *target, JoinPlan *plan)
+list_columns(const JoinMatch *match, const Plan *outer, List *target, JoinPlan *plan)
 {
-	List *used = join_used_variables(problem, match);
+	const JoinProblem *problem = &match->problem;
+	List *used = list_concat(list_copy(problem->target->exprs), filter_variables(match));
 	List *columns = NIL;
 	ListCell *cell;
 
@@ -115,7 +154,8 @@ list_columns(const JoinProblem *problem, const JoinMatch *match, const Plan *out
 	}
 
 	/* A column that is only searched by is there for EXPLAIN. */
-	foreach(cell, list_concat(list_concat_copy(target, used), key_variables(match)))
+	foreach(cell,
+			list_concat(list_concat_copy(target, used), variables_of(plan->key_clauses)))
 	{
 		Var *column = lfirst(cell);
 
@@ -131,16 +171,52 @@ list_columns(const JoinProblem *problem, const JoinMatch *match, const Plan *out
 	return columns;
 }
 
+static List *
+list_index_only(const JoinMatch *match)
+{
+	List *flags = NIL;
+	ListCell *cell;
+
+	foreach(cell, match->access->leaf_columns)
+		flags = lappend_int(flags, enable_indexonlyscan &&
+									   bms_is_subset(match->columns, lfirst(cell)));
+	return flags;
+}
+
+/* As for Memoize, keys that have no statistics are taken to be all different. */
+static bool
+keys_repeat(PlannerInfo *root, const JoinPlan *plan, const Path *outer)
+{
+	List *values = NIL;
+	EstimationInfo estimation;
+	double distinct;
+
+	for (int i = 0; i < list_length(plan->key_clauses); i++)
+		values = lappend(values, join_plan_key(plan, i));
+	distinct = estimate_num_groups(root, values, outer->rows, NULL, &estimation);
+	return !(estimation.flags & SELFLAG_USED_DEFAULT) &&
+		   distinct < outer->rows * MOSTLY_DISTINCT;
+}
+
+/* A search that stops at its first match leaves the rest of a key's rows unread. */
+static JoinCaching
+choose_caching(PlannerInfo *root, const JoinMatch *match, const Path *outer)
+{
+	if (!enable_memoize || (match->plan.single_match && match->plan.join_clauses != NIL &&
+							!match->access->unique))
+		return CACHE_NO_KEYS;
+	return keys_repeat(root, &match->plan, outer) ? CACHE_ALL_KEYS : CACHE_REPEATED_KEYS;
+}
+
 static Plan *
 make_node(PlannerInfo *root, RelOptInfo *join, CustomPath *path, List *target,
 		  List *no_clauses, List *children)
 {
-	const JoinProblem *problem = linitial(path->custom_private);
-	const JoinMatch *match = lsecond(path->custom_private);
+	const JoinMatch *match = linitial(path->custom_private);
 	CustomScan *node = makeNode(CustomScan);
 	JoinPlan plan = match->plan;
-	List *columns = list_columns(problem, match, linitial(children),
-								 get_tlist_exprs(target, true), &plan);
+	List *columns =
+		list_columns(match, linitial(children), get_tlist_exprs(target, true), &plan);
 	ListCell *cell;
 
 	foreach(cell, columns)
@@ -148,6 +224,8 @@ make_node(PlannerInfo *root, RelOptInfo *join, CustomPath *path, List *target,
 			node->custom_scan_tlist,
 			makeTargetEntry(copyObject(lfirst(cell)),
 							(AttrNumber) (foreach_current_index(cell) + 1), NULL, false));
+	plan.index_only = list_index_only(match);
+	plan.caching = choose_caching(root, match, linitial(path->custom_paths));
 	plan.key_clauses = (List *) conform((Node *) plan.key_clauses, columns);
 	plan.inner_clauses = (List *) conform((Node *) plan.inner_clauses, columns);
 	plan.join_clauses = (List *) conform((Node *) plan.join_clauses, columns);

@@ -21,13 +21,14 @@
 typedef struct Descent
 {
 	PlanState *parent;
-	int stops;		/* the parent's */
-	int *cte_stops; /* by plan_id, those that have been passed down to each CTE */
+	int stops;		   /* the parent's */
+	JoinReader reader; /* likewise */
+	int *cte_stops;	   /* by plan_id, those that have been passed down to each CTE */
 } Descent;
 
 static JoinRun innermost;
 
-static void mark(PlanState *node, int stops, int *cte_stops);
+static void mark(PlanState *node, int stops, JoinReader reader, int *cte_stops);
 
 JoinRun
 join_demand_set_run(JoinRun run)
@@ -110,6 +111,38 @@ stops_below(const PlanState *parent, const PlanState *child, int stops)
 	}
 }
 
+/* Given who counts a node's rows, who counts its child's. */
+static JoinReader
+reader_below(const Descent *descent, const PlanState *child)
+{
+	PlanState *parent = descent->parent;
+	const JoinReader nobody = {0};
+
+	switch (nodeTag(parent->plan))
+	{
+		case T_Limit:
+			if (((const Limit *) parent->plan)->limitCount == NULL)
+				return descent->reader;
+			if ((descent->stops & ~STOP_WITH_CALLER) != 0)
+				return nobody;
+			return (JoinReader){parent, descent->reader.caller,
+								descent->stops != STOP_NEVER};
+		case T_NestLoop:
+			return child == outerPlanState(parent) &&
+						   ((const JoinState *) parent)->single_match
+					   ? descent->reader
+					   : nobody;
+		case T_Append:
+		case T_Result:
+		case T_SubqueryScan:
+		case T_Unique:
+			return descent->reader;
+		default:
+			return join_plan_is_join(parent->plan) ? (JoinReader){.node = parent}
+												   : nobody;
+	}
+}
+
 static const SubPlan *
 find_subplan(const List *subplans, const PlanState *node)
 {
@@ -144,23 +177,24 @@ mark_child(PlanState *child, void *argument)
 	/* A CTE is reached from the scans that read it. */
 	if (subplan == NULL)
 		mark(child, stops_below(descent->parent, child, descent->stops),
-			 descent->cte_stops);
+			 reader_below(descent, child), descent->cte_stops);
 	else if (subplan->subLinkType != CTE_SUBLINK)
 		mark(child, stops_at_answer(subplan) ? STOP_ANYWHERE : STOP_NEVER,
-			 descent->cte_stops);
+			 (JoinReader){0}, descent->cte_stops);
 	return false;
 }
 
 /* Add to the stops of each batched join at or below a node. */
 static void
-mark(PlanState *node, int stops, int *cte_stops)
+mark(PlanState *node, int stops, JoinReader reader, int *cte_stops)
 {
-	Descent descent = {node, stops, cte_stops};
+	Descent descent = {node, stops, reader, cte_stops};
 
 	if (join_plan_is_join(node->plan))
 	{
 		((JoinScanState *) node)->examined = true;
 		((JoinScanState *) node)->stops |= stops;
+		((JoinScanState *) node)->reader = reader;
 	}
 	else if (IsA(node, CteScanState))
 	{
@@ -169,7 +203,8 @@ mark(PlanState *node, int stops, int *cte_stops)
 		if (((stops | STOP_EXAMINED) & ~*passed) != 0)
 		{
 			*passed |= stops | STOP_EXAMINED;
-			mark(((CteScanState *) node)->cteplanstate, stops, cte_stops);
+			mark(((CteScanState *) node)->cteplanstate, stops, (JoinReader){0},
+				 cte_stops);
 		}
 	}
 	planstate_tree_walker(node, mark_child, &descent);
@@ -189,9 +224,10 @@ mark_statement(EState *estate)
 	ListCell *cell;
 
 	if (is_running(estate))
-		mark(innermost.query->planstate, STOP_WITH_CALLER, cte_stops);
+		mark(innermost.query->planstate, STOP_WITH_CALLER, (JoinReader){.caller = true},
+			 cte_stops);
 	foreach(cell, estate->es_auxmodifytables)
-		mark(lfirst(cell), STOP_NEVER, cte_stops);
+		mark(lfirst(cell), STOP_NEVER, (JoinReader){0}, cte_stops);
 	pfree(cte_stops);
 }
 
@@ -222,4 +258,48 @@ join_demand(JoinScanState *join)
 		((join->stops & STOP_WITH_CALLER) && caller_may_stop(node)))
 		return DEMAND_SOME;
 	return (join->stops & STOP_AFTER_FIRST) ? DEMAND_FIRST_OR_ALL : DEMAND_ALL;
+}
+
+/*
+ * The rows that the caller of ExecutorRun() has yet to take, or 1 if that is not known.
+ */
+static uint64
+rows_for_caller(const JoinScanState *join)
+{
+	const PlanState *node = &join->scan.ss.ps;
+
+	if (!caller_may_stop(node))
+		return PG_UINT64_MAX;
+	return join->reader.caller && is_running(node->state) && !IsParallelWorker()
+			   ? innermost.count - node->state->es_processed
+			   : 1;
+}
+
+/* WITH TIES asks for rows beyond its count, one at a time. */
+static uint64
+rows_for_limit(const LimitState *limit)
+{
+	uint64 end = (uint64) limit->offset + (uint64) limit->count;
+
+	if (limit->noCount)
+		return PG_UINT64_MAX;
+	return end > (uint64) limit->position ? end - (uint64) limit->position : 1;
+}
+
+uint64
+join_demand_rows(const JoinScanState *join)
+{
+	const JoinReader *reader = &join->reader;
+	uint64 rows;
+
+	if (reader->node == NULL)
+		return reader->caller ? rows_for_caller(join) : 1;
+	if (!IsA(reader->node, LimitState))
+	{
+		const JoinBatch *batch = &((const JoinScanState *) reader->node)->batch;
+
+		return (uint64) (batch->wanted - batch->nrows);
+	}
+	rows = rows_for_limit((const LimitState *) reader->node);
+	return reader->stops ? Min(rows, rows_for_caller(join)) : rows;
 }

@@ -10,20 +10,14 @@
 
 #include "executor/execdesc.h"
 
+#include "join/state.h"
+
 typedef enum JoinDemand
 {
 	DEMAND_ALL,
 	DEMAND_FIRST_OR_ALL,
 	DEMAND_SOME /* any row may be the last that is asked for */
 } JoinDemand;
-
-/* A batched join's state begins with this, which starts as zeros. */
-typedef struct JoinScanState
-{
-	CustomScanState scan;
-	bool examined;
-	int stops; /* the ways in which its rows may cease to be asked for */
-} JoinScanState;
 
 /* A call of ExecutorRun(). */
 typedef struct JoinRun
@@ -37,5 +31,8 @@ extern JoinRun join_demand_set_run(JoinRun run);
 
 /* For a join that is running.  A cursor's may change from one fetch to the next. */
 extern JoinDemand join_demand(JoinScanState *join);
+
+/* After that call: how many more rows are sure to be asked for, with the next one. */
+extern uint64 join_demand_rows(const JoinScanState *join);
 
 #endif

@@ -6,9 +6,9 @@
 
 #include "executor/executor.h"
 #include "miscadmin.h"
+#include "optimizer/clauses.h"
 #include "utils/snapmgr.h"
 
-#include "join/batch.h"
 #include "join/demand.h"
 #include "join/exec.h"
 #include "join/explain.h"
@@ -27,20 +27,22 @@ typedef struct JoinNode
 	JoinPlan plan;
 	ExprState *inner_filter;
 	ExprState *join_filter;
+	Bitmapset *filter_params; /* that inner_filter uses */
+	bool filter_has_subplan;
 
 	/* Since the last rescan. */
 	JoinDemand demand; /* when the batch was read */
 	ReadAhead ahead;
 	bool has_returned; /* a row */
 
-	int row;	  /* of the batch, which is being joined or was last */
-	bool in_row;  /* it may have more rows to give */
-	bool matched; /* it has met an inner row */
-	int next_probe;
-	JoinLeaf *leaf;	   /* whose rows are being read, or NULL */
-	JoinLeaf *pinning; /* the only one that may hold pins */
-
-	JoinBatch batch;
+	int row;					 /* of the batch, which is being joined or was last */
+	bool in_row;				 /* it may have more rows to give */
+	bool matched;				 /* it has met an inner row */
+	JoinProbes probes;			 /* that it has yet to make */
+	const JoinCachedRow *cached; /* or else the next of its rows in the cache */
+	JoinCacheEntry *filling; /* where the rows that it finds are to be kept, or NULL */
+	JoinLeaf *leaf;			 /* whose rows are being read, or NULL */
+	JoinLeaf *pinning;		 /* the only one that may hold pins */
 } JoinNode;
 
 static void
@@ -61,7 +63,9 @@ begin_join(CustomScanState *node, EState *estate, int flags)
 	(void) ExecInitQual(self->plan.key_clauses, state);
 	self->inner_filter = ExecInitQual(self->plan.inner_clauses, state);
 	self->join_filter = ExecInitQual(self->plan.join_clauses, state);
-	join_batch_init(&self->batch, &self->plan, &node->ss, flags);
+	self->filter_params = pull_paramids((Expr *) self->plan.inner_clauses);
+	self->filter_has_subplan = contain_subplans((Node *) self->plan.inner_clauses);
+	join_batch_init(&self->base.batch, &self->plan, &node->ss, flags);
 	state->ps_ExprContext->ecxt_scantuple = slot;
 	memset(slot->tts_isnull, true, slot->tts_tupleDescriptor->natts);
 }
@@ -76,56 +80,86 @@ release_pins(JoinNode *self)
 }
 
 /*
- * How many outer rows to read next.  Unless all will be needed, that is at most half as
- * many as have been used, and just one if reading more could be noticed.
+ * Are outer rows that may not be needed worth reading?  It is asked once for each scan.
+ */
+static bool
+may_read_ahead(JoinNode *self)
+{
+	if (self->ahead == AHEAD_UNKNOWN)
+		self->ahead = join_ahead_is_harmless(&self->base.scan.ss.ps, &self->plan)
+						  ? AHEAD_HARMLESS
+						  : AHEAD_HARMFUL;
+	return self->ahead == AHEAD_HARMLESS;
+}
+
+/*
+ * How many outer rows to read next: those that are sure to be needed, or where it can do
+ * no harm, half as many as have been used.
  */
 static int
 choose_batch_size(JoinNode *self)
 {
-	int growing = (int) Min(self->batch.rows_read / 2, PROBE_MAX_KEYS);
+	int growing = (int) Min(self->base.batch.rows_read / 2, PROBE_MAX_KEYS);
+	int needed;
 
 	self->demand = join_demand(&self->base);
 	if (self->demand == DEMAND_ALL ||
 		(self->demand == DEMAND_FIRST_OR_ALL && self->has_returned))
 		return PROBE_MAX_KEYS;
-	if (growing <= 1)
-		return 1;
-	if (self->demand == DEMAND_FIRST_OR_ALL)
-		return growing;
 
-	if (self->ahead == AHEAD_UNKNOWN)
-		self->ahead = join_ahead_is_harmless(&self->base.scan.ss.ps, &self->plan)
-						  ? AHEAD_HARMLESS
-						  : AHEAD_HARMFUL;
-	return self->ahead == AHEAD_HARMLESS ? growing : 1;
+	/* Otherwise one outer row may give all the rows that are asked for. */
+	needed = self->plan.single_match
+				 ? (int) Min(join_demand_rows(&self->base), PROBE_MAX_KEYS)
+				 : 1;
+	if (growing > needed && (self->demand == DEMAND_FIRST_OR_ALL || may_read_ahead(self)))
+		return growing;
+	return needed;
+}
+
+static inline void
+start_row(JoinNode *self, const JoinRow *row)
+{
+	JoinCacheState state = row->cached != NULL ? row->cached->state : CACHED_TOO_MANY;
+
+	self->probes = state == CACHED_ALL ? (JoinProbes){0} : row->probes;
+	self->cached = state == CACHED_ALL ? row->cached->rows : NULL;
+	self->filling = state == CACHED_NOT_YET ? row->cached : NULL;
+	if (self->filling != NULL)
+		join_cache_start(self->filling);
+	self->base.cache_hits += state == CACHED_ALL;
+	self->leaf = NULL;
+	self->in_row = true;
+	self->matched = false;
+}
+
+static inline void
+end_row(JoinNode *self)
+{
+	if (self->filling != NULL)
+		self->filling->state = CACHED_ALL;
+	self->in_row = false;
 }
 
 static bool
 next_outer_row(JoinNode *self)
 {
-	if (++self->row >= self->batch.nrows)
-	{
-		Instrumentation *counts = self->base.scan.ss.ps.instrument;
+	JoinBatch *batch = &self->base.batch;
 
+	if (++self->row >= batch->nrows)
+	{
 		self->row = 0;
-		if (!join_batch_read(&self->batch, choose_batch_size(self)))
+		if (!join_batch_read(batch, choose_batch_size(self)))
 			return false;
-		if (counts != NULL)
-			*join_count_of_batches(counts) += 1;
 	}
-	self->next_probe = self->row > 0 ? self->batch.probe_ends[self->row - 1] : 0;
-	self->leaf = NULL;
-	self->in_row = true;
-	self->matched = false;
+	start_row(self, &batch->rows[self->row]);
 	return true;
 }
 
 /* Set the scan tuple's inner columns to the next row that has the outer row's key. */
 static inline bool
-next_inner_row(JoinNode *self, TupleTableSlot *slot)
+next_probed_row(JoinNode *self, TupleTableSlot *slot)
 {
-	Instrumentation *counts = self->base.scan.ss.ps.instrument;
-	int width = self->batch.width;
+	int width = self->base.batch.width;
 
 	for (;;)
 	{
@@ -138,15 +172,13 @@ next_inner_row(JoinNode *self, TupleTableSlot *slot)
 			bool found =
 				join_leaf_next(leaf, slot->tts_values + width, slot->tts_isnull + width);
 
-			if (counts != NULL)
-				*join_count_of_heap_fetches(counts) +=
-					(double) (leaf->heap_fetches - before);
+			InstrCountTuples2(self, (double) (leaf->heap_fetches - before));
 			if (found)
 				return true;
 		}
-		if (self->next_probe == self->batch.probe_ends[self->row])
+		if (self->probes.first == self->probes.end)
 			return false;
-		probe = &self->batch.probes[self->next_probe++];
+		probe = &self->base.batch.probes[self->probes.first++];
 
 		/* Each of very many partitions can't keep a pin. */
 		if (self->pinning != probe->leaf)
@@ -156,32 +188,63 @@ next_inner_row(JoinNode *self, TupleTableSlot *slot)
 	}
 }
 
+/* The same for a row that may be in the cache.  Sets *passes by the inner filter. */
+static inline bool
+next_inner_row(JoinNode *self, TupleTableSlot *slot, ExprContext *context, bool *passes)
+{
+	JoinCache *cache = self->base.batch.cache;
+
+	if (self->cached != NULL)
+	{
+		self->cached = join_cache_load_row(cache, self->cached, slot);
+		ExecStoreVirtualTuple(slot);
+		*passes = true;
+		return true;
+	}
+	if (!next_probed_row(self, slot))
+		return false;
+
+	ExecStoreVirtualTuple(slot);
+	*passes = ExecQual(self->inner_filter, context);
+	if (!*passes)
+		InstrCountFiltered1(self, 1);
+	else if (self->filling != NULL && !join_cache_add_row(cache, self->filling, slot))
+		self->filling = NULL;
+	return true;
+}
+
 /* Advance within the outer row.  Returns whether the scan tuple is a row of the join. */
 static inline bool
 step(JoinNode *self, TupleTableSlot *slot, ExprContext *context)
 {
 	JoinType type = self->plan.type;
+	bool passes;
 
 	/* A node above may have materialized the slot, so the outer part is set each time. */
-	join_batch_load_row(&self->batch, self->row, slot);
-	if (!next_inner_row(self, slot))
+	join_batch_load_row(&self->base.batch, self->row, slot);
+	if (!next_inner_row(self, slot, context, &passes))
 	{
-		self->in_row = false;
+		end_row(self);
 		if (self->matched || (type != JOIN_LEFT && type != JOIN_ANTI))
 			return false;
 		if (self->demand == DEMAND_SOME)
 			release_pins(self);
-		memset(slot->tts_isnull + self->batch.width, true,
+		memset(slot->tts_isnull + self->base.batch.width, true,
 			   list_length(self->plan.columns));
 		ExecStoreVirtualTuple(slot);
 		return true;
 	}
 
-	ExecStoreVirtualTuple(slot);
-	if (!ExecQual(self->inner_filter, context) || !ExecQual(self->join_filter, context))
+	if (!passes)
 		return false;
+	if (!ExecQual(self->join_filter, context))
+	{
+		InstrCountFiltered2(self, 1);
+		return false;
+	}
 	self->matched = true;
-	self->in_row = !self->plan.single_match;
+	if (self->plan.single_match)
+		end_row(self);
 	return type != JOIN_ANTI;
 }
 
@@ -210,13 +273,25 @@ execute_join(CustomScanState *node)
 	return NULL;
 }
 
+/* A subquery may use parameters that do not show in the clause. */
+static bool
+inner_filter_changes(const JoinNode *self)
+{
+	const Bitmapset *changed = self->base.scan.ss.ps.chgParam;
+
+	return changed != NULL &&
+		   (self->filter_has_subplan || bms_overlap(changed, self->filter_params));
+}
+
 static void
 rescan_join(CustomScanState *node)
 {
 	JoinNode *self = (JoinNode *) node;
 
 	release_pins(self);
-	join_batch_rewind(&self->batch);
+	join_batch_rewind(&self->base.batch);
+	if (self->base.batch.cache != NULL && inner_filter_changes(self))
+		join_cache_reset(self->base.batch.cache);
 	self->in_row = false;
 	self->ahead = AHEAD_UNKNOWN;
 	self->has_returned = false;
@@ -229,7 +304,7 @@ rescan_join(CustomScanState *node)
 static void
 end_join(CustomScanState *node)
 {
-	join_batch_free(&((JoinNode *) node)->batch);
+	join_batch_free(&((JoinNode *) node)->base.batch);
 	ExecEndNode(outerPlanState(node));
 }
 

@@ -10,7 +10,7 @@
 #include "utils/ruleutils.h"
 
 #include "join/explain.h"
-#include "join/plan.h"
+#include "join/state.h"
 
 static void
 show_clauses(const char *label, List *clauses, CustomScanState *node, List *ancestors,
@@ -52,11 +52,42 @@ show_indexes(const JoinPlan *plan, ExplainState *state)
 	ExplainPropertyBool("Index Only", !list_member_int(plan->index_only, false), state);
 }
 
+/* As PostgreSQL shows its own: for each loop, and in text only if there are any. */
+static void
+show_removed(const char *label, double rows, const Instrumentation *counts,
+			 ExplainState *state)
+{
+	if (rows > 0 || state->format != EXPLAIN_FORMAT_TEXT)
+		ExplainPropertyFloat(label, NULL, counts->nloops > 0 ? rows / counts->nloops : 0,
+							 0, state);
+}
+
+/*
+ * PostgreSQL adds up three counts from parallel workers, and shows one of them itself if
+ * the node has a qual.  The batches and the cache's hits are this process's alone.
+ */
+static void
+show_counts(const JoinScanState *join, const JoinPlan *plan, ExplainState *state)
+{
+	const PlanState *node = &join->scan.ss.ps;
+	const JoinBatch *batch = &join->batch;
+
+	if (plan->inner_clauses != NIL && node->plan->qual == NIL)
+		show_removed("Rows Removed by Inner Filter", node->instrument->nfiltered1,
+					 node->instrument, state);
+	if (plan->join_clauses != NIL)
+		show_removed("Rows Removed by Join Filter", node->instrument->nfiltered2,
+					 node->instrument, state);
+	ExplainPropertyUInteger("Batches", NULL, batch->number - (batch->nrows == 0), state);
+	if (join->cache_hits > 0 || state->format != EXPLAIN_FORMAT_TEXT)
+		ExplainPropertyUInteger("Cache Hits", NULL, join->cache_hits, state);
+	ExplainPropertyFloat("Heap Fetches", NULL, node->instrument->ntuples2, 0, state);
+}
+
 void
 join_explain(CustomScanState *node, List *ancestors, ExplainState *state)
 {
 	JoinPlan plan = join_plan_unpack((CustomScan *) node->ss.ps.plan);
-	Instrumentation *counts = node->ss.ps.instrument;
 
 	ExplainPropertyText("Join Type",
 						plan.type == JOIN_INNER	 ? "Inner"
@@ -70,10 +101,6 @@ join_explain(CustomScanState *node, List *ancestors, ExplainState *state)
 	show_clauses("Inner Filter", plan.inner_clauses, node, ancestors, state);
 	show_clauses("Join Filter", plan.join_clauses, node, ancestors, state);
 
-	if (state->analyze && counts != NULL)
-	{
-		ExplainPropertyFloat("Batches", NULL, *join_count_of_batches(counts), 0, state);
-		ExplainPropertyFloat("Heap Fetches", NULL, *join_count_of_heap_fetches(counts), 0,
-							 state);
-	}
+	if (state->analyze && node->ss.ps.instrument != NULL)
+		show_counts((JoinScanState *) node, &plan, state);
 }

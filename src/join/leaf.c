@@ -84,6 +84,7 @@ join_leaf_begin(const JoinPlan *plan, int number, JoinTable table, EState *estat
 	leaf->first_only =
 		plan->single_match && plan->join_clauses == NIL && plan->inner_clauses == NIL;
 	leaf->heap_fetches = 0;
+	leaf->key = 0;
 	leaf->map_buffer = InvalidBuffer;
 	map_columns(leaf, plan);
 	probe_init(&leaf->probe, leaf->index, estate->es_snapshot);
@@ -119,10 +120,10 @@ join_leaf_end(JoinLeaf *leaf)
 void
 join_leaf_start(JoinLeaf *leaf, int key)
 {
-	leaf->key = key;
 	leaf->run = probe_start(&leaf->probe, key);
-	if (leaf->run.fresh)
+	if (leaf->run.fresh || key <= leaf->key)
 		leaf->prepared = 0;
+	leaf->key = key;
 }
 
 static inline ItemPointerData

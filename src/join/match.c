@@ -1,37 +1,19 @@
 /*
  * match.c
- *	  Finding the indexes by which a batched join can read its inner table.
+ *	  Sorting a join's clauses into the keys of an index and the filters of a batched
+ *	  join.
  */
 #include "postgres.h"
 
-#include "access/genam.h"
-#include "access/stratnum.h"
-#include "access/sysattr.h"
-#include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/appendinfo.h"
 #include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
-#include "optimizer/paths.h"
 #include "optimizer/restrictinfo.h"
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
 
-#include "am/state.h"
-#include "compat.h"
 #include "join/match.h"
-#include "join/route.h"
-#include "key/prefix.h"
-#include "planner/cost.h"
-
-/* A clause that sets something of the inner table equal to a value known beforehand. */
-typedef struct Equality
-{
-	RestrictInfo *info;
-	OpExpr *clause; /* with the inner side on the left */
-	bool joins;		/* the value depends on the outer row */
-} Equality;
 
 /* Does a join clause only filter the join's result, rather than decide what matches? */
 static bool
@@ -41,17 +23,17 @@ filters_result(const JoinProblem *problem, const RestrictInfo *info)
 		   RINFO_IS_PUSHED_DOWN(info, problem->join->relids);
 }
 
-/* Which operators are equalities is for an index to say.  NULL if it has not the form. */
-static Equality *
-as_equality(const JoinProblem *problem, RestrictInfo *info)
+/* Which operators are equalities is for an index to say. */
+static List *
+add_if_equality(List *found, const JoinProblem *problem, RestrictInfo *info)
 {
 	Relids inner = problem->inner->relids;
 	OpExpr *clause = (OpExpr *) info->clause;
-	Equality *equality;
+	JoinEquality *equality;
 
 	if (!is_opclause(clause) || list_length(clause->args) != 2 ||
 		!restriction_is_securely_promotable(info, problem->inner))
-		return NULL;
+		return found;
 	if (bms_equal(info->right_relids, inner) && !bms_overlap(info->left_relids, inner) &&
 		OidIsValid(get_commutator(clause->opno)))
 	{
@@ -60,11 +42,11 @@ as_equality(const JoinProblem *problem, RestrictInfo *info)
 	}
 	else if (!bms_equal(info->left_relids, inner) ||
 			 bms_overlap(info->right_relids, inner))
-		return NULL;
+		return found;
 
-	equality = palloc(sizeof(Equality));
-	*equality = (Equality){info, clause, !bms_is_subset(info->clause_relids, inner)};
-	return equality;
+	equality = palloc(sizeof(JoinEquality));
+	*equality = (JoinEquality){info, clause, !bms_is_subset(info->clause_relids, inner)};
+	return lappend(found, equality);
 }
 
 static List *
@@ -73,63 +55,18 @@ list_equalities(const JoinProblem *problem)
 	List *found = NIL;
 	ListCell *cell;
 
-	foreach(cell, list_concat_copy(problem->extra->restrictlist,
-								   problem->inner->baserestrictinfo))
+	foreach(cell, problem->extra->restrictlist)
 	{
-		bool of_join =
-			foreach_current_index(cell) < list_length(problem->extra->restrictlist);
-		Equality *equality = of_join && filters_result(problem, lfirst(cell))
-								 ? NULL
-								 : as_equality(problem, lfirst(cell));
-
-		if (equality != NULL)
-			found = lappend(found, equality);
+		if (!filters_result(problem, lfirst(cell)))
+			found = add_if_equality(found, problem, lfirst(cell));
 	}
+	foreach(cell, found != NIL ? problem->inner->baserestrictinfo : NIL)
+		found = add_if_equality(found, problem, lfirst(cell));
 	return found;
 }
 
-/* An expression of the inner table, in terms of one of its partitions. */
-static Node *
-translate(const JoinProblem *problem, void *expression, RelOptInfo *member)
-{
-	return member == problem->inner ? expression
-									: compat_adjust_to_child(problem->root, expression,
-															 member, problem->inner);
-}
-
-static bool
-column_serves(const JoinProblem *problem, IndexOptInfo *info, int column,
-			  const OpExpr *clause)
-{
-	Oid collation = info->indexcollations[column];
-	Relation index;
-	Oid left;
-	Oid right;
-	bool serves;
-
-	if ((OidIsValid(collation) && collation != clause->inputcollid) ||
-		!match_index_to_operand(translate(problem, linitial(clause->args), info->rel),
-								column, info))
-		return false;
-
-	op_input_types(clause->opno, &left, &right);
-	index = index_open(info->indexoid, NoLock);
-	serves = get_op_opfamily_strategy(clause->opno, index->rd_opfamily[column]) ==
-				 BTEqualStrategyNumber &&
-			 key_can_prefix(state_for_keys(index)->schema, column, right);
-	index_close(index, NoLock);
-	return serves;
-}
-
-static bool
-is_usable(const IndexOptInfo *info)
-{
-	return info->amcostestimate == am_cost_estimate && info->amhasgettuple &&
-		   (info->indpred == NIL || info->predOK);
-}
-
 /*
- * The Equalities for as many leading columns as have one.  NIL unless one of them joins.
+ * The equalities for as many leading columns as have one.  NIL unless one of them joins.
  */
 static List *
 match_columns(const JoinProblem *problem, IndexOptInfo *info, const List *equalities)
@@ -144,9 +81,10 @@ match_columns(const JoinProblem *problem, IndexOptInfo *info, const List *equali
 
 		foreach(cell, equalities)
 		{
-			Equality *equality = lfirst(cell);
+			JoinEquality *equality = lfirst(cell);
 
-			if (column_serves(problem, info, column, equality->clause))
+			if (join_access_column_serves(problem->root, problem->inner, info, column,
+										  equality->clause))
 			{
 				keys = lappend(keys, equality);
 				joins |= equality->joins;
@@ -155,29 +93,6 @@ match_columns(const JoinProblem *problem, IndexOptInfo *info, const List *equali
 		}
 	}
 	return joins ? keys : NIL;
-}
-
-/* The partition's index for the same keys, preferring one like the model; or NULL. */
-static IndexOptInfo *
-match_leaf(const JoinProblem *problem, RelOptInfo *leaf, const List *clauses,
-		   const IndexOptInfo *model)
-{
-	IndexOptInfo *found = NULL;
-	ListCell *cell;
-
-	if (leaf == model->rel)
-		return unconstify(IndexOptInfo *, model);
-	foreach(cell, leaf->indexlist)
-	{
-		IndexOptInfo *info = lfirst(cell);
-		bool serves = is_usable(info) && info->nkeycolumns >= list_length(clauses);
-
-		for (int i = 0; serves && i < list_length(clauses); i++)
-			serves = column_serves(problem, info, i, list_nth(clauses, i));
-		if (serves && (found == NULL || info->ncolumns == model->ncolumns))
-			found = info;
-	}
-	return found;
 }
 
 /* As in createplan.c, a cheap and leakproof clause need not wait for row security's. */
@@ -255,98 +170,6 @@ sort_out_clauses(const JoinProblem *problem, JoinMatch *match, const IndexOptInf
 	match->other_clauses = extract_actual_clauses(order_clauses(problem, others), false);
 }
 
-List *
-join_used_variables(const JoinProblem *problem, const JoinMatch *match)
-{
-	return pull_var_clause(
-		(Node *) list_make4(problem->target->exprs, match->plan.inner_clauses,
-							match->plan.join_clauses, match->other_clauses),
-		PVC_INCLUDE_PLACEHOLDERS);
-}
-
-/* The columns of a partition, or of the table itself, that an expression uses. */
-static Bitmapset *
-columns_in(const JoinProblem *problem, void *expression, RelOptInfo *member)
-{
-	Bitmapset *columns = NULL;
-
-	pull_varattnos(translate(problem, expression, member), member->relid, &columns);
-	return columns;
-}
-
-/* btree's opclass stores a name as another type, which only its own scans turn back. */
-static bool
-is_covering(const JoinProblem *problem, const JoinMatch *match, IndexOptInfo *info)
-{
-	Bitmapset *missing =
-		columns_in(problem, join_used_variables(problem, match), info->rel);
-
-	for (int i = 0; i < info->ncolumns; i++)
-	{
-		if (i >= info->nkeycolumns || info->opcintype[i] != NAMEOID)
-			missing = bms_del_member(missing, info->indexkeys[i] -
-												  FirstLowInvalidHeapAttributeNumber);
-	}
-	return enable_indexonlyscan && bms_is_empty(missing);
-}
-
-/* Would a nested loop narrow its scan of the index by a clause that we only test? */
-static bool
-could_seek_further(const JoinProblem *problem, const JoinMatch *match, IndexOptInfo *info)
-{
-	int next = list_length(match->plan.key_clauses);
-	Bitmapset *tested;
-
-	if (next == info->nkeycolumns)
-		return false;
-	tested = columns_in(problem,
-						list_make2(match->plan.inner_clauses, match->plan.join_clauses),
-						info->rel);
-	for (int i = next; i < info->nkeycolumns; i++)
-	{
-		Bitmapset *column = NULL;
-
-		pull_varattnos(list_nth(info->indextlist, i), info->rel->relid, &column);
-		if (bms_overlap(tested, column))
-			return true;
-	}
-	return false;
-}
-
-/* For each column of the partition key, the key clause that gives it.  Else NIL. */
-static List *
-match_partition_key(const JoinProblem *problem, const JoinMatch *match,
-					RelOptInfo *parent)
-{
-	PartitionScheme scheme = parent->part_scheme;
-	List *numbers = NIL;
-
-	for (int i = 0; i < scheme->partnatts; i++)
-	{
-		ListCell *cell;
-
-		foreach(cell, match->plan.key_clauses)
-		{
-			OpExpr *clause = lfirst(cell);
-			Node *operand = translate(problem, linitial(clause->args), parent);
-
-			while (IsA(operand, RelabelType))
-				operand = (Node *) ((RelabelType *) operand)->arg;
-			if (list_member(parent->partexprs[i], operand) &&
-				clause->inputcollid == scheme->partcollation[i] &&
-				OidIsValid(join_route_function(scheme->strategy, scheme->partopfamily[i],
-											   clause->opno)))
-			{
-				numbers = lappend_int(numbers, foreach_current_index(cell));
-				break;
-			}
-		}
-		if (list_length(numbers) <= i)
-			return NIL;
-	}
-	return numbers;
-}
-
 static bool
 has_parameter(Node *node, void *unused)
 {
@@ -354,120 +177,61 @@ has_parameter(Node *node, void *unused)
 		   (IsA(node, Param) || expression_tree_walker(node, has_parameter, unused));
 }
 
-/*
- * Might a nested loop rule out partitions while it runs, where we would probe them all?
- */
-static bool
-could_prune_later(const JoinProblem *problem, const JoinMatch *match, RelOptInfo *parent)
+/* Add the inner columns that some clauses test, to one set or to both. */
+static void
+note_tested(const JoinProblem *problem, const List *clauses, Bitmapset **all,
+			Bitmapset **late)
 {
-	List *late = list_copy(match->plan.key_clauses);
-	Bitmapset *key = NULL;
 	ListCell *cell;
 
-	foreach(cell, list_concat_copy(match->plan.inner_clauses, match->plan.join_clauses))
+	foreach(cell, clauses)
 	{
-		if (bms_overlap(pull_varnos(problem->root, lfirst(cell)),
-						problem->outer->relids) ||
-			has_parameter(lfirst(cell), NULL) || contain_mutable_functions(lfirst(cell)))
-			late = lappend(late, lfirst(cell));
+		Node *clause = lfirst(cell);
+
+		pull_varattnos(clause, problem->inner->relid, all);
+		if (late != NULL &&
+			(bms_overlap(pull_varnos(problem->root, clause), problem->outer->relids) ||
+			 has_parameter(clause, NULL) || contain_mutable_functions(clause)))
+			pull_varattnos(clause, problem->inner->relid, late);
 	}
-	for (int i = 0; i < parent->part_scheme->partnatts; i++)
-		pull_varattnos((Node *) parent->partexprs[i], parent->relid, &key);
-	return bms_overlap(key, columns_in(problem, late, parent));
-}
-
-static bool
-is_live(RelOptInfo *partition)
-{
-	return partition != NULL && !IS_DUMMY_REL(partition);
-}
-
-static bool
-is_parent(const JoinProblem *problem, const RelOptInfo *member)
-{
-	return planner_rt_fetch(member->relid, problem->root)->inh;
-}
-
-static bool
-add_leaf(const JoinProblem *problem, JoinMatch *match, RelOptInfo *leaf,
-		 const IndexOptInfo *model)
-{
-	JoinPlan *plan = &match->plan;
-	IndexOptInfo *info = match_leaf(problem, leaf, plan->key_clauses, model);
-
-	if (info == NULL || could_seek_further(problem, match, info))
-		return false;
-	plan->leaves = lappend_int(plan->leaves, (int) leaf->relid);
-	plan->indexes = lappend_oid(plan->indexes, info->indexoid);
-	plan->index_only = lappend_int(plan->index_only, is_covering(problem, match, info));
-	match->leaf_indexes = lappend(match->leaf_indexes, info);
-	return true;
 }
 
 /*
- * Add a table and its partitions.  Returns how many of them a row probes, or 0 to fail.
+ * Would a nested loop do less?  It may narrow its scan of the index by a clause that we
+ * only test, or rule out partitions as it runs where we would probe them all.
  */
-static double
-add_member(const JoinProblem *problem, JoinMatch *match, RelOptInfo *member,
-		   const IndexOptInfo *model)
+static bool
+nested_loop_does_less(const JoinProblem *problem, const JoinMatch *match)
 {
-	JoinPlan *plan = &match->plan;
-	int number = list_length(plan->parents);
-	double probes = 0;
-	List *members = NIL;
-	List *keys;
+	const JoinAccess *access = match->access;
+	Bitmapset *tested = NULL;
+	Bitmapset *known_late = NULL;
+	Bitmapset **late = access->prunable != NULL ? &known_late : NULL;
 
-	if (!is_parent(problem, member))
-		return add_leaf(problem, match, member, model) ? 1 : 0;
-
-	keys = match_partition_key(problem, match, member);
-	if (keys == NIL && could_prune_later(problem, match, member))
-		return 0;
-	plan->parents = lappend_int(plan->parents, (int) member->relid);
-	plan->parent_keys = lappend(plan->parent_keys, keys);
-	plan->parent_members = lappend(plan->parent_members, NIL);
-	for (int i = 0; i < member->nparts; i++)
-	{
-		RelOptInfo *partition = member->part_rels[i];
-		double below;
-
-		if (!is_live(partition))
-			continue;
-		members = lappend_int(members, is_parent(problem, partition)
-										   ? -list_length(plan->parents)
-										   : list_length(plan->leaves));
-		if ((below = add_member(problem, match, partition, model)) == 0)
-			return 0;
-		probes += below;
-	}
-	lfirst(list_nth_cell(plan->parent_members, number)) = members;
-	return keys != NIL && members != NIL ? probes / list_length(members) : probes;
-}
-
-/* The table itself, or its first partition that has storage.  NULL if there is none. */
-static RelOptInfo *
-first_leaf(const JoinProblem *problem, RelOptInfo *member)
-{
-	if (!is_parent(problem, member))
-		return member;
-	for (int i = 0; member->part_rels != NULL && i < member->nparts; i++)
-	{
-		if (is_live(member->part_rels[i]))
-			return first_leaf(problem, member->part_rels[i]);
-	}
-	return NULL;
+	if (access->seekable == NULL && late == NULL)
+		return false;
+	note_tested(problem, match->plan.inner_clauses, &tested, late);
+	note_tested(problem, match->plan.join_clauses, &tested, late);
+	if (late != NULL)
+		pull_varattnos((Node *) match->plan.key_clauses, problem->inner->relid, late);
+	return bms_overlap(tested, access->seekable) ||
+		   bms_overlap(known_late, access->prunable);
 }
 
 static JoinMatch *
 match_index(const JoinProblem *problem, IndexOptInfo *model, const List *equalities)
 {
 	List *keys = match_columns(problem, model, equalities);
+	JoinAccess *access;
 	JoinMatch *match;
 	ListCell *cell;
 
-	if (keys == NIL)
+	if (keys == NIL ||
+		(access = join_access_find(problem->root, problem->inner, model, keys)) == NULL)
 		return NULL;
-	match = palloc0(sizeof(JoinMatch));
+	match = palloc(sizeof(JoinMatch));
+	*match = (JoinMatch){.problem = *problem, .access = access, .plan = access->plan};
+	match->problem.extra = NULL;
 	match->plan.type = problem->type;
 	match->plan.single_match = problem->type == JOIN_SEMI || problem->type == JOIN_ANTI ||
 							   problem->extra->inner_unique;
@@ -475,20 +239,19 @@ match_index(const JoinProblem *problem, IndexOptInfo *model, const List *equalit
 	match->plan.table = planner_rt_fetch(problem->inner->relid, problem->root)->relid;
 	foreach(cell, keys)
 	{
-		const Equality *equality = lfirst(cell);
+		const JoinEquality *equality = lfirst(cell);
 
 		match->plan.key_clauses = lappend(match->plan.key_clauses, equality->clause);
 		match->key_infos = lappend(match->key_infos, equality->info);
 	}
 	sort_out_clauses(problem, match, model);
-	match->probes = add_member(problem, match, problem->inner, model);
-	return match->probes > 0 ? match : NULL;
+	return nested_loop_does_less(problem, match) ? NULL : match;
 }
 
 List *
 join_find_matches(const JoinProblem *problem)
 {
-	RelOptInfo *leaf = first_leaf(problem, problem->inner);
+	RelOptInfo *leaf = join_access_first_leaf(problem->root, problem->inner);
 	List *equalities = NIL;
 	List *matches = NIL;
 	ListCell *cell;
@@ -497,10 +260,10 @@ join_find_matches(const JoinProblem *problem)
 	{
 		JoinMatch *match;
 
-		if (!is_usable(lfirst(cell)))
+		if (!join_access_is_usable(lfirst(cell)))
 			continue;
-		if (equalities == NIL)
-			equalities = list_equalities(problem);
+		if (equalities == NIL && (equalities = list_equalities(problem)) == NIL)
+			break;
 		if ((match = match_index(problem, lfirst(cell), equalities)) != NULL)
 			matches = lappend(matches, match);
 	}

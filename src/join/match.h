@@ -1,13 +1,12 @@
 /*
  * match.h
- *	  Finding the indexes by which a batched join can read its inner table.
+ *	  Sorting a join's clauses into the keys of an index and the filters of a batched
+ *	  join.
  */
 #ifndef ART_JOIN_MATCH_H
 #define ART_JOIN_MATCH_H
 
-#include "nodes/pathnodes.h"
-
-#include "join/plan.h"
+#include "join/access.h"
 
 /* A join that is being considered, with a table on its inner side. */
 typedef struct JoinProblem
@@ -21,22 +20,21 @@ typedef struct JoinProblem
 	JoinPathExtraData *extra;
 } JoinProblem;
 
-/* One way to read the inner table. */
+/* One way to do the join. */
 typedef struct JoinMatch
 {
-	JoinPlan plan;		 /* but for "columns"; its clauses are bare */
+	JoinProblem
+		problem; /* without "extra", which lasts only as long as the hook's call */
+	JoinAccess *access;
+	JoinPlan plan;		 /* but for what createplan.c adds; its clauses are bare */
 	List *key_infos;	 /* the RestrictInfos behind its key clauses */
 	List *other_clauses; /* which filter the rows that an outer join has made */
-	List *leaf_indexes;	 /* the IndexOptInfo of each leaf */
-	double probes;		 /* how many leaves an outer row probes */
+	Bitmapset *columns;	 /* see join_createplan_can_supply() */
 } JoinMatch;
 
 /*
  * Each JoinMatch that there is.  The inner relation is an ordinary or partitioned table.
  */
 extern List *join_find_matches(const JoinProblem *problem);
-
-/* The Vars and PlaceHolderVars that the join's target and filters use. */
-extern List *join_used_variables(const JoinProblem *problem, const JoinMatch *match);
 
 #endif

@@ -4,17 +4,17 @@
  */
 #include "postgres.h"
 
-#include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 #include "parser/parsetree.h"
 #include "utils/guc.h"
-#include "utils/memutils.h"
 
+#include "compat.h"
 #include "join/cost.h"
 #include "join/createplan.h"
+#include "join/level.h"
 #include "join/path.h"
 #include "shmem/limits.h"
 
@@ -22,68 +22,6 @@
 #define MIN_OUTER_ROWS 16
 
 static bool enabled = true;
-
-/* Does a query within this one, or within this expression, lock or change rows? */
-static bool
-locks_rows(Node *node, void *unused)
-{
-	if (node == NULL)
-		return false;
-	if (!IsA(node, Query))
-		return expression_tree_walker(node, locks_rows, unused);
-	return ((Query *) node)->rowMarks != NIL ||
-		   ((Query *) node)->commandType != CMD_SELECT ||
-		   query_tree_walker((Query *) node, locks_rows, unused, 0);
-}
-
-/*
- * Reading outer rows ahead changes when functions are called and rows are locked, even if
- * all the rows are needed.  CTEs and the subqueries in expressions have been planned
- * apart by now, those of enclosing levels among them.
- */
-static bool
-has_side_effects(PlannerInfo *root)
-{
-	ListCell *cell;
-
-	foreach(cell, root->glob->subroots)
-	{
-		const PlannerInfo *subroot = lfirst(cell);
-
-		if (subroot != NULL && (contain_volatile_functions((Node *) subroot->parse) ||
-								locks_rows((Node *) subroot->parse, NULL)))
-			return true;
-	}
-	return contain_volatile_functions((Node *) root->parse) ||
-		   query_tree_walker(root->parse, locks_rows, NULL, 0);
-}
-
-/* The query level that was last asked about, until its memory goes. */
-static PlannerInfo *asked;
-static bool answer;
-
-static void
-forget_answer(void *unused)
-{
-	asked = NULL;
-}
-
-static bool
-must_keep_order(PlannerInfo *root)
-{
-	if (root != asked)
-	{
-		MemoryContext context = GetMemoryChunkContext(root);
-		MemoryContextCallback *callback =
-			MemoryContextAllocZero(context, sizeof(MemoryContextCallback));
-
-		callback->func = forget_answer;
-		MemoryContextRegisterResetCallback(context, callback);
-		answer = has_side_effects(root);
-		asked = root;
-	}
-	return answer;
-}
 
 /* Such a clause is tested once, by a node that PostgreSQL adds above its own joins. */
 static bool
@@ -124,33 +62,41 @@ is_possible(const JoinProblem *problem)
 		   !has_constant_clause(inner->baserestrictinfo);
 }
 
-static Path *
-make_path(JoinProblem *problem, JoinMatch *match, Path *outer, bool partial)
+static void
+offer_path(const JoinCost *cost, Path *outer, bool partial)
 {
-	CustomPath *custom = makeNode(CustomPath);
-	Path *path = &custom->path;
+	const JoinProblem *problem = &cost->match->problem;
+	RelOptInfo *join = problem->join;
+	Path path = {.type = T_CustomPath,
+				 .pathtype = T_CustomScan,
+				 .parent = join,
+				 .pathtarget = problem->target,
+				 .parallel_safe = join->consider_parallel && outer->parallel_safe,
+				 .parallel_workers = outer->parallel_workers,
+				 .rows = partial ? clamp_row_est(join->rows * outer->rows /
+												 Max(problem->outer->rows, outer->rows))
+								 : join->rows,
+				 .pathkeys = build_join_pathkeys(problem->root, join, problem->type,
+												 outer->pathkeys)};
+	CustomPath *custom;
 
-	path->pathtype = T_CustomScan;
-	path->parent = problem->join;
-	path->pathtarget = problem->target;
-	path->parallel_safe = problem->join->consider_parallel && outer->parallel_safe;
-	path->parallel_workers = outer->parallel_workers;
-	path->rows = partial ? clamp_row_est(problem->join->rows * outer->rows /
-										 Max(problem->outer->rows, outer->rows))
-						 : problem->join->rows;
-	path->pathkeys =
-		build_join_pathkeys(problem->root, problem->join, problem->type, outer->pathkeys);
+	join_cost(cost, outer, &path);
+	if (!partial && !compat_add_path_precheck(join, &path))
+		return;
+
+	custom = makeNode(CustomPath);
+	custom->path = path;
 	custom->custom_paths = list_make1(outer);
-	custom->custom_private = list_make2(problem, match);
+	custom->custom_private = list_make1(unconstify(JoinMatch *, cost->match));
 	custom->methods = &join_path_methods;
-	join_cost(problem, match, outer, path);
-	return path;
+	(partial ? add_partial_path : add_path)(join, &custom->path);
 }
 
 /* The outer side of "x IN (subquery)" may be the subquery, once it has no duplicates. */
 static void
-add_paths(JoinProblem *problem, JoinMatch *match, bool unique_outer)
+add_paths(const JoinProblem *problem, const JoinMatch *match, bool unique_outer)
 {
+	const JoinCost cost = join_cost_prepare(match);
 	RelOptInfo *outer = problem->outer;
 	List *outers = outer->pathlist;
 	ListCell *cell;
@@ -163,39 +109,35 @@ add_paths(JoinProblem *problem, JoinMatch *match, bool unique_outer)
 		Path *path = lfirst(cell);
 
 		if (path != NULL && path->param_info == NULL)
-			add_path(problem->join, make_path(problem, match, path, false));
+			offer_path(&cost, path, false);
 	}
 
 	if (unique_outer || !problem->join->consider_parallel)
 		return;
 	foreach(cell, outer->partial_pathlist)
-		add_partial_path(problem->join, make_path(problem, match, lfirst(cell), true));
+		offer_path(&cost, lfirst(cell), true);
 }
 
 void
 join_path_offer(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo *inner,
 				JoinType type, JoinPathExtraData *extra)
 {
-	JoinProblem local = {root,	join,  join->reltarget,
-						 outer, inner, type == JOIN_UNIQUE_OUTER ? JOIN_INNER : type,
-						 extra};
-	JoinProblem *problem;
-	List *matches;
+	const JoinProblem problem = {
+		root,  join,  join->reltarget,
+		outer, inner, type == JOIN_UNIQUE_OUTER ? JOIN_INNER : type,
+		extra};
 	ListCell *cell;
 
 	if (!enabled || !enable_indexscan || shmem_arena == NULL ||
-		(outer->rows < MIN_OUTER_ROWS && enable_nestloop) || !is_possible(&local) ||
-		(matches = join_find_matches(&local)) == NIL || must_keep_order(root))
+		(outer->rows < MIN_OUTER_ROWS && enable_nestloop) || !is_possible(&problem))
 		return;
 
-	/* The path keeps the problem, but "extra" lasts only as long as this call. */
-	problem = memcpy(palloc(sizeof(JoinProblem)), &local, sizeof(JoinProblem));
-	foreach(cell, matches)
+	foreach(cell, join_find_matches(&problem))
 	{
-		if (join_createplan_can_supply(problem, lfirst(cell)))
-			add_paths(problem, lfirst(cell), type == JOIN_UNIQUE_OUTER);
+		if (!join_level(root)->has_side_effects &&
+			join_createplan_can_supply(lfirst(cell)))
+			add_paths(&problem, lfirst(cell), type == JOIN_UNIQUE_OUTER);
 	}
-	problem->extra = NULL;
 }
 
 void

@@ -12,12 +12,12 @@ join_plan_pack(const JoinPlan *plan, CustomScan *scan)
 {
 	scan->custom_exprs =
 		list_make3(plan->key_clauses, plan->inner_clauses, plan->join_clauses);
-	scan->custom_private =
-		list_concat(list_make4(list_make4_int(plan->type, plan->single_match,
-											  plan->may_stop, plan->first_relid),
-							   list_make1_oid(plan->table), plan->columns, plan->leaves),
-					list_make5(plan->indexes, plan->index_only, plan->parents,
-							   plan->parent_keys, plan->parent_members));
+	scan->custom_private = list_concat(
+		list_make4(list_make5_int(plan->type, plan->single_match, plan->may_stop,
+								  plan->first_relid, plan->caching),
+				   list_make1_oid(plan->table), plan->columns, plan->leaves),
+		list_make5(plan->indexes, plan->index_only, plan->parents, plan->parent_keys,
+				   plan->parent_members));
 }
 
 JoinPlan
@@ -32,6 +32,7 @@ join_plan_unpack(const CustomScan *scan)
 					  .type = linitial_int(linitial(parts)),
 					  .single_match = lsecond_int(linitial(parts)),
 					  .may_stop = lthird_int(linitial(parts)),
+					  .caching = llast_int(linitial(parts)),
 					  .table = linitial_oid(lsecond(parts)),
 					  .columns = lthird(parts),
 					  .first_relid = first_relid,

@@ -10,6 +10,14 @@
 
 #define JOIN_NODE_NAME "Batched Index Join"
 
+/* The keys whose inner rows are kept, for later outer rows: see cache.h. */
+typedef enum JoinCaching
+{
+	CACHE_NO_KEYS,
+	CACHE_REPEATED_KEYS, /* from the second time that each is met */
+	CACHE_ALL_KEYS
+} JoinCaching;
+
 /*
  * The node is a CustomScan whose left child is the outer side.  It reads the inner table
  * itself.  Its scan tuple has the child's columns, and then the inner table's.
@@ -24,6 +32,7 @@ typedef struct JoinPlan
 	JoinType type;
 	bool single_match; /* an outer row needs no more than one */
 	bool may_stop;	   /* the planner expects only some rows to be asked for */
+	JoinCaching caching;
 	Oid table;
 	List
 		*columns; /* for each inner column, its number in "table", or 0 if it is unused */

@@ -150,7 +150,7 @@ probe_start(Probe *probe, int key)
 	ProbeRun run = {0};
 
 	pgstat_count_index_scan(probe->pos.index);
-	if (key < probe->end)
+	if (key >= probe->first && key < probe->end)
 	{
 		/* The key may have been looked up long ago, and its rows pruned since. */
 		compat_test_for_old_snapshot(probe->snapshot, probe->pos.index);

@@ -62,7 +62,7 @@ probe_add(Probe *probe, TreeKey key)
 	return probe->nkeys++;
 }
 
-/* A key's first entries, if any.  Ask in ascending order; keys may be passed over. */
+/* A key's first entries, if any.  Going back to an earlier key may be slow. */
 extern ProbeRun probe_start(Probe *probe, int key);
 
 /* The same key's next entries.  False if it has no more. */

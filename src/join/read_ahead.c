@@ -2,11 +2,13 @@
  * read_ahead.c
  *	  Whether a batched join can read outer rows that may never be needed.
  *
- * An error can't be put off until its row is reached, so it must be ruled out.  Whatever
- * is not listed here is taken to be able to raise one.
+ * An error can't be put off until its row is reached, and a call of the outer side can't
+ * be broken off if it takes long.  So both must be ruled out.  Whatever is not listed
+ * here is taken to be able to do either.
  */
 #include "postgres.h"
 
+#include "access/skey.h"
 #include "access/xact.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/lsyscache.h"
@@ -151,6 +153,95 @@ node_may_fail(PlanState *node, bool started)
 	}
 }
 
+/* Do its conditions select one stretch of the index, so that no entry is passed over? */
+static bool
+keys_select_a_range(const ScanKeyData *keys, int nkeys)
+{
+	int equal_columns = 0;
+
+	for (const ScanKeyData *key = keys; key < keys + nkeys; key++)
+	{
+		if (key->sk_attno > equal_columns + 1)
+			return false;
+		if (key->sk_strategy == BTEqualStrategyNumber)
+			equal_columns = key->sk_attno;
+	}
+	return true;
+}
+
+static bool
+keeps_every_row(const CustomScan *join)
+{
+	JoinPlan plan = join_plan_unpack(join);
+
+	return plan.type == JOIN_LEFT && plan.inner_clauses == NIL &&
+		   plan.join_clauses == NIL;
+}
+
+static bool node_may_search(PlanState *node, bool started);
+
+static bool
+child_may_search(PlanState *child, void *started)
+{
+	return node_may_search(child, *(bool *) started);
+}
+
+/*
+ * Might a node do any amount of work to give one more row, as a scan with a filter does
+ * after its last match?  "started" is as for node_may_fail().
+ */
+static bool
+node_may_search(PlanState *node, bool started)
+{
+	Plan *plan = node->plan;
+
+	if (plan->qual != NIL)
+		return true;
+
+	switch (nodeTag(plan))
+	{
+		case T_CteScan:
+		case T_SeqScan:
+		case T_ValuesScan:
+		case T_WorkTableScan:
+			return false;
+		case T_IndexScan:
+			return !keys_select_a_range(((IndexScanState *) node)->iss_ScanKeys,
+										((IndexScanState *) node)->iss_NumScanKeys);
+		case T_IndexOnlyScan:
+			return !keys_select_a_range(((IndexOnlyScanState *) node)->ioss_ScanKeys,
+										((IndexOnlyScanState *) node)->ioss_NumScanKeys);
+		case T_BitmapHeapScan:
+		case T_FunctionScan:
+		case T_Sort:
+			return !started;
+		case T_Agg:
+			return !started || ((Agg *) plan)->aggstrategy != AGG_HASHED;
+		case T_Append:
+			started = false;
+			return planstate_tree_walker(node, child_may_search, &started);
+		case T_Gather:
+		case T_GatherMerge:
+		case T_Limit:
+		case T_Material:
+		case T_Memoize:
+		case T_MergeAppend:
+		case T_Result:
+		case T_SubqueryScan:
+			return planstate_tree_walker(node, child_may_search, &started);
+		case T_HashJoin:
+		case T_NestLoop:
+			return !started || ((Join *) plan)->jointype != JOIN_LEFT ||
+				   ((Join *) plan)->joinqual != NIL ||
+				   (IsA(plan, NestLoop) &&
+					node_may_search(innerPlanState(node), false)) ||
+				   node_may_search(outerPlanState(node), started);
+		default:
+			return !join_plan_is_join(plan) || !keeps_every_row((CustomScan *) plan) ||
+				   node_may_search(outerPlanState(node), started);
+	}
+}
+
 bool
 join_ahead_is_harmless(PlanState *join, const JoinPlan *plan)
 {
@@ -163,5 +254,6 @@ join_ahead_is_harmless(PlanState *join, const JoinPlan *plan)
 		if (expression_may_fail((Node *) join_plan_key(plan, i), join->state))
 			return false;
 	}
-	return !node_may_fail(outerPlanState(join), true);
+	return !node_may_fail(outerPlanState(join), true) &&
+		   !node_may_search(outerPlanState(join), true);
 }

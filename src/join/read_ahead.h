@@ -10,9 +10,9 @@
 #include "join/plan.h"
 
 /*
- * True only if reading more outer rows, and computing their keys, costs nothing but time:
- * it can raise no error that depends on them, and take no lock.  The outer side has given
- * a row since it was last rescanned.
+ * True only if reading more outer rows, and computing their keys, costs nothing but time
+ * in proportion to their number: it can raise no error that depends on them, and take no
+ * lock.  The outer side has given a row since it was last rescanned.
  */
 extern bool join_ahead_is_harmless(PlanState *join, const JoinPlan *plan);
 
