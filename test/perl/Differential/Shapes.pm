@@ -176,26 +176,26 @@ sub partitioned
 	};
 }
 
-# A few rows of a large table are updated again and again, with no VACUUM since.  Only a
-# bitmap scan serves their OR, and that marks no entry as dead.
+# One owner's rows in a large table are updated again and again, with no VACUUM since.
+# Nothing marks their entries in the index of owners as dead: it is not unique, and only a
+# bitmap scan serves an OR.
 sub hot
 {
-	my $hot = 'id <= ' . pick(5, 20) . ' OR id = 50';
+	my $rows = pick(5, 20);
+	my $update = "UPDATE counters SET total = i WHERE id <= $rows";
 
 	return {
 		tables => [
 			{
 				name => 'counters',
-				share => 4,
-				columns => 'total int',
-				row => '0',
-				indexes => ['(total)'],
+				share => 6,
+				columns => 'owner int, total int',
+				row => "(g - 1) / $rows, 0",
+				indexes => [ '(owner)', '(total)' ],
 			}
 		],
-		finally => [
-			"DO \$\$ BEGIN FOR i IN 1..200 LOOP UPDATE counters SET total = i WHERE $hot; COMMIT; END LOOP; END \$\$"
-		],
-		queries => ["SELECT {?*|id} FROM counters WHERE {?$hot|id = 3}"],
+		finally => ["DO \$\$ BEGIN FOR i IN 1..3000 / $rows LOOP $update; COMMIT; END LOOP; END \$\$"],
+		queries => ['SELECT {?*|sum(total)} FROM counters WHERE owner = 0 OR id = {order}'],
 	};
 }
 
