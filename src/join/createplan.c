@@ -10,6 +10,7 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
 #include "optimizer/tlist.h"
 #include "utils/selfuncs.h"
 
@@ -19,28 +20,74 @@
 /* The share of distinct keys, among the outer rows, at which few are worth caching. */
 #define MOSTLY_DISTINCT 0.95
 
-/* From PostgreSQL 16, a variable also says which outer joins may have made it null. */
-static bool
-is_same_variable(const Node *a, const Node *b)
+/*
+ * A set of Vars and PlaceHolderVars.  From PostgreSQL 16, each also says which outer
+ * joins may have made it null; one that differs only in that counts as the same.
+ */
+typedef struct Variables
 {
-	if (IsA(a, Var) && IsA(b, Var))
-		return ((const Var *) a)->varno == ((const Var *) b)->varno &&
-			   ((const Var *) a)->varattno == ((const Var *) b)->varattno;
-	return IsA(a, PlaceHolderVar) && IsA(b, PlaceHolderVar) &&
-		   ((const PlaceHolderVar *) a)->phid == ((const PlaceHolderVar *) b)->phid;
-}
+	PlannerInfo *root;
+	Node ***vars; /* by relation, and by column from its min_attr */
+	List *placeholders;
+} Variables;
 
 static Node *
-find_variable(const List *variables, const Node *wanted)
+find_placeholder(const List *expressions, const PlaceHolderVar *wanted)
 {
 	ListCell *cell;
 
-	foreach(cell, variables)
+	foreach(cell, expressions)
 	{
-		if (is_same_variable(lfirst(cell), wanted))
+		if (IsA(lfirst(cell), PlaceHolderVar) &&
+			((PlaceHolderVar *) lfirst(cell))->phid == wanted->phid)
 			return lfirst(cell);
 	}
 	return NULL;
+}
+
+static Node **
+place_of(Variables *set, const Var *var)
+{
+	const RelOptInfo *rel = find_base_rel(set->root, var->varno);
+
+	if (set->vars[var->varno] == NULL)
+		set->vars[var->varno] =
+			palloc0(sizeof(Node *) * (rel->max_attr - rel->min_attr + 1));
+	return &set->vars[var->varno][var->varattno - rel->min_attr];
+}
+
+static Node *
+find_variable(Variables *set, const Node *wanted)
+{
+	if (IsA(wanted, Var))
+		return *place_of(set, (const Var *) wanted);
+	return IsA(wanted, PlaceHolderVar)
+			   ? find_placeholder(set->placeholders, (const PlaceHolderVar *) wanted)
+			   : NULL;
+}
+
+/* False if the set has it already. */
+static bool
+add_variable(Variables *set, Node *variable)
+{
+	if (find_variable(set, variable) != NULL)
+		return false;
+	if (IsA(variable, Var))
+		*place_of(set, (Var *) variable) = variable;
+	else
+		set->placeholders = lappend(set->placeholders, variable);
+	return true;
+}
+
+static Variables
+make_variables(PlannerInfo *root, const List *variables)
+{
+	Variables set = {root, palloc0(sizeof(Node **) * root->simple_rel_array_size), NIL};
+	ListCell *cell;
+
+	foreach(cell, variables)
+		(void) add_variable(&set, lfirst(cell));
+	return set;
 }
 
 /* EXPLAIN can't name the fields of an anonymous record that it finds in a scan tuple. */
@@ -92,7 +139,8 @@ can_supply_all(const JoinProblem *problem, const List *variables, Bitmapset **co
 			return false;
 		if (!IsA(variable, Var))
 		{
-			if (find_variable(problem->outer->reltarget->exprs, variable) == NULL)
+			if (find_placeholder(problem->outer->reltarget->exprs,
+								 (const PlaceHolderVar *) variable) == NULL)
 				return false;
 		}
 		else if (((const Var *) variable)->varno == (int) problem->inner->relid)
@@ -114,7 +162,8 @@ join_createplan_can_supply(JoinMatch *match)
 	const JoinProblem *problem = &match->problem;
 	List *keys = variables_of(match->plan.key_clauses);
 	List *filters = filter_variables(match);
-	bool can = can_supply_all(problem, problem->outer->reltarget->exprs, NULL) &&
+	bool can = (!IS_OTHER_REL(problem->outer) ||
+				can_supply_all(problem, problem->outer->reltarget->exprs, NULL)) &&
 			   can_supply_all(problem, keys, NULL) &&
 			   can_supply_all(problem, filters, &match->columns) &&
 			   can_supply_all(problem, problem->target->exprs, &match->columns);
@@ -126,47 +175,57 @@ join_createplan_can_supply(JoinMatch *match)
 
 /* Write each variable as the scan tuple has it, so that PostgreSQL finds it there. */
 static Node *
-conform(Node *node, void *columns)
+conform(Node *node, void *set)
 {
 	if (node == NULL)
 		return NULL;
 	if (IsA(node, Var) || IsA(node, PlaceHolderVar))
-		return copyObject(find_variable(columns, node));
-	return expression_tree_mutator(node, conform, columns);
+		return copyObject(find_variable(set, node));
+	return expression_tree_mutator(node, conform, set);
 }
 
 /*
- * The scan tuple's variables, each as the join's own target has it.  Sets plan->columns.
+ * The scan tuple's variables, each as the join's own target has it, as a list and as a
+ * set.  Sets plan->columns.
  */
 static List *
-list_columns(const JoinMatch *match, const Plan *outer, List *target, JoinPlan *plan)
+list_columns(const JoinMatch *match, const Plan *outer, List *target, JoinPlan *plan,
+			 Variables *set)
 {
 	const JoinProblem *problem = &match->problem;
-	List *used = list_concat(list_copy(problem->target->exprs), filter_variables(match));
+	Variables in_target = make_variables(problem->root, target);
+	List *all = list_concat_copy(target, problem->target->exprs);
 	List *columns = NIL;
 	ListCell *cell;
 
-	foreach(cell, get_tlist_exprs(outer->targetlist, true))
+	*set = make_variables(problem->root, NIL);
+	foreach(cell, outer->targetlist)
 	{
-		Node *in_target = find_variable(target, lfirst(cell));
+		Node *given = (Node *) lfirst_node(TargetEntry, cell)->expr;
+		Node *wanted = find_variable(&in_target, given);
 
-		columns = lappend(columns, in_target != NULL ? in_target : lfirst(cell));
+		columns = lappend(columns, wanted != NULL ? wanted : given);
+		(void) add_variable(set, llast(columns));
 	}
 
 	/* A column that is only searched by is there for EXPLAIN. */
-	foreach(cell,
-			list_concat(list_concat_copy(target, used), variables_of(plan->key_clauses)))
+	all = list_concat(list_concat(all, filter_variables(match)),
+					  variables_of(plan->key_clauses));
+	foreach(cell, all)
 	{
 		Var *column = lfirst(cell);
 
-		if (find_variable(columns, (Node *) column) != NULL)
+		if (!add_variable(set, (Node *) column))
 			continue;
 		if (!is_inner_column(problem, (Node *) column))
 			elog(ERROR, "the outer side of a batched index join lacks a variable");
 		columns = lappend(columns, column);
 		plan->columns = lappend_int(
 			plan->columns,
-			find_variable(used, (Node *) column) != NULL ? column->varattno : 0);
+			bms_is_member(column->varattno - FirstLowInvalidHeapAttributeNumber,
+						  match->columns)
+				? column->varattno
+				: 0);
 	}
 	return columns;
 }
@@ -215,8 +274,9 @@ make_node(PlannerInfo *root, RelOptInfo *join, CustomPath *path, List *target,
 	const JoinMatch *match = linitial(path->custom_private);
 	CustomScan *node = makeNode(CustomScan);
 	JoinPlan plan = match->plan;
-	List *columns =
-		list_columns(match, linitial(children), get_tlist_exprs(target, true), &plan);
+	Variables set;
+	List *columns = list_columns(match, linitial(children), get_tlist_exprs(target, true),
+								 &plan, &set);
 	ListCell *cell;
 
 	foreach(cell, columns)
@@ -226,14 +286,14 @@ make_node(PlannerInfo *root, RelOptInfo *join, CustomPath *path, List *target,
 							(AttrNumber) (foreach_current_index(cell) + 1), NULL, false));
 	plan.index_only = list_index_only(match);
 	plan.caching = choose_caching(root, match, linitial(path->custom_paths));
-	plan.key_clauses = (List *) conform((Node *) plan.key_clauses, columns);
-	plan.inner_clauses = (List *) conform((Node *) plan.inner_clauses, columns);
-	plan.join_clauses = (List *) conform((Node *) plan.join_clauses, columns);
+	plan.key_clauses = (List *) conform((Node *) plan.key_clauses, &set);
+	plan.inner_clauses = (List *) conform((Node *) plan.inner_clauses, &set);
+	plan.join_clauses = (List *) conform((Node *) plan.join_clauses, &set);
 	plan.first_relid = bms_next_member(join->relids, -1);
 	join_plan_pack(&plan, node);
 
 	node->scan.plan.targetlist = target;
-	node->scan.plan.qual = (List *) conform((Node *) match->other_clauses, columns);
+	node->scan.plan.qual = (List *) conform((Node *) match->other_clauses, &set);
 	node->scan.plan.lefttree = linitial(children);
 	node->methods = &join_scan_methods;
 	return &node->scan.plan;

@@ -34,8 +34,7 @@ typedef struct JoinPlan
 	bool may_stop;	   /* the planner expects only some rows to be asked for */
 	JoinCaching caching;
 	Oid table;
-	List
-		*columns; /* for each inner column, its number in "table", or 0 if it is unused */
+	List *columns; /* for each inner column, its number in "table", or 0 if unused */
 
 	/* "leaves" and "parents" are range table indexes: see join_plan_relid(). */
 	int first_relid;
