@@ -65,7 +65,7 @@ make_routine(amoptions_function options)
 
 	routine->amstrategies = KEY_STRATEGIES;
 
-	/* The relation cache keeps one count for a class, and we borrow btree's classes. */
+	/* The relation cache keeps one count for an opclass, and we borrow btree's. */
 	routine->amsupport = BTNProcs;
 	routine->amcanorder = true;
 	routine->amcanbackward = true;

@@ -208,7 +208,7 @@ compat_strategy_of(CompareType comparison, Oid family)
 
 /*
  * The other direction, amtranslatestrategy, is left out.  With it PostgreSQL could choose
- * one of our families to sort or merge by, and they have no comparison functions.
+ * one of our opfamilies to sort or merge by, and they have no comparison functions.
  */
 static inline void
 compat_describe_comparisons(IndexAmRoutine *routine)
@@ -236,7 +236,7 @@ compat_describe_comparisons(IndexAmRoutine *routine)
 #include "miscadmin.h"
 #include "utils/acl.h"
 
-/* Before 18, the target of a foreign key must have btree's classes. */
+/* Before 18, the target of a foreign key must have btree's opclasses. */
 #define COMPAT_KEYS_NEED_BTREE_CLASSES (PG_VERSION_NUM < 180000)
 
 /* From 17, a build runs an index's expressions under a fixed search path. */

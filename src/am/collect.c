@@ -44,8 +44,8 @@ typedef struct TeamPlan
 {
 	Oid heap;
 	Oid index;
-	Oid first_class; /* as the leader has it */
-	Size budget;	 /* of each participant */
+	Oid first_opclass; /* as the leader has it */
+	Size budget;	   /* of each participant */
 
 	/*
 	 * What the leader's IndexInfo says, where that may differ from the catalog.
@@ -156,7 +156,7 @@ art_index_build_main(dsm_segment *segment, shm_toc *contents)
 	debug_query_string = shm_toc_lookup(contents, KEY_QUERY_TEXT, false);
 	pgstat_report_activity(STATE_RUNNING, debug_query_string);
 
-	if (key_column_opclass(index, 0) != plan->first_class)
+	if (key_column_opclass(index, 0) != plan->first_opclass)
 		elog(ERROR, "a worker sees other operator classes in index %u than its leader",
 			 plan->index);
 	info->ii_Concurrent = plan->concurrent;
@@ -230,7 +230,7 @@ start_team(Relation heap, Relation index, const IndexInfo *info, int workers)
 	team->plan = shm_toc_allocate(context->toc, plan_size);
 	*team->plan = (TeamPlan){.heap = RelationGetRelid(heap),
 							 .index = RelationGetRelid(index),
-							 .first_class = key_column_opclass(index, 0),
+							 .first_opclass = key_column_opclass(index, 0),
 							 .budget = (Size) maintenance_work_mem * 1024 / (workers + 1),
 							 .concurrent = info->ii_Concurrent,
 							 .unique = info->ii_Unique,

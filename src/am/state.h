@@ -28,9 +28,11 @@ typedef struct IndexState
 	TreeFile file;
 	StoreTarget target;
 	BottomUpHistory bottomup;
-	struct InsertBuffer
-		*pending; /* see insert_buffer.c, which knows if this round is still on */
+
+	/* It has been freed unless the round is still insert_buffer.c's round_number. */
+	struct InsertBuffer *pending;
 	uint64 insert_buffer_round;
+
 	MemoryContextCallback forget;
 } IndexState;
 

@@ -51,7 +51,7 @@
 
 /* Either the opclass or its opfamily may have been renamed. */
 static bool
-is_our_class(Form_pg_opclass opclass)
+is_our_opclass(Form_pg_opclass opclass)
 {
 	HeapTuple opfamily;
 	bool ours;
@@ -72,7 +72,7 @@ is_our_class(Form_pg_opclass opclass)
 
 /* A copy of the row of our opclass for a method, in whichever schema; or NULL. */
 static HeapTuple
-find_class(Oid method)
+find_opclass(Oid method)
 {
 	CatCList *opclasses = SearchSysCacheList1(CLAAMNAMENSP, ObjectIdGetDatum(method));
 	HeapTuple row = NULL;
@@ -81,7 +81,7 @@ find_class(Oid method)
 	{
 		HeapTuple opclass = &opclasses->members[i]->tuple;
 
-		if (is_our_class((Form_pg_opclass) GETSTRUCT(opclass)))
+		if (is_our_opclass((Form_pg_opclass) GETSTRUCT(opclass)))
 			row = heap_copytuple(opclass);
 	}
 	ReleaseCatCacheList(opclasses);
@@ -96,7 +96,7 @@ schema_of_type(Oid type)
 
 /* The operators of btree's two opclasses for citext, numbered as ours are for text. */
 static List *
-class_members(Oid citext)
+opclass_members(Oid citext)
 {
 	List *members = NIL;
 
@@ -123,7 +123,7 @@ class_members(Oid citext)
 
 /* Returns the opclass's opfamily. */
 static Oid
-create_class(Oid citext, Oid method)
+create_opclass(Oid citext, Oid method)
 {
 	char *schema = get_namespace_name(schema_of_type(citext));
 	Oid present_default = GetDefaultOpClass(citext, method);
@@ -136,7 +136,7 @@ create_class(Oid citext, Oid method)
 	create->opclassname = list_make2(makeString(schema), makeString(pstrdup(CLASS_NAME)));
 	create->amname = get_am_name(method);
 	create->datatype = makeTypeNameFromOid(citext, -1);
-	create->items = class_members(citext);
+	create->items = opclass_members(citext);
 	create->isDefault =
 		!OidIsValid(present_default) || get_opclass_input_type(present_default) != citext;
 
@@ -180,7 +180,7 @@ tie_to_extensions(Oid opfamily, Oid citext, Oid method)
 
 /* An opclass that came from a dump exists, but is not yet tied to the extensions. */
 static bool
-class_is_complete(HeapTuple opclass)
+opclass_is_complete(HeapTuple opclass)
 {
 	return opclass != NULL &&
 		   getAutoExtensionsOfObject(OperatorFamilyRelationId,
@@ -189,26 +189,26 @@ class_is_complete(HeapTuple opclass)
 }
 
 static bool
-lacks_class(Oid method)
+lacks_opclass(Oid method)
 {
-	return am_owns_method(method) && !class_is_complete(find_class(method));
+	return am_owns_method(method) && !opclass_is_complete(find_opclass(method));
 }
 
 static void
-provide_class(Oid citext, Oid method)
+provide_opclass(Oid citext, Oid method)
 {
 	HeapTuple opclass;
 
-	if (!lacks_class(method))
+	if (!lacks_opclass(method))
 		return;
 
 	/* Wait for anyone who is doing the same, and look again. */
 	LockDatabaseObject(AccessMethodRelationId, method, 0, ShareUpdateExclusiveLock);
-	opclass = find_class(method);
-	if (!class_is_complete(opclass))
+	opclass = find_opclass(method);
+	if (!opclass_is_complete(opclass))
 		tie_to_extensions(opclass != NULL
 							  ? ((Form_pg_opclass) GETSTRUCT(opclass))->opcfamily
-							  : create_class(citext, method),
+							  : create_opclass(citext, method),
 						  citext, method);
 }
 
@@ -216,7 +216,7 @@ provide_class(Oid citext, Oid method)
 static void
 give_up_default(Oid method)
 {
-	HeapTuple opclass = find_class(method);
+	HeapTuple opclass = find_opclass(method);
 	Relation catalog;
 
 	if (opclass == NULL)
@@ -295,7 +295,7 @@ citext_before_type_change(const AlterTableStmt *statement, Oid method)
 	Oid citext = citext_to_serve();
 
 	if (OidIsValid(citext) && gives_type(statement, AT_AlterColumnType, citext))
-		provide_class(citext, method);
+		provide_opclass(citext, method);
 }
 
 static void
@@ -304,13 +304,13 @@ before_index(const IndexStmt *index, Oid citext, const char *text)
 	Oid method = get_am_oid(index->accessMethod, true);
 	Oid table;
 
-	if (!lacks_class(method))
+	if (!lacks_opclass(method))
 		return;
 	table = RangeVarGetRelidExtended(
 		index->relation, index->concurrent ? ShareUpdateExclusiveLock : ShareLock, 0,
 		RangeVarCallbackOwnsRelation, NULL);
 	if (indexes_type(table, copyObjectImpl(index), citext, text))
-		provide_class(citext, method);
+		provide_opclass(citext, method);
 }
 
 /* An expression may use a column that is yet to come, and then can't be parsed. */
@@ -351,9 +351,9 @@ before_exclusions(AlterTableStmt *statement, Oid citext, const char *text)
 						 ? get_am_oid(constraint->access_method, true)
 						 : InvalidOid;
 
-		if (lacks_class(method) &&
+		if (lacks_opclass(method) &&
 			exclusion_may_need(statement, constraint, citext, text))
-			provide_class(citext, method);
+			provide_opclass(citext, method);
 	}
 }
 

@@ -51,7 +51,7 @@ keeps_its_bytes(Relation index, const IndexDefinition *definition)
  * gets them.  Returns its OID, which is a new one if it had to be rebuilt for that.
  */
 static Oid
-give_btrees_classes(Oid oid)
+give_btrees_opclasses(Oid oid)
 {
 	Relation index = index_open(oid, AccessExclusiveLock);
 	IndexDefinition definition = definition_of(index);
@@ -84,7 +84,7 @@ constraint_before_using_index(Oid table, const char *name)
 
 	/* PostgreSQL refuses a partitioned one, in better words if it seems to be a btree. */
 	if (get_rel_relkind(index) == RELKIND_INDEX)
-		index = give_btrees_classes(index);
+		index = give_btrees_opclasses(index);
 	disguise_in_cache(index, BTREE_AM_OID);
 }
 

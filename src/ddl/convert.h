@@ -4,8 +4,8 @@
  *
  * PostgreSQL's own steps for REINDEX CONCURRENTLY make a copy of the index, and move the
  * name, constraints, comment and the rest over to it. The copy takes its new definition
- * before it is built. The caller has checked privileges, and convert_check.h,, and is
- * running a utility statement.
+ * before it is built. The caller has checked privileges, has found nothing in the way
+ * (convert_check.h), and is running a utility statement.
  */
 #ifndef ART_DDL_CONVERT_H
 #define ART_DDL_CONVERT_H

@@ -37,7 +37,7 @@ column_name(Relation index, int column)
 }
 
 static const char *
-no_class(Relation index, int column, Oid method)
+no_opclass(Relation index, int column, Oid method)
 {
 	return psprintf(
 		"Access method \"%s\" has no operator class that compares column \"%s\", of type %s, as the index does.",
@@ -72,7 +72,7 @@ convert_check_definition(Relation index, const IndexDefinition *definition)
 		if (encoding == KEY_NO_ENCODING ||
 			(encoding < KEY_BY_ICU && OidIsValid(collation) &&
 			 !get_collation_isdeterministic(collation)))
-			return no_class(index, i, definition->method);
+			return no_opclass(index, i, definition->method);
 	}
 	return check_table(index);
 }
@@ -84,7 +84,7 @@ convert_check_method(Relation index, Oid method)
 	int column = definition_change_method(&definition, method);
 
 	if (column >= 0)
-		return no_class(index, column, method);
+		return no_opclass(index, column, method);
 	return method == BTREE_AM_OID ? NULL : convert_check_definition(index, &definition);
 }
 

@@ -185,8 +185,9 @@ convert_leaf(const ConvertJob *job, Oid oid)
 }
 
 /*
- * Parents go first, so that a partition added meanwhile gets the new method.  A family
- * that is left half converted works, and running the job again finishes it.
+ * Parents go first, so that a partition added meanwhile gets the new method.  A
+ * partitioned index that is left half converted works, and running the job again
+ * finishes it.
  */
 void
 convert_with_partitions(const ConvertJob *job, Oid root)

@@ -3,7 +3,7 @@
  *	  An index's access method, operator classes and reloptions, as one value.
  *
  * An index of ours has the reloption "method" exactly when it has btree's operator
- * opclasses. A dump writes a constraint's options but not its access method, so this is
+ * classes.  A dump writes a constraint's options but not its access method, so this is
  * what brings the index back as it was.  pg_upgrade and pg_repack even put the old file
  * under the new definition.  The functions here keep that rule, and write nothing.
  */

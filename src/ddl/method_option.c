@@ -167,7 +167,7 @@ pack_written_options(List *options, const char *using)
 
 /* If a column names an opclass that only we have, name btree's counterpart instead. */
 static void
-name_btree_class(IndexElem *column, const char *using)
+name_btree_opclass(IndexElem *column, const char *using)
 {
 	Oid opclass;
 	HeapTuple tuple;
@@ -188,7 +188,7 @@ name_btree_class(IndexElem *column, const char *using)
 
 /* Ours of the same name may be in a schema that is not on the search path. */
 static bool
-names_btree_class(const IndexStmt *index, Oid method)
+names_btree_opclass(const IndexStmt *index, Oid method)
 {
 	ListCell *cell;
 
@@ -212,7 +212,7 @@ index_needs_rewriting(const IndexStmt *index)
 	if (reloption_find(index->options, METHOD_OPTION) != NULL)
 		return may_have_option(index->accessMethod);
 	return am_owns_method(method) &&
-		   (names_btree_class(index, method) ||
+		   (names_btree_opclass(index, method) ||
 			(index->unique &&
 			 get_rel_relkind(lookup_name(index->relation)) == RELKIND_PARTITIONED_TABLE));
 }
@@ -224,7 +224,7 @@ rewrite_index(IndexStmt *index)
 
 	index->options = pack_written_options(index->options, index->accessMethod);
 	foreach(cell, index->indexParams)
-		name_btree_class(lfirst_node(IndexElem, cell), index->accessMethod);
+		name_btree_opclass(lfirst_node(IndexElem, cell), index->accessMethod);
 	index->accessMethod = DEFAULT_INDEX_TYPE;
 }
 

@@ -104,7 +104,7 @@ note_index(OpfamilyChanges *changes, Oid index)
  * An index that borrows btree's opclass also depends on ours that has its key function.
  */
 static void
-note_class(OpfamilyChanges *changes, Oid opclass)
+note_opclass(OpfamilyChanges *changes, Oid opclass)
 {
 	Relation catalog = table_open(DependRelationId, AccessShareLock);
 	ScanKeyData keys[2];
@@ -146,7 +146,7 @@ note_family(OpfamilyChanges *changes, Oid opfamily)
 			(Form_pg_opclass) GETSTRUCT(&opclasses->members[i]->tuple);
 
 		if (opclass->opcfamily == opfamily)
-			note_class(changes, opclass->oid);
+			note_opclass(changes, opclass->oid);
 	}
 	ReleaseCatCacheList(opclasses);
 }

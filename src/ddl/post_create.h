@@ -12,8 +12,7 @@
 typedef struct StatementInfo
 {
 	NodeTag statement;
-	bool
-		changes_types; /* it changes a column's type, so rows may not match the catalog */
+	bool changes_types; /* of columns, so rows may not match the catalog */
 	bool adds_constraints;
 	bool adds_partition;
 	bool recurses; /* a partitioned index that it makes reaches the partitions */
