@@ -37,7 +37,7 @@ struct InsertBuffer
 	Relation index;
 	ResourceOwner owner; /* of both references, and both locks */
 	TreeFile file;
-	bool unchanged;
+	bool unchanged; /* some entry came with aminsert's indexUnchanged */
 
 	/* For a unique index, the tree that has the entries already; else none. */
 	TreeHandle tree;
@@ -114,7 +114,9 @@ check_again(const AddTarget *target, const char *frame)
 }
 
 /*
- * A tree that is dropped after the test below is replaced from a file that has them all.
+ * Write the entries to the file, and then see that the tree has them.  A unique index's
+ * tree does already, unless it has been replaced.  One that is dropped after that test is
+ * replaced from a file that has them all.
  */
 static void
 flush(InsertBuffer *pending, const AddTarget *target)

@@ -42,7 +42,11 @@ extern void insert_buffer_run(void (*run)(void *argument), void *argument,
 extern MemoryContext insert_buffer_context_of_query(const QueryDesc *query);
 extern MemoryContext insert_buffer_context_of_utility(const Node *statement);
 
-/* Add all that is held back, for a reader in this backend that might need it. */
+/*
+ * Add all that is held back, for a reader in this backend that might need it, and free
+ * every InsertBuffer.  This may wait, or raise any error that an insert can.  The caller
+ * holds no lock on a key or a page.
+ */
 extern void insert_buffer_flush(void);
 
 /*
@@ -56,17 +60,24 @@ extern void insert_buffer_flush_for(Snapshot snapshot);
  */
 extern void insert_buffer_at_transaction(XactEvent event);
 
-/* Where an entry can be held back, or NULL.  The caller holds no lock on a key. */
+/*
+ * Where an entry can be held back, or NULL.  It has room for that one entry, and lasts
+ * until insert_buffer_flush().  Making room may add the index's earlier entries and check
+ * their keys again, so the caller holds no lock on a key.
+ */
 extern InsertBuffer *insert_buffer_make_room(const AddTarget *target,
 											 const KeyEntry *entry,
 											 IndexUniqueCheck check,
 											 const IndexInfo *info);
 
-/* False if the caller must add the entry itself after all. */
+/*
+ * Hold an entry back.  If its key must be unique, the caller has checked that, and holds
+ * the key's lock.  False if the caller must add the entry itself after all.
+ */
 extern bool insert_buffer_add(InsertBuffer *pending, const AddTarget *target,
 							  TreeKey entry);
 
-/* As add_new_key(). */
+/* The same under the key's lock but with no check yet, as add_new_key(). */
 extern bool insert_buffer_add_new_key(InsertBuffer *pending, const AddTarget *target,
 									  TreeKey entry, uint32 key_length);
 

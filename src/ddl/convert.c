@@ -41,6 +41,7 @@ typedef struct Conversion
 	int security;
 } Conversion;
 
+/* The one that is defining its copy, or is anywhere in REINDEX CONCURRENTLY; or NULL. */
 static Conversion *current;
 
 /*

@@ -35,7 +35,10 @@ extern Oid convert_concurrently(Oid original, const IndexDefinition *definition,
 /* Call for each new index.  Returns whether it is the replacement that we are making. */
 extern bool convert_note_new_index(Relation index);
 
-/* For the transaction callback. */
+/*
+ * For the transaction callback.  Before each commit of convert_concurrently(), it goes
+ * back to the caller's user, and corrects the dependencies if the swap has been made.
+ */
 extern void convert_at_transaction(XactEvent event);
 
 #endif

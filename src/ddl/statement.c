@@ -31,8 +31,8 @@
 #include "sync/hooks.h"
 
 /*
- * The innermost that is running.  A library that is loaded by a statement does not see
- * it.
+ * The innermost that is running.  Without preloading, the statement that loads this
+ * library has already passed the utility hook, and so runs under no_statement.
  */
 static Statement no_statement = {.info.statement = T_Invalid};
 static Statement *current = &no_statement;

@@ -104,7 +104,10 @@ typedef enum Eviction
 	EVICT_TEMPORARY_ALTERED
 } Eviction;
 
-/* How a record stood at one moment. */
+/*
+ * How a record stood at one moment.  Once the registry's lock is released, any of it may
+ * be stale: use the tree only through a TreeHandle made of the first three fields.
+ */
 typedef struct TreeSummary
 {
 	TreeRecord *record;
@@ -141,8 +144,9 @@ extern TreeRecord *registry_next(const TreeRecord *record);
 extern TreeRecord *registry_add(const TreeFile *file);
 
 /*
- * A record whose tree is being created must be dropped by the creator too, once it has
- * let go.
+ * Unlink a record, and end its handles and its stamp.  registry_free_dropped() frees the
+ * tree later.  While "creating" is set, the record is not queued for that: its creator
+ * must clear the flag, and call this again.
  */
 extern void registry_drop(TreeRecord *record);
 

@@ -5,6 +5,7 @@
 #ifndef ART_REGISTRY_REPLAY_H
 #define ART_REGISTRY_REPLAY_H
 
+/* Call once, while preloading, so that the startup process inherits the wrappers. */
 extern void replay_wrap_redo(void);
 
 #endif

@@ -13,7 +13,10 @@
 
 /*
  * An append of whole entries is applied after it is made.  A removal is applied under
- * the page's lock, or after its replay.  Neither returns CHANGE_TREE_GONE.
+ * the page's lock, or after its replay.  Neither returns CHANGE_TREE_GONE: if no tree is
+ * open to writers, the change is noted for its creator, or read from the file by the
+ * next.  Both take the registry's lock, so the caller is in no epoch.  After
+ * CHANGE_STALLED some entries may have been applied, and it is safe to repeat them.
  */
 extern ChangeResult tree_apply_appends(const TreeFile *file, EntryRun entries);
 extern ChangeResult tree_apply_removal(const TreeFile *file, EntryRun entries);

@@ -20,7 +20,11 @@ typedef struct TreeCreation
 
 extern const TreeOps *tree_create_ops(StoreTreeKind kind);
 
-/* False if the file has a tree or a creator already. */
+/*
+ * Become the file's creator.  False if it has a tree or a creator already; an error if
+ * there is no memory for a record.  Others may drop the record at any time afterwards,
+ * but its memory and its tree's stay until the creation has ended.
+ */
 extern bool tree_create_begin(TreeCreation *creation, Relation index, uint64 build_id);
 
 /* Start with an empty tree.  False if there is no memory. */

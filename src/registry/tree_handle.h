@@ -27,12 +27,14 @@ typedef struct TreeHandle
 	Tree *tree;
 } TreeHandle;
 
+/* The caller holds the registry's lock. */
 static inline TreeHandle
 tree_handle_of(TreeRecord *record)
 {
 	return (TreeHandle){record, record->generation, record->tree};
 }
 
+/* Needs no lock.  The tree may go at once, and only an epoch keeps its memory. */
 static inline bool
 tree_handle_is_current(const TreeHandle *handle)
 {
@@ -94,7 +96,11 @@ stamp_holds(Stamp stamp)
 	return stamp.record != NULL && shared_load(&stamp.record->stamp) == stamp.value;
 }
 
-/* What state the index is in, and a handle if that is TREE_STATE_READY. */
+/*
+ * What state the index is in, and a handle if that is TREE_STATE_READY.  A tree that did
+ * not fit counts as absent once it is worth another try.  This takes and releases the
+ * registry's lock, so the answer may be stale on return.
+ */
 extern TreeState tree_handle_find(Relation index, uint64 build_id, TreeHandle *handle);
 
 /* Did the index's last tree not fit, with none loaded since? */

@@ -7,7 +7,10 @@
 
 #include "nodes/execnodes.h"
 
-/* What ExecOpenIndices() does for an upsert, given indexes that were opened without. */
+/*
+ * Add what ExecOpenIndices() looks up for an upsert, to indexes that it opened as for a
+ * plain INSERT.  The current memory context must be the query's.
+ */
 extern void upsert_prepare_indexes(ResultRelInfo *target);
 
 #endif

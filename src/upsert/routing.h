@@ -7,7 +7,10 @@
 
 #include "nodes/execnodes.h"
 
-/* Have each partition that this INSERT sends a row to prepared when the first comes. */
+/*
+ * Have each partition readied for this upsert when its first row comes.  Call before the
+ * first row, in the query's memory context, whose end undoes this.
+ */
 extern void upsert_watch_routing(ModifyTableState *insert);
 
 #endif
