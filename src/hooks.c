@@ -3,8 +3,9 @@
  *	  Every hook and callback that the library installs in the server.
  *
  * Each is installed once, here, and its function shows the order in which our parts are
- * called.  The parts themselves install nothing.  Without preloading there are no trees,
- * and the parts that look after them are not called.
+ * called.  The parts themselves install nothing, except a callback in ddl/convert.c that
+ * must be the latest.  Without preloading there are no trees, and the parts that look
+ * after them are not called.
  */
 #include "postgres.h"
 
@@ -309,7 +310,7 @@ static void
 release_shared_state(void)
 {
 	epoch_slot_leave_trees();
-	key_lock_release();
+	key_lock_at_abort();
 }
 
 static void

@@ -62,6 +62,26 @@ begin(Conversion *conversion, Oid original, const IndexDefinition *definition)
 		disguise_opclasses(original, definition->opclasses);
 }
 
+static void
+restore_caller(XactEvent event, void *unused)
+{
+	if (event != XACT_EVENT_PRE_COMMIT || current == NULL || !OidIsValid(current->caller))
+		return;
+	SetUserIdAndSecContext(current->caller, current->security);
+	current->caller = InvalidOid;
+}
+
+/*
+ * No other library's callback may run as the superuser, and PostgreSQL calls the latest
+ * first.  Once the copy is defined, nothing runs before the commit that could add one.
+ */
+static void
+restore_caller_at_commit(void)
+{
+	UnregisterXactCallback(restore_caller, NULL);
+	RegisterXactCallback(restore_caller, NULL);
+}
+
 bool
 convert_note_new_index(Relation index)
 {
@@ -71,6 +91,8 @@ convert_note_new_index(Relation index)
 	current->copy = RelationGetRelid(index);
 	disguise_end(current->original);
 	catalog_define_unbuilt(index, current->definition);
+	if (OidIsValid(current->caller))
+		restore_caller_at_commit();
 	return true;
 }
 
@@ -181,8 +203,7 @@ convert_at_transaction(XactEvent event)
 	if (event != XACT_EVENT_PRE_COMMIT || current == NULL || !current->concurrent)
 		return;
 	if (OidIsValid(current->caller))
-		SetUserIdAndSecContext(current->caller, current->security);
-	current->caller = InvalidOid;
+		elog(ERROR, "cannot commit a conversion as another user");
 	if (OidIsValid(current->copy) && !current->swapped &&
 		get_index_isvalid(current->copy))
 		correct_dependencies(current);

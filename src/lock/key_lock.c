@@ -149,6 +149,14 @@ key_lock_make_private(void)
 }
 
 void
+key_lock_at_abort(void)
+{
+	/* PostgreSQL releases its own locks. */
+	fallback_held = false;
+	key_lock_release();
+}
+
+void
 key_lock_release(void)
 {
 	/* These pair with try_lock(). */

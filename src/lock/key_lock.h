@@ -24,7 +24,8 @@ extern bool key_lock_is_held(void);
  */
 extern void key_lock_make_private(void);
 
-/* Does nothing if none is held. */
+/* Each does nothing if none is held. */
 extern void key_lock_release(void);
+extern void key_lock_at_abort(void);
 
 #endif

@@ -3,10 +3,12 @@
  *	  Another library with a utility hook, such as one for auditing has.
  *
  * It reports each statement before and after it runs, and refuses one whose text asks.
+ * It also reports a commit that is not made as the session's user.
  */
 #include "postgres.h"
 
 #include "access/transam.h"
+#include "access/xact.h"
 #include "fmgr.h"
 #include "miscadmin.h"
 #include "storage/lock.h"
@@ -72,9 +74,17 @@ auditor_trigger(PG_FUNCTION_ARGS)
 	PG_RETURN_NULL();
 }
 
+static void
+on_transaction(XactEvent event, void *unused)
+{
+	if (event == XACT_EVENT_PRE_COMMIT && GetUserId() != GetOuterUserId())
+		elog(WARNING, "commit as another user");
+}
+
 void
 _PG_init(void)
 {
+	RegisterXactCallback(on_transaction, NULL);
 	next_hook = ProcessUtility_hook;
 	ProcessUtility_hook = on_utility;
 }

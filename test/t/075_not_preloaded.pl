@@ -60,6 +60,20 @@ for my $table (map { ("$_->{name}_coded", "$_->{name}_plain") } index_methods())
 	  for @TYPES;
 	like($node->messages("INSERT INTO $table VALUES (1)"), qr/23505/, "$table: the key is still unique");
 }
+
+# Without shared memory a key's lock is one of PostgreSQL's, which an abort releases itself.
+if ($node->has_stop_points)
+{
+	my $holder = $node->hold_stop_point('insert_after_check');
+
+	like(
+		$node->messages(
+			"LOAD 'art_index'; SET art_index.stop_at = 'insert_after_check'; SET lock_timeout = 1;
+			 INSERT INTO art_olc_coded VALUES (3)"),
+		qr/\A(?!.*WARNING).*55P03/s,
+		"an insert fails quietly under its key's lock");
+	$holder->quit;
+}
 is_deeply(definitions_of($node, $TABLES), $original, 'every index and constraint is as it was');
 
 restart_preloading('art_index');

@@ -10,6 +10,9 @@ my $node = new_cluster('main');
 
 $node->sql(<<~'END');
 	CREATE TABLE t (k int PRIMARY KEY);
+	CREATE ROLE tenant;
+	CREATE SCHEMA leased AUTHORIZATION tenant;
+	CREATE TABLE leased.lodger (k int PRIMARY KEY);
 	CREATE FUNCTION auditor_trigger() RETURNS event_trigger LANGUAGE c AS 'auditor';
 	END
 
@@ -41,6 +44,15 @@ for my $libraries ('art_index, auditor', 'auditor, art_index')
 		is(methods_of($node, '^t$'), $method, "$libraries: which converts");
 	}
 	$node->sql('DROP EVENT TRIGGER audit');
+
+	# The owner of a schema may rebuild an index that it may not name.
+	for my $method (qw(olc_btree btree))
+	{
+		is(reports("SET ROLE tenant; REINDEX (METHOD $method) SCHEMA CONCURRENTLY leased;"),
+			'', "$libraries: its callback at a commit runs as the session's user");
+		is($node->sql("SELECT amname FROM pg_class JOIN pg_am a ON a.oid = relam WHERE relname = 'lodger_pkey'"),
+			$method, "$libraries: while another user's index is converted");
+	}
 }
 
 # Beside tables that have indexes of ours, these have none, and nothing is done for them.
