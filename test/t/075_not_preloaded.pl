@@ -8,6 +8,7 @@ use ArtTest::Keys;
 use Test::More;
 
 my $node = new_cluster('main');
+my $has_stop_points = $node->has_stop_points;
 my $TABLES = '^(art|olc)_';
 
 create_pairs($node);
@@ -62,7 +63,7 @@ for my $table (map { ("$_->{name}_coded", "$_->{name}_plain") } index_methods())
 }
 
 # Without shared memory a key's lock is one of PostgreSQL's, which an abort releases itself.
-if ($node->has_stop_points)
+if ($has_stop_points)
 {
 	my $holder = $node->hold_stop_point('insert_after_check');
 
