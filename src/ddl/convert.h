@@ -4,8 +4,8 @@
  *
  * PostgreSQL's own steps for REINDEX CONCURRENTLY make a copy of the index, and move the
  * name, constraints, comment and the rest over to it. The copy takes its new definition
- * before it is built. The caller has checked privileges, and convert_check.h,, and is
- * running a utility statement.
+ * before it is built. The caller has checked privileges, has found nothing in the way
+ * (convert_check.h), and is running a utility statement.
  */
 #ifndef ART_DDL_CONVERT_H
 #define ART_DDL_CONVERT_H
@@ -35,7 +35,10 @@ extern Oid convert_concurrently(Oid original, const IndexDefinition *definition,
 /* Call for each new index.  Returns whether it is the replacement that we are making. */
 extern bool convert_note_new_index(Relation index);
 
-/* For the transaction callback. */
+/*
+ * For the transaction callback.  Before each commit of convert_concurrently(), it goes
+ * back to the caller's user, and corrects the dependencies if the swap has been made.
+ */
 extern void convert_at_transaction(XactEvent event);
 
 #endif
