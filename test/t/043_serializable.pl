@@ -1,4 +1,4 @@
-# The table of ranges behind predicate locks: when it is full, and after a restart.
+# The table of ranges behind predicate locks: when it is full, after a restart, and under load.
 use strict;
 use warnings FATAL => 'all';
 
@@ -42,6 +42,29 @@ for my $m (index_methods())
 	is($node->sql($WHOLE_INDEX), 1, "$name: a prepared reader's lock outlives a restart");
 	$node->sql("COMMIT PREPARED 'a'; DROP TABLE t, flag");
 }
+
+$node->sql('CREATE TABLE t (k int8); CREATE TABLE flag (k int); CREATE INDEX t_k ON t USING art (k)');
+
+# A writer passes over readers that committed before its snapshot.  This one commits just
+# after it, when the next XID is still the snapshot's xmax.
+{
+	my ($reader, $writer) = map { $node->session } 1 .. 2;
+
+	$reader->sql("$BEGIN SELECT FROM t WHERE k = 0; INSERT INTO flag VALUES (1)");
+	$node->sql('SELECT pg_current_xact_id()');
+	$writer->sql("$BEGIN SELECT FROM flag");
+	$reader->sql('COMMIT');
+	like($writer->messages('INSERT INTO t VALUES (0); COMMIT'), qr/40001/, 'the least overlap is a conflict');
+	$_->quit for $reader, $writer;
+}
+
+# Clients race to insert the key after the highest, and only the ranges keep it unique.
+$node->pgbench(
+	'--no-vacuum --client=6 --transactions=300',
+	0, [qr/failed transactions: [1-9]/], [qr/^$/],
+	'clients conflict',
+	{ '043_next_key' => "$BEGIN\nINSERT INTO t SELECT coalesce(max(k), 0) + 1 FROM t;\nCOMMIT;" });
+is($node->sql('SELECT count(*) = count(DISTINCT k) AND count(*) > 100 FROM t'), 't', 'and no key is inserted twice');
 
 $node->finish;
 done_testing();
