@@ -16,7 +16,7 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 
 # Work is in rows.  Passing an entry is much less than handling a row, and a descent more.
-# Each value in a list must be sorted and looked for, whether or not that takes a descent.
+# Each scan must sort and look for each value in a list, whether or not that takes a descent.
 # Finding and locking a buffer is about a row's worth.
 my $ENTRY = 0.25;
 my $DESCENT = 2;
@@ -27,9 +27,9 @@ my $BUFFER = 1;
 my $FACTOR = 2;
 my $ALLOWANCE = 30;
 
-# The same for the planner's memory, which is counted in blocks of 1 kB.
+# The same for the planner's memory, where one path that btree lacks shows, as for LIKE.
 my $PLANNING_FACTOR = 1.3;
-my $PLANNING_ALLOWANCE = 2048;
+my $PLANNING_ALLOWANCE = 8192;
 
 my $rounds = $ENV{ART_ROUNDS} // @STATES * ($ENV{ART_TEST_LONG} ? 6 : 1);
 my $first_seed = $ENV{ART_SEED} // 0;
@@ -90,13 +90,13 @@ sub run_queries
 	{
 		my %result;
 
-		@result{qw(planning answer rows entries descents buffers plan)} = split /\|/, $line;
+		@result{qw(planning answer rows entries descents buffers list_scans plan)} = split /\|/, $line;
 		$result{work} =
 		  $result{rows} +
 		  $ENTRY * $result{entries} +
 		  $DESCENT * $result{descents} +
 		  $BUFFER * $result{buffers} +
-		  $LISTED_VALUE * $queries->[ scalar @results ]{listed};
+		  $LISTED_VALUE * $queries->[ scalar @results ]{listed} * max(1, $result{list_scans});
 		push @results, \%result;
 	}
 	die "seed $seed measured too few queries on $name\n" if @results != @$queries;

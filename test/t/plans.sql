@@ -104,8 +104,10 @@ RETURN (node->'Shared Hit Blocks')::int8 + (node->'Shared Read Blocks')::int8 +
 -- the entries that it returns, so those that it passes are found from the leaves that it reads
 -- beyond the first of each descent.  That errs on the low side, which is against us.
 -- "buffers" are those of tables, of TOAST and of temporary files, and not those of the btrees.
+-- "list_scans" are the index scans that look for a list of values, such as one for each partition.
 CREATE FUNCTION measure(statement text, ordered bool, OUT answer text, OUT rows int8,
-                        OUT entries int8, OUT descents int8, OUT buffers int8, OUT plan text)
+                        OUT entries int8, OUT descents int8, OUT buffers int8,
+                        OUT list_scans int8, OUT plan text)
 LANGUAGE plpgsql AS $$
 DECLARE
     texts text[] := '{}';
@@ -135,10 +137,11 @@ BEGIN
                          WHERE key = 'Actual Rows' OR key LIKE 'Rows Removed by %'),
                         (node->'Heap Fetches')::float8))
                FILTER (WHERE node->>'Node Type' <> 'Bitmap Index Scan'),
+           count(*) FILTER (WHERE node->>'Index Cond' LIKE '%= ANY %' AND node->>'Actual Loops' <> '0'),
            string_agg(concat_ws(' ', node->>'Node Type',
                                 coalesce(node->>'Index Name', node->>'Relation Name'),
                                 '[' || (node->>'Total Cost') || ']'), ', ')
-    INTO rows, plan
+    INTO rows, list_scans, plan
     FROM jsonb_path_query(tree, 'strict $.** ? (exists(@."Node Type"))') node;
 END
 $$;
