@@ -39,7 +39,8 @@ my ($old, $session) = map { $node->session } 1 .. 2;
 # Each commits a write, so that its locks last as long as any transaction that overlaps it.
 sub readers
 {
-	return join '', map { "$BEGIN SELECT count(*) FROM t WHERE $_; INSERT INTO flag VALUES (1); COMMIT;" } @_;
+	my @conditions = @_;
+	return join '', map { "$BEGIN SELECT count(*) FROM t WHERE $_; INSERT INTO flag VALUES (1); COMMIT;" } @conditions;
 }
 
 sub hundred_keys
