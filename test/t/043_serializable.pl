@@ -66,5 +66,21 @@ $node->pgbench(
 	{ '043_next_key' => "$BEGIN\nINSERT INTO t SELECT coalesce(max(k), 0) + 1 FROM t;\nCOMMIT;" });
 is($node->sql('SELECT count(*) = count(DISTINCT k) AND count(*) > 100 FROM t'), 't', 'and no key is inserted twice');
 
+# A parallel worker's ranges outlive it, however many others come and go.
+$node->append_conf('postgresql.conf', 'max_prepared_transactions = 0');
+$node->restart;
+{
+	my $reader = $node->session;
+	my $force = $node->pg_version >= 16 ? 'debug_parallel_query' : 'force_parallel_mode';
+
+	like($reader->sql("$BEGIN SET LOCAL $force = on; EXPLAIN ANALYZE SELECT FROM t WHERE k = -1"),
+		qr/Workers Launched: 1/, 'a worker reads');
+	$node->sql(join '', map { $BEGIN . probe($_) . 'ROLLBACK;' } 1 .. 20);
+	is($node->sql($WHOLE_INDEX), 0, 'and locks only a range');
+	$node->sql("$BEGIN SELECT FROM flag; INSERT INTO t VALUES (-1); COMMIT");
+	like($reader->messages('INSERT INTO flag VALUES (1); COMMIT'), qr/40001/, 'whose conflict is caught');
+	$reader->quit;
+}
+
 $node->finish;
 done_testing();
