@@ -133,18 +133,18 @@ find_function(KeyOpclass *opclass, Oid method)
 }
 
 KeyOpclass
-key_opclass_under(Oid class_oid, Oid collation, Oid method)
+key_opclass_under(Oid opclass_oid, Oid collation, Oid method)
 {
-	KeyOpclass opclass = look_up(class_oid);
+	KeyOpclass opclass = look_up(opclass_oid);
 
 	if (opclass.borrowed && key_type_is_builtin(opclass.type))
-		opclass.encoding = choose_builtin_encoding(class_oid, &opclass, collation);
+		opclass.encoding = choose_builtin_encoding(opclass_oid, &opclass, collation);
 	else if (opclass.borrowed)
 		find_function(&opclass, method);
 	else if (OidIsValid(key_opfamily_function(opclass.opfamily, opclass.type)))
 	{
 		opclass.encoding = KEY_BY_FUNCTION;
-		opclass.function_opclass = class_oid;
+		opclass.function_opclass = opclass_oid;
 		opclass.function_opfamily = opclass.opfamily;
 	}
 	else

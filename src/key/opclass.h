@@ -46,7 +46,7 @@ extern bool key_borrows_opclasses(Relation index);
  * "method" is one of ours.  The answer decides what is on disk, so it must stay the same
  * for as long as an index depends on the opclass and on function_opclass.
  */
-extern KeyOpclass key_opclass_under(Oid opclass, Oid collation, Oid method);
+extern KeyOpclass key_opclass_under(Oid opclass_oid, Oid collation, Oid method);
 
 /* An opfamily's key function for a type, unchecked; or InvalidOid. */
 extern Oid key_opfamily_function(Oid opfamily, Oid type);
