@@ -59,6 +59,17 @@ ANALYZE notes, spread, skewed, hits;
 SELECT joins(format('SELECT body FROM %I JOIN notes USING (account) WHERE flagged', outside))
 FROM unnest('{spread, skewed}'::text[]) outside;
 
+-- It keeps a hash join that correlated conditions may need, but still replaces a nested loop.
+CREATE TABLE alike AS SELECT g AS id, g % 4 AS a, g % 4 AS b, g % 4 AS c FROM generate_series(1, 20000) g;
+ANALYZE alike;
+CREATE FUNCTION looped(query text) RETURNS text LANGUAGE sql SET art_index.enable_batch_join = off
+RETURN joins(query);
+SELECT joins(query), looped(query)
+FROM unnest(ARRAY['id <= 300', 'a = 1 AND b = 1 AND c = 1',
+                  'a = 1 AND b = 1 AND c = 1 AND id <= 2000']) filter,
+     format('SELECT body FROM (SELECT id FROM alike WHERE %s) o LEFT JOIN notes ON account = o.id',
+            filter) query;
+
 -- Turning nested loops off discourages it, unless there is no other way to join.
 \set plain 'SELECT body FROM spread JOIN notes ON notes.id = spread.account'
 BEGIN;

@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "miscadmin.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
@@ -12,6 +14,7 @@
 #include "utils/spccache.h"
 
 #include "compat.h"
+#include "join/correlation.h"
 #include "join/cost.h"
 #include "planner/size.h"
 
@@ -26,6 +29,9 @@
 
 /* Copying a page from the kernel's cache, as a share of seq_page_cost. */
 #define PAGE_COPY 0.25
+
+/* A share of another path's cost that takes its place, and wins nothing that it lost. */
+#define JUST_CHEAPER 0.9999
 
 /* The inner table, or the partitions of it that are in the plan, added up. */
 typedef struct JoinTableSize
@@ -186,6 +192,7 @@ join_cost_prepare(const JoinMatch *match)
 				cpu_operator_cost,
 		.per_result_row = cpu_tuple_cost + filters.per_tuple + target.per_tuple,
 		.fetches = fetches,
+		.correlation_factor = join_correlation_factor(root, match->problem.outer),
 		.heap_pages = index_only ? size->unmarked_pages : size->pages};
 }
 
@@ -196,22 +203,60 @@ is_disabled(void)
 	return !enable_nestloop && (enable_hashjoin || enable_mergejoin);
 }
 
-void
-join_cost(const JoinCost *cost, const Path *outer, Path *path)
+/* What finding the inner rows costs, if the outer side has so many times its estimate. */
+static Cost
+probing_cost(const JoinCost *cost, const Path *outer, double factor)
 {
 	const JoinAccess *access = cost->match->access;
 
 	/* As for a parallel scan, workers share out the computing but not the reading. */
 	double all_rows =
-		outer->parallel_workers > 0 ? Max(outer->parent->rows, outer->rows) : outer->rows;
-	Cost pages = page_cost(cost->match->problem.root, access->size, cost->heap_pages,
-						   all_rows * cost->fetches) +
-				 Min(access->size->index_pages, all_rows * access->probes) *
-					 access->size->seq_page_cost;
+		factor * (outer->parallel_workers > 0 ? Max(outer->parent->rows, outer->rows)
+											  : outer->rows);
+
+	return page_cost(cost->match->problem.root, access->size, cost->heap_pages,
+					 all_rows * cost->fetches) +
+		   Min(access->size->index_pages, all_rows * access->probes) *
+			   access->size->seq_page_cost +
+		   factor * outer->rows * cost->per_outer_row;
+}
+
+/* The cost of a nested loop over the same outer path, if one is still in the running. */
+static Cost
+nested_loop_cost(const JoinProblem *problem, const Path *outer)
+{
+	Cost least = INFINITY;
+	ListCell *cell;
+
+	foreach(cell, outer->parallel_workers > 0 ? problem->join->partial_pathlist
+											  : problem->join->pathlist)
+	{
+		const JoinPath *other = lfirst(cell);
+
+		if (IsA(other, NestPath) && other->outerjoinpath == outer &&
+			other->path.param_info == NULL)
+			least = Min(least, other->path.total_cost);
+	}
+	return least;
+}
+
+void
+join_cost(const JoinCost *cost, const Path *outer, Path *path)
+{
+	Cost fixed = outer->total_cost + cost->startup + path->rows * cost->per_result_row;
 
 	path->startup_cost = outer->startup_cost + cost->startup;
-	path->total_cost = outer->total_cost + cost->startup + pages +
-					   outer->rows * cost->per_outer_row +
-					   path->rows * cost->per_result_row;
+	path->total_cost = fixed + probing_cost(cost, outer, 1);
+
+	/*
+	 * More rows would harm a nested loop even more, so they are no reason to prefer one.
+	 */
+	if (cost->correlation_factor > 1)
+	{
+		Cost cautious = fixed + probing_cost(cost, outer, cost->correlation_factor);
+		Cost loop = JUST_CHEAPER * nested_loop_cost(&cost->match->problem, outer);
+
+		path->total_cost = Max(path->total_cost, Min(cautious, loop));
+	}
 	compat_set_disabled(path, outer, is_disabled());
 }

@@ -14,8 +14,9 @@ typedef struct JoinCost
 	Cost startup;
 	Cost per_outer_row;
 	Cost per_result_row;
-	double fetches;	   /* of heap rows, for each outer row */
-	double heap_pages; /* that those can be on */
+	double fetches;			   /* of heap rows, for each outer row */
+	double correlation_factor; /* of the outer side */
+	double heap_pages;		   /* that those can be on */
 } JoinCost;
 
 /*

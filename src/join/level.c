@@ -66,7 +66,9 @@ join_level(PlannerInfo *root)
 
 	context = GetMemoryChunkContext(root);
 	level = MemoryContextAlloc(context, sizeof(JoinLevel));
-	*level = (JoinLevel){root, has_side_effects(root), NIL, context};
+	*level = (JoinLevel){
+		root, has_side_effects(root), NIL, context,
+		MemoryContextAllocZero(context, sizeof(double) * root->simple_rel_array_size)};
 	callback = MemoryContextAlloc(context, sizeof(MemoryContextCallback));
 	*callback = (MemoryContextCallback){.func = forget, .arg = level};
 	MemoryContextRegisterResetCallback(context, callback);

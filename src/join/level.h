@@ -23,6 +23,8 @@ typedef struct JoinLevel
 	/* Of JoinAccess.  GEQO frees each join that it tries, so they go in this context. */
 	List *accesses;
 	MemoryContext context;
+
+	double *correlation_factors; /* for each table, or 0 until it is known */
 } JoinLevel;
 
 /* The result lasts as long as "root".  A later call may start it afresh. */

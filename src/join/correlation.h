@@ -1,0 +1,18 @@
+/*
+ * correlation.h
+ *	  Allowing for outer rows that the planner may have missed.
+ *
+ * The planner multiplies the selectivities of a table's conditions, which gives too few
+ * rows if its columns are correlated.  A hash join hardly minds, but a batched join's
+ * work grows with each row.  Being cheaper than a nested loop, it would displace hash
+ * joins that a btree would have kept.
+ */
+#ifndef ART_JOIN_CORRELATION_H
+#define ART_JOIN_CORRELATION_H
+
+#include "nodes/pathnodes.h"
+
+/* How many times its estimated rows a relation may well have.  At least 1. */
+extern double join_correlation_factor(PlannerInfo *root, const RelOptInfo *rel);
+
+#endif
