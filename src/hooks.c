@@ -18,6 +18,7 @@
 
 #include "am/insert_buffer.h"
 #include "am/serializable.h"
+#include "am/watchlist.h"
 #include "compat.h"
 #include "ddl/convert.h"
 #include "ddl/disguise.h"
@@ -75,6 +76,7 @@ on_shmem_request(void)
 	registry_request_memory();
 	key_lock_request_memory();
 	range_lock_request_memory();
+	watchlist_request_memory();
 }
 
 /* This runs in the postmaster, and again after each crash. */
@@ -91,6 +93,7 @@ on_shmem_startup(void)
 	registry_start();
 	key_lock_start();
 	range_lock_start();
+	watchlist_start();
 }
 
 /* The planner */

@@ -24,12 +24,16 @@ void
 add_run_to_file(const AddTarget *target, EntryRun *run)
 {
 	IndexState *state = target->state;
+	const char *start = run->next;
 
-	if (likely(store_append(target->index, &state->meta, &state->target, run, false)))
-		return;
-	bottomup_make_room(target->heap, target->index, state, entry_whole_size(run->next),
-					   target->unchanged);
-	(void) store_append(target->index, &state->meta, &state->target, run, true);
+	if (unlikely(bottomup_is_due(state, target->unchanged)))
+		bottomup_step(target->heap, target->index, state, *run, target->unchanged);
+	if (unlikely(!store_append(target->index, &state->meta, &state->target, run, false)))
+	{
+		bottomup_make_room(target->heap, target->index, state, *run, target->unchanged);
+		(void) store_append(target->index, &state->meta, &state->target, run, true);
+	}
+	bottomup_count(state, (EntryRun){start, run->next});
 }
 
 void

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "am/removal.h"
+#include "am/watchlist.h"
 #include "registry/tree_apply.h"
 
 /* For assertions. */
@@ -35,6 +36,7 @@ removal_from_page(Relation index, IndexState *state, Buffer buffer,
 	if (deletion.dead == 0)
 		return true;
 
+	watchlist_forget_search(state, BufferGetBlockNumber(buffer));
 	before = tree_handle_stamp(&state->tree);
 	if (tree_apply_removal(&state->file, deletion.doomed) == CHANGE_STALLED)
 		return false;

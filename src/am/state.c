@@ -66,7 +66,7 @@ state_refresh(Relation index)
 		state->file = file;
 		state->tree = (TreeHandle){0};
 		state->target = (StoreTarget){0};
-		state->bottomup = (BottomUpHistory){0};
+		state->bottomup = (BottomUpCount){0};
 		state->keys_checked = false;
 	}
 

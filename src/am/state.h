@@ -9,13 +9,15 @@
 #include "registry/tree_handle.h"
 #include "store/store.h"
 
-/* How this backend's searches for dead entries have fared: see bottomup.c. */
-typedef struct BottomUpHistory
+/* What this backend has appended since its last step of bottom-up deletion. */
+typedef struct BottomUpCount
 {
-	bool fruitful;	/* the last one made room */
-	uint32 pause;	/* how many new pages to allow after one that made none */
-	uint32 allowed; /* of those, so far */
-} BottomUpHistory;
+	BlockNumber block; /* the page that it last appended to, or 0 */
+	uint32 entries;
+	uint32 bytes;
+	uint32 next_step; /* at this many entries; 0 until it is known */
+	uint32 next_step_for_update;
+} BottomUpCount;
 
 /* It stays at one address for as long as the index is open. */
 typedef struct IndexState
@@ -27,7 +29,7 @@ typedef struct IndexState
 	StoreMeta meta;
 	TreeFile file;
 	StoreTarget target;
-	BottomUpHistory bottomup;
+	BottomUpCount bottomup;
 	struct InsertBuffer
 		*pending; /* see insert_buffer.c, which knows if this round is still on */
 	uint64 insert_buffer_round;

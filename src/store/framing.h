@@ -127,6 +127,17 @@ entry_whole_size(const char *at)
 	return FRAME_HEADER + length;
 }
 
+/* How many entries a run of such frames has. */
+static inline uint32
+entry_count_whole(EntryRun run)
+{
+	uint32 count = 0;
+
+	for (; run.next < run.end; run.next += entry_whole_size(run.next))
+		count++;
+	return count;
+}
+
 /* The bytes that an entry could leave out: not its last, as each frame needs one. */
 static inline uint32
 frame_common_length(TreeKey earlier, TreeKey entry)

@@ -3,7 +3,7 @@
  *	  The free space map of an index file.
  *
  * Only builds and inserts make the map longer, so that VACUUM works on a full disk. Room
- * that the map does not know of is found by inserts as they look for dead entries.
+ * that the map does not know of is found by inserts as they sweep for dead entries.
  */
 #include "postgres.h"
 
@@ -37,10 +37,29 @@ map_reaches(Relation index, BlockNumber block)
 bool
 store_offer_page(Relation index, BlockNumber block, uint32 room)
 {
+	ART_ASSERT(block != STORE_META_BLOCK);
 	if (room < STORE_WORTHWHILE_ROOM || !map_reaches(index, block))
 		return false;
 	RecordPageWithFreeSpace(index, block, room);
 	return true;
+}
+
+/* The page is checked by whoever appends to it. */
+BlockNumber
+store_find_room(Relation index, BlockNumber pages, uint32 room)
+{
+	for (BlockNumber block = STORE_META_BLOCK + 1; block < pages; block++)
+	{
+		Buffer buffer = ReadBuffer(index, block);
+		bool found;
+
+		LockBuffer(buffer, BUFFER_LOCK_SHARE);
+		found = page_room(BufferGetPage(buffer)) >= room;
+		UnlockReleaseBuffer(buffer);
+		if (found)
+			return block;
+	}
+	return InvalidBlockNumber;
 }
 
 BlockNumber

@@ -101,6 +101,9 @@ extern void store_create_map(Relation index, BlockNumber pages);
 /* Offer a page to inserts, if it has room enough and the map reaches that far. */
 extern bool store_offer_page(Relation index, BlockNumber block, uint32 room);
 
+/* In a file that has no map, a page with that much room; or InvalidBlockNumber. */
+extern BlockNumber store_find_room(Relation index, BlockNumber pages, uint32 room);
+
 /* Report a page as full, and get one that was offered; or InvalidBlockNumber. */
 extern BlockNumber store_exchange_page(Relation index, BlockNumber full, uint32 room,
 									   uint32 size, BlockNumber pages);

@@ -140,7 +140,7 @@ $checker->finish;
 like(($rival->result)[1], qr/23505/, 'but it still holds up its own key');
 $_->quit for $checker, $rival;
 
-# Nor does bottom-up deletion, which may read hundreds of the table's pages under a key's lock.
+# Nor does bottom-up deletion, which reads the table's pages under a key's lock.
 set_limit('64MB');
 $node->sql("TRUNCATE slow, quick;" . add_rows('slow', 1, 7) . 'DELETE FROM slow');
 (my $deleter, $holder) = $node->park('bottomup_before_removal', 'INSERT INTO slow VALUES (0)');
