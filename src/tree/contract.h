@@ -25,4 +25,7 @@ tree_assert_batch(const TreeBatch *batch)
 	ART_ASSERT(batch->offsets[0] == 0 && batch->offsets[batch->count] <= batch->capacity);
 }
 
+/* When so many removals were in one node, change_many() expects as much of the next. */
+#define TREE_LONG_RUN 4
+
 #endif

@@ -157,6 +157,7 @@ typedef struct TreeOps
 
 	/*
 	 * insert() or remove() of each entry in turn, with their cache misses overlapped.
+	 * Removals in ascending order that fall in one node are made together.
 	 * Returns how many it finished.  It stops before one that the single call refuses,
 	 * and after one that makes epoch_prepare_write() due.  NULL as for insert_new_key().
 	 */

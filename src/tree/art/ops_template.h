@@ -41,20 +41,25 @@ change_many(Tree *tree, EpochSlot *slot, TreeChange change, const TreeKey *entri
 			uint32_t count)
 {
 	uint32_t done = 0;
+	uint32_t prefetched = 0;
+	uint32_t run = 1;
 
 	while (done < count && epoch_may_write_again(slot))
 	{
 		TreeKey entry = entries[done];
 
-		if (done % LOOKUP_GROUP == 0)
-			prefetch_group((ArtTree *) tree, entries + done,
-						   art_min(count - done, LOOKUP_GROUP));
-		if (!tree_change_is_done(
-				change == TREE_INSERT
-					? insert_entry(tree, slot, entry.bytes, entry.length)
-					: remove_entry(tree, slot, entry.bytes, entry.length)))
+		/* After a long run, most of a group would be in one bucket. */
+		if (done >= prefetched && run < TREE_LONG_RUN)
+		{
+			prefetched = art_min(count, done + LOOKUP_GROUP);
+			prefetch_group((ArtTree *) tree, entries + done, prefetched - done);
+		}
+		run = change == TREE_INSERT ? 1 : count - done;
+		if (!tree_change_is_done(change == TREE_INSERT
+									 ? insert_entry(tree, slot, entry.bytes, entry.length)
+									 : remove_run(tree, slot, entries + done, &run)))
 			break;
-		done++;
+		done += run;
 	}
 	return done;
 }

@@ -12,6 +12,9 @@
 /* Beyond this size, the header and slot of a child are little of what it takes. */
 #define THIN_CHILD_SIZE 192
 
+/* The children to look at before all of a node's are gathered. */
+#define THIN_LOOKAHEAD 4
+
 /* Some consecutive items, which agree up to "level" if there are several. */
 typedef struct Run
 {
@@ -446,14 +449,34 @@ art_pile_pack(ArtPile *pile, Pool *pool, int range_level)
 	return packer.root;
 }
 
+/* Are the next few children from "byte" on far from thin, as they are ahead of a walk? */
+static bool
+is_thick_ahead(ArtNode *node, uint8_t byte)
+{
+	uint8_t bytes[THIN_LOOKAHEAD];
+	ArtRef refs[THIN_LOOKAHEAD];
+	uint32_t count =
+		art_node_gather(node, (ArtSpan){.first = byte, .last = UINT8_MAX, .step = 1},
+						THIN_LOOKAHEAD, bytes, refs);
+	uint32_t entries = 0;
+
+	for (uint32_t i = 0; i < count; i++)
+		entries += art_kind(refs[i]) == ART_BUCKET
+					   ? art_count_bits(art_bucket(refs[i])->live)
+					   : 1;
+	return entries > 2 * ART_THIN_ENTRIES * THIN_LOOKAHEAD;
+}
+
 bool
-art_node_is_thin(ArtNode *node)
+art_node_is_thin(ArtNode *node, uint8_t byte)
 {
 	uint32_t most = art_min(node->count * ART_THIN_ENTRIES, ART_PILE_ENTRIES);
 	uint32_t entries = 0;
 	uint32_t thin = 0;
 	ArtChildren children;
 
+	if (is_thick_ahead(node, byte))
+		return false;
 	art_gather_all(node, &children);
 	for (uint32_t i = 0; i < children.count; i++)
 	{

@@ -141,8 +141,9 @@ extern ArtRef art_pile_pack(ArtPile *pile, Pool *pool, int range_level);
 /*
  * Would a locked node's entries fit in a pile, and take much less memory if packed
  * afresh?  Its children then have no more than ART_THIN_ENTRIES each, on average.
+ * "byte" leads to one that has just shrunk.
  */
-extern bool art_node_is_thin(ArtNode *node);
+extern bool art_node_is_thin(ArtNode *node, uint8_t byte);
 
 ART_INLINE bool
 art_edge_is_dense(uint32_t length)

@@ -289,7 +289,31 @@ shrink_bucket(ArtWriter *writer, uint32_t count)
 		(node->kind >= ART_NODE92 &&
 		 art_edge_is_dense(writer->length - writer->last.depth)))
 		return;
-	writer->found_thin = art_node_is_thin(node);
+	writer->found_thin = art_node_is_thin(node, writer->entry[node->level]);
+}
+
+/* Take the next entries for as long as the bucket has them, and return their records. */
+static inline uint64_t
+take_next_records(ArtWriter *writer, const ArtBucket *bucket)
+{
+	uint32_t level = bucket->level;
+	uint64_t records = 0;
+
+	for (; writer->nnext > 0; writer->next++, writer->nnext--)
+	{
+		TreeKey entry = *writer->next;
+		uint64_t same;
+
+		if (entry.length <= level || !art_equal(entry.bytes, writer->entry, level))
+			break;
+		same = art_bucket_locate(bucket,
+								 (TreeKey){entry.bytes + level, entry.length - level})
+				   .same;
+		if ((same & bucket->live) == 0)
+			break;
+		records |= same;
+	}
+	return records;
 }
 
 /*
@@ -315,6 +339,7 @@ remove_from_child(ArtWriter *writer)
 
 		if (others == bucket->live)
 			return TREE_UNCHANGED;
+		others &= ~take_next_records(writer, bucket);
 		if (others != 0)
 		{
 			art_bucket_set_live(bucket, others);
@@ -328,21 +353,36 @@ remove_from_child(ArtWriter *writer)
 	return TREE_OK;
 }
 
+/*
+ * Remove the first of some entries, and any that follow it directly and are in its
+ * bucket.  Sets "count" to how many that is.
+ */
 static TreeStatus
-remove_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+remove_run(Tree *tree, EpochSlot *slot, const TreeKey *entries, uint32_t *count)
 {
 	ArtWriter writer;
 	TreeStatus status;
 
-	if (length == 0 || length > TREE_MAX_ENTRY)
+	if (entries->length == 0 || entries->length > TREE_MAX_ENTRY)
 		return TREE_BAD_ENTRY;
-	writer_init(&writer, tree, slot, entry, length);
+	writer_init(&writer, tree, slot, entries->bytes, entries->length);
+	writer.next = entries + 1;
+	writer.nnext = *count - 1;
 	status = change_path(&writer, remove_from_child, false);
+	*count -= writer.nnext;
 
 	/* Even if we removed nothing: an earlier call may have left work undone. */
 	if (!at_anchor(&writer) && (writer.found_thin || is_sparse(writer.last.guard.node)))
 		tidy_path(&writer);
 	return status;
+}
+
+static TreeStatus
+remove_entry(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
+{
+	uint32_t count = 1;
+
+	return remove_run(tree, slot, &(TreeKey){entry, length}, &count);
 }
 
 /*

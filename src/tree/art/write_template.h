@@ -32,7 +32,12 @@ typedef struct ArtWriter
 	uint32_t move_level; /* relocation has dealt with lesser levels */
 	bool needs_parent;	 /* an insert has found that it must replace its last node */
 	bool found_thin;	 /* a removal has found its last node worth packing afresh */
-	ArtStep parent;		 /* unset while "last" is at the anchor */
+
+	/* Entries that are to be removed next.  Those that go with this one are taken off. */
+	const TreeKey *next;
+	uint32_t nnext;
+
+	ArtStep parent; /* unset while "last" is at the anchor */
 	ArtStep last;
 } ArtWriter;
 

@@ -126,22 +126,31 @@ btree_change_many(Tree *tree, EpochSlot *slot, TreeChange change, const TreeKey 
 				  uint32_t count)
 {
 	BtreeLane lanes[BTREE_LANES];
+	uint32_t first = 0; /* the entries from here to "end" have lanes */
+	uint32_t end = 0;
 	uint32_t done = 0;
+	uint32_t run = 1;
 
 	while (done < count && epoch_may_write_again(slot) &&
 		   btree_length_is_valid(entries[done].length))
 	{
-		BtreePath *path = &lanes[done % BTREE_LANES].path;
+		BtreePath *path;
 
-		if (done % BTREE_LANES == 0)
-			lanes_descend(lanes, btree_root(tree), entries + done,
-						  lesser(count - done, BTREE_LANES), true);
+		if (done >= end)
+		{
+			/* After a long run, most lanes would lead to one leaf. */
+			first = done;
+			end = lesser(count, done + (run < TREE_LONG_RUN ? BTREE_LANES : 1));
+			lanes_descend(lanes, btree_root(tree), entries + first, end - first, true);
+		}
+		path = &lanes[done - first].path;
+		run = change == TREE_INSERT ? 1 : count - done;
 		if (!tree_change_is_done(
 				change == TREE_INSERT
 					? btree_insert_on_path(tree, path, entries[done])
-					: btree_remove_on_path(tree, slot, path, entries[done])))
+					: btree_remove_on_path(tree, slot, path, entries + done, &run)))
 			break;
-		done++;
+		done += run;
 	}
 	return done;
 }

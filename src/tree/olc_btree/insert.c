@@ -242,7 +242,7 @@ btree_place(Tree *tree, BtreePath *path, BtreeStep *step, const BtreeItem *item)
 		return OUTCOME_RESTART;
 	ART_ASSERT(belongs_at(step, &item->key));
 	if (btree_node_insert(step->node, step->position, item))
-		path_renew_outline(path, step);
+		path_renew_outline(path, step, 1);
 	else
 		outcome = make_room(tree, path, step, item);
 	if (outcome == OUTCOME_DONE)

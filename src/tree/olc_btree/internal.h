@@ -90,10 +90,15 @@ typedef enum BtreeOutcome
 extern BtreeOutcome btree_place(Tree *tree, BtreePath *path, BtreeStep *step,
 								const BtreeItem *item);
 
-/* Insert or remove an entry of valid length, given a path for btree_path_find(). */
+/* Insert an entry of valid length, given a path for btree_path_find(). */
 extern TreeStatus btree_insert_on_path(Tree *tree, BtreePath *path, TreeKey entry);
+
+/*
+ * Likewise remove the first of "count" entries, and those that follow it closely in its
+ * leaf.  Sets "count" to how many that is.
+ */
 extern TreeStatus btree_remove_on_path(Tree *tree, EpochSlot *slot, BtreePath *path,
-									   TreeKey entry);
+									   const TreeKey *entries, uint32_t *count);
 
 extern TreeStatus btree_insert(Tree *tree, EpochSlot *slot, const uint8_t *entry,
 							   uint32_t length);

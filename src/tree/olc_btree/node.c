@@ -190,6 +190,43 @@ btree_node_remove(BtreeNode *node, uint32_t index)
 }
 
 void
+btree_node_remove_many(BtreeNode *node, const uint16_t *indexes, uint32_t count)
+{
+	uint32_t kept = indexes[0];
+	uint32_t old_end = slot_offset(node->slots[kept]);
+	uint32_t freed = 0;
+	uint32_t removed = 0;
+
+	ART_ASSERT(version_is_locked(&node->version) && indexes[count - 1] < node->count);
+	for (uint32_t i = kept; i < node->count; i++)
+	{
+		uint64_t slot = node->slots[i + 1];
+		uint32_t start = slot_offset(slot);
+
+		if (removed < count && indexes[removed] == i)
+		{
+			freed += old_end - start;
+			removed++;
+		}
+		else
+		{
+			bulk_move(node_place(node, start + freed), node_bytes(node, start),
+					  old_end - start);
+			shared_store(&node->slots[++kept], slot + freed);
+		}
+		old_end = start;
+	}
+	shared_store(&node->records, (uint16_t) (node->records + freed));
+	shared_store(&node->count, (uint16_t) kept);
+	shared_store(&node->last_insert, (uint16_t) lesser(node->last_insert, indexes[0]));
+	ART_ASSERT(node_is_well_filled(node));
+
+	btree_node_set_hints(node, indexes[0]);
+	for (uint32_t i = kept / NODE_HINT_STRIDE + 1; i < NODE_HINTS; i++)
+		shared_store(&node->hints[i], INT32_MAX);
+}
+
+void
 btree_node_copy(BtreeNode *to, const BtreeNode *from)
 {
 	ART_ASSERT(node_is_well_filled(from));

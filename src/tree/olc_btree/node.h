@@ -415,6 +415,10 @@ extern bool btree_node_insert(BtreeNode *node, uint32_t position, const BtreeIte
 /* A separator takes the child that follows it along. */
 extern void btree_node_remove(BtreeNode *node, uint32_t index);
 
+/* The same for several strings, given in ascending order, in one pass. */
+extern void btree_node_remove_many(BtreeNode *node, const uint16_t *indexes,
+								   uint32_t count);
+
 /* Renew the hints for the strings from "index" on. */
 extern void btree_node_set_hints(BtreeNode *node, uint32_t index);
 

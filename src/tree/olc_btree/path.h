@@ -253,18 +253,18 @@ path_descend(BtreePath *path, BtreeNode *root, const BtreeSearchKey *sought, boo
 #define OUTLINE_DRIFT (4 * OUTLINE_COUNT_UNIT)
 
 /*
- * Correct the outline of a locked node if it has drifted, and if the parent can be
- * locked without waiting.  The parent then stays locked until the path is
- * released.  It keeps its version, as no answer depends on an outline.
+ * After some changes to a locked node, correct its outline if that has drifted, and if
+ * the parent can be locked without waiting.  The parent then stays locked until the path
+ * is released.  It keeps its version, as no answer depends on an outline.
  */
 BTREE_INLINE void
-path_renew_outline(BtreePath *path, BtreeStep *step)
+path_renew_outline(BtreePath *path, BtreeStep *step, uint32_t changes)
 {
 	uint32_t count = step->node->count;
 	BtreeStep *parent;
 
 	ART_ASSERT(step_is_locked(step));
-	if (step == path->steps || count % OUTLINE_DRIFT != 0)
+	if (step == path->steps || (changes == 1 && count % OUTLINE_DRIFT != 0))
 		return;
 	parent = step - 1;
 	if (node_link(parent->node, parent->position).outline.count !=

@@ -20,6 +20,9 @@
 #define MERGE_INTERVAL 4
 #define SMALL_LEAF 16
 
+/* The next entry of a run is sought only so many slots on. */
+#define RUN_GAP 24
+
 /* The entry may retire a string; a merge retires a node and perhaps a string. */
 #define MAX_MERGES ((EPOCH_RETIRES_PER_CALL - 1) / 2)
 
@@ -217,10 +220,58 @@ merge_around(Tree *tree, EpochSlot *slot, const BtreeSearchKey *entry)
 	}
 }
 
-TreeStatus
-btree_remove_on_path(Tree *tree, EpochSlot *slot, BtreePath *path, TreeKey entry)
+/* Where an entry is in a locked leaf, if it is shortly after "position"; or else 0. */
+static inline uint32_t
+find_following(const BtreeView *view, uint32_t position, TreeKey entry)
 {
-	BtreeSearchKey sought = search_key_make(entry.bytes, entry.length, ORDER_EQUAL);
+	uint32_t end = lesser(position + 1 + RUN_GAP, view->count);
+	BtreeSearchKey sought;
+
+	/* A long string would have to be retired. */
+	if (entry.length == 0 || entry.length > NODE_MAX_INLINE)
+		return 0;
+	sought = search_key_make(entry.bytes, entry.length, ORDER_EQUAL);
+	if (node_compare_prefix(view->node, view->prefix_length, &sought) != ORDER_EQUAL)
+		return 0;
+	while (++position < end)
+	{
+		BtreeOrder order = view_compare_suffix(view, position, &sought);
+
+		if (order >= ORDER_EQUAL)
+			return order == ORDER_EQUAL ? position : 0;
+	}
+	return 0;
+}
+
+/*
+ * Remove the string at a locked leaf's position, and those that follow it in "entries".
+ */
+static uint32_t
+remove_run(BtreeStep *leaf, const TreeKey *entries, uint32_t count)
+{
+	BtreeView view = step_view(leaf, true);
+	uint16_t positions[NODE_MAX_COUNT];
+	uint32_t position = leaf->position;
+	uint32_t run = 0;
+
+	do
+		positions[run++] = (uint16_t) position;
+	while (run < count &&
+		   (position = find_following(&view, position, entries[run])) != 0);
+
+	if (run == 1)
+		btree_node_remove(leaf->node, leaf->position);
+	else
+		btree_node_remove_many(leaf->node, positions, run);
+	leaf->hold = HOLD_CHANGED;
+	return run;
+}
+
+TreeStatus
+btree_remove_on_path(Tree *tree, EpochSlot *slot, BtreePath *path, const TreeKey *entries,
+					 uint32_t *count)
+{
+	BtreeSearchKey sought = search_key_make(entries->bytes, entries->length, ORDER_EQUAL);
 
 	tree_assert_may_write(slot);
 	for (; btree_path_find(path, btree_root(tree), &sought); path_restart(path))
@@ -233,11 +284,11 @@ btree_remove_on_path(Tree *tree, EpochSlot *slot, BtreePath *path, TreeKey entry
 		if (!step_lock(leaf))
 			continue;
 		outside = btree_node_outside(node, leaf->position);
-		btree_node_remove(node, leaf->position);
-		leaf->hold = HOLD_CHANGED;
-		path_renew_outline(path, leaf);
-		try_merge = path->length > 1 && node_is_sparse(node) &&
-					(node->count < SMALL_LEAF || node->count % MERGE_INTERVAL == 0);
+		*count = remove_run(leaf, entries, *count);
+		path_renew_outline(path, leaf, *count);
+		try_merge =
+			path->length > 1 && node_is_sparse(node) &&
+			(*count > 1 || node->count < SMALL_LEAF || node->count % MERGE_INTERVAL == 0);
 		path_release(path);
 
 		btree_retire_string(tree, slot, outside);
@@ -246,6 +297,7 @@ btree_remove_on_path(Tree *tree, EpochSlot *slot, BtreePath *path, TreeKey entry
 		return TREE_OK;
 	}
 	path_release(path);
+	*count = 1;
 	return TREE_UNCHANGED;
 }
 
@@ -253,9 +305,10 @@ TreeStatus
 btree_remove(Tree *tree, EpochSlot *slot, const uint8_t *entry, uint32_t length)
 {
 	BtreePath path;
+	uint32_t count = 1;
 
 	if (!btree_length_is_valid(length))
 		return TREE_BAD_ENTRY;
 	path_init(&path);
-	return btree_remove_on_path(tree, slot, &path, (TreeKey){entry, length});
+	return btree_remove_on_path(tree, slot, &path, &(TreeKey){entry, length}, &count);
 }
