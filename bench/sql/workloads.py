@@ -74,6 +74,7 @@ WORKLOADS = [
     Workload("insert-small", "writes", of(writes.insert, RANDOM, 300_000)),
     Workload("create-index", "writes", of(writes.create_index, RANDOM, 3 * M), 1.2, 1.2),
     Workload("vacuum", "writes", writes.vacuum),
+    Workload("vacuum-most", "writes", writes.vacuum_most),
     Workload("select-only", "statements", partial(pgbench.throughput, script="select-only"), 1, 1),
     Workload("simple-update", "statements",
              partial(pgbench.throughput, script="simple-update"), 1, 1),

@@ -87,3 +87,23 @@ def vacuum(bench: Bench) -> Result:
     samples = bench.in_turn(measure, 3)
     session.query(f"DROP TABLE {', '.join(map(table, bench.methods))}")
     return Result(f"VACUUM of {count(rows)} {RANDOM.title}, a tenth dead", "ms", samples)
+
+
+def vacuum_most(bench: Bench) -> Result:
+    """Inserts fill the index, so its file is in no order of keys."""
+    rows = bench.rows(500_000)
+    source = data.heap(bench, RANDOM, rows)
+    session = bench.session
+
+    def measure(method: Method) -> float:
+        data.create_empty(session, "emptied", RANDOM, method, False)
+        session.query(f"INSERT INTO emptied SELECT * FROM {source}")
+        session.query("VACUUM emptied")
+        session.query("DELETE FROM emptied WHERE v % 10 <> 0; CHECKPOINT")
+        seconds = session.timed("VACUUM (INDEX_CLEANUP ON) emptied")
+        data.check_index(session, "emptied", method)
+        session.query("DROP TABLE emptied")
+        return seconds * 1e3
+
+    return Result(f"VACUUM of {count(rows)} {RANDOM.title}, nine tenths dead",
+                  "ms", bench.in_turn(measure, 3))

@@ -100,7 +100,8 @@ typedef struct Visit
 	/* Its outcome. */
 	bool saved;
 	bool unpruned;
-	int overhead; /* entries moved, to be taken from the allowance */
+	bool aimed_at; /* the insert goes there, instead of to a new page */
+	int overhead;  /* entries moved, to be taken from the allowance */
 	uint32 freed;
 	uint32 room;
 } Visit;
@@ -212,7 +213,7 @@ delete_from_page(Step *step, Visit *visit, Buffer buffer)
 
 		/* If the tree has stalled, the entries can wait. */
 		(void) removal_from_page(step->index, state, buffer, dead_rows_contain, rows,
-								 &removal);
+								 NULL, &removal);
 	}
 	pfree(rows);
 }
@@ -260,7 +261,7 @@ offer_page(Step *step, BlockNumber block, uint32 room)
 
 /* Give the room on a visited page to this insert, or to others. */
 static void
-use_room(Step *step, const Visit *visit)
+use_room(Step *step, Visit *visit)
 {
 	StoreTarget *target = &step->state->target;
 
@@ -269,6 +270,7 @@ use_room(Step *step, const Visit *visit)
 	{
 		store_aim(target, visit->block);
 		step->needed = 0;
+		visit->aimed_at = true;
 	}
 	if (visit->freed > 0 && (visit->block != target->block || visit->reason != VISIT_OWN))
 		offer_page(step, visit->block, visit->room);
@@ -285,7 +287,9 @@ record_visit(Step *step, Watchlist *list, const Visit *visit)
 		step->own_room = visit->room;
 	}
 	list->allowance -= visit->overhead;
-	add_shortfall(sweep, -(int64) visit->freed);
+	add_shortfall(sweep, -(int64) (visit->aimed_at ? visit->room : visit->freed));
+	if (visit->aimed_at)
+		sweep->pause = 0;
 	if (visit->freed >= STORE_WORTHWHILE_ROOM)
 		sweep->next = visit->block + 1;
 

@@ -13,6 +13,7 @@
 #include "pgstat.h"
 #include "storage/freespace.h"
 
+#include "am/purge.h"
 #include "am/removal.h"
 #include "am/vacuum.h"
 #include "registry/tree_compact.h"
@@ -25,6 +26,8 @@ typedef struct Pass
 	IndexBulkDeleteCallback is_dead;
 	void *argument;
 	bool offered;
+	bool purge_considered;
+	Purge *purge; /* or NULL */
 } Pass;
 
 /* False if the page must be done again, once the tree is no longer stalled. */
@@ -35,8 +38,9 @@ vacuum_page(Pass *pass, BlockNumber block)
 	Buffer buffer = store_lock_page(index, &pass->state->meta, block,
 									BUFFER_LOCK_EXCLUSIVE, pass->info->strategy);
 	Removal removal;
-	bool done = removal_from_page(index, pass->state, buffer, pass->is_dead,
-								  pass->argument, &removal);
+	bool done = removal_from_page(
+		index, pass->state, buffer, pass->is_dead, pass->argument,
+		pass->purge != NULL ? purge_handle(pass->purge) : NULL, &removal);
 	uint32 room = page_room(BufferGetPage(buffer));
 
 	UnlockReleaseBuffer(buffer);
@@ -55,11 +59,34 @@ vacuum_page(Pass *pass, BlockNumber block)
 	return true;
 }
 
+/*
+ * A concurrent build's callback collects the TIDs that it is shown, and must see each one
+ * once.  It calls none dead, so this waits until an entry has been.
+ */
+static void
+consider_purge(Pass *pass, BlockNumber next)
+{
+	if (pass->purge_considered || pass->stats->tuples_removed == 0)
+		return;
+	pass->purge_considered = true;
+	pass->purge =
+		purge_tree(pass->info, pass->state, next, pass->is_dead, pass->argument);
+	if (pass->purge != NULL)
+	{
+		pass->is_dead = purge_tid_is_dead;
+		pass->argument = pass->purge;
+	}
+}
+
 IndexBulkDeleteResult *
 am_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 			   IndexBulkDeleteCallback is_dead, void *argument)
 {
-	Pass pass = {info, state_of(info->index), stats, is_dead, argument, false};
+	Pass pass = {.info = info,
+				 .state = state_of(info->index),
+				 .stats = stats,
+				 .is_dead = is_dead,
+				 .argument = argument};
 	BlockNumber length = store_length(info->index);
 
 	if (pass.stats == NULL)
@@ -77,10 +104,13 @@ am_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		vacuum_delay_point(false);
 		while (!vacuum_page(&pass, block))
 			ring_await();
+		consider_purge(&pass, block + 1);
 		if (info->report_progress)
 			pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_DONE, block + 1);
 	}
 
+	if (pass.purge != NULL)
+		purge_free(pass.purge);
 	if (pass.offered)
 		FreeSpaceMapVacuum(info->index);
 	return pass.stats;

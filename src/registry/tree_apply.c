@@ -7,6 +7,9 @@
 #include "registry/tree_apply.h"
 #include "shmem/limits.h"
 
+/* Enough to cover a leaf, so that few are written twice. */
+#define PURGE_BATCH_ENTRIES 512
+
 /*
  * The tree that writers must keep current, if there is one.  If not, the change
  * is noted for whoever is building one.  Whoever starts later reads it in the file.
@@ -158,6 +161,67 @@ tree_apply_removal(const TreeFile *file, EntryRun entries)
 	}
 	advance_stamp(handle.record);
 	return CHANGE_DONE;
+}
+
+/* A walk that removes the entries that its caller picks. */
+typedef struct PurgeWalk
+{
+	const TreeHandle *handle;
+	const PurgeCallbacks *callbacks;
+	ChangeResult result;
+	uint32 count;
+	uint32 used;
+	TreeKey entries[PURGE_BATCH_ENTRIES];
+	uint8 bytes[4 * TREE_MAX_ENTRY];
+} PurgeWalk;
+
+static void
+purge_flush(PurgeWalk *purge)
+{
+	while (purge->result == CHANGE_DONE &&
+		   (purge->result = change_batch(purge->handle, TREE_REMOVE, purge->entries,
+										 purge->count)) == CHANGE_STALLED)
+	{
+		ring_await();
+		purge->result = CHANGE_DONE;
+	}
+	purge->count = purge->used = 0;
+}
+
+static void
+purge_entry(TreeKey entry, void *argument)
+{
+	PurgeWalk *purge = argument;
+
+	if (!purge->callbacks->is_dead(entry, purge->callbacks->argument))
+		return;
+	if (purge->count == lengthof(purge->entries) ||
+		purge->used + entry.length > sizeof(purge->bytes))
+		purge_flush(purge);
+	purge->entries[purge->count++] = (TreeKey){
+		memcpy(purge->bytes + purge->used, entry.bytes, entry.length), entry.length};
+	purge->used += entry.length;
+}
+
+static bool
+purge_goes_on(void *argument)
+{
+	PurgeWalk *purge = argument;
+
+	purge->callbacks->pause();
+	return purge->result == CHANGE_DONE;
+}
+
+bool
+tree_apply_purge(const TreeHandle *handle, const PurgeCallbacks *callbacks)
+{
+	PurgeWalk purge = {.handle = handle, .callbacks = callbacks, .result = CHANGE_DONE};
+
+	if (!tree_handle_visit_while(handle, purge_entry, purge_goes_on, &purge))
+		return false;
+	purge_flush(&purge);
+	advance_stamp(handle->record);
+	return purge.result == CHANGE_DONE;
 }
 
 void

@@ -18,6 +18,20 @@
 extern ChangeResult tree_apply_appends(const TreeFile *file, EntryRun entries);
 extern ChangeResult tree_apply_removal(const TreeFile *file, EntryRun entries);
 
+typedef struct PurgeCallbacks
+{
+	bool (*is_dead)(TreeKey entry, void *argument);
+	void (*pause)(void); /* called every few hundred entries */
+	void *argument;
+} PurgeCallbacks;
+
+/*
+ * Remove dead entries from a tree in one walk, ahead of their removal from the file.
+ * That then needs no tree_apply_removal(), for as long as the handle is current.  False
+ * if the walk did not reach the end.  The caller holds no page's lock.
+ */
+extern bool tree_apply_purge(const TreeHandle *handle, const PurgeCallbacks *callbacks);
+
 /*
  * After an error or at an exit, take out of a tree entries that never reached its file.
  * VACUUM finds entries by the file, so it would never remove these.  It may free their
