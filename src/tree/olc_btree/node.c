@@ -212,7 +212,8 @@ btree_node_remove_many(BtreeNode *node, const uint16_t *indexes, uint32_t count)
 		{
 			bulk_move(node_place(node, start + freed), node_bytes(node, start),
 					  old_end - start);
-			shared_store(&node->slots[++kept], slot + freed);
+			kept++;
+			shared_store(&node->slots[kept], slot + freed);
 		}
 		old_end = start;
 	}
