@@ -137,17 +137,19 @@ choose_page(Step *step, Watchlist *list, Visit *visit)
 	SavedSearch *saved = &list->saved;
 	BlockNumber own =
 		step->state->bottomup.block != 0 ? step->state->bottomup.block : list->latest;
+	bool claimed = saved->claimed_until > list->clock;
 	BlockNumber due;
 
-	if (saved->block != InvalidBlockNumber && saved->claimed_until <= list->clock)
+	if (saved->block != InvalidBlockNumber && claimed && step->needed == 0)
+		return false;
+
+	if (saved->block != InvalidBlockNumber && !claimed)
 	{
 		/* The claim lapses by itself, in case we end in an error. */
 		saved->claimed_until = list->clock + LONGEST_INTERVAL_FOR_UPDATE;
 		*visit = (Visit){.block = saved->block,
 						 .reason = saved->for_sweep ? VISIT_SWEEP : VISIT_DUE};
 	}
-	else if (saved->block != InvalidBlockNumber && step->needed == 0)
-		return false;
 	else if (watchlist_take(list, own))
 		*visit = (Visit){.block = own, .reason = VISIT_OWN};
 	else if (!step->left_watchlist &&
