@@ -165,7 +165,7 @@ for my $m ($primary->has_stop_points ? index_methods() : ())
 	create_scattered($m, 0, 10);
 	$session->sql("ALTER TABLE t ADD pad char(200) DEFAULT ''; $add(1, 300); REINDEX TABLE t; DELETE FROM t");
 	defined(first { $session->sql('SELECT pages FROM inserts(1)') >= 18 } 1 .. 100) or die 'no insert began a search';
-	my ($writer, $holder) = $primary->park('bottomup_before_visit', "$add(1, 8)");
+	my ($writer, $holder) = $primary->park('bottomup_before_visit', "$add(1, 30)");
 
 	$primary->sql("VACUUM (INDEX_CLEANUP on, TRUNCATE off) t; $add(1, 150)");
 	$holder->quit;
