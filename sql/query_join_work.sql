@@ -102,6 +102,14 @@ SELECT counts('SELECT a.id, b.body FROM notes a LEFT JOIN notes b ON b.id = a.ac
               'Cache Hits')::int BETWEEN 5000 AND 29000;
 ROLLBACK;
 
+-- Keys that fit well within its memory all stay in the cache.
+CREATE TABLE rounds AS SELECT g % 1500 + 1 AS note FROM generate_series(1, 6000) g;
+ANALYZE rounds;
+BEGIN;
+SET LOCAL work_mem = '256kB';
+SELECT counts('SELECT body FROM rounds LEFT JOIN notes ON id = note', 'Heap Fetches', 'Cache Hits');
+ROLLBACK;
+
 -- The cache outlasts a rescan, unless a parameter of the inner filter has changed.
 SELECT counts(format('SELECT g, (SELECT string_agg(body, '''' ORDER BY h.id) FROM hits h
                                  LEFT JOIN notes n ON n.id = note AND %s WHERE h.id > g)

@@ -17,6 +17,12 @@
 
 #define SEEN_HASHES 4096
 
+/* Blocks that doubled in size would make the cache seem full when half of it is free. */
+#define BLOCK_SIZE (8 * 1024)
+
+/* A hit saves about as much as this many entries cost to make. */
+#define ENTRIES_PER_HIT 4
+
 /* Its values are followed by as many flags for nulls. */
 struct JoinCachedRow
 {
@@ -58,7 +64,7 @@ struct JoinCache
 	int ncolumns;
 
 	MemoryContext context;
-	Size limit;			 /* a batch may take about as much again */
+	Size limit;			 /* a batch may take about a third more */
 	entries_hash *table; /* NULL while it is empty */
 	uint64 hits;		 /* since then */
 
@@ -74,9 +80,9 @@ join_cache_create(JoinCaching caching, TupleDesc scan_tuple, int first_column)
 	cache->scan_tuple = scan_tuple;
 	cache->first_column = first_column;
 	cache->ncolumns = scan_tuple->natts - first_column;
-	cache->context = AllocSetContextCreate(CurrentMemoryContext, "art_index join cache",
-										   ALLOCSET_DEFAULT_SIZES);
-	cache->limit = get_hash_memory_limit() / 2;
+	cache->context = GenerationContextCreate(CurrentMemoryContext, "art_index join cache",
+											 0, BLOCK_SIZE, BLOCK_SIZE);
+	cache->limit = get_hash_memory_limit() / 4 * 3;
 	cache->all_keys = caching == CACHE_ALL_KEYS;
 	return cache;
 }
@@ -101,7 +107,7 @@ join_cache_make_room(JoinCache *cache)
 {
 	if (cache->table == NULL || !is_full(cache))
 		return;
-	if (cache->hits < cache->table->members)
+	if (cache->hits * ENTRIES_PER_HIT < cache->table->members)
 		cache->all_keys = false;
 	join_cache_reset(cache);
 }
@@ -162,7 +168,7 @@ join_cache_add_row(JoinCache *cache, JoinCacheEntry *entry, const TupleTableSlot
 	MemoryContext caller;
 	JoinCachedRow *row;
 
-	if (entry->bytes > cache->limit / PROBE_MAX_KEYS && is_full(cache))
+	if (entry->bytes > cache->limit / 3 / PROBE_MAX_KEYS && is_full(cache))
 	{
 		entry->state = CACHED_TOO_MANY;
 		return false;
