@@ -273,14 +273,19 @@ execute_join(CustomScanState *node)
 	return NULL;
 }
 
-/* A subquery may use parameters that do not show in the clause. */
+/*
+ * A subquery may use parameters that do not show in the clause.  EvalPlanQual copies in
+ * those of enclosing levels for each row, and does not mark them as changed.
+ */
 static bool
 inner_filter_changes(const JoinNode *self)
 {
-	const Bitmapset *changed = self->base.scan.ss.ps.chgParam;
+	const PlanState *node = &self->base.scan.ss.ps;
 
-	return changed != NULL &&
-		   (self->filter_has_subplan || bms_overlap(changed, self->filter_params));
+	if (node->state->es_epq_active != NULL)
+		return self->filter_has_subplan || self->filter_params != NULL;
+	return node->chgParam != NULL &&
+		   (self->filter_has_subplan || bms_overlap(node->chgParam, self->filter_params));
 }
 
 static void

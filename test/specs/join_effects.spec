@@ -64,6 +64,12 @@ step fetch { FETCH 2 c; }
 step fetch_end { MOVE ALL c; }
 step take { CALL run('SELECT v FROM (SELECT k FROM o FOR UPDATE NOWAIT) j JOIN t USING (k) LIMIT 29'); }
 step add { CALL run('UPDATE total SET n = (SELECT sum(v) FROM o JOIN t ON t.k = o.k + n)'); }
+step cache { SET enable_memoize = on; }
+step lock_each
+{
+	CALL run('INSERT INTO total SELECT (SELECT (SELECT count(*) FROM o JOIN t ON t.k = o.k + n WHERE v > g * 100)
+										FROM total LIMIT 1 FOR UPDATE) FROM generate_series(1, 3) g');
+}
 step show { TABLE total; }
 step other_temp
 {
@@ -102,6 +108,10 @@ permutation b_lock_row on take off take b_commit
 # EvalPlanQual runs the join again, for the new version of the row.
 permutation b_update on add b_commit show
 permutation b_update off add b_commit show
+
+# It does so with the current values of an enclosing query's columns.
+permutation b_update on cache lock_each b_commit show
+permutation b_update off cache lock_each b_commit show
 
 # A cursor that is on no row of the table holds no pin to keep VACUUM from its page.
 permutation b_delete on begin open fetch b_vacuum b_cleaned commit
