@@ -70,6 +70,12 @@ FROM unnest(ARRAY['id <= 300', 'a = 1 AND b = 1 AND c = 1',
      format('SELECT body FROM (SELECT id FROM alike WHERE %s) o LEFT JOIN notes ON account = o.id',
             filter) query;
 
+-- Memoize keeps its place where it spares most outer rows a join filter.
+CREATE TABLE fours AS SELECT g % 50 * 500 + 1 AS note, 'a' AS least FROM generate_series(1, 200) g;
+ANALYZE fours;
+SELECT plan('SELECT body FROM fours LEFT JOIN notes ON id = note AND body > ' || bound) ~ 'Memoize'
+FROM unnest(ARRAY['least', '''a''']) bound;
+
 -- Turning nested loops off discourages it, unless there is no other way to join.
 \set plain 'SELECT body FROM spread JOIN notes ON notes.id = spread.account'
 BEGIN;

@@ -4,8 +4,6 @@
  */
 #include "postgres.h"
 
-#include <math.h>
-
 #include "miscadmin.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
@@ -221,11 +219,14 @@ probing_cost(const JoinCost *cost, const Path *outer, double factor)
 		   factor * outer->rows * cost->per_outer_row;
 }
 
-/* The cost of a nested loop over the same outer path, if one is still in the running. */
-static Cost
-nested_loop_cost(const JoinProblem *problem, const Path *outer)
+/*
+ * The cheapest nested loop over the same outer path that is still in the running, or
+ * NULL.
+ */
+static const JoinPath *
+find_nested_loop(const JoinProblem *problem, const Path *outer)
 {
-	Cost least = INFINITY;
+	const JoinPath *best = NULL;
 	ListCell *cell;
 
 	foreach(cell, outer->parallel_workers > 0 ? problem->join->partial_pathlist
@@ -234,10 +235,23 @@ nested_loop_cost(const JoinProblem *problem, const Path *outer)
 		const JoinPath *other = lfirst(cell);
 
 		if (IsA(other, NestPath) && other->outerjoinpath == outer &&
-			other->path.param_info == NULL)
-			least = Min(least, other->path.total_cost);
+			other->path.param_info == NULL &&
+			(best == NULL || other->path.total_cost < best->path.total_cost))
+			best = other;
 	}
-	return least;
+	return best;
+}
+
+bool
+join_cost_yields_to_memoize(const JoinMatch *match, const Path *outer)
+{
+	const JoinPath *loop =
+		match->plan.join_clauses != NIL ? find_nested_loop(&match->problem, outer) : NULL;
+	const MemoizePath *cache =
+		loop != NULL ? (const MemoizePath *) loop->innerjoinpath : NULL;
+
+	return cache != NULL && IsA(cache, MemoizePath) &&
+		   cache->est_entries < cache->calls / 2;
 }
 
 void
@@ -254,9 +268,11 @@ join_cost(const JoinCost *cost, const Path *outer, Path *path)
 	if (cost->correlation_factor > 1)
 	{
 		Cost cautious = fixed + probing_cost(cost, outer, cost->correlation_factor);
-		Cost loop = JUST_CHEAPER * nested_loop_cost(&cost->match->problem, outer);
+		const JoinPath *loop = find_nested_loop(&cost->match->problem, outer);
 
-		path->total_cost = Max(path->total_cost, Min(cautious, loop));
+		if (loop != NULL)
+			cautious = Min(cautious, JUST_CHEAPER * loop->path.total_cost);
+		path->total_cost = Max(path->total_cost, cautious);
 	}
 	compat_set_disabled(path, outer, is_disabled());
 }

@@ -25,6 +25,12 @@ typedef struct JoinCost
  */
 extern JoinCost join_cost_prepare(const JoinMatch *match);
 
+/*
+ * Would Memoize spare most outer rows the join filter?  Our cache spares none, and a
+ * filter may be far dearer than its functions' declared cost.
+ */
+extern bool join_cost_yields_to_memoize(const JoinMatch *match, const Path *outer);
+
 /* Set the costs of a path whose rows are set, given its outer side. */
 extern void join_cost(const JoinCost *cost, const Path *outer, Path *path);
 

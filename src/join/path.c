@@ -80,6 +80,8 @@ offer_path(const JoinCost *cost, Path *outer, bool partial)
 												 outer->pathkeys)};
 	CustomPath *custom;
 
+	if (join_cost_yields_to_memoize(cost->match, outer))
+		return;
 	join_cost(cost, outer, &path);
 	if (!partial && !compat_add_path_precheck(join, &path))
 		return;
