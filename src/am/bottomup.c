@@ -99,7 +99,7 @@ typedef struct Visit
 
 	/* Its outcome. */
 	bool saved;
-	bool unpruned;
+	bool any_dying;
 	bool aimed_at; /* the insert goes there, instead of to a new page */
 	int overhead;  /* entries moved, to be taken from the allowance */
 	uint32 freed;
@@ -201,7 +201,7 @@ delete_from_page(Step *step, Visit *visit, Buffer buffer)
 	step->broke_off =
 		!dead_rows_search(rows, step->heap, BufferGetPage(buffer),
 						  state->meta.has_payload, step->hot, &step->budget);
-	visit->unpruned = rows->progress.any_unpruned;
+	visit->any_dying = rows->progress.any_dying;
 	visit->saved =
 		step->broke_off &&
 		watchlist_save_search(state, visit->block, visit->reason == VISIT_SWEEP, rows);
@@ -297,7 +297,7 @@ record_visit(Step *step, Watchlist *list, const Visit *visit)
 
 	if (visit->reason != VISIT_SWEEP)
 	{
-		step->found_dead |= visit->freed > 0 || visit->unpruned;
+		step->found_dead |= visit->freed > 0 || visit->any_dying;
 		step->left_watchlist |= visit->reason == VISIT_DUE && visit->freed == 0;
 
 		/* What a search that was cut short has missed is not to wait long. */

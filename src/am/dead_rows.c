@@ -49,7 +49,8 @@ typedef struct Search
 
 typedef enum RowState
 {
-	ROW_LIVING,	  /* or dead too recently */
+	ROW_LIVING,
+	ROW_RECENTLY_DEAD,
 	ROW_PRUNABLE, /* dead here, but perhaps not to a query on a standby */
 	ROW_GONE
 } RowState;
@@ -72,7 +73,10 @@ row_state(Search *search, Buffer buffer, ItemPointerData tid)
 		return ROW_GONE;
 	if (heap_hot_search_buffer(&tid, search->heap, buffer, &search->unremovable, &tuple,
 							   NULL, true))
-		return ROW_LIVING;
+		return (tuple.t_data->t_infomask & HEAP_XMAX_COMMITTED) &&
+					   !HeapTupleIsHotUpdated(&tuple)
+				   ? ROW_RECENTLY_DEAD
+				   : ROW_LIVING;
 	if (!ItemIdIsNormal(line))
 		return ROW_PRUNABLE;
 
@@ -172,9 +176,11 @@ check_heap_page(Search *search, BlockNumber block)
 			search->rows->gone[progress->ngone++] = tid;
 			progress->first_gone = Min(progress->first_gone, i);
 		}
-		progress->any_unpruned |= state == ROW_PRUNABLE;
-		dead += state != ROW_LIVING;
-		living += state == ROW_LIVING;
+		progress->any_dying |= state == ROW_RECENTLY_DEAD || state == ROW_PRUNABLE;
+		if (state == ROW_LIVING || state == ROW_RECENTLY_DEAD)
+			living++;
+		else
+			dead++;
 	}
 	UnlockReleaseBuffer(buffer);
 

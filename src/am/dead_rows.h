@@ -28,10 +28,10 @@ typedef struct DeadRowsProgress
 {
 	int patience; /* it gives up after this many more heap pages with no dead row */
 	int ngone;
-	int first_gone;	   /* the lowest position of those on the index page */
-	int count;		   /* the page's entries */
-	bool any_hot;	   /* one of those is on a heap page that keeps having dead rows */
-	bool any_unpruned; /* a row is dead, but not yet gone */
+	int first_gone; /* the lowest position of those on the index page */
+	int count;		/* the page's entries */
+	bool any_hot;	/* one of those is on a heap page that keeps having dead rows */
+	bool any_dying; /* a row is deleted, but a snapshot or a pin still keeps it */
 
 	/* By position on the page.  If entries move, some are missed or looked up twice. */
 	int nchecked;

@@ -127,6 +127,10 @@ watchlist_add(Watchlist *list, BlockNumber block)
 {
 	WatchedPage *page = find_page(list, block);
 
+	/* Appends must not keep putting off a page's first visit. */
+	if (page != NULL && page->due_age == WATCHLIST_FIRST_AGE)
+		return;
+
 	if (page == NULL && list->npages < WATCHLIST_PAGES)
 		page = &list->pages[list->npages++];
 	else if (page == NULL)
