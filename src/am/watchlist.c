@@ -164,17 +164,30 @@ watchlist_take(Watchlist *list, BlockNumber block)
 	return take_if_due(list, find_page(list, block)) != InvalidBlockNumber;
 }
 
+static inline bool
+goes_before(const Watchlist *list, const WatchedPage *a, const WatchedPage *b,
+			bool by_youth)
+{
+	return by_youth ? a->appended > b->appended
+					: age_of(list, a) * b->due_age > age_of(list, b) * a->due_age;
+}
+
+/*
+ * With both orders, neither a backlog of old pages nor a stream of new ones holds up the
+ * other.
+ */
 BlockNumber
 watchlist_take_next(Watchlist *list)
 {
+	bool by_youth = pg_prng_bool(&pg_global_prng_state);
 	WatchedPage *first = NULL;
 
 	for (int i = 0; i < list->npages; i++)
 	{
 		WatchedPage *page = &list->pages[i];
 
-		if (first == NULL ||
-			age_of(list, page) * first->due_age > age_of(list, first) * page->due_age)
+		if (age_of(list, page) >= page->due_age &&
+			(first == NULL || goes_before(list, page, first, by_youth)))
 			first = page;
 	}
 	return take_if_due(list, first);

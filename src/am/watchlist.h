@@ -82,7 +82,9 @@ extern void watchlist_add(Watchlist *list, BlockNumber block);
 /* If a page is due, put off its next visit and return true. */
 extern bool watchlist_take(Watchlist *list, BlockNumber block);
 
-/* The same for the page that is most overdue for its age; or InvalidBlockNumber. */
+/*
+ * The same for the youngest page that is due, or the most overdue; or InvalidBlockNumber.
+ */
 extern BlockNumber watchlist_take_next(Watchlist *list);
 
 /* The caller holds the lock of page "block" exclusively for these, and not the list's. */

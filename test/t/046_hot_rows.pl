@@ -57,7 +57,7 @@ sub entries_met
 # Both counts rise and fall as pages are cleared, so they are added up over several rounds.
 sub like_btree
 {
-	my ($name, $condition, $round) = @_;
+	my ($name, $condition, $round, $least) = @_;
 	my %met;
 
 	for (1 .. 4)
@@ -73,7 +73,7 @@ sub like_btree
 	for my $column (grep { !/^btree/ } @columns)
 	{
 		# Just after btree has cleared a page, its count is too near zero to compare with.
-		my $btree = max($met{standby}{ $column =~ s/.*_/btree_/r }, 4 * 64);
+		my $btree = max($met{standby}{ $column =~ s/.*_/btree_/r }, 4 * ($least // 64));
 
 		cmp_ok($met{$_}{$column}, '<=', 3 * $btree, "$name: $column on the $_") for sort keys %readers;
 	}
@@ -93,7 +93,10 @@ my $INSERT = "INSERT INTO t SELECT $new_row FROM nextval(''next_id'') g";
 like_btree('one row', '= 500', sub { repeat(700, "$UPDATE = 500") });
 like_btree('a thousand rows', ids(1, 59, 1000), sub { repeat(3000, "$UPDATE = 1 + i % 1000 * 59") });
 like_btree('batches', '<= 2000', sub { repeat(3, "$UPDATE <= 2000") });
-like_btree('concurrent updaters', '= 10500', sub { pgbench('--client 8 --transactions 100', "$UPDATE = 10500") });
+
+# Clients that wait for the row keep its versions by their snapshots, for as long as they are not run.
+like_btree('concurrent updaters', '= 10500',
+	sub { pgbench('--client 8 --transactions 100', "$UPDATE = 10500") }, 128);
 like_btree('a connection for each update', '= 20500',
 	sub { pgbench('--connect --transactions 100', "$UPDATE = 20500") });
 like_btree('a queue', "> $ROWS",
