@@ -55,6 +55,9 @@ sub new_cluster
 	my $conf = delete $params{conf} // '';
 	my $node = ArtTest::Cluster->new($name);
 
+	# The test modules of an older version, which may drive a newer server, lack this one.
+	push @{ $params{extra} }, '--no-data-checksums'
+	  if delete $params{no_data_checksums} && $node->pg_version >= 18;
 	$node->init(%params);
 
 	# init() would leave it minimal, under which builds log nothing.

@@ -106,6 +106,7 @@ sub follow_new_icu
 {
 	my ($node, $when) = @_;
 
+	return if !$indexes{icu};
 	return if $node->sql("SELECT collversion = pg_collation_actual_version(oid)
 		FROM pg_collation WHERE collname = 'english'") eq 't';
 
@@ -159,7 +160,14 @@ sub upgrade
 	$old->safe_psql('postgres', 'CREATE SCHEMA ext; CREATE EXTENSION art_index SCHEMA ext');
 	my $version = $old->safe_psql('postgres', "SELECT extversion FROM pg_extension WHERE extname = 'art_index'");
 	my $mode = "$method from $version";
-	$old->safe_psql('postgres', "CREATE COLLATION english (provider = icu, locale = 'en')");
+	if ($old->sql("SELECT count(*) FROM pg_collation WHERE collprovider = 'i'"))
+	{
+		$old->sql("CREATE COLLATION english (provider = icu, locale = 'en')");
+	}
+	elsif (delete $indexes{icu})
+	{
+		diag 'Left out: the ICU classes, as the older server has no ICU.';
+	}
 	$old->safe_psql('postgres',
 		"CREATE OPERATOR CLASS xid_ops DEFAULT FOR TYPE xid USING $_ AS OPERATOR 3 =, FUNCTION 1 xidsend(xid)")
 	  for qw(art olc_btree);
