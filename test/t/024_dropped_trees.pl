@@ -64,7 +64,7 @@ for my $m (grep { $_->{am} eq 'art' } index_methods())
 }
 
 # The entries of this many indexes need more of the ring than is kept for them.
-$node->sql('CREATE TABLE t (k text COLLATE "C");' . 'CREATE UNIQUE INDEX ON t USING art (k);' x 450);
+$node->sql('CREATE TABLE t (k text COLLATE "C");' . 'CREATE UNIQUE INDEX ON t USING art (k);' x 1100);
 $node->sql("CREATE FUNCTION gate(i int) RETURNS int LANGUAGE sql
 	RETURN CASE WHEN i = 5 THEN length(pg_advisory_xact_lock_shared(1)::text) ELSE 0 END");
 
