@@ -40,7 +40,7 @@ typedef struct JoinAccess
 } JoinAccess;
 
 /* The table itself, or its first partition that has storage.  NULL if there is none. */
-extern RelOptInfo *join_access_first_leaf(PlannerInfo *root, RelOptInfo *inner);
+extern RelOptInfo *join_access_first_leaf(PlannerInfo *root, RelOptInfo *member);
 
 /* Is this an index of ours that has a tree, and all of the query's rows? */
 extern bool join_access_is_usable(const IndexOptInfo *info);
