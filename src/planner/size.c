@@ -126,8 +126,10 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 		bytes = Min(bytes, distinct * item + entries * sizeof(ItemPointerData));
 	leaves = ceil(bytes / PAGE_ROOM(BTREE_DEFAULT_FILLFACTOR));
 
-	/* One page of ours may be all but empty.  Our file has a metapage too. */
-	if (info->pages <= 2)
+	/*
+	 * Our file has a metapage too.  Only statistics tell that its one page is not bare.
+	 */
+	if (info->pages <= (analyzed ? 1 : 2))
 		leaves = Min(leaves, info->pages - 1.0);
 
 	set_shape(info, leaves, item);
