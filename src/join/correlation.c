@@ -4,7 +4,13 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_statistic.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/restrictinfo.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/selfuncs.h"
 
 #include "join/correlation.h"
 #include "join/level.h"
@@ -38,6 +44,58 @@ add_to_group(List *groups, const RelOptInfo *table, RestrictInfo *info)
 	return lappend(groups, group);
 }
 
+static bool
+has_parameter(Node *node, void *unused)
+{
+	return node != NULL &&
+		   (IsA(node, Param) ? ((Param *) node)->paramkind == PARAM_EXTERN
+							 : expression_tree_walker(node, has_parameter, unused));
+}
+
+/* The share of the rows that have the commonest value, for "column = $1"; otherwise 0. */
+static Selectivity
+commonest_share(PlannerInfo *root, const RelOptInfo *table, const RestrictInfo *info)
+{
+	OpExpr *clause = (OpExpr *) info->clause;
+	Selectivity share = 0;
+	VariableStatData column;
+	AttStatsSlot slot;
+	Node *value;
+	bool on_left;
+
+	if (!is_opclause(clause) || !has_parameter((Node *) clause, NULL) ||
+		get_oprrest(clause->opno) != F_EQSEL ||
+		!get_restriction_variable(root, clause->args, (int) table->relid, &column, &value,
+								  &on_left))
+		return 0;
+	if (HeapTupleIsValid(column.statsTuple) &&
+		get_attstatsslot(&slot, column.statsTuple, STATISTIC_KIND_MCV, InvalidOid,
+						 ATTSTATSSLOT_NUMBERS))
+	{
+		share = slot.nnumbers > 0 ? slot.numbers[0] : 0;
+		free_attstatsslot(&slot);
+	}
+	ReleaseVariableStats(column);
+	return share;
+}
+
+/* A generic plan is made for the average value of a parameter, and run for any. */
+static Selectivity
+group_selectivity(PlannerInfo *root, const RelOptInfo *table, const ClauseGroup *group)
+{
+	Selectivity selectivity =
+		clauselist_selectivity(root, group->clauses, 0, JOIN_INNER, NULL);
+	ListCell *cell;
+
+	foreach(cell, group->clauses)
+	{
+		Selectivity share = commonest_share(root, table, lfirst(cell));
+
+		selectivity = Max(selectivity, share);
+	}
+	return selectivity;
+}
+
 /* At worst, the rows that meet the most selective group meet all the others too. */
 static double
 table_factor(PlannerInfo *root, const RelOptInfo *table)
@@ -48,13 +106,14 @@ table_factor(PlannerInfo *root, const RelOptInfo *table)
 
 	foreach(cell, table->baserestrictinfo)
 		groups = add_to_group(groups, table, lfirst(cell));
-	if (list_length(groups) < 2)
+	if (list_length(groups) < 2 &&
+		!has_parameter((Node *) extract_actual_clauses(table->baserestrictinfo, false),
+					   NULL))
 		return 1;
 
 	foreach(cell, groups)
 	{
-		Selectivity selectivity = clauselist_selectivity(
-			root, ((ClauseGroup *) lfirst(cell))->clauses, 0, JOIN_INNER, NULL);
+		Selectivity selectivity = group_selectivity(root, table, lfirst(cell));
 
 		least = Min(least, selectivity);
 	}
@@ -72,7 +131,7 @@ join_correlation_factor(PlannerInfo *root, const RelOptInfo *rel)
 	{
 		const RelOptInfo *table = root->simple_rel_array[i];
 
-		if (table == NULL || list_length(table->baserestrictinfo) < 2)
+		if (table == NULL || table->baserestrictinfo == NIL)
 			continue;
 		if (known[i] == 0)
 			known[i] = table_factor(root, table);

@@ -3,7 +3,8 @@
  *	  Allowing for outer rows that the planner may have missed.
  *
  * The planner multiplies the selectivities of a table's conditions, which gives too few
- * rows if its columns are correlated.  A hash join hardly minds, but a batched join's
+ * rows if its columns are correlated.  So does a generic plan's estimate, if a parameter
+ * turns out to be a common value.  A hash join hardly minds, but a batched join's
  * work grows with each row.  Being cheaper than a nested loop, it would displace hash
  * joins that a btree would have kept.
  */

@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
 #include "utils/selfuncs.h"
 #include "utils/memutils.h"
 #include "utils/spccache.h"
@@ -254,10 +255,52 @@ join_cost_yields_to_memoize(const JoinMatch *match, const Path *outer)
 		   cache->est_entries < cache->calls / 2;
 }
 
+/* Could a scan in the query's order meet its LIMIT for less than "rival"? */
+static bool
+may_stop_early(const JoinProblem *problem, const RelOptInfo *side, Cost rival)
+{
+	PlannerInfo *root = problem->root;
+	double share = Min(root->limit_tuples / problem->join->rows, 1);
+	const Path *ordered = get_cheapest_fractional_path_for_pathkeys(
+		side->pathlist, root->query_pathkeys, NULL, share);
+
+	return ordered != NULL &&
+		   ordered->startup_cost + share * (ordered->total_cost - ordered->startup_cost) <
+			   rival;
+}
+
+/*
+ * Under ORDER BY with a LIMIT, the planner chooses between sorting all rows and stopping
+ * an ordered scan early.  Either can be far the worse, by where the matches lie, which
+ * no statistics tell.  So that the choice stays what it is with a btree, return the path
+ * whose cost we are to keep; or NULL if there is no such choice.
+ */
+static const Path *
+find_counterpart(const JoinProblem *problem, const Path *outer, const Path *path)
+{
+	const PlannerInfo *root = problem->root;
+	List *paths = outer->parallel_workers > 0 ? problem->join->partial_pathlist
+											  : problem->join->pathlist;
+	const Path *cheapest;
+
+	if (root->limit_tuples <= 0 || root->query_pathkeys == NIL)
+		return NULL;
+	if (pathkeys_contained_in(root->query_pathkeys, path->pathkeys))
+		return (const Path *) find_nested_loop(problem, outer);
+
+	cheapest = get_cheapest_path_for_pathkeys(paths, NIL, NULL, TOTAL_COST, false);
+	return cheapest != NULL &&
+				   (may_stop_early(problem, problem->outer, cheapest->total_cost) ||
+					may_stop_early(problem, problem->inner, cheapest->total_cost))
+			   ? cheapest
+			   : NULL;
+}
+
 void
 join_cost(const JoinCost *cost, const Path *outer, Path *path)
 {
 	Cost fixed = outer->total_cost + cost->startup + path->rows * cost->per_result_row;
+	const Path *counterpart = find_counterpart(&cost->match->problem, outer, path);
 
 	path->startup_cost = outer->startup_cost + cost->startup;
 	path->total_cost = fixed + probing_cost(cost, outer, 1);
@@ -274,5 +317,7 @@ join_cost(const JoinCost *cost, const Path *outer, Path *path)
 			cautious = Min(cautious, JUST_CHEAPER * loop->path.total_cost);
 		path->total_cost = Max(path->total_cost, cautious);
 	}
+	if (counterpart != NULL && enable_nestloop)
+		path->total_cost = Max(path->total_cost, JUST_CHEAPER * counterpart->total_cost);
 	compat_set_disabled(path, outer, is_disabled());
 }

@@ -37,7 +37,8 @@ add_if_equality(List *found, const JoinProblem *problem, RestrictInfo *info)
 	if (bms_equal(info->right_relids, inner) && !bms_overlap(info->left_relids, inner) &&
 		OidIsValid(get_commutator(clause->opno)))
 	{
-		clause = copyObject(clause);
+		clause = memcpy(palloc(sizeof(OpExpr)), clause, sizeof(OpExpr));
+		clause->args = list_copy(clause->args);
 		CommuteOpExpr(clause);
 	}
 	else if (!bms_equal(info->left_relids, inner) ||
@@ -244,8 +245,24 @@ match_index(const JoinProblem *problem, IndexOptInfo *model, const List *equalit
 		match->plan.key_clauses = lappend(match->plan.key_clauses, equality->clause);
 		match->key_infos = lappend(match->key_infos, equality->info);
 	}
+	list_free(keys);
 	sort_out_clauses(problem, match, model);
-	return nested_loop_does_less(problem, match) ? NULL : match;
+	if (!nested_loop_does_less(problem, match))
+		return match;
+	join_match_free(match);
+	return NULL;
+}
+
+void
+join_match_free(JoinMatch *match)
+{
+	list_free(match->plan.key_clauses);
+	list_free(match->plan.inner_clauses);
+	list_free(match->plan.join_clauses);
+	list_free(match->key_infos);
+	list_free(match->other_clauses);
+	bms_free(match->columns);
+	pfree(match);
 }
 
 List *
@@ -267,5 +284,6 @@ join_find_matches(const JoinProblem *problem)
 		if ((match = match_index(problem, lfirst(cell), equalities)) != NULL)
 			matches = lappend(matches, match);
 	}
+	list_free_deep(equalities);
 	return matches;
 }

@@ -37,4 +37,7 @@ typedef struct JoinMatch
  */
 extern List *join_find_matches(const JoinProblem *problem);
 
+/* A join search makes many, of which few come to have a path. */
+extern void join_match_free(JoinMatch *match);
+
 #endif

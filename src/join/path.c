@@ -62,7 +62,8 @@ is_possible(const JoinProblem *problem)
 		   !has_constant_clause(inner->baserestrictinfo);
 }
 
-static void
+/* False if no path was made. */
+static bool
 offer_path(const JoinCost *cost, Path *outer, bool partial)
 {
 	const JoinProblem *problem = &cost->match->problem;
@@ -81,10 +82,10 @@ offer_path(const JoinCost *cost, Path *outer, bool partial)
 	CustomPath *custom;
 
 	if (join_cost_yields_to_memoize(cost->match, outer))
-		return;
+		return false;
 	join_cost(cost, outer, &path);
 	if (!partial && !compat_add_path_precheck(join, &path))
-		return;
+		return false;
 
 	custom = makeNode(CustomPath);
 	custom->path = path;
@@ -92,15 +93,17 @@ offer_path(const JoinCost *cost, Path *outer, bool partial)
 	custom->custom_private = list_make1(unconstify(JoinMatch *, cost->match));
 	custom->methods = &join_path_methods;
 	(partial ? add_partial_path : add_path)(join, &custom->path);
+	return true;
 }
 
 /* The outer side of "x IN (subquery)" may be the subquery, once it has no duplicates. */
-static void
+static bool
 add_paths(const JoinProblem *problem, const JoinMatch *match, bool unique_outer)
 {
 	const JoinCost cost = join_cost_prepare(match);
 	RelOptInfo *outer = problem->outer;
 	List *outers = outer->pathlist;
+	bool offered = false;
 	ListCell *cell;
 
 	if (unique_outer)
@@ -111,13 +114,14 @@ add_paths(const JoinProblem *problem, const JoinMatch *match, bool unique_outer)
 		Path *path = lfirst(cell);
 
 		if (path != NULL && path->param_info == NULL)
-			offer_path(&cost, path, false);
+			offered |= offer_path(&cost, path, false);
 	}
 
 	if (unique_outer || !problem->join->consider_parallel)
-		return;
+		return offered;
 	foreach(cell, outer->partial_pathlist)
-		offer_path(&cost, lfirst(cell), true);
+		offered |= offer_path(&cost, lfirst(cell), true);
+	return offered;
 }
 
 void
@@ -128,18 +132,22 @@ join_path_offer(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptIn
 		root,  join,  join->reltarget,
 		outer, inner, type == JOIN_UNIQUE_OUTER ? JOIN_INNER : type,
 		extra};
+	List *matches;
 	ListCell *cell;
 
 	if (!enabled || !enable_indexscan || shmem_arena == NULL ||
 		(outer->rows < MIN_OUTER_ROWS && enable_nestloop) || !is_possible(&problem))
 		return;
 
-	foreach(cell, join_find_matches(&problem))
+	matches = join_find_matches(&problem);
+	foreach(cell, matches)
 	{
-		if (!join_level(root)->has_side_effects &&
-			join_createplan_can_supply(lfirst(cell)))
-			add_paths(&problem, lfirst(cell), type == JOIN_UNIQUE_OUTER);
+		if (join_level(root)->has_side_effects ||
+			!join_createplan_can_supply(lfirst(cell)) ||
+			!add_paths(&problem, lfirst(cell), type == JOIN_UNIQUE_OUTER))
+			join_match_free(lfirst(cell));
 	}
+	list_free(matches);
 }
 
 void
