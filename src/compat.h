@@ -38,6 +38,28 @@ collation_is_bytewise(Oid collation)
 }
 
 /*
+ * The C library's locale for a collation, which lasts as long as the process; or 0 if it
+ * has none, or PostgreSQL compares the bytes itself.
+ */
+static inline locale_t
+collation_libc_locale(Oid collation)
+{
+	static locale_t own;
+	pg_locale_t locale;
+
+	if (collation_is_bytewise(collation))
+		return (locale_t) 0;
+	locale = pg_newlocale_from_collation(collation);
+	if (locale != NULL)
+		return locale->provider == COLLPROVIDER_LIBC ? locale->info.lt : (locale_t) 0;
+
+	/* Before version 18, a default collation from libc is the process's own. */
+	if (own == (locale_t) 0 && (own = duplocale(LC_GLOBAL_LOCALE)) == (locale_t) 0)
+		ereport(ERROR, (errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory")));
+	return own;
+}
+
+/*
  * Does the C library compare bytes under this collation?  glibc does under a locale that
  * has no rules of collation, as C.UTF-8 has none from version 2.35.
  */
@@ -45,20 +67,16 @@ static inline bool
 collation_has_no_rules(Oid collation)
 {
 #ifdef __GLIBC__
-	pg_locale_t locale = pg_newlocale_from_collation(collation);
+	locale_t locale = collation_libc_locale(collation);
 	union
 	{
 		const char *string;
 		unsigned int word;
 	} rules;
 
-	/* Before version 18, a default collation from libc is the process's own. */
-	if (locale == NULL)
-		rules.string = nl_langinfo(_NL_COLLATE_NRULES);
-	else if (locale->provider == COLLPROVIDER_LIBC)
-		rules.string = nl_langinfo_l(_NL_COLLATE_NRULES, locale->info.lt);
-	else
+	if (locale == (locale_t) 0)
 		return false;
+	rules.string = nl_langinfo_l(_NL_COLLATE_NRULES, locale);
 	return rules.word == 0;
 #else
 	return false;

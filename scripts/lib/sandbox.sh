@@ -92,17 +92,31 @@ sandbox_copy_postgres() {
 	[[ ! -e $libpq ]] || cp "$libpq" "$sandbox/lib"
 }
 
-# Compile en_US.UTF-8 for LOCPATH, so that the system's locales stay as they are.
+# sandbox_copy_locale NAME SOURCE CHARMAP: compile a locale for LOCPATH, so that the
+# system's locales stay as they are.
 sandbox_copy_locale() {
 	local cache
 
-	cache=$root/build/locale-$(getconf GNU_LIBC_VERSION | tr -d ' ')
+	cache=$root/build/locale-$(getconf GNU_LIBC_VERSION | tr -d ' ')/$1
 	if [[ ! -d $cache ]]; then
-		mkdir -p "$cache.$$"
-		localedef -i en_US -f UTF-8 "$cache.$$/en_US.utf8"
+		mkdir -p "${cache%/*}"
+		localedef -i "$2" -f "$3" "$cache.$$"
 		mv -T "$cache.$$" "$cache" 2>/dev/null || rm -r "$cache.$$"
 	fi
+	mkdir -p "$sandbox/locale"
 	cp -r "$cache" "$sandbox/locale"
+	chmod -R a+rX "$sandbox/locale"
+}
+
+# Those whose rules or encodings the tests of order need.
+sandbox_add_locales() {
+	local name
+
+	for name in cs_CZ hu_HU th_TH zh_CN; do
+		sandbox_copy_locale "$name.utf8" "$name" UTF-8
+	done
+	sandbox_copy_locale da_DK.iso88591 da_DK ISO-8859-1
+	sandbox_copy_locale ja_JP.eucjp ja_JP EUC-JP
 }
 
 # Make a sandbox with PostgreSQL alone in it.  It goes when the script exits.
@@ -115,7 +129,7 @@ sandbox_create() {
 	trap 'exit 130' INT TERM HUP PIPE
 
 	sandbox_copy_postgres
-	sandbox_copy_locale
+	sandbox_copy_locale en_US.utf8 en_US UTF-8
 	chmod -R a+rX "$sandbox"
 	chmod 700 "$sandbox/work"
 	sandbox_give "$sandbox/work"

@@ -168,6 +168,13 @@ CREATE FUNCTION art_index_databases(OUT datid pg_catalog.oid, OUT datname pg_cat
 	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL SAFE ROWS 10;
 COMMENT ON FUNCTION art_index_databases() IS 'each database''s share of in-memory indexes';
 
+CREATE FUNCTION art_index_outdated()
+	RETURNS TABLE (indexrelid pg_catalog.regclass, usable boolean,
+		reason pg_catalog.text, statement pg_catalog.text)
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED ROWS 10;
+COMMENT ON FUNCTION art_index_outdated() IS
+	'the indexes that need a rebuild for their collation, or would gain an order by one';
+
 -- art_index_shape() walks the whole tree.  OFFSET 0 has it called once for a row, and
 -- not at all for a query that needs none of its columns.
 DO $$

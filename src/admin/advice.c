@@ -109,7 +109,7 @@ add_member(Advice *advice, Relation index, Sampler *sampler)
 		reason = convert_check_method(index, method);
 	}
 	if (reason != NULL || (reason = convert_check_unless_named(index, method)) != NULL ||
-		(reason = convert_check_long_key(index, method, false)) != NULL ||
+		(reason = convert_check_rows(index, method, false, true)) != NULL ||
 		index->rd_rel->relkind != RELKIND_INDEX)
 		return reason;
 

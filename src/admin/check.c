@@ -23,6 +23,7 @@
 #include "am/insert_buffer.h"
 #include "ddl/default_opclass.h"
 #include "ddl/run_as_owner.h"
+#include "key/ties.h"
 #include "shmem/wait.h"
 #include "store/sort.h"
 
@@ -231,6 +232,25 @@ judge_entry(Check *check)
 	}
 }
 
+/* Confirm that the C library orders an entry after the one in hand, as its bytes say. */
+static void
+judge_order(Check *check, TreeKey next)
+{
+	const KeySchema *schema = check->state->schema;
+
+	if (key_schema_first_levels(schema) != 0 &&
+		!key_first_levels_hold(schema, (TreeKey){check->entry.bytes, check->entry.length},
+							   next))
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_INDEX_CORRUPTED),
+			 errmsg("index \"%s\" is not in the order of its collation",
+					RelationGetRelationName(check->index)),
+			 errdetail(
+				 "The C library's strcoll() and strxfrm() disagree on two of its strings."),
+			 errhint("Convert it with REINDEX (METHOD btree).")));
+}
+
 /*
  * An entry begins with its key and TID, so copies that are compressed otherwise meet too.
  */
@@ -239,11 +259,14 @@ judge_entries(Check *check)
 {
 	const uint8 *record = spool_next(check->spool);
 
+	check->entry.length = 0;
 	while (record != NULL)
 	{
 		TreeKey entry = sort_record_entry(record);
 
 		CHECK_FOR_INTERRUPTS();
+		if (check->entry.length > 0)
+			judge_order(check, entry);
 		entry.bytes = memcpy(check->entry.bytes, entry.bytes, entry.length);
 		check->entry.length = entry.length;
 		memset(check->copies, 0, sizeof(check->copies));

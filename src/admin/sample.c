@@ -123,10 +123,9 @@ gather_item(Sampler *sample, IndexTuple item)
 
 	index_deform_tuple(item, RelationGetDescr(sample->index), values, isnull);
 
-	/* It may be a dead row's.  A live one is for convert_check_long_key() to find. */
-	if (IndexTupleHasVarwidths(item) && !key_entry_fits(sample->schema, values, isnull))
+	/* It may be a dead row's.  A live one is for convert_check_rows() to find. */
+	if (!key_entry_fits(sample->schema, values, isnull, entry))
 		return;
-	key_form_entry(sample->schema, sample->index, values, isnull, tids, entry);
 
 	for (int i = 0; i < count_rows(item); i++)
 	{
@@ -270,7 +269,8 @@ sampler_estimate(Sampler *sample, Relation index)
 	Estimate estimate;
 
 	sample->index = index;
-	sample->schema = key_schema_create(index, get_index_am_oid(sample_methods[0], false));
+	sample->schema = key_schema_create(index, get_index_am_oid(sample_methods[0], false),
+									   KEY_FORMAT_NEWEST);
 	sample->nentries = 0;
 	sample->nbytes = 0;
 	sample->loaded = 0;

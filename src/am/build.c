@@ -17,6 +17,7 @@
 #include "am/collect.h"
 #include "am/options.h"
 #include "am/state.h"
+#include "am/tie_census.h"
 #include "registry/tree_create.h"
 #include "registry/tree_drop.h"
 #include "shmem/limits.h"
@@ -41,7 +42,8 @@ typedef struct Build
 	TreeCreation creation;
 	TreeBuilder *builder; /* NULL if no tree is being made */
 
-	KeyEntry latest; /* the key of the latest exclusive entry */
+	KeyEntry latest;   /* the key of the latest exclusive entry */
+	TieCensus *census; /* NULL unless the index has first levels */
 } Build;
 
 char *
@@ -65,7 +67,9 @@ am_build_phase_name(int64 phase)
 static StoreMeta
 describe_index(Relation index, const KeySchema *schema)
 {
-	StoreMeta meta = {.version = STORE_VERSION,
+	StoreMeta meta = {.version = key_schema_first_levels(schema) != 0
+									 ? KEY_FORMAT_FIRST_LEVELS
+									 : KEY_FORMAT_COMPRESSED,
 					  .fingerprint = key_schema_fingerprint(schema),
 					  .has_payload = key_schema_has_payload(schema)};
 
@@ -181,6 +185,8 @@ write_index(Build *build)
 
 		if (sort_record_tag(record) == TAG_EXCLUSIVE)
 			check_exclusive(build, entry);
+		if (build->census != NULL)
+			tie_census_add(build->census, entry);
 		store_write_entry(&writer, entry);
 		if (build->builder != NULL)
 			check_tree_status(build,
@@ -249,10 +255,14 @@ am_build(Relation heap, Relation index, IndexInfo *info)
 
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, build->entries);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_WRITE);
+	if (key_schema_first_levels(build->schema) != 0)
+		build->census = tie_census_begin(build->schema);
 	PG_ENSURE_ERROR_CLEANUP(tree_create_cleanup, PointerGetDatum(&build->creation));
 	write_index(build);
 	PG_END_ENSURE_ERROR_CLEANUP(tree_create_cleanup, PointerGetDatum(&build->creation));
 
+	if (build->census != NULL)
+		tie_census_end(build->census, index);
 	if (shmem_arena != NULL)
 		limits_watch_memory();
 	pfree(build);

@@ -164,7 +164,8 @@ art_index_build_main(dsm_segment *segment, shm_toc *contents)
 	if (!plan->exclusion)
 		info->ii_ExclusionOps = NULL;
 	collection =
-		scan_share(heap, index, info, key_schema_create(index, index->rd_rel->relam),
+		scan_share(heap, index, info,
+				   key_schema_create(index, index->rd_rel->relam, KEY_FORMAT_NEWEST),
 				   plan->budget, shm_toc_lookup(contents, KEY_TABLE_SCAN, false));
 	share->entries = collection->entries;
 	share->heap_tuples = collection->heap_tuples;

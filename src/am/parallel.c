@@ -19,7 +19,9 @@ typedef struct SharedScan
 	 */
 	pg_atomic_flag turn;
 	bool started;
+	bool has_ties;
 	ScanPosResume resume;
+	TiePlace place;
 } SharedScan;
 
 static SharedScan *
@@ -51,7 +53,7 @@ parallel_rescan(IndexScanDesc scan)
 }
 
 bool
-parallel_fill(IndexScanDesc scan, ScanPos *pos)
+parallel_fill(IndexScanDesc scan, ScanPos *pos, TieScan *ties)
 {
 	SharedScan *shared = shared_scan(scan);
 	int round = 0;
@@ -63,11 +65,21 @@ parallel_fill(IndexScanDesc scan, ScanPos *pos)
 	/* Each evaluates the keys for itself, and they come to the same ranges. */
 	if (shared->started)
 		scanpos_copy_resume(&pos->resume, &shared->resume);
-	if (!pos->resume.finished && pos->resume.range >= pos->search->nranges)
+	if ((!pos->resume.finished && pos->resume.range >= pos->search->nranges) ||
+		(shared->started && shared->has_ties != (ties != NULL)))
 		elog(ERROR, "participants of a parallel index scan disagree on its keys");
 
-	filled = scanpos_fill(pos);
+	if (ties != NULL)
+	{
+		if (shared->started)
+			tie_scan_copy_place(tie_scan_place(ties), &shared->place);
+		filled = tie_scan_fill(ties);
+		tie_scan_copy_place(&shared->place, tie_scan_place(ties));
+	}
+	else
+		filled = scanpos_fill(pos);
 	scanpos_copy_resume(&shared->resume, &pos->resume);
+	shared->has_ties = ties != NULL;
 	shared->started = true;
 	pg_atomic_clear_flag(&shared->turn);
 	return filled;

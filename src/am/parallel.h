@@ -10,14 +10,16 @@
 
 #include "access/genam.h"
 
-#include "am/scanpos.h"
+#include "am/tie_scan.h"
 #include "compat.h"
 
 extern Size parallel_estimate(COMPAT_PARALLEL_SCAN_PARAMETERS);
 extern void parallel_init(void *area);
 extern void parallel_rescan(IndexScanDesc scan);
 
-/* scanpos_fill(), from the place that the participants share. */
-extern bool parallel_fill(IndexScanDesc scan, ScanPos *pos);
+/*
+ * scanpos_fill(), or tie_scan_fill() if "ties", from the place that participants share.
+ */
+extern bool parallel_fill(IndexScanDesc scan, ScanPos *pos, TieScan *ties);
 
 #endif

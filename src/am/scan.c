@@ -38,6 +38,8 @@ typedef struct TreeScan
 	bool keys_are_read; /* and will not be again before a rescan */
 	KeyDecoder *decoder;
 	TidCheck tid_check;
+	TieScan *tie_scan; /* made when first needed */
+	TieScan *ties;	   /* that, if this search needs it; else NULL */
 	ScanPos pos;
 	Mark mark;
 } TreeScan;
@@ -64,6 +66,7 @@ am_begin_scan(Relation index, int nkeys, int norderbys)
 	self->batch_number = 0;
 	self->keys_are_read = false;
 	self->decoder = NULL;
+	self->tie_scan = NULL;
 	self->mark.positioned = false;
 	tid_check_init(&self->tid_check);
 	scanpos_init(&self->pos, index, state, key_filter_create(state->schema, index));
@@ -151,8 +154,11 @@ next_batch(IndexScanDesc scan, TreeScan *self)
 	bool filled;
 
 	note_new_batch(self, 0);
-	filled = scan->parallel_scan != NULL ? parallel_fill(scan, &self->pos)
-										 : scanpos_fill(&self->pos);
+	if (scan->parallel_scan != NULL)
+		filled = parallel_fill(scan, &self->pos, self->ties);
+	else
+		filled =
+			self->ties != NULL ? tie_scan_fill(self->ties) : scanpos_fill(&self->pos);
 	compat_count_searches(scan, self->pos.searches);
 	self->pos.searches = 0;
 	compat_test_for_old_snapshot(scan->xs_snapshot, scan->indexRelation);
@@ -167,6 +173,31 @@ current_entry(const TreeScan *self)
 	return tree_batch_entry(&self->pos.batch, self->next - 1);
 }
 
+static void
+resume_at(TreeScan *self, TreeKey entry, Stamp stamp, bool backward)
+{
+	scanpos_resume_at(&self->pos, entry, stamp, backward);
+	if (self->ties != NULL)
+		tie_scan_resume(self->ties);
+	note_new_batch(self, 1);
+}
+
+/* Only the planner has this snapshot, to read a column's extremes. */
+static inline bool
+is_estimating(IndexScanDesc scan)
+{
+	return scan->xs_snapshot->snapshot_type == SNAPSHOT_NON_VACUUMABLE;
+}
+
+static TieScan *
+start_ties(IndexScanDesc scan, TreeScan *self)
+{
+	if (self->tie_scan == NULL)
+		self->tie_scan = tie_scan_create(&self->pos);
+	tie_scan_rewind(self->tie_scan, is_estimating(scan));
+	return self->tie_scan;
+}
+
 /* Get ready to return rows in a direction. */
 static inline void
 face(IndexScanDesc scan, TreeScan *self, bool backward)
@@ -175,13 +206,13 @@ face(IndexScanDesc scan, TreeScan *self, bool backward)
 
 	if (self->positioned)
 	{
-		scanpos_resume_at(pos, current_entry(self), pos->stamp, backward);
-		note_new_batch(self, 1);
+		resume_at(self, current_entry(self), pos->stamp, backward);
 		return;
 	}
 
 	start_scan(scan, self);
 	scanpos_rewind(pos, self->search, backward);
+	self->ties = self->search->ties != 0 ? start_ties(scan, self) : NULL;
 	pos->batch.count = self->next = 0;
 	self->positioned = true;
 }
@@ -203,12 +234,8 @@ offer_entry(IndexScanDesc scan, TreeScan *self, TreeKey entry)
 
 	if (unlikely(!IsMVCCSnapshot(scan->xs_snapshot)))
 	{
-		/*
-		 * The planner wants only an estimate, and limits the dead rows that it will
-		 * visit.
-		 */
-		if (scan->xs_snapshot->snapshot_type != SNAPSHOT_NON_VACUUMABLE &&
-			!tid_check_pin_row(scan, &self->pos, entry))
+		/* The planner limits the dead rows that it will visit. */
+		if (!is_estimating(scan) && !tid_check_pin_row(scan, &self->pos, entry))
 			return false;
 	}
 	else if (scan->xs_want_itup &&
@@ -262,6 +289,7 @@ am_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
 
 	start_scan(scan, self);
 	scanpos_rewind(&self->pos, self->search, false);
+	self->ties = NULL;
 	while (next_batch(scan, self))
 	{
 		while (self->next < batch->count)
@@ -313,11 +341,8 @@ am_restore(IndexScanDesc scan)
 	if (mark->batch_number == self->batch_number)
 		self->next = mark->next;
 	else
-	{
-		scanpos_resume_at(&self->pos, (TreeKey){mark->entry, mark->length}, mark->stamp,
-						  mark->backward);
-		note_new_batch(self, 1);
-	}
+		resume_at(self, (TreeKey){mark->entry, mark->length}, mark->stamp,
+				  mark->backward);
 }
 
 void
@@ -331,6 +356,8 @@ am_end_scan(IndexScanDesc scan)
 
 	if (self->decoder != NULL)
 		key_decoder_free(self->decoder);
+	if (self->tie_scan != NULL)
+		tie_scan_free(self->tie_scan);
 	key_filter_free(self->pos.filter);
 	tid_check_free(&self->tid_check);
 	scanpos_free(&self->pos);

@@ -1,6 +1,6 @@
 /*
  * scanpos.c
- *	  Reading an index's matching entries in order, a batch at a time.
+ *	  Reading an index's matching entries in the order of their bytes, a batch at a time.
  */
 #include "postgres.h"
 
@@ -88,12 +88,34 @@ seek(ScanPos *pos, TreeBound bound)
 	memcpy(resume->bytes, bound.bytes, resume->length);
 }
 
+void
+scanpos_seek_to(ScanPos *pos, TreeKey prefix)
+{
+	seek(pos, (TreeBound){prefix.bytes, prefix.length, pos->backward});
+}
+
+void
+scanpos_seek_past(ScanPos *pos, TreeKey prefix)
+{
+	seek(pos, (TreeBound){prefix.bytes, prefix.length, !pos->backward});
+}
+
+bool
+scanpos_is_within(const ScanPos *pos, TreeKey prefix)
+{
+	TreeBound end = {prefix.bytes, prefix.length, !pos->backward};
+	TreeBound start;
+
+	if (pos->resume.finished)
+		return false;
+	start = current_start(pos);
+	return comes_before(pos, &start, &end);
+}
+
 static void
 seek_beyond_batch(ScanPos *pos)
 {
-	TreeKey last = tree_batch_entry(&pos->batch, pos->batch.count - 1);
-
-	seek(pos, (TreeBound){last.bytes, last.length, !pos->backward});
+	scanpos_seek_past(pos, tree_batch_entry(&pos->batch, pos->batch.count - 1));
 }
 
 static inline void
@@ -350,20 +372,32 @@ batch_is_in_order(const ScanPos *pos)
 	return true;
 }
 
+void
+scanpos_read(ScanPos *pos)
+{
+	CHECK_FOR_INTERRUPTS();
+	if (likely(pos->locking == NULL))
+		read_batch(pos);
+	else
+		read_locked_batch(pos);
+}
+
+void
+scanpos_filter(ScanPos *pos)
+{
+	if (!pos->search->exact)
+		filter_batch(pos);
+	ART_ASSERT(batch_is_in_order(pos));
+}
+
 bool
 scanpos_fill(ScanPos *pos)
 {
 	pos->batch.count = 0;
 	while (!pos->resume.finished)
 	{
-		CHECK_FOR_INTERRUPTS();
-		if (likely(pos->locking == NULL))
-			read_batch(pos);
-		else
-			read_locked_batch(pos);
-		if (!pos->search->exact)
-			filter_batch(pos);
-		ART_ASSERT(batch_is_in_order(pos));
+		scanpos_read(pos);
+		scanpos_filter(pos);
 		if (pos->batch.count > 0)
 			return true;
 	}

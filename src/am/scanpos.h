@@ -1,6 +1,6 @@
 /*
  * scanpos.h
- *	  Reading an index's matching entries in order, a batch at a time.
+ *	  Reading an index's matching entries in the order of their bytes, a batch at a time.
  *
  * Between batches a scan holds no epoch, pin or pointer to a node: only the
  * place where it stopped, as bytes.  So it holds nobody back, and it can go on
@@ -98,6 +98,17 @@ extern void scanpos_resume_at(ScanPos *pos, TreeKey entry, Stamp stamp, bool bac
 
 /* Replace the batch with the next, which is not empty.  False at the end. */
 extern bool scanpos_fill(ScanPos *pos);
+
+/* The two steps of that, either of which may leave the batch empty. */
+extern void scanpos_read(ScanPos *pos);
+extern void scanpos_filter(ScanPos *pos);
+
+/* Go to the near or the far end of the entries that begin with a prefix. */
+extern void scanpos_seek_to(ScanPos *pos, TreeKey prefix);
+extern void scanpos_seek_past(ScanPos *pos, TreeKey prefix);
+
+/* Has the scan anything to read before that far end? */
+extern bool scanpos_is_within(const ScanPos *pos, TreeKey prefix);
 
 /* Has an entry of the batch stayed in the index until now?  Slow if the stamp broke. */
 extern bool scanpos_confirm(ScanPos *pos, TreeKey entry);

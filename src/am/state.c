@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "access/xlog.h"
 #include "utils/hsearch.h"
 
 #include "am/options.h"
@@ -75,45 +76,76 @@ state_refresh(Relation index)
 	return state;
 }
 
+StaticAssertDecl(KEY_FORMAT_NEWEST == STORE_VERSION, "keys must know of each format");
+
 static KeySchema *
-get_schema(IndexState *state, Relation index)
+get_schema(IndexState *state, Relation index, uint32 format)
 {
-	if (state->schema == NULL)
+	if (state->schemas[format] == NULL)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(state->owner);
 
-		state->schema = key_schema_create(index, am_method_of(index));
+		state->schemas[format] = key_schema_create(index, am_method_of(index), format);
 		MemoryContextSwitchTo(caller);
 	}
-	return state->schema;
+	return state->schemas[format];
+}
+
+bool
+state_keys_are_current(Relation index)
+{
+	IndexState *state = state_of(index);
+
+	return key_schema_fingerprint(get_schema(state, index, state->meta.version)) ==
+		   state->meta.fingerprint;
 }
 
 void
 state_check_keys(IndexState *state, Relation index)
 {
-	KeySchema *schema = get_schema(state, index);
+	KeySchema *schema = get_schema(state, index, state->meta.version);
 
-	key_schema_set_compression(schema, state->meta.version > 1);
 	if (key_schema_fingerprint(schema) != state->meta.fingerprint)
-		ereport(ERROR,
-				(errcode(ERRCODE_INDEX_CORRUPTED),
-				 errmsg("index \"%s\" was built with another version of its collation",
-						RelationGetRelationName(index)),
-				 errhint("Please REINDEX it.")));
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_INDEX_CORRUPTED),
+			 errmsg("index \"%s\" was built with another version of its collation",
+					RelationGetRelationName(index)),
+			 errhint(
+				 "Please REINDEX it.  art_index_outdated() lists all such indexes in this database.")));
 	if (key_schema_has_payload(schema) != state->meta.has_payload)
 		store_report_damage(index, STORE_META_BLOCK,
 							"It describes an index of other columns.");
+	state->schema = schema;
 	state->keys_checked = true;
+}
+
+bool
+state_has_readable_file(Relation index)
+{
+	return index->rd_rel->relkind == RELKIND_INDEX && !RELATION_IS_OTHER_TEMP(index) &&
+		   (RelationIsPermanent(index) || !RecoveryInProgress());
+}
+
+/* Only a column with a collation depends on the format.  An invalid index may be bare. */
+KeyOpfamily
+state_column_opfamily(Relation index, int column)
+{
+	bool asks_file = OidIsValid(index->rd_indcollation[column]) &&
+					 index->rd_index->indisready && state_has_readable_file(index);
+
+	return key_column_opfamily_under(index, column, index->rd_rel->relam,
+									 asks_file ? state_of(index)->meta.version
+											   : STORE_VERSION);
 }
 
 const KeySchema *
 state_begin_build(Relation index)
 {
 	IndexState *state = find_state(index);
-	KeySchema *schema = get_schema(state, index);
+	KeySchema *schema = get_schema(state, index, STORE_VERSION);
 
 	/* Should the build be rolled back, the old file's format is taken up again. */
-	key_schema_set_compression(schema, true);
 	state->keys_checked = false;
 
 	/* A file that is rebuilt in place sends no invalidation. */

@@ -6,6 +6,7 @@
 #define ART_AM_STATE_H
 
 #include "key/key.h"
+#include "key/opfamily.h"
 #include "registry/tree_handle.h"
 #include "store/store.h"
 
@@ -24,8 +25,9 @@ typedef struct IndexState
 {
 	MemoryContext owner; /* the index's rd_indexcxt, and our hash key */
 	TreeHandle tree;	 /* perhaps none, perhaps gone */
-	KeySchema *schema;	 /* NULL until state_for_keys() */
+	KeySchema *schema;	 /* the file's, once state_for_keys() has checked it */
 	bool keys_checked;
+	KeySchema *schemas[STORE_VERSION + 1]; /* for each format that has been needed */
 	StoreMeta meta;
 	TreeFile file;
 	StoreTarget target;
@@ -59,6 +61,15 @@ state_for_keys(Relation index)
 		state_check_keys(state, index);
 	return state;
 }
+
+/* Would state_for_keys() find that the collations are still those of the build? */
+extern bool state_keys_are_current(Relation index);
+
+/* Has the index a file that this backend may read? */
+extern bool state_has_readable_file(Relation index);
+
+/* As key_column_opfamily(), but for the file that the index has now. */
+extern KeyOpfamily state_column_opfamily(Relation index, int column);
 
 /* The schema alone, for an index whose file is about to be built. */
 extern const KeySchema *state_begin_build(Relation index);

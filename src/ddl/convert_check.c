@@ -15,6 +15,8 @@
 #include "catalog/pg_subscription_rel.h"
 #include "catalog/pg_type.h"
 #include "commands/defrem.h"
+#include "common/hashfn.h"
+#include "lib/hyperloglog.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
@@ -26,9 +28,13 @@
 #include "key/key.h"
 #include "key/opclass.h"
 #include "key/opfamily.h"
+#include "key/ties.h"
 
 /* More than an entry adds to any value, or to all of them together. */
 #define ENTRY_OVERHEAD 16
+
+/* Bits of a hash that choose a register, in counting distinct strings to within 3%. */
+#define COUNT_PRECISION 10
 
 static const char *
 column_name(Relation index, int column)
@@ -158,13 +164,10 @@ convert_check_loss(Relation index, Oid method)
 
 	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
 	{
-		if (key_column_opfamily_under(index, i, method).loses_order)
+		if (key_column_opfamily_under(index, i, method, KEY_FORMAT_NEWEST).loses_order)
 			return psprintf(
-				"It would give no order for column \"%s\", %s.", column_name(index, i),
-				index->rd_opcintype[i] == ANYENUMOID
-					? "which is an enum"
-					: psprintf("which has collation \"%s\"",
-							   get_collation_name(index->rd_indcollation[i])));
+				"It would give no order for column \"%s\", which has collation \"%s\".",
+				column_name(index, i), get_collation_name(index->rd_indcollation[i]));
 	}
 	return reserved_use(index);
 }
@@ -193,12 +196,12 @@ may_be_long(Relation index, Oid method, int64 limit)
 						 ? column->attlen
 						 : type_maximum_size(column->atttypid, column->atttypmod);
 
-		/* A sort key, or what a function returns, may be of any length. */
+		/* A sort key, a first level, or what a function returns, may be far longer. */
 		if (size < 0 ||
 			(method != BTREE_AM_OID && i < IndexRelationGetNumberOfKeyAttributes(index) &&
 			 key_opclass_under(key_column_opclass(index, i), index->rd_indcollation[i],
 							   method)
-					 .encoding >= KEY_BY_ICU))
+					 .encoding >= KEY_BY_LIBC))
 			return true;
 
 		/* Escapes can double a value, and the payload may hold it again. */
@@ -211,7 +214,26 @@ typedef struct Measuring
 {
 	const KeySchema *schema; /* NULL to measure for btree */
 	bool too_long;
+
+	/* For each key column, its distinct strings that have no first level. */
+	hyperLogLogState weightless[INDEX_MAX_KEYS];
+	KeyEntry entry;
 } Measuring;
+
+static void
+count_weightless(Measuring *measuring, Relation index)
+{
+	TreeKey entry = {measuring->entry.bytes, measuring->entry.length};
+
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
+	{
+		TreeKey string = key_weightless_string(measuring->schema, i, entry);
+
+		if (string.length > 0)
+			addHyperLogLog(&measuring->weightless[i],
+						   hash_bytes(string.bytes, (int) string.length));
+	}
+}
 
 static void
 measure_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool alive,
@@ -224,7 +246,10 @@ measure_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool a
 		return;
 	if (measuring->schema != NULL)
 	{
-		measuring->too_long = !key_entry_fits(measuring->schema, values, isnull);
+		measuring->too_long =
+			!key_entry_fits(measuring->schema, values, isnull, &measuring->entry);
+		if (!measuring->too_long)
+			count_weightless(measuring, index);
 		return;
 	}
 	tuple = index_form_tuple(RelationGetDescr(index), values, isnull);
@@ -232,38 +257,51 @@ measure_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool a
 	pfree(tuple);
 }
 
-static bool
-has_long_key(Relation index, Oid method, bool locked)
+static void
+measure_rows(Measuring *measuring, Relation index, Oid method, bool locked)
 {
 	Relation table = table_open(index->rd_index->indrelid, NoLock);
-	Measuring measuring = {0};
 	IndexInfo *info;
 	SavedUser saved = run_as_owner_begin(table);
 
 	if (method != BTREE_AM_OID)
-		measuring.schema = key_schema_create(index, method);
+		measuring->schema = key_schema_create(index, method, KEY_FORMAT_NEWEST);
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
+		initHyperLogLog(&measuring->weightless[i], COUNT_PRECISION);
 	info = BuildIndexInfo(index);
 	info->ii_Concurrent = !locked;
 	info->ii_Unique = false;
-	table_index_build_scan(table, index, info, true, false, measure_row, &measuring,
-						   NULL);
+	table_index_build_scan(table, index, info, true, false, measure_row, measuring, NULL);
 
 	run_as_owner_end(saved);
 	table_close(table, NoLock);
-	return measuring.too_long;
 }
 
 const char *
-convert_check_long_key(Relation index, Oid method, bool locked)
+convert_check_rows(Relation index, Oid method, bool locked, bool minds_loss)
 {
 	bool to_btree = method == BTREE_AM_OID;
+	Measuring measuring = {0};
+	const char *reason = NULL;
 
 	if (index->rd_rel->relkind != RELKIND_INDEX ||
 		to_btree == (index->rd_rel->relam == BTREE_AM_OID) ||
-		!may_be_long(index, method, to_btree ? COMPAT_BTREE_MAX_ITEM : TREE_MAX_ENTRY) ||
-		!has_long_key(index, method, locked))
+		!may_be_long(index, method, to_btree ? COMPAT_BTREE_MAX_ITEM : TREE_MAX_ENTRY))
 		return NULL;
-	return psprintf(
-		"Table \"%s\" has a row whose key is too long for access method \"%s\".",
-		get_rel_name(index->rd_index->indrelid), get_am_name(method));
+
+	measure_rows(&measuring, index, method, locked);
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
+	{
+		if (minds_loss &&
+			estimateHyperLogLog(&measuring.weightless[i]) > KEY_LARGE_TIE_GROUP)
+			reason = psprintf(
+				"It would be slow to give the order of column \"%s\", as collation \"%s\" finds no letters in thousands of its strings.",
+				column_name(index, i), get_collation_name(index->rd_indcollation[i]));
+		freeHyperLogLog(&measuring.weightless[i]);
+	}
+	if (measuring.too_long)
+		reason = psprintf(
+			"Table \"%s\" has a row whose key is too long for access method \"%s\".",
+			get_rel_name(index->rd_index->indrelid), get_am_name(method));
+	return reason;
 }

@@ -27,9 +27,11 @@ extern const char *convert_check_loss(Relation index, Oid method);
 extern const char *convert_check_unless_named(Relation index, Oid method);
 
 /*
- * Reads the table, if its columns allow a key that is too long for the method.  "locked"
- * says that writers are kept out, and that rows which are dead to some snapshots count.
+ * Reads the table, if its columns allow a key that is too long for the method; or, if
+ * "minds_loss", strings that it would be slow to order.  "locked" says that writers are
+ * kept out, and that rows which are dead to some snapshots count.
  */
-extern const char *convert_check_long_key(Relation index, Oid method, bool locked);
+extern const char *convert_check_rows(Relation index, Oid method, bool locked,
+									  bool minds_loss);
 
 #endif

@@ -104,7 +104,7 @@ find_reason(const ConvertJob *job, Relation index)
 	if (reason == NULL && is_concurrent(job, index) && index->rd_index->indisexclusion)
 		reason = "An exclusion constraint's index cannot be rebuilt concurrently.";
 	if (reason == NULL)
-		reason = convert_check_long_key(index, job->method, !job->concurrently);
+		reason = convert_check_rows(index, job->method, !job->concurrently, !job->named);
 	return reason;
 }
 

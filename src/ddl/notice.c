@@ -16,6 +16,7 @@
 #include "ddl/convert_check.h"
 #include "ddl/notice.h"
 #include "key/builtin.h"
+#include "key/key.h"
 #include "key/opclass.h"
 #include "key/opfamily.h"
 
@@ -90,7 +91,7 @@ notice_limits(Relation index, Oid method)
 	table_close(heap, NoLock);
 	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
 	{
-		if (key_column_opfamily_under(index, i, method).loses_order)
+		if (key_column_opfamily_under(index, i, method, KEY_FORMAT_NEWEST).loses_order)
 			notice_order(index, i);
 	}
 }

@@ -91,8 +91,8 @@ find_reason(Relation index, const MethodRequest *request, const StatementInfo *i
 	if (reason == NULL && request->fallback == FALLBACK_IF_LOSSY)
 		reason = convert_check_loss(index, request->method);
 	if (reason == NULL && request->fallback != FALLBACK_NEVER && !info->changes_types)
-		reason =
-			convert_check_long_key(index, request->method, index->rd_index->indisready);
+		reason = convert_check_rows(index, request->method, index->rd_index->indisready,
+									request->fallback == FALLBACK_IF_LOSSY);
 	return reason;
 }
 

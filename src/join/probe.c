@@ -11,6 +11,7 @@
 #include "am/serializable.h"
 #include "compat.h"
 #include "join/probe.h"
+#include "key/bytes.h"
 
 /*
  * After a key with fewer entries than this, the next ones are looked up together again.
@@ -66,12 +67,6 @@ lock_keys(Probe *probe, int key)
 	probe->nlocked = probe->nkeys;
 }
 
-static inline bool
-begins_with(TreeKey entry, TreeKey key)
-{
-	return entry.length >= key.length && memcmp(entry.bytes, key.bytes, key.length) == 0;
-}
-
 /*
  * Find where each key's entries start.  A key's entries ascend, so where the same key
  * comes again, perhaps after some that found nothing, they start again no higher.  That
@@ -90,7 +85,7 @@ divide_batch(Probe *probe)
 
 		probe->starts[i] = (uint16) start;
 		while (at < batch->count &&
-			   begins_with(tree_batch_entry(batch, at), probe->keys[i]) &&
+			   key_begins_with(tree_batch_entry(batch, at), probe->keys[i]) &&
 			   (at == start || tree_compare_keys(tree_batch_entry(batch, at - 1),
 												 tree_batch_entry(batch, at)) < 0))
 			at++;

@@ -7,6 +7,8 @@
 
 #include "port/pg_bswap.h"
 
+#include "tree/tree.h"
+
 /* A KeyWriter may scribble this far past its capacity, to store whole words. */
 #define KEY_WRITER_SLACK 8
 
@@ -28,6 +30,28 @@ typedef struct KeyReader
 	const uint8 *end;
 	bool failed;
 } KeyReader;
+
+static inline bool
+key_begins_with(TreeKey key, TreeKey prefix)
+{
+	return key.length >= prefix.length &&
+		   memcmp(key.bytes, prefix.bytes, prefix.length) == 0;
+}
+
+/* How many bytes two keys share at their start. */
+static inline uint32
+key_common_length(TreeKey a, TreeKey b)
+{
+	uint32 most = Min(a.length, b.length);
+	uint32 length = 0;
+
+	while (length + sizeof(uint64) <= most &&
+		   memcmp(a.bytes + length, b.bytes + length, sizeof(uint64)) == 0)
+		length += sizeof(uint64);
+	while (length < most && a.bytes[length] == b.bytes[length])
+		length++;
+	return length;
+}
 
 /* The low "width" bytes of a word, big-endian.  Overwrites 8 bytes. */
 static inline void

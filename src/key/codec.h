@@ -18,6 +18,7 @@
 #include "compat.h"
 #include "key/bytes.h"
 #include "key/key.h"
+#include "key/weights.h"
 
 #define KEY_NULL_FIRST 0x00
 #define KEY_PRESENT 0x01
@@ -78,7 +79,7 @@ struct KeyColumn
 	uint8 word_width;	   /* 0 unless the codec is a word */
 	uint8 invert;		   /* 0xff if descending, else 0 */
 	uint8 null_flag;
-	bool ordered; /* do strategies 1 to 5 follow the bytes? */
+	bool ordered; /* do strategies 1 to 5 follow the bytes, but for tie groups? */
 
 	/* As in pg_attribute. */
 	int16 attlen;
@@ -93,6 +94,11 @@ struct KeyColumn
 	Oid collation;
 	pg_locale_t locale;	   /* for ICU sort keys */
 	KeyFunction *function; /* for key_codec_external */
+
+	/* A column has ties if it has one of these two. */
+	const KeyWeights *weights;
+	struct TypeCacheEntry *enum_type;
+	uint32 level_limit; /* the bytes that are kept of a first level */
 };
 
 struct KeySchema
@@ -103,6 +109,8 @@ struct KeySchema
 	bool has_varwidth;
 	bool compresses;
 	uint32 fingerprint;
+	uint32 ties;		 /* the columns that have them, with bit 0 for the first */
+	uint32 first_levels; /* those of them that are strings */
 	KeyColumn columns[FLEXIBLE_ARRAY_MEMBER];
 };
 
@@ -134,6 +142,7 @@ extern const KeyCodec key_codec_interval;
 
 /* codec_citext.c, codec_numeric.c, codec_inet.c */
 extern const KeyCodec key_codec_citext;
+extern const KeyCodec key_codec_libc_citext;
 extern const KeyCodec key_codec_numeric;
 extern const KeyCodec key_codec_inet;
 
@@ -146,6 +155,17 @@ extern const KeyCodec key_codec_bit;
 /* The characters that a text, name or bpchar value is compared by. */
 extern TreeKey key_string_of(Oid type, Datum value);
 extern int key_measure_string(const uint8 *bytes, int available, uint8 invert);
+extern int key_measure_two_strings(const uint8 *bytes, int available, uint8 invert);
+extern void key_save_blanks(const KeyColumn *column, Datum value, KeyWriter *payload);
+
+/* codec_libc.c */
+extern const KeyCodec key_codec_libc;
+extern const KeyCodec key_codec_libc_bpchar;
+
+extern void key_put_libc_string(const KeyColumn *column, TreeKey string, KeyWriter *key);
+
+/* Compare two measured values as they are in an entry, by their strings' collation. */
+extern int key_compare_libc_strings(const KeyColumn *column, TreeKey a, TreeKey b);
 
 /* codec_external.c */
 extern const KeyCodec key_codec_external;
@@ -222,6 +242,27 @@ key_measure_column(const KeyColumn *column, const uint8 *bytes, int available)
 	if (length == 0)
 		length = column->codec->measure(bytes + 1, available - 1, column->invert);
 	return length > 0 && length < available ? 1 + length : 0;
+}
+
+static inline bool
+key_has_ties(const KeyColumn *column)
+{
+	return column->weights != NULL || column->enum_type != NULL;
+}
+
+/*
+ * The bytes that a value shares with its tie group, flag included; or 0 if "value", which
+ * may be cut short, does not hold them all.
+ */
+static inline uint32
+key_measure_group(const KeyColumn *column, TreeKey value)
+{
+	int length;
+
+	if (column->weights == NULL)
+		return 1;
+	length = key_measure_string(value.bytes + 1, (int) value.length - 1, column->invert);
+	return length == 0 ? 0 : 1 + length;
 }
 
 #endif

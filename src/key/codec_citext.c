@@ -1,9 +1,9 @@
 /*
  * codec_citext.c
- *	  The case-insensitive strings of contrib's citext.
+ * 	  The case-insensitive strings of contrib's citext.
  *
- * The key is the string in lower case, by the database's default collation, which is
- * how citext compares.  The payload is a byte, and then the string as it was given
+ * The key is that of the text in lower case, by the database's default collation, which
+ * is how citext compares.  The payload is a byte, and then the string as it was given
  * unless the key says it all.
  */
 #include "postgres.h"
@@ -31,6 +31,18 @@ is_plain_lower_case(TreeKey string)
 }
 
 static void
+put_string(const KeyColumn *column, TreeKey string, KeyWriter *key)
+{
+	if (column->weights != NULL)
+		key_put_libc_string(column, string, key);
+	else
+	{
+		key_put_bytes(key, string.bytes, string.length);
+		key_put_byte(key, 0);
+	}
+}
+
+static void
 encode_citext(const KeyColumn *column, Oid type, Datum value, KeyWriter *key)
 {
 	TreeKey string = key_string_of(TEXTOID, value);
@@ -38,14 +50,12 @@ encode_citext(const KeyColumn *column, Oid type, Datum value, KeyWriter *key)
 
 	if (is_plain_lower_case(string))
 	{
-		key_codec_text.encode(column, TEXTOID, value, key);
+		put_string(column, string, key);
 		return;
 	}
-
-	/* Its terminator is the key's. */
 	lower =
 		str_tolower((const char *) string.bytes, string.length, DEFAULT_COLLATION_OID);
-	key_put_bytes(key, lower, strlen(lower) + 1);
+	put_string(column, (TreeKey){(uint8 *) lower, (uint32) strlen(lower)}, key);
 	pfree(lower);
 }
 
@@ -63,10 +73,11 @@ static bool
 decode_citext(const KeyColumn *column, const uint8 *bytes, int length, KeyReader *payload,
 			  KeyTuple *tuple)
 {
+	const KeyCodec *codec = column->weights != NULL ? &key_codec_libc : &key_codec_text;
 	uint64 form = key_get_word(payload, 1);
 
 	if (form == SAME_AS_KEY)
-		return key_codec_text.decode(column, bytes, length, payload, tuple);
+		return codec->decode(column, bytes, length, payload, tuple);
 	return form == SAVED_WHOLE && key_decode_whole(column, bytes, length, payload, tuple);
 }
 
@@ -74,3 +85,8 @@ const KeyCodec key_codec_citext = {.encode = encode_citext,
 								   .save = save_citext,
 								   .measure = key_measure_string,
 								   .decode = decode_citext};
+
+const KeyCodec key_codec_libc_citext = {.encode = encode_citext,
+										.save = save_citext,
+										.measure = key_measure_two_strings,
+										.decode = decode_citext};

@@ -49,21 +49,6 @@ encode_deterministic(const KeyColumn *column, Oid type, Datum value, KeyWriter *
 	key_codec_text.encode(column, type, value, key);
 }
 
-static int
-measure_deterministic(const uint8 *bytes, int available, uint8 invert)
-{
-	int first = key_measure_string(bytes, available, invert);
-	int second = key_measure_string(bytes + first, available - first, invert);
-
-	return second == 0 ? 0 : first + second;
-}
-
-static void
-save_blanks(const KeyColumn *column, Datum value, KeyWriter *payload)
-{
-	key_codec_bpchar.save(column, value, payload);
-}
-
 static bool
 decode_deterministic(const KeyColumn *column, const uint8 *bytes, int length,
 					 KeyReader *payload, KeyTuple *tuple)
@@ -76,12 +61,12 @@ decode_deterministic(const KeyColumn *column, const uint8 *bytes, int length,
 }
 
 const KeyCodec key_codec_icu = {.encode = encode_deterministic,
-								.measure = measure_deterministic,
+								.measure = key_measure_two_strings,
 								.decode = decode_deterministic};
 
 const KeyCodec key_codec_icu_bpchar = {.encode = encode_deterministic,
-									   .save = save_blanks,
-									   .measure = measure_deterministic,
+									   .save = key_save_blanks,
+									   .measure = key_measure_two_strings,
 									   .decode = decode_deterministic};
 
 const KeyCodec key_codec_icu_nondeterministic = {.encode = encode_sort_key,

@@ -43,6 +43,15 @@ key_measure_string(const uint8 *bytes, int available, uint8 invert)
 	return end == NULL ? 0 : (int) (end - bytes) + 1;
 }
 
+int
+key_measure_two_strings(const uint8 *bytes, int available, uint8 invert)
+{
+	int first = key_measure_string(bytes, available, invert);
+	int second = key_measure_string(bytes + first, available - first, invert);
+
+	return second == 0 ? 0 : first + second;
+}
+
 static void
 encode_text(const KeyColumn *column, Oid type, Datum value, KeyWriter *key)
 {
@@ -75,8 +84,8 @@ const KeyCodec key_codec_text = {
 
 /* Trailing blanks do not count in char(n).  The payload is how many there were. */
 
-static void
-save_bpchar(const KeyColumn *column, Datum value, KeyWriter *payload)
+void
+key_save_blanks(const KeyColumn *column, Datum value, KeyWriter *payload)
 {
 	uint32 blanks = VARSIZE_ANY_EXHDR(DatumGetPointer(value)) -
 					key_string_of(BPCHAROID, value).length;
@@ -105,7 +114,7 @@ decode_bpchar(const KeyColumn *column, const uint8 *bytes, int length, KeyReader
 }
 
 const KeyCodec key_codec_bpchar = {.encode = encode_text,
-								   .save = save_bpchar,
+								   .save = key_save_blanks,
 								   .measure = key_measure_string,
 								   .decode = decode_bpchar};
 

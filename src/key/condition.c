@@ -156,6 +156,7 @@ add_recheck(KeyCondition *condition, const KeyColumn *column, const ScanKeyData 
 	recheck->collation = key->sk_collation;
 	recheck->nargs = args->count;
 	recheck->args = args->values;
+	recheck->doubtful = (TreeKey){flag_bytes, 0};
 	recheck->next = NULL;
 	condition->rechecks = recheck;
 }
@@ -211,7 +212,10 @@ add_equality(KeyCondition *condition, const KeyColumn *column, const Arguments *
 	restrict_points(condition, points, key_sort_points(points, count));
 }
 
-/* Of an array's bounds the loosest counts.  Returns whether the range is exact. */
+/*
+ * Of an array's bounds the loosest counts, and a bound takes in its whole tie group.
+ * Returns whether the range is exact.
+ */
 static bool
 add_inequality(KeyCondition *condition, const KeyColumn *column, int strategy,
 			   const Arguments *args)
@@ -222,7 +226,7 @@ add_inequality(KeyCondition *condition, const KeyColumn *column, int strategy,
 	bool descending = column->invert != 0;
 	TreeRange range = not_null;
 	TreeBound *end = upper != descending ? &range.high : &range.low;
-	bool exact = true;
+	bool exact = !key_has_ties(column);
 
 	for (int i = 0; i < args->count; i++)
 	{
@@ -239,6 +243,9 @@ add_inequality(KeyCondition *condition, const KeyColumn *column, int strategy,
 		bound =
 			(TreeBound){point.bytes, point.length,
 						(place.side == 0 ? after_equal : place.side > 0) != descending};
+		if (key_has_ties(column))
+			bound = (TreeBound){point.bytes, key_measure_group(column, point),
+								end == &range.high};
 
 		if (i == 0 || (tree_compare_bounds(&bound, end) > 0) == (end == &range.high))
 			*end = bound;
@@ -257,7 +264,8 @@ add_comparison(KeyCondition *condition, const KeyColumn *column, int strategy,
 	if (strategy > KEY_BYTEWISE)
 	{
 		strategy -= KEY_BYTEWISE;
-		ordered = column->function == NULL && column->locale == NULL;
+		ordered =
+			column->function == NULL && column->locale == NULL && column->weights == NULL;
 	}
 	if (!key_can_search(column, args->type))
 		return false;
@@ -282,6 +290,16 @@ add_null_key(KeyCondition *condition, const KeyColumn *column, int flags)
 		restrict_range(condition, &not_null);
 	else
 		restrict_to_nothing(condition);
+}
+
+/* The tie group at the one end that an inequality has given a range, or all values. */
+static TreeKey
+bounding_group(const TreeRange *range)
+{
+	const TreeBound *end =
+		range->low.length > range->high.length ? &range->low : &range->high;
+
+	return (TreeKey){end->bytes, end->length};
 }
 
 void
@@ -314,7 +332,11 @@ key_condition_of(KeyCondition *condition, const KeyColumn *column, const ScanKey
 		add_recheck(condition, column, key, &args);
 	}
 	else if (!add_comparison(condition, column, strategy, &args))
+	{
 		add_recheck(condition, column, key, &args);
+		if (key_has_ties(column))
+			condition->rechecks->doubtful = bounding_group(&condition->range);
+	}
 }
 
 void

@@ -17,6 +17,9 @@ typedef struct KeyRecheck
 	Oid collation;
 	int nargs;
 	Datum *args;
+
+	/* The range decides for a value that does not begin with these bytes. */
+	TreeKey doubtful;
 } KeyRecheck;
 
 typedef struct KeyCondition
@@ -30,6 +33,10 @@ typedef struct KeyCondition
 	bool reused; /* they are constant, in a scan that is repeated with other keys */
 
 	KeyRecheck *rechecks;
+
+	/* The value that last passed those, in space for "passed_capacity" bytes. */
+	TreeKey passed;
+	uint32 passed_capacity;
 } KeyCondition;
 
 /* These allocate in CurrentMemoryContext, and leave the caller to reset it. */

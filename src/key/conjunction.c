@@ -192,6 +192,30 @@ column_matches(const KeyCondition *condition, const TreeKey *value, bool backwar
 	return false;
 }
 
+static inline bool
+needs_rechecks(const KeyCondition *condition, TreeKey value)
+{
+	const KeyRecheck *recheck = condition->rechecks;
+
+	while (recheck != NULL && !key_begins_with(value, recheck->doubtful))
+		recheck = recheck->next;
+	return recheck != NULL && (value.length != condition->passed.length ||
+							   !key_begins_with(value, condition->passed));
+}
+
+static void
+remember_passed(KeyConjunction *conjunction, KeyCondition *condition, TreeKey value)
+{
+	if (value.length > condition->passed_capacity)
+	{
+		condition->passed_capacity = 2 * value.length;
+		condition->passed.bytes =
+			MemoryContextAlloc(conjunction->context, condition->passed_capacity);
+	}
+	memcpy(unconstify(uint8 *, condition->passed.bytes), value.bytes, value.length);
+	condition->passed.length = value.length;
+}
+
 static bool
 passes_rechecks(KeyRechecker *rechecker, const KeyConjunction *conjunction, int column,
 				TreeKey entry)
@@ -256,7 +280,7 @@ key_conjunction_match(KeyConjunction *conjunction, KeyRechecker *rechecker,
 
 	for (int i = 0; i < conjunction->nconditions; i++)
 	{
-		const KeyCondition *condition = &conjunction->conditions[i];
+		KeyCondition *condition = &conjunction->conditions[i];
 		TreeKey value = {entry + offset,
 						 key_measure_column(&conjunction->schema->columns[i],
 											entry + offset, (int) (length - offset))};
@@ -272,12 +296,15 @@ key_conjunction_match(KeyConjunction *conjunction, KeyRechecker *rechecker,
 				*skip_to = bound_under(conjunction, entry, offset, &next);
 				return false;
 			}
-			if (condition->rechecks != NULL &&
-				!passes_rechecks(rechecker, conjunction, i, (TreeKey){entry, length}))
+			if (needs_rechecks(condition, value))
 			{
-				next = (TreeBound){value.bytes, value.length, !backward};
-				*skip_to = bound_under(conjunction, entry, offset, &next);
-				return false;
+				if (!passes_rechecks(rechecker, conjunction, i, (TreeKey){entry, length}))
+				{
+					next = (TreeBound){value.bytes, value.length, !backward};
+					*skip_to = bound_under(conjunction, entry, offset, &next);
+					return false;
+				}
+				remember_passed(conjunction, condition, value);
 			}
 		}
 		offset += value.length;

@@ -160,13 +160,16 @@ key_read_entry(const KeySchema *schema, TreeKey stored, KeyEntry *entry)
 }
 
 bool
-key_entry_fits(const KeySchema *schema, const Datum *values, const bool *isnull)
+key_entry_fits(const KeySchema *schema, const Datum *values, const bool *isnull,
+			   KeyEntry *entry)
 {
 	ItemPointerData tid;
-	KeyEntry entry;
+	Size length;
 
 	ItemPointerSet(&tid, 0, FirstOffsetNumber);
-	return form_toasted(schema, values, isnull, &tid, &entry) <= TREE_MAX_ENTRY;
+	length = form_toasted(schema, values, isnull, &tid, entry);
+	entry->length = (uint32) Min(length, TREE_MAX_ENTRY);
+	return length <= TREE_MAX_ENTRY;
 }
 
 void

@@ -116,11 +116,13 @@ set_simple(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 	filter->simple_range.low.length = (uint32) writer.length;
 	filter->simple_range.high.length = (uint32) writer.length;
 	filter->nalternatives = 0;
-	filter->search = (KeySearch){.ranges = &filter->simple_range,
-								 .nranges = 1,
-								 .prefixes = nkeys > 0 ? &filter->simple_prefix : NULL,
-								 .whole_keys = nkeys == schema->nkeys,
-								 .exact = true};
+	filter->search =
+		(KeySearch){.ranges = &filter->simple_range,
+					.nranges = 1,
+					.prefixes = nkeys > 0 ? &filter->simple_prefix : NULL,
+					.whole_keys = nkeys == schema->nkeys,
+					.exact = true,
+					.ties = (uint32) ((uint64) schema->ties >> nkeys << nkeys)};
 	return true;
 }
 
@@ -224,6 +226,36 @@ unite_plans(KeyFilter *filter)
 								 .exact = exact};
 }
 
+/* Does every alternative hold a column to the same one value? */
+static bool
+is_constant(const KeyFilter *filter, int column)
+{
+	for (int i = 0; i < filter->nalternatives; i++)
+	{
+		const KeyConjunction *alternative = &filter->alternatives[i];
+
+		if (column >= alternative->nconditions ||
+			alternative->conditions[column].npoints != 1 ||
+			tree_compare_keys(alternative->conditions[column].points[0],
+							  filter->alternatives[0].conditions[column].points[0]) != 0)
+			return false;
+	}
+	return true;
+}
+
+static uint32
+find_ties(const KeyFilter *filter)
+{
+	uint32 ties = filter->schema->ties;
+
+	for (int i = 0; i < filter->schema->nkeys && ties >> i != 0; i++)
+	{
+		if (is_constant(filter, i))
+			ties &= ~(1U << i);
+	}
+	return ties;
+}
+
 static void
 set_normalized(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 {
@@ -253,6 +285,7 @@ set_normalized(KeyFilter *filter, const ScanKeyData *keys, int nkeys)
 		filter->search = filter->alternatives[0].search;
 	else if (filter->nalternatives > 1)
 		unite_plans(filter);
+	filter->search.ties = find_ties(filter);
 	MemoryContextSwitchTo(caller);
 }
 

@@ -1,10 +1,10 @@
 /*
  * key.h
- *	  Rows to entries, and entries back to rows.
+ * 	  Rows to entries, and entries back to rows.
  *
- * Key bytes compare with memcmp() as the index orders its rows, equal values
- * have equal bytes, and no key is a prefix of another.  The payload holds the
- * INCLUDE columns, and whatever the key bytes lose of a stored value.
+ * Key bytes compare with memcmp() as the index orders its rows, but for tie groups (see
+ * ties.h).  Equal values have equal bytes, and no key is a prefix of another.  The
+ * payload holds the INCLUDE columns, and whatever the key bytes lose of a stored value.
  */
 #ifndef ART_KEY_KEY_H
 #define ART_KEY_KEY_H
@@ -37,23 +37,28 @@ extern Oid key_citext_type(void);
 /* How one index encodes its columns. */
 typedef struct KeySchema KeySchema;
 
-/*
- * The schema that the index has under "method", or that a btree would have.  It is
- * allocated in CurrentMemoryContext, and keeps no pointer to the relation.  Raises an
- * error for a column that the operator class cannot serve, such as one with the wrong
- * kind of collation.
- */
-extern KeySchema *key_schema_create(Relation index, Oid method);
+/* The formats of a file from which entries have each of these. */
+#define KEY_FORMAT_COMPRESSED 2	  /* long INCLUDE values are compressed */
+#define KEY_FORMAT_FIRST_LEVELS 3 /* strings have the order of a libc collation */
+#define KEY_FORMAT_NEWEST 3
 
-/* Whether to compress long INCLUDE values, as a new schema does and format 1 does not. */
-extern void key_schema_set_compression(KeySchema *schema, bool compresses);
+/*
+ * The schema that the index has under "method", or that a btree would have, in a file of
+ * some format.  It is allocated in CurrentMemoryContext, and keeps no pointer to the
+ * relation.  Raises an error for a column that the operator class cannot serve, such as
+ * one with the wrong kind of collation.
+ */
+extern KeySchema *key_schema_create(Relation index, Oid method, uint32 format);
+
+/* The key columns that hold first levels, with bit 0 for the first. */
+extern uint32 key_schema_first_levels(const KeySchema *schema);
 
 extern bool key_schema_has_payload(const KeySchema *schema);
 
 /*
- * Identifies what makes the key bytes beyond the columns' types: ICU's collators
- * and citext.  0 if nothing does.  An index built under another fingerprint must be
- * rebuilt.
+ * Identifies what makes the key bytes beyond the columns' types: ICU's collators, libc's
+ * weights and citext.  0 if nothing does.  An index built under another fingerprint must
+ * be rebuilt.
  */
 extern uint32 key_schema_fingerprint(const KeySchema *schema);
 
@@ -81,9 +86,9 @@ extern void key_form_entry(const KeySchema *schema, Relation index, const Datum 
 /* Copy an entry that key_form_entry() made, and work out the rest. */
 extern void key_read_entry(const KeySchema *schema, TreeKey stored, KeyEntry *entry);
 
-/* Would key_form_entry() accept these values? */
+/* Would key_form_entry() accept these values?  If so, form an entry with any TID. */
 extern bool key_entry_fits(const KeySchema *schema, const Datum *values,
-						   const bool *isnull);
+						   const bool *isnull, KeyEntry *entry);
 
 /* Working space to decode entries, allocated in CurrentMemoryContext. */
 typedef struct KeyDecoder KeyDecoder;

@@ -20,6 +20,7 @@
 #include "key/builtin.h"
 #include "key/key.h"
 #include "key/opclass.h"
+#include "key/weights.h"
 
 Oid
 key_column_opclass(Relation index, int column)
@@ -106,6 +107,8 @@ choose_builtin_encoding(Oid class_oid, const KeyOpclass *opclass, Oid collation)
 	if ((type == TEXTOID || type == BPCHAROID || type == NAMEOID) &&
 		OidIsValid(collation) && collation_icu_locale(collation) != NULL)
 		return KEY_BY_ICU;
+	if (OidIsValid(collation) && key_weights_of(collation) != NULL)
+		return KEY_BY_LIBC;
 	return KEY_BY_TYPE;
 }
 
@@ -150,4 +153,27 @@ key_opclass_under(Oid opclass_oid, Oid collation, Oid method)
 	else
 		opclass.encoding = KEY_BY_TYPE;
 	return opclass;
+}
+
+KeyOpclass
+key_column_under(Relation index, int column, Oid method, uint32 format)
+{
+	KeyOpclass opclass = key_opclass_under(key_column_opclass(index, column),
+										   index->rd_indcollation[column], method);
+
+	if (opclass.encoding == KEY_BY_LIBC && format < KEY_FORMAT_FIRST_LEVELS)
+		opclass.encoding = KEY_BY_TYPE;
+	return opclass;
+}
+
+/*
+ * Our own class for enums has never promised an order, and spares its scans the sorting.
+ */
+bool
+key_opclass_is_ordered(const KeyOpclass *opclass, Oid collation)
+{
+	return opclass->encoding != KEY_BY_TYPE ||
+		   (opclass->type == ANYENUMOID
+				? opclass->borrowed
+				: key_bytes_are_ordered(opclass->type, collation));
 }

@@ -16,7 +16,8 @@ typedef enum KeyEncoding
 	KEY_NO_ENCODING, /* a btree opclass for which the method has no counterpart */
 	KEY_BY_TYPE,	 /* the type's built-in encoding */
 	KEY_BY_BYTES,	 /* the same, and the opclass's own operators compare bytes */
-	KEY_BY_ICU,		 /* from here on, the bytes may be of any length */
+	KEY_BY_LIBC,	 /* from here on, the bytes may be far longer than the value */
+	KEY_BY_ICU,
 	KEY_BY_FUNCTION
 } KeyEncoding;
 
@@ -47,6 +48,12 @@ extern bool key_borrows_opclasses(Relation index);
  * for as long as an index depends on the opclass and on function_opclass.
  */
 extern KeyOpclass key_opclass_under(Oid opclass_oid, Oid collation, Oid method);
+
+/* The same for an index's key column, in a file of some format. */
+extern KeyOpclass key_column_under(Relation index, int column, Oid method, uint32 format);
+
+/* Can a scan give the column's entries in the order of the opclass's "<"? */
+extern bool key_opclass_is_ordered(const KeyOpclass *opclass, Oid collation);
 
 /* An opfamily's key function for a type, unchecked; or InvalidOid. */
 extern Oid key_opfamily_function(Oid opfamily, Oid type);

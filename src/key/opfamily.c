@@ -15,7 +15,6 @@
 #include "utils/rel.h"
 #include "utils/syscache.h"
 
-#include "key/builtin.h"
 #include "key/key.h"
 #include "key/opclass.h"
 #include "key/opfamily.h"
@@ -95,13 +94,11 @@ describe_own_family(Oid opfamily, Oid type, Oid collation, bool ordered)
 }
 
 KeyOpfamily
-key_column_opfamily_under(Relation index, int column, Oid method)
+key_column_opfamily_under(Relation index, int column, Oid method, uint32 format)
 {
 	Oid collation = index->rd_indcollation[column];
-	KeyOpclass opclass =
-		key_opclass_under(key_column_opclass(index, column), collation, method);
-	bool ordered =
-		opclass.encoding != KEY_BY_TYPE || key_bytes_are_ordered(opclass.type, collation);
+	KeyOpclass opclass = key_column_under(index, column, method, format);
+	bool ordered = key_opclass_is_ordered(&opclass, collation);
 
 	if (opclass.borrowed)
 		return (KeyOpfamily){
@@ -112,5 +109,6 @@ key_column_opfamily_under(Relation index, int column, Oid method)
 KeyOpfamily
 key_column_opfamily(Relation index, int column)
 {
-	return key_column_opfamily_under(index, column, index->rd_rel->relam);
+	return key_column_opfamily_under(index, column, index->rd_rel->relam,
+									 KEY_FORMAT_NEWEST);
 }

@@ -17,8 +17,8 @@ typedef struct KeyOpfamily
 	Oid btree;
 
 	/*
-	 * Do entries lie in that opfamily's order?  If not (enums, and name under a
-	 * linguistic collation), its inequalities still get right answers, but by
+	 * Can a scan give that opfamily's order?  If not, as for an enum in our own
+	 * opclass, its inequalities still get right answers, but by
 	 * trying the operator on each distinct value in the index.
 	 */
 	bool ordered;
@@ -32,11 +32,15 @@ typedef struct KeyOpfamily
 	Oid bytewise;
 } KeyOpfamily;
 
-/* Columns count from 0.  Reads only the catalogs, so the index may be partitioned. */
+/*
+ * As a build would make it.  Columns count from 0.  Reads only the catalogs, so the index
+ * may be partitioned.
+ */
 extern KeyOpfamily key_column_opfamily(Relation index, int column);
 
-/* The same as it would be under one of our methods, for an index of any. */
-extern KeyOpfamily key_column_opfamily_under(Relation index, int column, Oid method);
+/* The same under one of our methods, for an index of any, in a file of some format. */
+extern KeyOpfamily key_column_opfamily_under(Relation index, int column, Oid method,
+											 uint32 format);
 
 /* The btree opclass that compares as one of ours does, or InvalidOid. */
 extern Oid key_btree_opclass(Oid opclass);

@@ -8,10 +8,13 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "commands/defrem.h"
+#include "port/pg_bitutils.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
+#include "utils/typcache.h"
 
 #include "key/builtin.h"
 #include "key/codec.h"
@@ -60,10 +63,22 @@ choose_builtin_codec(KeyColumn *column, Relation index)
 
 /* Returns the column's fingerprint. */
 static uint32
-choose_codec(KeyColumn *column, Relation index, int number, Oid method)
+choose_libc_codec(KeyColumn *column)
 {
-	KeyOpclass opclass =
-		key_opclass_under(key_column_opclass(index, number), column->collation, method);
+	const KeyCodec *bytewise = key_builtin_codec(column->type);
+
+	column->weights = key_weights_of(column->collation);
+	column->codec = bytewise == &key_codec_citext	? &key_codec_libc_citext
+					: bytewise == &key_codec_bpchar ? &key_codec_libc_bpchar
+													: &key_codec_libc;
+	return key_weights_fingerprint(column->weights);
+}
+
+/* Returns the column's fingerprint. */
+static uint32
+choose_codec(KeyColumn *column, Relation index, int number, Oid method, uint32 format)
+{
+	KeyOpclass opclass = key_column_under(index, number, method, format);
 	Oid column_type = TupleDescAttr(RelationGetDescr(index), number)->atttypid;
 
 	column->type = opclass.type;
@@ -76,8 +91,11 @@ choose_codec(KeyColumn *column, Relation index, int number, Oid method)
 			 errmsg("data type %s has no default operator class for access method \"%s\"",
 					format_type_be(opclass.type), get_am_name(method))));
 
-	column->ordered = opclass.encoding != KEY_BY_TYPE ||
-					  key_bytes_are_ordered(column->type, column->collation);
+	column->ordered = key_opclass_is_ordered(&opclass, column->collation);
+	if (column->ordered && column->type == ANYENUMOID && opclass.encoding == KEY_BY_TYPE)
+		column->enum_type = lookup_type_cache(getBaseType(column_type), 0);
+	if (opclass.encoding == KEY_BY_LIBC)
+		return choose_libc_codec(column);
 	if (opclass.encoding == KEY_BY_TYPE || opclass.encoding == KEY_BY_BYTES)
 		return choose_builtin_codec(column, index);
 	if (opclass.encoding == KEY_BY_ICU ||
@@ -89,13 +107,13 @@ choose_codec(KeyColumn *column, Relation index, int number, Oid method)
 }
 
 KeySchema *
-key_schema_create(Relation index, Oid method)
+key_schema_create(Relation index, Oid method, uint32 format)
 {
 	int ncolumns = IndexRelationGetNumberOfAttributes(index);
 	KeySchema *schema =
 		palloc0(offsetof(KeySchema, columns) + ncolumns * sizeof(KeyColumn));
 
-	schema->compresses = true;
+	schema->compresses = format >= KEY_FORMAT_COMPRESSED;
 	schema->ncolumns = ncolumns;
 	schema->nkeys = IndexRelationGetNumberOfKeyAttributes(index);
 
@@ -120,7 +138,7 @@ key_schema_create(Relation index, Oid method)
 								? KEY_NULL_FIRST
 								: KEY_NULL_LAST;
 
-		fingerprint = choose_codec(column, index, i, method);
+		fingerprint = choose_codec(column, index, i, method, format);
 		if (fingerprint != 0)
 			schema->fingerprint = (schema->fingerprint * 31 + fingerprint) | 1;
 	}
@@ -129,9 +147,26 @@ key_schema_create(Relation index, Oid method)
 	return schema;
 }
 
+/* The strings share one allowance, so that any key that btree can hold fits an entry. */
+static void
+find_ties(KeySchema *schema)
+{
+	for (int i = 0; i < schema->nkeys; i++)
+	{
+		schema->ties |= (uint32) key_has_ties(&schema->columns[i]) << i;
+		schema->first_levels |= (uint32) (schema->columns[i].weights != NULL) << i;
+	}
+	for (int i = 0; i < schema->nkeys && schema->first_levels != 0; i++)
+		schema->columns[i].level_limit =
+			KEY_MAX_LEVEL / pg_popcount32(schema->first_levels);
+}
+
+StaticAssertDecl(INDEX_MAX_KEYS <= 32, "a set of columns must fit in a word");
+
 void
 key_schema_finish(KeySchema *schema)
 {
+	find_ties(schema);
 	for (int i = 0; i < schema->ncolumns; i++)
 	{
 		KeyColumn *column = &schema->columns[i];
@@ -149,10 +184,10 @@ key_schema_finish(KeySchema *schema)
 	}
 }
 
-void
-key_schema_set_compression(KeySchema *schema, bool compresses)
+uint32
+key_schema_first_levels(const KeySchema *schema)
 {
-	schema->compresses = compresses;
+	return schema->first_levels;
 }
 
 bool

@@ -21,6 +21,9 @@ typedef struct KeySearch
 
 	/* Does every entry in the ranges match?  If not, ask key_filter_match(). */
 	bool exact;
+
+	/* The columns in which matches may differ within a tie group: see ties.h. */
+	uint32 ties;
 } KeySearch;
 
 #endif

@@ -23,8 +23,8 @@
 #include "utils/spccache.h"
 
 #include "am/options.h"
+#include "am/state.h"
 #include "compat.h"
-#include "key/opfamily.h"
 #include "planner/cost.h"
 #include "planner/path.h"
 #include "planner/size.h"
@@ -215,7 +215,7 @@ unordered_cost(PlannerInfo *root, IndexOptInfo *info, Relation index,
 	for (int i = 0; i < used && columns[i].quals != NIL; i++)
 	{
 		if (columns[i].values == 0)
-			return key_column_opfamily(index, i).ordered
+			return state_column_opfamily(index, i).ordered
 					   ? 0
 					   : values_in_range(root, info, i, NIL) *
 							 (cpu_index_tuple_cost + cpu_operator_cost);

@@ -8,9 +8,9 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
+#include "am/state.h"
 #include "compat.h"
 #include "key/filter.h"
-#include "key/opfamily.h"
 #include "planner/path.h"
 #include "rowcompare/translate.h"
 
@@ -99,7 +99,7 @@ is_unordered_key(const PathKey *key, const IndexOptInfo *info, Relation index)
 		if (info->sortopfamily[i] == key->pk_opfamily &&
 			info->indexcollations[i] == key->pk_eclass->ec_collation)
 		{
-			KeyOpfamily opfamily = key_column_opfamily(index, i);
+			KeyOpfamily opfamily = state_column_opfamily(index, i);
 
 			if (!opfamily.ordered || opfamily.btree != key->pk_opfamily)
 				return true;

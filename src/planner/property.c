@@ -7,7 +7,7 @@
 #include "access/genam.h"
 #include "utils/rel.h"
 
-#include "key/opfamily.h"
+#include "am/state.h"
 #include "planner/property.h"
 
 /*
@@ -17,7 +17,7 @@
 static bool
 column_is_ordered(Relation index, int column)
 {
-	KeyOpfamily opfamily = key_column_opfamily(index, column);
+	KeyOpfamily opfamily = state_column_opfamily(index, column);
 
 	return opfamily.ordered && !opfamily.loses_order;
 }

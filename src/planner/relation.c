@@ -20,7 +20,6 @@
 
 #include "am/state.h"
 #include "compat.h"
-#include "key/opfamily.h"
 #include "load/tree_open.h"
 #include "planner/cost.h"
 #include "planner/path.h"
@@ -146,7 +145,7 @@ describe_index(PlannerInfo *root, IndexOptInfo *info)
 	KeyOpfamily opfamilies[INDEX_MAX_KEYS] = {0};
 
 	for (int i = 0; i < info->nkeycolumns; i++)
-		opfamilies[i] = key_column_opfamily(index, i);
+		opfamilies[i] = state_column_opfamily(index, i);
 	present_as_btree(info, index, opfamilies);
 	if (prospect == TREE_STATE_TOO_LARGE)
 		forbid_scans(root, info);

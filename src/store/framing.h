@@ -13,7 +13,7 @@
 #define ART_STORE_FRAMING_H
 
 #include "sync/check.h"
-#include "tree/tree.h"
+#include "key/bytes.h"
 
 #define FRAME_HEADER ((uint32) sizeof(uint16))
 #define FRAME_SHARES 0x8000
@@ -142,15 +142,7 @@ entry_count_whole(EntryRun run)
 static inline uint32
 frame_common_length(TreeKey earlier, TreeKey entry)
 {
-	uint32 most = Min(earlier.length, entry.length - 1);
-	uint32 length = 0;
-
-	while (length + sizeof(uint64) <= most &&
-		   memcmp(earlier.bytes + length, entry.bytes + length, sizeof(uint64)) == 0)
-		length += sizeof(uint64);
-	while (length < most && earlier.bytes[length] == entry.bytes[length])
-		length++;
-	return length;
+	return key_common_length(earlier, (TreeKey){entry.bytes, entry.length - 1});
 }
 
 /* Whether it saves room to leave out so many bytes. */

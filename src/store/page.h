@@ -27,10 +27,12 @@
 #define STORE_PAGE_ID 0xFF8A
 
 /*
- * The format that builds write.  A file keeps its own for life.  Format 2 added entries
- * that share bytes, compressed INCLUDE values, and the last two fields of the metapage.
+ * The newest format.  A file keeps its own for life.  Format 2 added entries that share
+ * bytes, compressed INCLUDE values, and the last two fields of the metapage.  Format 3
+ * differs from it only in the key bytes of strings under a collation of the C library,
+ * and a build writes it only for an index that has those.
  */
-#define STORE_VERSION 2
+#define STORE_VERSION 3
 #define STORE_OLDEST_VERSION 1
 
 #define STORE_DEFAULT_FILLFACTOR 90

@@ -9,6 +9,9 @@ use Differential::Types;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+# The other types need an option that 1.0 lacks.
+my @OWN_TYPES = grep { !$_->{borrows} } @TYPES;
+
 my @releases = split /\n/, $ENV{ART_RELEASE_BINDIRS} // ''
   or plan skip_all => 'this checkout has no git history';
 
@@ -51,7 +54,7 @@ sub for_each_table
 	for my $m (index_methods())
 	{
 		$script .= "SET art_test.am = $m->{am};";
-		$script .= $statements->("$m->{name}_$_", $TYPES[$_], $m) . "\n" for 0 .. $#TYPES;
+		$script .= $statements->("$m->{name}_$_", $OWN_TYPES[$_], $m) . "\n" for 0 .. $#OWN_TYPES;
 	}
 	return $script;
 }
@@ -93,7 +96,7 @@ sub create_common
 
 	$node->sql('DROP EXTENSION art_index');
 	$node->sql(slurp_file($_)) for 'sql/setup.sql', 'test/t/differential.sql';
-	$node->sql('CREATE EXTENSION citext; CREATE VIEW states AS SELECT state FROM art_index_stats');
+	$node->sql('CREATE VIEW states AS SELECT state FROM art_index_stats');
 	$node->sql(<<~"END") for index_methods();
 		CREATE TABLE $_->{name}_notes (id int, note text);
 		@{[ insert_notes("$_->{name}_notes", 1) ]}
@@ -195,6 +198,8 @@ sub create_by_1_1
 		CREATE TABLE $m->{name}_emails (email citext PRIMARY KEY WITH (method = $m->{am}));
 		CREATE INDEX $m->{name}_email ON $m->{name}_emails @{[ using($m, 'email') ]};
 		INSERT INTO $m->{name}_emails VALUES ('Ann');
+		CREATE TABLE $m->{name}_words (word text PRIMARY KEY WITH (method = $m->{am}));
+		INSERT INTO $m->{name}_words VALUES ('a'), ('B'), ('c'), ('A'), ('a-b');
 		END
 	create_around_set_storage($node, $m);
 	return like($node->messages("SELECT art_index_check('$m->{name}_mixed_id')"),
@@ -206,13 +211,40 @@ sub check_from_1_1
 	my ($node, $name, $when) = @_;
 
 	$node->check_ok($_, "$name, $when: $_ is sound") for "${name}_email", "${name}_emails_pkey", 'twins_pkey';
+	words_ok($node, $name, 'Sort', $when);
 	return storage_ok($node, $name, $when);
+}
+
+sub words_ok
+{
+	my ($node, $name, $top, $when) = @_;
+	my $query = "SELECT word FROM ${name}_words WHERE word > 'a' ORDER BY word";
+
+	like($node->sql("SET enable_sort = off; SET enable_seqscan = off; SELECT plan(\$\$$query\$\$)"),
+		qr/^$top/, "$name, $when: text under en_US.UTF-8 gets its order from: $top");
+	is($node->sql("SET enable_seqscan = off; $query"), "A\na-b\nB\nc", "$name, $when: and that is right");
+	return like($node->messages("INSERT INTO ${name}_words VALUES ('B')"),
+		qr/23505/, "$name, $when: and stays unique");
+}
+
+sub mend_from_1_1
+{
+	my ($node, $m) = @_;
+	my $index = "$m->{name}_words_pkey";
+	my $listed = "SELECT statement FROM art_index_outdated() WHERE usable AND indexrelid = '$index'::regclass";
+
+	$node->sql("BEGIN; REINDEX INDEX $index; SELECT art_index_check('$index'); ROLLBACK;
+				INSERT INTO $m->{name}_words VALUES ('-'); SELECT art_index_check('$index')");
+	is($node->sql($listed), "REINDEX INDEX CONCURRENTLY public.$index", "$m->{name}: a rebuild is advised");
+	$node->sql($node->sql($listed));
+	words_ok($node, $m->{name}, 'Index Only Scan', 'once rebuilt');
+	return is($node->sql($listed), '', "$m->{name}: and then no longer");
 }
 
 # What is peculiar to each release.
 my %STEPS = (
 	'1.0' => { create => \&create_by_1_0, check => \&check_from_1_0, mend => \&mend_from_1_0 },
-	'1.1' => { create => \&create_by_1_1, check => \&check_from_1_1, mend => sub { } });
+	'1.1' => { create => \&create_by_1_1, check => \&check_from_1_1, mend => \&mend_from_1_1 });
 
 # An index goes on storing INCLUDE values as its format does.
 sub notes_ok
@@ -243,7 +275,7 @@ sub notes_ok
 sub indexes_ok
 {
 	my ($node, $version, $when) = @_;
-	my $right = join "\n", ('|t') x (@TYPES * scalar(my @methods = index_methods()));
+	my $right = join "\n", ('|t') x (@OWN_TYPES * scalar(my @methods = index_methods()));
 
 	is($node->sql(for_each_table(\&compare_table)), $right, "$when: every index is whole");
 	is($node->sql("SELECT count(*) > 0 FROM states WHERE state = 'ready'"), 't', "$when: the view works");

@@ -2,6 +2,11 @@
 
 CREATE COLLATION english (provider = icu, locale = 'en');
 CREATE COLLATION caseless (provider = icu, locale = 'en-u-ks-level2', deterministic = false);
+CREATE COLLATION american (locale = 'en_US.UTF-8');
+CREATE COLLATION czech (locale = 'cs_CZ.UTF-8');
+CREATE COLLATION thai (locale = 'th_TH.UTF-8');
+CREATE COLLATION chinese (locale = 'zh_CN.UTF-8');
+CREATE EXTENSION citext;
 CREATE DOMAIN short_text AS varchar(30);
 CREATE DOMAIN amount AS numeric;
 

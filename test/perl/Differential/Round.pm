@@ -56,7 +56,9 @@ sub direction
 sub new_table
 {
 	my ($seed) = @_;
-	my @types = ($TYPES[ $seed % @TYPES ], several(0, 3, sub { pick(@TYPES) }));
+	my $first = $TYPES[ $seed % @TYPES ];
+	my @alike = $first->{borrows} ? grep { $_->{borrows} } @TYPES : ();
+	my @types = ($first, several(0, 3, sub { pick(@TYPES, (@alike) x 5) }));
 	my $n = 0;
 	my @columns = map { new_column('c' . ++$n, $_) } @types;
 	my $table = {
@@ -136,15 +138,17 @@ sub create_indexes
 	my ($table) = @_;
 	my @keys = @{ $table->{keys} };
 	my @rest = ('id', map { $_->{name} } @{ $table->{columns} }[ @keys .. $#{ $table->{columns} } ]);
-	my $ours = join ', ', map { "$_->{key} $_->{class} " . direction($_, 0) } @keys;
+	my $borrows = grep { $_->{borrows} } @keys;
+	my $ours = join ', ', map { "$_->{key} " . ($borrows ? '' : "$_->{class} ") . direction($_, 0) } @keys;
+	my ($using, $options) = $borrows ? ('', ':method') : ('USING :am', ':options');
 	my $theirs = join ', ', map { $_->{key} } @keys;
 	my $include = $table->{include} ? 'INCLUDE (' . join(', ', @rest) . ')' : '';
 	my $where = $table->{predicate} && "WHERE $table->{predicate}";
 	my $unique = $table->{unique};
 
 	return create_constraints($table, $theirs, $include) if $table->{constraint};
-	return "CREATE INDEX t_index ON t USING :am ($ours) $include :options $where" if !$unique;
-	return ("CREATE UNIQUE INDEX t_index ON t USING :am ($ours) $include $unique :options $where",
+	return "CREATE INDEX t_index ON t $using ($ours) $include $options $where" if !$unique;
+	return ("CREATE UNIQUE INDEX t_index ON t $using ($ours) $include $unique $options $where",
 		"CREATE UNIQUE INDEX ON twin ($theirs) $unique $where");
 }
 

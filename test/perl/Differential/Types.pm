@@ -42,10 +42,14 @@ sub string
 	return $stem . join '', several(0, 5, sub { pick(@letters) });
 }
 
+# Many of these tie at a collation's first level.  The rarer letters are a combining accent,
+# Czech's "ch", a Thai vowel that is written before its consonant, Chinese and Korean.
 sub text
 {
-	my $text = string('a', 'b', 'A', 'B', ' ', '-', "\x01", "\x7f", "\xc3\xa9", "\xe2\x82\xac");
-	return chance(0.05) ? 'a' x 300 . $text : $text;
+	my @rare = ("\xcc\x81", 'c', 'h', 'H', "\xe0\xb9\x80", "\xe0\xb8\x81", "\xe4\xb8\xad", "\xed\x95\x9c");
+	my @common = ('b', 'B', "\x01", "\x7f", "\xe2\x82\xac");
+	my $text = string('a', 'e', 'A', ' ', '-', "\xc3\xa9", chance(0.3) ? @rare : @common);
+	return chance(0.05) ? 'a' x pick(300, 600) . $text : $text;
 }
 
 sub bits
@@ -132,6 +136,7 @@ my %VALUES = (
 	'varbit' => sub { bits(0, 19) },
 	'mood' => sub { pick(qw(sad glum calm glad)) },
 	'short_text' => \&text,
+	'citext' => \&text,
 	'amount' => \&numeric,);
 
 # A random constant of a type.
@@ -165,6 +170,13 @@ sub strings
 		describe($type, collate => 'COLLATE caseless', class => "${class}_icu_ops"));
 }
 
+# A column whose index must have the option "method", which gives it an order.
+sub ordered
+{
+	my ($type, $collation, @others) = @_;
+	return describe($type, borrows => 1, collate => $collation && "COLLATE $collation", others => \@others);
+}
+
 our @TYPES = (
 	family(qw(int2 int4 int8)),
 	family(qw(float4 float8)),
@@ -175,6 +187,10 @@ our @TYPES = (
 	# PostgreSQL hashes a name by its bytes, so a sequential scan is no oracle for caseless.
 	(grep { $_->{collate} !~ /caseless/ } strings('name', 'name', 'text')),
 	strings('char(6)', 'bpchar', 'bpchar'),
+	(map { ordered('text', $_, 'name') } qw(american czech thai chinese)),
+	ordered('name', 'american', 'text'),
+	ordered('char(6)', 'czech', 'bpchar'),
+	(map { ordered($_, '') } qw(varchar citext mood)),
 	describe('text', patterns => 1),
 	describe('bpchar', patterns => 1),
 	describe('varchar', patterns => 1, class => 'text_pattern_ops'),
