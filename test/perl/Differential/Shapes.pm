@@ -12,10 +12,14 @@ use Exporter 'import';
 our @EXPORT = qw(@SHAPES new_shape);
 
 # A small table and a large one owe the same share of their rows to a few accounts.
+# Those rows multiply in a join, so there are no more of them at larger scales.
 sub skewed
 {
 	my ($percent, $guests) = (pick(20, 30, 40), pick(1, 1, 2));
-	my $account = sub { "CASE WHEN spread(g, 8, 100) < $percent THEN -(g % $guests) ELSE $_[0] END" };
+	my $account = sub {
+		my ($most, $other) = @_;
+		return "CASE WHEN g <= $most AND spread(g, 8, 100) < $percent THEN -(g % $guests) ELSE $other END";
+	};
 
 	return {
 		tables => [
@@ -23,14 +27,14 @@ sub skewed
 				name => 'notes',
 				share => 5,
 				columns => 'account int8, flagged bool, body text',
-				row => $account->('1 + g / 3') . ', g % 500 = 0, name_of(g)',
+				row => $account->(60_000, '1 + g / 3') . ', g % 500 = 0, name_of(g)',
 				indexes => ['(account)'],
 			},
 			{
 				name => 'carts',
 				share => pick(0.03, 0.04),
 				columns => 'account int8',
-				row => $account->('1 + spread(g, 9, :n)'),
+				row => $account->(480, '1 + spread(g, 9, :n)'),
 			}
 		],
 		queries => [
