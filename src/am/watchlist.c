@@ -1,6 +1,10 @@
 /*
  * watchlist.c
  *	  What backends share for an index's bottom-up deletion.
+ *
+ * A background worker may exit from a signal handler at any instruction, and PostgreSQL
+ * then releases its locks.  So a list, a page of it and a saved search are each filled in
+ * before the store that puts them in use, with a compiler barrier in between.
  */
 #include "postgres.h"
 
@@ -9,6 +13,7 @@
 #include "storage/shmem.h"
 
 #include "am/watchlist.h"
+#include "shmem/stop_point.h"
 
 /* An index's list is in one set, by its hash.  Each set has a lock. */
 #define SETS 64
@@ -92,9 +97,10 @@ lock_list(const IndexState *state, bool create)
 		return NULL;
 	}
 
-	set->owners[oldest] = (ListOwner){state->file, state->meta.build_id, ++set->uses};
 	memset(&lists[oldest], 0, offsetof(Watchlist, pages));
 	lists[oldest].saved.block = InvalidBlockNumber;
+	pg_compiler_barrier();
+	set->owners[oldest] = (ListOwner){state->file, state->meta.build_id, ++set->uses};
 	return &lists[oldest];
 }
 
@@ -126,16 +132,22 @@ void
 watchlist_add(Watchlist *list, BlockNumber block)
 {
 	WatchedPage *page = find_page(list, block);
+	WatchedPage fresh = {block, WATCHLIST_FIRST_AGE, list->clock};
 
 	/* Appends must not keep putting off a page's first visit. */
 	if (page != NULL && page->due_age == WATCHLIST_FIRST_AGE)
 		return;
 
-	if (page == NULL && list->npages < WATCHLIST_PAGES)
-		page = &list->pages[list->npages++];
-	else if (page == NULL)
-		page = &list->pages[pg_prng_uint32(&pg_global_prng_state) % WATCHLIST_PAGES];
-	*page = (WatchedPage){block, WATCHLIST_FIRST_AGE, list->clock};
+	if (page != NULL)
+		*page = fresh;
+	else if (list->npages == WATCHLIST_PAGES)
+		list->pages[pg_prng_uint32(&pg_global_prng_state) % WATCHLIST_PAGES] = fresh;
+	else
+	{
+		list->pages[list->npages] = fresh;
+		pg_compiler_barrier();
+		list->npages++;
+	}
 }
 
 static inline uint64
@@ -215,12 +227,16 @@ watchlist_save_search(const IndexState *state, BlockNumber block, bool for_sweep
 	has_room = saved->block == InvalidBlockNumber || saved->block == block;
 	if (has_room)
 	{
-		saved->block = block;
+		saved->block = InvalidBlockNumber;
+		pg_compiler_barrier();
 		saved->for_sweep = for_sweep;
 		saved->claimed_until = 0;
 		saved->tree = state->tree;
 		saved->progress = rows->progress;
+		STOP_POINT("watchlist_while_saving");
 		memcpy(saved->gone, rows->gone, rows->progress.ngone * sizeof(ItemPointerData));
+		pg_compiler_barrier();
+		saved->block = block;
 	}
 	watchlist_unlock(list);
 	return has_room;

@@ -178,6 +178,31 @@ for my $m ($primary->has_stop_points ? index_methods() : ())
 	$session->sql('DROP TABLE t');
 }
 
+# A worker that exits from its signal handler may have saved half a search.  The TIDs that an
+# earlier search left there are by now those of living rows.
+if ($primary->has_stop_points)
+{
+	my $add = "INSERT INTO t SELECT nextval('next_id') FROM generate_series";
+	my $point = 'watchlist_while_saving';
+
+	$primary->sql("CREATE FUNCTION run_in_worker(text) RETURNS bool
+		AS 'art_index', 'art_index_run_in_worker' LANGUAGE C STRICT");
+	create_scattered((index_methods())[0], 0, 10);
+	$session->sql("ALTER TABLE t ADD pad char(200) DEFAULT ''; $add(1, 300); REINDEX TABLE t; DELETE FROM t");
+	defined(first { $session->sql('SELECT pages FROM inserts(1)') >= 18 } 1 .. 100) or die 'no insert began a search';
+	$session->sql("VACUUM (INDEX_CLEANUP on, TRUNCATE off) t; $add(1, 300); DELETE FROM t WHERE k % 3 > 0");
+
+	my $holder = $primary->hold_stop_point($point);
+	$primary->sql('SELECT run_in_worker(' . ArtTest::Cluster::literal("SET art_index.stop_at = $point; SELECT inserts(9000)") . ')');
+	my $pid = $primary->wait_until_parked($holder);
+	kill 'TERM', $pid;
+	$primary->wait_until("SELECT count(*) = 0 FROM pg_stat_activity WHERE pid = $pid");
+	$holder->quit;
+
+	$session->sql('SELECT FROM inserts(600)');
+	$primary->check_ok('t_k', 'a search that was half saved is not taken up');
+}
+
 $session->quit;
 $primary->finish;
 done_testing();
