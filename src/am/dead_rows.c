@@ -36,6 +36,7 @@ typedef struct Search
 {
 	DeadRows *rows;
 	Relation heap;
+	BlockNumber heap_pages;
 	SnapshotData unremovable; /* sees each row that some snapshot may */
 	Buffer map_buffer;
 	HotBlocks *hot;
@@ -211,7 +212,8 @@ check_entry(Search *search, int position)
 	if (search->budget <= 0 || progress->patience == 0)
 		return false;
 
-	if (is_all_visible(search, block))
+	/* An entry beyond the table's end is damage too, and must not fail an insert. */
+	if (block >= search->heap_pages || is_all_visible(search, block))
 	{
 		mark_checked(progress, position);
 		return true;
@@ -306,6 +308,7 @@ dead_rows_search(DeadRows *rows, Relation heap, Page page, bool has_payload,
 
 	search->rows = rows;
 	search->heap = heap;
+	search->heap_pages = RelationGetNumberOfBlocks(heap);
 	InitNonVacuumableSnapshot(search->unremovable, GlobalVisTestFor(heap));
 	search->map_buffer = InvalidBuffer;
 	search->hot = hot;

@@ -159,6 +159,14 @@ for my $m (index_methods())
 	$session->sql("SELECT art_index_check('t_k'); DROP TABLE t");
 }
 
+# When a table's move is rolled back, PostgreSQL leaves in its indexes the entries that were added
+# meanwhile, which point beyond the table's end.  Under btree, other keys can still be inserted.
+$session->sql("SET allow_in_place_tablespaces = on; CREATE TABLESPACE other LOCATION ''");
+create_scattered((index_methods())[0], 0, 100);
+$session->sql('BEGIN; ALTER TABLE t SET TABLESPACE other; INSERT INTO t SELECT -generate_series(1, 20000); ROLLBACK');
+is($session->messages('SELECT FROM inserts(3000)'), '', 'inserts pass over entries that point beyond the table');
+$session->sql('DROP TABLE t');
+
 # Between two steps of a search, VACUUM frees the slots of the rows that it has found dead, and
 # new rows take them.  The file has one page, so their entries are on the page being searched.
 for my $m ($primary->has_stop_points ? index_methods() : ())
