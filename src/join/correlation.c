@@ -7,13 +7,18 @@
 #include "catalog/pg_statistic.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
-#include "optimizer/restrictinfo.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
 #include "join/correlation.h"
 #include "join/level.h"
+
+/*
+ * A parameter may leave far fewer inner rows than the planner guesses.  A plan that
+ * starts from those gains by that, and probing does not, so it must win by this much.
+ */
+#define UNKNOWN_FILTER_MARGIN 1.5
 
 /* The conditions on one set of columns, such as the two ends of a range. */
 typedef struct ClauseGroup
@@ -50,6 +55,19 @@ has_parameter(Node *node, void *unused)
 	return node != NULL &&
 		   (IsA(node, Param) ? ((Param *) node)->paramkind == PARAM_EXTERN
 							 : expression_tree_walker(node, has_parameter, unused));
+}
+
+static bool
+is_restricted_by_parameter(const RelOptInfo *table)
+{
+	ListCell *cell;
+
+	foreach(cell, table->baserestrictinfo)
+	{
+		if (has_parameter((Node *) lfirst_node(RestrictInfo, cell)->clause, NULL))
+			return true;
+	}
+	return false;
 }
 
 /* The share of the rows that have the commonest value, for "column = $1"; otherwise 0. */
@@ -106,9 +124,7 @@ table_factor(PlannerInfo *root, const RelOptInfo *table)
 
 	foreach(cell, table->baserestrictinfo)
 		groups = add_to_group(groups, table, lfirst(cell));
-	if (list_length(groups) < 2 &&
-		!has_parameter((Node *) extract_actual_clauses(table->baserestrictinfo, false),
-					   NULL))
+	if (list_length(groups) < 2 && !is_restricted_by_parameter(table))
 		return 1;
 
 	foreach(cell, groups)
@@ -121,13 +137,14 @@ table_factor(PlannerInfo *root, const RelOptInfo *table)
 }
 
 double
-join_correlation_factor(PlannerInfo *root, const RelOptInfo *rel)
+join_correlation_factor(PlannerInfo *root, const RelOptInfo *outer,
+						const RelOptInfo *inner)
 {
 	double *known = join_level(root)->correlation_factors;
-	double factor = 1;
+	double factor = is_restricted_by_parameter(inner) ? UNKNOWN_FILTER_MARGIN : 1;
 
 	/* From PostgreSQL 16, the set has outer joins too, which are no relations. */
-	for (int i = -1; (i = bms_next_member(rel->relids, i)) >= 0;)
+	for (int i = -1; (i = bms_next_member(outer->relids, i)) >= 0;)
 	{
 		const RelOptInfo *table = root->simple_rel_array[i];
 

@@ -13,7 +13,8 @@
 
 #include "nodes/pathnodes.h"
 
-/* How many times its estimated rows a relation may well have.  At least 1. */
-extern double join_correlation_factor(PlannerInfo *root, const RelOptInfo *rel);
+/* How many times its estimated rows the outer side is to be charged for.  At least 1. */
+extern double join_correlation_factor(PlannerInfo *root, const RelOptInfo *outer,
+									  const RelOptInfo *inner);
 
 #endif

@@ -43,6 +43,7 @@ typedef struct JoinTableSize
 	double average_entries; /* for one key */
 	double random_page_cost;
 	double seq_page_cost;
+	bool has_index_rival; /* its own conditions are best met by an index */
 } JoinTableSize;
 
 /* The entries that the average key has, over all the partitions. */
@@ -78,13 +79,15 @@ add_leaf(PlannerInfo *root, JoinTableSize *size, IndexOptInfo *index, bool charg
 	{
 		planner_size_as_btree(root, index);
 		size->index_pages += index->pages;
+		size->has_index_rival |= leaf->cheapest_total_path != NULL &&
+								 leaf->cheapest_total_path->pathtype != T_SeqScan;
 	}
 }
 
 /*
  * If the table has conditions of its own, the planner may prefer to start from those, by
- * scans that are charged for a btree's pages.  Probing must not seem cheaper for that
- * alone, so it is then charged for them too.
+ * scans that are charged for a btree's pages, and for reading the table's at random.
+ * Probing must not seem cheaper for that alone, so it is then charged the same.
  */
 static const JoinTableSize *
 table_size(const JoinMatch *match)
@@ -136,7 +139,9 @@ static Cost
 page_cost(PlannerInfo *root, const JoinTableSize *size, double heap_pages, double fetches)
 {
 	double pages = Max(heap_pages, 1);
-	double cached = Min(1, effective_cache_size / Max(root->total_table_pages, 1));
+	double cached = size->has_index_rival
+						? 0
+						: Min(1, effective_cache_size / Max(root->total_table_pages, 1));
 	double reads;
 
 	if (fetches <= 0)
@@ -191,7 +196,8 @@ join_cost_prepare(const JoinMatch *match)
 				cpu_operator_cost,
 		.per_result_row = cpu_tuple_cost + filters.per_tuple + target.per_tuple,
 		.fetches = fetches,
-		.correlation_factor = join_correlation_factor(root, match->problem.outer),
+		.correlation_factor =
+			join_correlation_factor(root, match->problem.outer, match->problem.inner),
 		.heap_pages = index_only ? size->unmarked_pages : size->pages};
 }
 

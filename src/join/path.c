@@ -62,7 +62,7 @@ is_possible(const JoinProblem *problem)
 		   !has_constant_clause(inner->baserestrictinfo);
 }
 
-/* False if no path was made. */
+/* False if no path is kept. */
 static bool
 offer_path(const JoinCost *cost, Path *outer, bool partial)
 {
@@ -80,6 +80,8 @@ offer_path(const JoinCost *cost, Path *outer, bool partial)
 				 .pathkeys = build_join_pathkeys(problem->root, join, problem->type,
 												 outer->pathkeys)};
 	CustomPath *custom;
+	List *children;
+	List *matches;
 
 	if (join_cost_yields_to_memoize(cost->match, outer))
 		return false;
@@ -89,11 +91,17 @@ offer_path(const JoinCost *cost, Path *outer, bool partial)
 
 	custom = makeNode(CustomPath);
 	custom->path = path;
-	custom->custom_paths = list_make1(outer);
-	custom->custom_private = list_make1(unconstify(JoinMatch *, cost->match));
+	custom->custom_paths = children = list_make1(outer);
+	custom->custom_private = matches = list_make1(unconstify(JoinMatch *, cost->match));
 	custom->methods = &join_path_methods;
 	(partial ? add_partial_path : add_path)(join, &custom->path);
-	return true;
+
+	/* A path that is rejected has been freed, but for its lists. */
+	if (list_member_ptr(partial ? join->partial_pathlist : join->pathlist, custom))
+		return true;
+	list_free(children);
+	list_free(matches);
+	return false;
 }
 
 /* The outer side of "x IN (subquery)" may be the subquery, once it has no duplicates. */
