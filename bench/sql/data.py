@@ -16,6 +16,11 @@ class Keys:
     title: str
     expression: str
     unique: bool = True
+    collated: bool = False
+
+    def create_index(self, method: Method, table: str, unique: bool = False) -> str:
+        """Only an index in the place of a btree keeps the order of a collation."""
+        return method.create_index(table, unique=unique, as_btree=self.collated)
 
     def select(self, first: int, last: int) -> str:
         return (f"SELECT {self.expression} AS k, i::int4 AS v"
@@ -34,6 +39,14 @@ URL = Keys("url", "URLs of 85 bytes", """
          || (ARRAY['articles', 'blog/posts', 'catalog/items', 'docs/reference', 'forum/threads',
                    'images', 'news/world', 'users/profiles'])[1 + i / 2000 % 8]
          || '/' || md5(i::text) || '?ref=' || md5((-i)::text), 85)""")
+
+# Like kovira.meltu83@mail.org: 25 bytes on average, and one in eight begins with a capital.
+EMAIL = Keys("email", "e-mail addresses", """
+    (SELECT CASE WHEN i % 8 = 0 THEN initcap(given) ELSE given END || '.' || family || i % 1000
+            || '@' || (ARRAY['mail.com', 'post.org', 'web.net', 'example.com'])[1 + i / 8 % 4]
+     FROM translate(md5(i::text), '0123456789abcdef', 'aeioulmnrstkvhjz') AS letters,
+          left(letters, 4 + (i % 3)::int) AS given, right(letters, 5 + (i % 2)::int) AS family
+    ) COLLATE american""", collated=True)
 
 NESTED_LOOPS = ("enable_hashjoin = off", "enable_mergejoin = off", "enable_memoize = off",
                 "enable_material = off", "art_index.enable_batch_join = off", "jit = off",
@@ -59,7 +72,7 @@ def indexed(bench: Bench, keys: Keys, rows: int) -> str:
     for method in bench.methods:
         if not bench.session.exists(method.index(table)):
             bench.progress(f"    indexing with {method.name}")
-            bench.session.query(f"{method.create_index(table, unique=keys.unique)}; CHECKPOINT")
+            bench.session.query(f"{keys.create_index(method, table, keys.unique)}; CHECKPOINT")
     return table
 
 
@@ -90,7 +103,7 @@ def only_index(session: Session, table: str, method: Method) -> Iterator[None]:
 
 def create_empty(session: Session, table: str, keys: Keys, method: Method,
                  primary: bool = False) -> None:
-    index = method.add_primary_key(table) if primary else method.create_index(table)
+    index = method.add_primary_key(table) if primary else keys.create_index(method, table)
     session.query(f"DROP TABLE IF EXISTS {table};"
                   f" CREATE TABLE {table} AS {keys.select(1, 0)}; {index}")
 

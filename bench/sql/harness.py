@@ -39,10 +39,13 @@ class Method:
     def index(self, table: str) -> str:
         return f"{table}_{self.identifier}_idx"
 
-    def create_index(self, table: str, column: str = "k", unique: bool = False) -> str:
+    def create_index(self, table: str, column: str = "k", unique: bool = False,
+                     as_btree: bool = False) -> str:
         """A hash index cannot be unique, so it is let off."""
+        definition = (f"({column}) {self.in_place_of_btree}" if as_btree and self.in_memory
+                      else f"USING {self.am} ({column}) {with_clause(self.options)}")
         return (f"CREATE {'UNIQUE ' if unique and self.ordered else ''}INDEX {self.index(table)}"
-                f" ON {table} USING {self.am} ({column}) {with_clause(self.options)}")
+                f" ON {table} {definition}")
 
     def add_primary_key(self, table: str, column: str = "k") -> str:
         """A hash index cannot be a key's, so it stands alone."""

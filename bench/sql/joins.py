@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from . import data
-from .data import RANDOM
+from .data import RANDOM, Keys
 from .harness import Bench, Method, Result, Samples, count
 from .server import Session
 
@@ -31,39 +31,41 @@ def time_planned(bench: Bench, query: Callable[[Method], str], right: str, round
 
 
 @cache
-def keyed(bench: Bench, method: Method) -> str:
-    rows = bench.rows(ROWS)
-    table = data.create_once(bench, f"keyed_{rows}_{method.identifier}",
-                             f"TABLE {data.heap(bench, RANDOM, rows)}")
+def keyed(bench: Bench, method: Method, keys: Keys = RANDOM, full_rows: int = ROWS) -> str:
+    rows = bench.rows(full_rows)
+    table = data.create_once(bench, f"keyed_{keys.name}_{rows}_{method.identifier}",
+                             f"TABLE {data.heap(bench, keys, rows)}")
     if not bench.session.exists(method.index(table)):
         bench.session.query(f"{method.add_primary_key(table)}; CHECKPOINT")
     return table
 
 
-def outer_table(bench: Bench, name: str, rows: int, key: str) -> str:
+def outer_table(bench: Bench, name: str, rows: int, key: str, inner: str) -> str:
     """Rows of the inner table, in random order."""
-    inner = bench.rows(ROWS)
     return data.create_once(
         bench, f"{name}_{rows}_of_{inner}",
-        f"SELECT {key} AS k, v FROM {data.heap(bench, RANDOM, inner)}"
-        f" ORDER BY hashint4extended(v, 2) LIMIT {rows}")
+        f"SELECT {key} AS k, v FROM {inner} ORDER BY hashint4extended(v, 2) LIMIT {rows}")
 
 
-def inner_join(bench: Bench, full_rows: int, rounds: int) -> Result:
-    rows = max(1, round(full_rows * bench.rows(ROWS) / ROWS))
-    outer = outer_table(bench, "outer", rows, "k")
+def inner_join(bench: Bench, full_rows: int, rounds: int, keys: Keys = RANDOM,
+               inner_rows: int = ROWS) -> Result:
+    inner = bench.rows(inner_rows)
+    rows = max(1, round(full_rows * inner / inner_rows))
+    outer = outer_table(bench, "outer", rows, "k", data.heap(bench, keys, inner))
     return Result(
-        f"Join of {count(rows)} rows to {count(bench.rows(ROWS))} random keys", "ms",
+        f"Join of {count(rows)} rows to {count(inner)}"
+        f" {'random keys' if keys == RANDOM else keys.title}", "ms",
         time_planned(
             bench,
             lambda method: f"SELECT count(*), sum(t.v) FROM {outer}"
-                           f" JOIN {keyed(bench, method)} t USING (k)",
+                           f" JOIN {keyed(bench, method, keys, inner_rows)} t USING (k)",
             bench.session.query(f"SELECT count(*), sum(v) FROM {outer}"), rounds))
 
 
 def anti_join(bench: Bench) -> Result:
     rows = bench.rows(100_000)
-    outer = outer_table(bench, "half_absent", rows, "CASE v % 2 WHEN 0 THEN ~k ELSE k END")
+    outer = outer_table(bench, "half_absent", rows, "CASE v % 2 WHEN 0 THEN ~k ELSE k END",
+                        data.heap(bench, RANDOM, bench.rows(ROWS)))
     totals = f"SELECT count(*), sum(v) FROM {outer} o"
     return Result(
         f"Anti join of {count(rows)} rows to {count(bench.rows(ROWS))} random keys", "ms",

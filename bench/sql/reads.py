@@ -77,12 +77,11 @@ def any_array(bench: Bench) -> Result:
         query("count(*)"), items, (query("sum(k)"), checksum)))
 
 
-def full_scan(bench: Bench) -> Result:
-    rows = bench.rows(3_000_000)
-    table = data.indexed(bench, RANDOM, rows)
-    last = bench.session.query(f"SELECT max({RANDOM.expression})"
-                               f" FROM generate_series(1::int8, {rows}) i")
-    return Result(f"Full ordered index-only scan, {count(rows)} {RANDOM.title}", "ns", time_query(
+def full_scan(bench: Bench, keys: Keys, full_rows: int) -> Result:
+    rows = bench.rows(full_rows)
+    table = data.indexed(bench, keys, rows)
+    last = bench.session.query(f"SELECT max(k) FROM ({keys.select(1, rows)}) AS keys")
+    return Result(f"Full ordered index-only scan, {count(rows)} {keys.title}", "ns", time_query(
         bench, table, bench.ordered_methods(), "Index Only Scan", rows,
         f"SELECT k FROM {table} ORDER BY k OFFSET {rows - 1}", last))
 

@@ -138,7 +138,8 @@ class Server:
         session = self.start()
         try:
             if session.query("SELECT pg_is_in_recovery()") == "f":
-                session.query("CREATE EXTENSION IF NOT EXISTS art_index")
+                session.query("CREATE EXTENSION IF NOT EXISTS art_index; CREATE COLLATION"
+                              " IF NOT EXISTS american (locale = 'en_US.UTF-8')")
             yield session
         finally:
             self.stop(stop_mode)

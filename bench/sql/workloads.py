@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from . import joins, pgbench, reads, recovery, spill, sysbench, writes
-from .data import DENSE, DUPLICATES, RANDOM, URL, UUID, Keys
+from .data import DENSE, DUPLICATES, EMAIL, RANDOM, URL, UUID, Keys
 from .harness import Bench, Result
 
 M = 1_000_000
@@ -34,6 +34,7 @@ def of(measure: Callable[[Bench, Keys, int], Result], keys: Keys,
 CHARTS = {
     "joins": "Joins, under the planner's defaults",
     "writes": "Bulk writes and maintenance",
+    "text": "Text under en_US.UTF-8",
     "statements": "Short transactions",
     "reads": "Lookups and scans",
     "size": "Memory, against btree's file",
@@ -60,7 +61,7 @@ WORKLOADS = [
     Workload("any", "reads", reads.any_array, 5, 3),
     Workload("range-10", "reads", partial(reads.range_scans, length=10)),
     Workload("range-100", "reads", partial(reads.range_scans, length=100)),
-    Workload("scan", "reads", reads.full_scan, 1, 1),
+    Workload("scan", "reads", of(reads.full_scan, RANDOM, 3 * M), 1, 1),
     Workload("memory-dense", "size", of(reads.memory, DENSE, 3 * M), 2.5, 1),
     Workload("memory-random", "size", of(reads.memory, RANDOM, 3 * M), 1.2, 1),
     Workload("memory-uuid", "size", of(reads.memory, UUID, M), 1.1),
@@ -75,6 +76,14 @@ WORKLOADS = [
     Workload("create-index", "writes", of(writes.create_index, RANDOM, 3 * M), 1.2, 1.2),
     Workload("vacuum", "writes", writes.vacuum),
     Workload("vacuum-most", "writes", writes.vacuum_most),
+    Workload("text-create-index", "text",
+             of(partial(writes.create_index, alone=True), EMAIL, M), 3, 3),
+    Workload("text-join", "text",
+             partial(joins.inner_join, full_rows=100_000, rounds=5, keys=EMAIL, inner_rows=M), 5, 5),
+    Workload("text-lookup", "text", of(reads.lookup, EMAIL, M), 3.5, 3.5),
+    Workload("text-insert", "text", of(writes.insert, EMAIL, M), 2, 2),
+    Workload("text-scan", "text", of(reads.full_scan, EMAIL, M), 0.7, 0.7),
+    Workload("text-memory", "text", of(reads.memory, EMAIL, M), 0.8, 0.8),
     Workload("select-only", "statements", partial(pgbench.throughput, script="select-only"), 1, 1),
     Workload("simple-update", "statements",
              partial(pgbench.throughput, script="simple-update"), 1, 1),

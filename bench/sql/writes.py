@@ -25,14 +25,17 @@ def insert(bench: Bench, keys: Keys, full_rows: int, primary: bool = False) -> R
                   "ns", bench.in_turn(measure, 3, methods))
 
 
-def create_index(bench: Bench, keys: Keys, full_rows: int) -> Result:
+def create_index(bench: Bench, keys: Keys, full_rows: int, alone: bool = False) -> Result:
     rows = bench.rows(full_rows)
     session = bench.session
     table = data.create_once(bench, f"bare_{keys.name}_{rows}", keys.select(1, rows))
 
     def measure(method: Method) -> float:
         session.query(f"DROP INDEX IF EXISTS {method.index(table)}; CHECKPOINT")
-        seconds = session.timed(method.create_index(table))
+        if alone:
+            session.query("SET max_parallel_maintenance_workers = 0")
+        seconds = session.timed(keys.create_index(method, table))
+        session.query("RESET max_parallel_maintenance_workers")
         if method.in_memory:
             # A build that left its tree to the first query would not be finished.
             seconds += session.timed(f"SELECT FROM art_index_load('{method.index(table)}')")
@@ -40,7 +43,8 @@ def create_index(bench: Bench, keys: Keys, full_rows: int) -> Result:
         session.query(f"DROP INDEX {method.index(table)}")
         return seconds * 1e9 / rows
 
-    return Result(f"CREATE INDEX, {count(rows)} {keys.title}", "ns", bench.in_turn(measure, 3))
+    return Result(f"CREATE INDEX, {count(rows)} {keys.title}{', one process' if alone else ''}",
+                  "ns", bench.in_turn(measure, 3))
 
 
 def wal(bench: Bench) -> Result:

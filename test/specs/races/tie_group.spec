@@ -10,7 +10,7 @@ setup
 	DO $$ BEGIN EXECUTE format('CREATE INDEX t_k ON t (k, n) WITH (method = %s%s)',
 		coalesce(current_setting('art_test.am', true), 'art'),
 		', ' || substring(current_setting('art_test.options', true) FROM '\((.*)\)')); END $$;
-	INSERT INTO t SELECT unnest('{ab,Ab,a-b,AB}'::text[]), g FROM generate_series(1, 40) g;
+	INSERT INTO t SELECT unnest(ARRAY['ab', 'Ab', 'a-b', 'AB']), g FROM generate_series(1, 40) g;
 	CREATE VIEW runs AS
 		SELECT k, count(*) FROM (SELECT k FROM t WHERE k >= 'ab' ORDER BY k) t GROUP BY k;
 }
@@ -32,7 +32,7 @@ step a_flag { INSERT INTO flag VALUES (1); }
 step a_commit { COMMIT; }
 
 session b
-step b_add { INSERT INTO t SELECT unnest('{aB,a.b,A-B,ab}'::text[]), g FROM generate_series(41, 70) g; }
+step b_add { INSERT INTO t SELECT unnest(ARRAY['aB', 'a.b', 'A-B', 'ab']), g FROM generate_series(41, 70) g; }
 step b_skew
 {
 	BEGIN ISOLATION LEVEL SERIALIZABLE;
