@@ -8,6 +8,7 @@ SELECT CASE :'am' WHEN 'art' THEN 'olc_btree' ELSE 'art' END AS other \gset
 CREATE SCHEMA shop;
 SET search_path = shop, public;
 CREATE TYPE mood AS ENUM ('sad', 'glad');
+CREATE EXTENSION citext SCHEMA shop;
 CREATE TABLE t (id int PRIMARY KEY WITH (fillfactor = 80),
                 icu text COLLATE "en-x-icu" NOT NULL UNIQUE, late int UNIQUE DEFERRABLE,
                 n name, m mood, list int[], long text COLLATE "C",
@@ -16,6 +17,7 @@ CREATE INDEX t_expression ON t ((id % 7) DESC) INCLUDE (list) WHERE late > 0;
 CREATE INDEX t_pattern ON t (icu text_pattern_ops);
 CREATE INDEX t_name ON t (n, id);
 CREATE INDEX t_enum ON t (m);
+CREATE INDEX t_caseless ON t ((long::varchar(5)::citext) COLLATE "en-x-icu");
 CREATE INDEX t_list ON t (list);
 CREATE INDEX t_long ON t (long);
 CREATE INDEX t_gin ON t USING gin (list);
@@ -55,7 +57,7 @@ SELECT left(error_of(command), 5) FROM unnest(ARRAY[
     $$INSERT INTO t (id, icu, parent) VALUES (99, '?', 98)$$]) command;
 
 -- Naming an index converts it with a notice, or fails.
-REINDEX (METHOD :am) INDEX t_enum;
+REINDEX (METHOD :am) INDEX t_caseless;
 SELECT compare($$SELECT m FROM t WHERE m = 'sad'$$);
 SELECT error_of('REINDEX (METHOD :am) INDEX ' || name)
 FROM unnest(ARRAY['t_list', 't_long', 't_gin', 't', 'nothing', 'pg_class_oid_index']) name;

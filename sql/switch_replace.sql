@@ -8,6 +8,7 @@ SET art_index.replace_btree = :am;
 
 -- Only what loses nothing is replaced, and silently.
 CREATE TYPE mood AS ENUM ('sad', 'glad');
+CREATE EXTENSION citext;
 CREATE TABLE t (id bigserial PRIMARY KEY, icu text COLLATE "en-x-icu" UNIQUE,
                 m mood UNIQUE, j jsonb UNIQUE, out int UNIQUE WITH (method = btree),
                 long text COLLATE "C", k int);
@@ -31,7 +32,7 @@ REINDEX INDEX CONCURRENTLY t_out;
 SELECT i FROM indexes_of('t') i WHERE i ~ 'out|t_k';
 
 -- Unless it would lose its order, which the application has always had.
-ALTER TABLE t ALTER k TYPE mood USING NULL;
+ALTER TABLE t ALTER k TYPE citext COLLATE "en-x-icu" USING NULL;
 SELECT i FROM indexes_of('t') i WHERE i ~ 't_k';
 
 -- pg_repack gives its twin's file to the original, so the twin must have the same method.
@@ -67,3 +68,4 @@ REFRESH MATERIALIZED VIEW CONCURRENTLY w;
 DROP MATERIALIZED VIEW v, w;
 DROP TABLE t, p;
 DROP TYPE mood;
+DROP EXTENSION citext;

@@ -51,12 +51,23 @@ static const Type types[] = {
 	{BPCHAROID, -1, false, TYPALIGN_INT, &key_codec_icu_bpchar},
 	{TEXTOID, -1, false, TYPALIGN_INT, &key_codec_icu_nondeterministic},
 	{TEXTOID, -1, false, TYPALIGN_INT, &key_codec_citext},
+	{TEXTOID, -1, false, TYPALIGN_INT, &key_codec_libc},
+	{NAMEOID, NAMEDATALEN, false, TYPALIGN_CHAR, &key_codec_libc},
+	{BPCHAROID, -1, false, TYPALIGN_INT, &key_codec_libc_bpchar},
 	{XIDOID, 4, true, TYPALIGN_INT, &key_codec_external},
 	{CSTRINGOID, -2, false, TYPALIGN_CHAR, &key_codec_external},
 };
 
 /* Set once the input itself has decoded: from then on nothing is malformed. */
 static bool decoded;
+
+/* A locale's weights need a server.  Here each byte of a first level is a letter. */
+uint32
+key_letters_of_level(const KeyWeights *weights, TreeKey level, uint8 *letters)
+{
+	memcpy(letters, level.bytes, level.length);
+	return level.length;
+}
 
 static KeySchema *
 read_schema(KeyReader *input, bool *can_encode)

@@ -148,6 +148,10 @@ for my $seed ($first_seed .. $first_seed + $rounds - 1)
 	# The seed decides the state and the size outright.  The first seeds are the quick ones.
 	my $scale = $seed < @STATES ? 1 : (1, 4, 15)[ $seed / @STATES % 3 ];
 	my $shop = new_application($STATES[ $seed % @STATES ], $scale);
+
+	# Half of the seeds of each state give every index the option "method".
+	$shop->{borrows} = ($seed + int($seed / @STATES)) % 2;
+
 	my $application = with_shapes($shop, shapes_of($seed));
 	my @queries = workload($seed < @STATES ? 1 : 3, $application);
 	my $expected = run_queries($seed, $application, \@queries);
@@ -170,7 +174,7 @@ for my $seed ($first_seed .. $first_seed + $rounds - 1)
 			my $ratio = ratio($ours, $btree);
 
 			push @wrong, describe($query, $btree, $ours) if $ours->{answer} ne $btree->{answer};
-			next if $query->{kind} eq 'unordered';
+			next if $query->{kind} eq 'unordered' && !$application->{borrows};
 
 			# With each index beside its btree, the planner has twice as many to consider.
 			if ($query->{of_shape} || $application->{mix} ne 'beside')

@@ -132,9 +132,9 @@ sub restore
 
 is_deeply(restore("jobs_$_", $_, 'off'), $original, "$_ jobs restore the same definitions") for 2, 4;
 
-# We have no class for jsonb, and would give no order to text under en_US.UTF-8.
+# We have no class for jsonb.
 my @replaced = map {
-	/twice_(j|word)_key/ ? $_ : s/USING btree (\(.*?\))/USING olc_btree $1 WITH (method=olc_btree)/r
+	/twice_j_key/ ? $_ : s/USING btree (\(.*?\))/USING olc_btree $1 WITH (method=olc_btree)/r
 } @$original;
 is_deeply(restore('replaced', 4, 'olc_btree'), \@replaced, 'replace_btree changes only btrees');
 

@@ -52,7 +52,7 @@ sub advice
 }
 
 my @rows = (
-	qr/select\|art\|.*no scans/, qr/t_enum\|\|.*no order/,
+	qr/select\|art\|.*no scans/, qr/t_enum\|\|.*no query/,
 	qr/t_excl\|art\|.*lookups.*locks its table/, qr/t_idle\|\|.*no query/,
 	qr/t_json\|\|.*no operator class/, qr/t_long\|\|.*too long/,
 	qr/t_pkey\|art\|.*lookups/, qr/t_range\|olc_btree\|.*long/);

@@ -118,17 +118,21 @@ sub primary_key
 
 sub create_index
 {
-	my ($index, $method) = @_;
+	my ($index, $method, $borrows) = @_;
 	my ($unique, $columns, $where) = $index->{definition} =~ /^(UNIQUE )?(.*?)( WHERE .*)?$/;
-	return sprintf 'CREATE %sINDEX ON %s USING %s %s%s%s', $unique // '', $index->{table},
-	  $method ? $method->{am} : 'btree', $columns, $method ? $method->{options} : '', $where // '';
+	my $definition =
+	   !$method  ? $columns
+	  : $borrows ? "$columns " . with_method($method)
+	  :            "USING $method->{am} $columns$method->{options}";
+
+	return sprintf 'CREATE %sINDEX ON %s %s%s', $unique // '', $index->{table}, $definition, $where // '';
 }
 
 sub create_indexes
 {
 	my ($application, $method) = @_;
 	my @indexes = @{ $application->{indexes} };
-	my @sql = map { create_index($_, $_->{ours} && $method) } @indexes;
+	my @sql = map { create_index($_, $_->{ours} && $method, $application->{borrows}) } @indexes;
 
 	unshift @sql, map { create_index($_) } grep { $_->{beside} } @indexes if $method;
 	return @sql;

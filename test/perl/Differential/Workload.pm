@@ -99,7 +99,7 @@ my %QUERIES = (
 		'SELECT count(DISTINCT account) FROM events WHERE kind = 3',
 	],
 
-	# Our indexes do not give these orders, so only the answers must be the same.
+	# Without the option "method", our indexes do not give these orders.
 	unordered => [
 		'SELECT email FROM accounts WHERE email > {email} ORDER BY email LIMIT 20',
 		'SELECT urgency, at FROM orders ORDER BY urgency, at LIMIT 5',
