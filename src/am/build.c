@@ -88,7 +88,9 @@ report_duplicate(Build *build, TreeKey entry)
 	bool isnull[INDEX_MAX_KEYS];
 	char *key;
 
-	index_deform_tuple(key_decode_entry(decoder, entry.bytes, entry.length),
+	/* A sort's records have less slack than decoding needs. */
+	memcpy(build->latest.bytes, entry.bytes, entry.length);
+	index_deform_tuple(key_decode_entry(decoder, build->latest.bytes, entry.length),
 					   RelationGetDescr(build->index), values, isnull);
 	key = BuildIndexValueDescription(build->index, values, isnull);
 	ereport(ERROR, (errcode(ERRCODE_UNIQUE_VIOLATION),

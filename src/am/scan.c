@@ -17,6 +17,9 @@
 #include "am/serializable.h"
 #include "am/tid_check.h"
 
+/* The planner wants one row, from the end of an index. */
+#define ENTRIES_TO_ESTIMATE 2
+
 /* The entry is copied, since its batch may be gone by the time of the restore. */
 typedef struct Mark
 {
@@ -212,6 +215,8 @@ face(IndexScanDesc scan, TreeScan *self, bool backward)
 
 	start_scan(scan, self);
 	scanpos_rewind(pos, self->search, backward);
+	if (unlikely(is_estimating(scan)))
+		pos->next_limit = ENTRIES_TO_ESTIMATE;
 	self->ties = self->search->ties != 0 ? start_ties(scan, self) : NULL;
 	pos->batch.count = self->next = 0;
 	self->positioned = true;

@@ -5,6 +5,7 @@
 #ifndef ART_KEY_BYTES_H
 #define ART_KEY_BYTES_H
 
+#include "port/pg_bitutils.h"
 #include "port/pg_bswap.h"
 
 #include "tree/tree.h"
@@ -30,28 +31,6 @@ typedef struct KeyReader
 	const uint8 *end;
 	bool failed;
 } KeyReader;
-
-static inline bool
-key_begins_with(TreeKey key, TreeKey prefix)
-{
-	return key.length >= prefix.length &&
-		   memcmp(key.bytes, prefix.bytes, prefix.length) == 0;
-}
-
-/* How many bytes two keys share at their start. */
-static inline uint32
-key_common_length(TreeKey a, TreeKey b)
-{
-	uint32 most = Min(a.length, b.length);
-	uint32 length = 0;
-
-	while (length + sizeof(uint64) <= most &&
-		   memcmp(a.bytes + length, b.bytes + length, sizeof(uint64)) == 0)
-		length += sizeof(uint64);
-	while (length < most && a.bytes[length] == b.bytes[length])
-		length++;
-	return length;
-}
 
 /* The low "width" bytes of a word, big-endian.  Overwrites 8 bytes. */
 static inline void
@@ -80,6 +59,33 @@ key_load_word(const uint8 *at, int width)
 	for (int i = 0; i < width; i++)
 		word = word << 8 | at[i];
 	return word;
+}
+
+static inline bool
+key_begins_with(TreeKey key, TreeKey prefix)
+{
+	return key.length >= prefix.length &&
+		   memcmp(key.bytes, prefix.bytes, prefix.length) == 0;
+}
+
+/* How many bytes two keys share at their start. */
+static inline uint32
+key_common_length(TreeKey a, TreeKey b)
+{
+	uint32 most = Min(a.length, b.length);
+	uint32 length = 0;
+
+	for (; length + sizeof(uint64) <= most; length += sizeof(uint64))
+	{
+		uint64 difference = key_load_word(a.bytes + length, sizeof(uint64)) ^
+							key_load_word(b.bytes + length, sizeof(uint64));
+
+		if (difference != 0)
+			return length + (63 - pg_leftmost_one_pos64(difference)) / 8;
+	}
+	while (length < most && a.bytes[length] == b.bytes[length])
+		length++;
+	return length;
 }
 
 static inline void

@@ -257,12 +257,12 @@ key_has_ties(const KeyColumn *column)
 static inline uint32
 key_measure_group(const KeyColumn *column, TreeKey value)
 {
-	int length;
+	const uint8 *end;
 
 	if (column->weights == NULL)
 		return 1;
-	length = key_measure_string(value.bytes + 1, (int) value.length - 1, column->invert);
-	return length == 0 ? 0 : 1 + length;
+	end = memchr(value.bytes + 1, column->invert, value.length - 1);
+	return end == NULL ? 0 : (uint32) (end - value.bytes) + 1;
 }
 
 #endif

@@ -3,8 +3,8 @@
  *	  Strings under a collation of the C library.
  *
  * The key is the string's first level (see weights.h) and a zero, which make its tie
- * group; and then its spelling and a zero.  The first level gives back the string's ASCII
- * letters, so the spelling says only how to make the string from those.
+ * group; and then its spelling and a zero.  The first level's bytes are mostly the
+ * string's letters in lower case, so the spelling says only how to make it from those.
  */
 #include "postgres.h"
 
@@ -24,8 +24,10 @@
 #define MAX_TAKEN (FIRST_LITERAL - STEP_TAKE)
 #define MAX_DROPPED 3
 
-/* The room for a decoded string and its terminator. */
-#define MAX_STRING (TREE_MAX_ENTRY + KEY_MAX_LEVEL)
+/* spell() copies this many bytes at a time, so that a step's length costs no branch. */
+#define SPELL_SLACK KEY_DECODE_SLACK
+
+StaticAssertDecl(MAX_TAKEN <= SPELL_SLACK, "one copy must serve a step");
 
 static void
 put_taken(KeyWriter *key, uint32 count)
@@ -35,6 +37,12 @@ put_taken(KeyWriter *key, uint32 count)
 		step = Min(count, MAX_TAKEN);
 		key_put_byte(key, (uint8) (STEP_TAKE + step - 1));
 	}
+}
+
+static inline bool
+is_alphanumeric(uint8 byte)
+{
+	return (uint8) ((byte | 0x20) - 'a') < 26 || (uint8) (byte - '0') < 10;
 }
 
 /* Where a byte comes among the next few letters, in either case; or -1. */
@@ -59,12 +67,10 @@ put_spelling(TreeKey string, const uint8 *letter, const uint8 *end, KeyWriter *k
 
 	for (;;)
 	{
-		uint32 taken = 0;
-		uint32 most = Min(string.length - at, (uint32) (end - letter));
+		uint32 taken = key_common_length((TreeKey){string.bytes + at, string.length - at},
+										 (TreeKey){letter, (uint32) (end - letter)});
 		int place;
 
-		while (taken < most && string.bytes[at + taken] == letter[taken])
-			taken++;
 		at += taken;
 		letter += taken;
 		if (at == string.length && letter == end)
@@ -78,7 +84,9 @@ put_spelling(TreeKey string, const uint8 *letter, const uint8 *end, KeyWriter *k
 			break;
 		}
 
-		place = find_letter(string.bytes[at], letter, end);
+		place = is_alphanumeric(string.bytes[at])
+					? find_letter(string.bytes[at], letter, end)
+					: -1;
 		if (place < 0)
 			key_put_byte(key, string.bytes[at++]);
 		else
@@ -94,76 +102,78 @@ put_spelling(TreeKey string, const uint8 *letter, const uint8 *end, KeyWriter *k
 void
 key_put_libc_string(const KeyColumn *column, TreeKey string, KeyWriter *key)
 {
-	uint8 level[KEY_MAX_LEVEL + 1];
-	uint8 letters[KEY_MAX_LEVEL];
+	uint8 level[KEY_MAX_LEVEL + KEY_WRITER_SLACK];
 	uint32 length = key_first_level(column->weights, string, column->level_limit, level);
-	uint32 count =
-		key_letters_of_level(column->weights, (TreeKey){level, length}, letters);
 
-	key_put_bytes(key, level, length + 1);
-	put_spelling(string, letters, letters + count, key);
+	key_put_bytes(key, level, length);
+	key_put_byte(key, 0);
+	put_spelling(string, level, level + length, key);
 }
 
 /*
- * Write the string of a measured value, with a terminator, and return the length with
- * that; or 0 if the value is malformed.
+ * Write the string of a value that ends with a zero, which is shorter than that, and
+ * return its length; or -1 if the value is malformed.
  */
-static int
-spell(const KeyColumn *column, const uint8 *bytes, int length, uint8 *string)
+static inline int
+spell(const uint8 *bytes, int length, uint8 *string)
 {
-	uint8 letters[KEY_MAX_LEVEL];
-	TreeKey level = {bytes, (uint32) strlen((const char *) bytes)};
-	const uint8 *step = bytes + level.length + 1;
-	const uint8 *rest = letters;
+	const uint8 *letter = bytes;
+	const uint8 *end = bytes + strlen((const char *) bytes);
+	const uint8 *step = end + 1;
 	uint8 *to = string;
-	uint32 left;
 
-	if (level.length > KEY_MAX_LEVEL)
-		return 0;
-	left = key_letters_of_level(column->weights, level, letters);
-	for (; *step > STEP_VERBATIM; step++)
+	if (step == bytes + length)
+		return -1;
+	while (*step > STEP_VERBATIM)
 	{
-		uint32 used = *step < STEP_TAKE ? 1 : *step - STEP_TAKE + 1U;
+		int used = *step - STEP_TAKE + 1;
 
-		if (*step >= FIRST_LITERAL)
+		if (likely(used >= 1 && used <= MAX_TAKEN))
 		{
-			*to++ = *step;
-			continue;
+			if (used > end - letter)
+				return -1;
+			to = (uint8 *) memcpy(to, letter, SPELL_SLACK) + used;
+			letter += used;
+			step++;
 		}
-		if (used > left)
-			return 0;
-		if (*step == STEP_UPPER)
-			*to++ = pg_ascii_toupper(*rest);
-		else if (*step != STEP_DROP)
-			to = (uint8 *) memcpy(to, rest, used) + used;
-		rest += used;
-		left -= used;
+		else if (*step < STEP_TAKE)
+		{
+			if (letter == end)
+				return -1;
+			*to = *letter++ - 'a' + 'A';
+			to += *step++ == STEP_UPPER;
+		}
+		if (likely(*step >= FIRST_LITERAL))
+			*to++ = *step++;
 	}
-	if (*step == STEP_VERBATIM)
+	if (*step == STEP_END)
 	{
-		rest = step + 1;
-		left = (uint32) (bytes + length - 1 - rest);
+		for (int done = 0; done < end - letter; done += SPELL_SLACK)
+			memcpy(to + done, letter + done, SPELL_SLACK);
+		return (int) (to - string + (end - letter));
 	}
-	memcpy(to, rest, left);
-	to[left] = 0;
-	return (int) (to - string + left + 1);
+	length -= (int) (step - bytes) + 2;
+	memcpy(to, step + 1, length);
+	return (int) (to - string) + length;
 }
 
 static int
 spell_upright(const KeyColumn *column, TreeKey value, uint8 *string)
 {
-	uint8 upright[TREE_MAX_ENTRY];
+	uint8 upright[TREE_MAX_ENTRY + SPELL_SLACK];
+	int length;
 
 	for (uint32 i = 0; i < value.length; i++)
 		upright[i] = value.bytes[i] ^ column->invert;
-	return Max(spell(column, upright, (int) value.length, string) - 1, 0);
+	length = spell(upright, (int) value.length, string);
+	return Max(length, 0);
 }
 
 int
 key_compare_libc_strings(const KeyColumn *column, TreeKey a, TreeKey b)
 {
-	uint8 first[MAX_STRING];
-	uint8 second[MAX_STRING];
+	uint8 first[TREE_MAX_ENTRY + SPELL_SLACK];
+	uint8 second[TREE_MAX_ENTRY + SPELL_SLACK];
 	int first_length = spell_upright(column, a, first);
 	int second_length = spell_upright(column, b, second);
 
@@ -177,16 +187,39 @@ encode_libc(const KeyColumn *column, Oid type, Datum value, KeyWriter *key)
 	key_put_libc_string(column, key_string_of(type, value), key);
 }
 
+static pg_noinline bool
+decode_padded(const KeyColumn *column, const uint8 *bytes, int length, KeyReader *payload,
+			  KeyTuple *tuple)
+{
+	const KeyCodec *codec =
+		column->type == BPCHAROID ? &key_codec_bpchar : &key_codec_text;
+	uint8 string[TREE_MAX_ENTRY + SPELL_SLACK];
+
+	length = spell(bytes, length, string);
+	if (length < 0)
+		return false;
+	string[length] = 0;
+	return codec->decode(column, string, length + 1, payload, tuple);
+}
+
+/*
+ * A string that needs no padding is written in place, and gives back the room that it
+ * leaves.
+ */
 static bool
 decode_libc(const KeyColumn *column, const uint8 *bytes, int length, KeyReader *payload,
 			KeyTuple *tuple)
 {
-	const KeyCodec *codec =
-		column->type == BPCHAROID ? &key_codec_bpchar : &key_codec_text;
-	uint8 string[MAX_STRING];
+	int room = length + SPELL_SLACK;
+	char *string;
 
-	length = spell(column, bytes, length, string);
-	return length > 0 && codec->decode(column, string, length, payload, tuple);
+	if (column->type == BPCHAROID || column->type == NAMEOID)
+		return decode_padded(column, bytes, length, payload, tuple);
+	string = key_tuple_add_varlena(tuple, column, room);
+	length = spell(bytes, length, (uint8 *) string);
+	SET_VARSIZE(string - VARHDRSZ, VARHDRSZ + length);
+	tuple->length -= room - length;
+	return length >= 0;
 }
 
 const KeyCodec key_codec_libc = {

@@ -19,6 +19,9 @@
 #define DATA_OFFSET IndexInfoFindDataOffset(INDEX_NULL_MASK)
 #define INITIAL_CAPACITY 256
 
+StaticAssertDecl(TREE_BATCH_SLACK >= KEY_DECODE_SLACK,
+				 "entries are decoded in their batch");
+
 /* pglz's longest match is 273 bytes, and takes 3. */
 #define PGLZ_BEST_RATIO 91
 
@@ -32,6 +35,9 @@ struct KeyDecoder
 
 	/* If the index is one word and nothing else, that column. */
 	const KeyColumn *only_word;
+
+	/* The same for one ascending string that has a first level. */
+	const KeyColumn *only_string;
 };
 
 void
@@ -159,9 +165,12 @@ key_decoder_create(const KeySchema *schema, Relation index)
 
 	if (schema->ncolumns == 1 && schema->columns[0].word_width != 0)
 		decoder->only_word = &schema->columns[0];
+	if (schema->ncolumns == 1 && schema->columns[0].codec == &key_codec_libc &&
+		!schema->columns[0].invert)
+		decoder->only_string = &schema->columns[0];
 	for (int i = 0; i < schema->nkeys && decoder->upright == NULL; i++)
 		if (schema->columns[i].invert && schema->columns[i].word_width == 0)
-			decoder->upright = palloc(TREE_MAX_ENTRY);
+			decoder->upright = palloc(TREE_MAX_ENTRY + KEY_DECODE_SLACK);
 	return decoder;
 }
 
@@ -283,6 +292,23 @@ decode_any(KeyDecoder *decoder, const uint8 *entry, uint32 length)
 	return finish_tuple(decoder, entry + key_length, flags);
 }
 
+/* The value is all that lies between the flag and the TID, so it need not be measured. */
+static pg_noinline IndexTuple
+decode_only_string(KeyDecoder *decoder, const uint8 *entry, uint32 length)
+{
+	int size = (int) length - 1 - ENTRY_TID_SIZE;
+
+	if (length > TREE_MAX_ENTRY || size < 2 || entry[0] != KEY_PRESENT ||
+		entry[size] != 0)
+		return decode_any(decoder, entry, length);
+	decoder->tuple.length = DATA_OFFSET;
+	if (!key_codec_libc.decode(decoder->only_string, entry + 1, size, NULL,
+							   &decoder->tuple))
+		key_report_malformed(decoder->index);
+	return finish_tuple(decoder, entry + 1 + size,
+						decoder->schema->has_varwidth ? INDEX_VAR_MASK : 0);
+}
+
 IndexTuple
 key_decode_entry(KeyDecoder *decoder, const uint8 *entry, uint32 length)
 {
@@ -298,7 +324,8 @@ key_decode_entry(KeyDecoder *decoder, const uint8 *entry, uint32 length)
 		decoder->tuple.length = DATA_OFFSET + width;
 		return finish_tuple(decoder, entry + 1 + width, 0);
 	}
-	return decode_any(decoder, entry, length);
+	return decoder->only_string != NULL ? decode_only_string(decoder, entry, length)
+										: decode_any(decoder, entry, length);
 }
 
 /* A new decoder, whose buffer holds nothing but the entry's row, decompressed. */
@@ -306,9 +333,12 @@ static KeyDecoder *
 decode_plain(const KeySchema *schema, Relation index, TreeKey entry)
 {
 	KeyDecoder *decoder = key_decoder_create(schema, index);
+	uint8 *copy =
+		memcpy(palloc(entry.length + KEY_DECODE_SLACK), entry.bytes, entry.length);
 
 	decoder->decompresses = true;
-	(void) decode_any(decoder, entry.bytes, entry.length);
+	(void) decode_any(decoder, copy, entry.length);
+	pfree(copy);
 	return decoder;
 }
 

@@ -90,6 +90,9 @@ extern void key_read_entry(const KeySchema *schema, TreeKey stored, KeyEntry *en
 extern bool key_entry_fits(const KeySchema *schema, const Datum *values,
 						   const bool *isnull, KeyEntry *entry);
 
+/* Decoding may read this far past an entry, to copy in whole words. */
+#define KEY_DECODE_SLACK 32
+
 /* Working space to decode entries, allocated in CurrentMemoryContext. */
 typedef struct KeyDecoder KeyDecoder;
 

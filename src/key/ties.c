@@ -86,41 +86,30 @@ key_compare_members(const KeySchema *schema, int column, TreeKey a, TreeKey b)
 	return order;
 }
 
-/*
- * Find the first of the columns' values in which two entries differ, if neither is null.
- */
-static inline bool
-find_difference(const KeySchema *schema, uint32 columns, TreeKey a, uint32 common,
-				KeyTie *tie)
-{
-	uint32 start = 0;
-
-	for (int i = 0; i < schema->nkeys && columns >> i != 0 && start < common; i++)
-	{
-		uint32 end = start + column_at(schema, i, a, start).length;
-
-		if (end > common)
-		{
-			*tie = (KeyTie){.column = i, .start = start, .end = end};
-			return is_among(columns, i);
-		}
-		start = end;
-	}
-	return false;
-}
-
 bool
 key_find_tie(const KeySchema *schema, uint32 columns, TreeKey a, TreeKey b, KeyTie *tie)
 {
 	uint32 common = key_common_length(a, b);
-	uint32 group;
+	uint32 start = 0;
 
-	if (!find_difference(schema, columns, a, common, tie))
-		return false;
-	group = key_measure_group(&schema->columns[tie->column],
-							  (TreeKey){a.bytes + tie->start, common - tie->start});
-	tie->group_end = tie->start + group;
-	return group > 0;
+	for (int i = 0; i < schema->nkeys && columns >> i != 0 && start < common; i++)
+	{
+		uint32 group = 0;
+		uint32 end;
+
+		if (is_among(columns, i) && a.bytes[start] == KEY_PRESENT &&
+			(group = key_measure_group(&schema->columns[i],
+									   (TreeKey){a.bytes + start, common - start})) == 0)
+			return false;
+		end = start + column_at(schema, i, a, start).length;
+		if (end > common)
+		{
+			*tie = (KeyTie){i, start, start + group, end};
+			return group > 0;
+		}
+		start = end;
+	}
+	return false;
 }
 
 static inline int
@@ -177,10 +166,33 @@ sort_group(Ordering *ordering, TreeBatch *batch, uint32 member, uint32 prefix_le
 	return end;
 }
 
+/*
+ * A quick test that nearly all neighbours in a batch pass, if the first column is a
+ * string: do they differ before a word that has the end of its first level?
+ */
+static inline bool
+differ_in_first_level(TreeKey a, TreeKey b, uint8 terminator)
+{
+	const uint64 ones = PG_UINT64_MAX / 0xff;
+
+	for (uint32 at = 0; at < a.length && a.bytes[0] == KEY_PRESENT; at += sizeof(uint64))
+	{
+		uint64 word = key_load_word(a.bytes + at, sizeof(uint64));
+		uint64 upright = word ^ ones * terminator;
+
+		if ((upright - ones) & ~upright & ones << 7)
+			return false;
+		if (word != key_load_word(b.bytes + at, sizeof(uint64)))
+			return true;
+	}
+	return false;
+}
+
 void
 key_sort_ties(const KeySchema *schema, uint32 columns, TreeBatch *batch, bool backward)
 {
 	Ordering ordering = {schema, columns, backward};
+	bool leads = is_among(schema->first_levels, 0);
 
 	for (uint32 i = 1; i < batch->count;)
 	{
@@ -188,7 +200,9 @@ key_sort_ties(const KeySchema *schema, uint32 columns, TreeBatch *batch, bool ba
 		TreeKey later = tree_batch_entry(batch, i);
 		KeyTie tie;
 
-		if (key_find_tie(schema, columns, earlier, later, &tie) &&
+		if (!(leads &&
+			  differ_in_first_level(earlier, later, schema->columns[0].invert)) &&
+			key_find_tie(schema, columns, earlier, later, &tie) &&
 			(compare_at_tie(schema, &tie, earlier, later) > 0) != backward)
 			i = sort_group(&ordering, batch, i, tie.group_end);
 		else
@@ -199,11 +213,16 @@ key_sort_ties(const KeySchema *schema, uint32 columns, TreeBatch *batch, bool ba
 bool
 key_first_levels_hold(const KeySchema *schema, TreeKey a, TreeKey b)
 {
-	KeyTie tie;
+	KeyTie ties[INDEX_MAX_KEYS];
+	int count = key_list_ties(schema, schema->first_levels, a, ties);
+	uint32 common = key_common_length(a, b);
 
-	return key_find_tie(schema, schema->ties, a, b, &tie) ||
-		   !find_difference(schema, schema->ties, a, key_common_length(a, b), &tie) ||
-		   compare_at_tie(schema, &tie, a, b) < 0;
+	for (int i = 0; i < count; i++)
+	{
+		if (ties[i].start < common && common < ties[i].group_end)
+			return compare_at_tie(schema, &ties[i], a, b) < 0;
+	}
+	return true;
 }
 
 TreeKey

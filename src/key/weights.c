@@ -1,12 +1,15 @@
 /*
  * weights.c
- *	  A string's first level under a collation of the C library.
+ * 	  A string's first level under a collation of the C library.
  *
  * glibc's strxfrm() writes each weight as UTF-8 would a character, and ends the first
- * level with a byte of 1.  In our code, the distinct weights of ASCII characters are the
- * even bytes from 2, in order.  Any other weight is kept as it is, after the odd byte
- * that lies between its neighbours; that byte is left out if the weight begins with one
- * that is above all of these.
+ * level with a byte of 1.  Our code has a set of ASCII characters whose weights are in
+ * the order of their bytes.  It writes a weight as:
+ *
+ * 	the character					if it is one of theirs
+ * 	itself							if it follows them all, and so does its first byte
+ * 	a character, ESCAPE and itself	if it follows that one's, and not the next one's
+ * 	BEFORE_ALL and itself			otherwise
  */
 #include "postgres.h"
 
@@ -22,11 +25,11 @@
 #define ASCII_END 128
 #define LEVEL_END "\1"
 
-/*
- * In "codes", for a byte that has no weight, and for one that only strxfrm() can weigh.
- */
-#define IGNORED 0
-#define NOT_PLAIN 1
+#define BEFORE_ALL 0x01
+#define ESCAPE 0xff
+
+/* In "lengths", for a byte that only strxfrm() can weigh. */
+#define NOT_PLAIN 0x80
 
 /* Enough for most strings to be transformed in one call. */
 #define GUESSED_SIZE 1024
@@ -37,12 +40,16 @@ struct KeyWeights
 	bool trusted;
 	uint32 fingerprint;
 
-	/* The weights of ASCII characters, ascending, each at the high end of a word. */
-	int nweights;
-	uint64 ascii[ASCII_END];
+	/*
+	 * The characters that stand for their weights, and those at the high end of a word.
+	 */
+	int count;
+	uint8 characters[ASCII_END];
+	uint64 words[ASCII_END];
 
-	uint8 codes[256];	/* of each byte of a string, in a string of plain ones */
-	uint8 letters[256]; /* the character that stands for each code, or 0 */
+	/* The code of each byte, for a string in which none is NOT_PLAIN. */
+	uint8 lengths[256];
+	uint8 codes[256][KEY_WRITER_SLACK];
 };
 
 static inline uint32
@@ -57,29 +64,23 @@ weight_as_word(const uint8 *bytes, uint32 length)
 	return key_load_word(bytes, (int) length) << (64 - 8 * length);
 }
 
-/* How many of the ASCII weights are less than this one. */
+/* How many of the characters have a weight that is less than this one. */
 static int
 rank_of(const KeyWeights *weights, uint64 word)
 {
 	int low = 0;
-	int high = weights->nweights;
+	int high = weights->count;
 
 	while (low < high)
 	{
 		int middle = (low + high) / 2;
 
-		if (weights->ascii[middle] < word)
+		if (weights->words[middle] < word)
 			low = middle + 1;
 		else
 			high = middle;
 	}
 	return low;
-}
-
-static inline uint8
-last_code(const KeyWeights *weights)
-{
-	return (uint8) (2 * weights->nweights + 1);
 }
 
 static void
@@ -88,13 +89,18 @@ put_weight(const KeyWeights *weights, const uint8 *bytes, uint32 length, KeyWrit
 	uint64 word = weight_as_word(bytes, length);
 	int rank = rank_of(weights, word);
 
-	if (rank < weights->nweights && weights->ascii[rank] == word)
+	if (rank < weights->count && weights->words[rank] == word)
 	{
-		key_put_byte(level, (uint8) (2 * rank + 2));
+		key_put_byte(level, weights->characters[rank]);
 		return;
 	}
-	if (rank < weights->nweights || bytes[0] <= last_code(weights))
-		key_put_byte(level, (uint8) (2 * rank + 1));
+	if (rank == 0)
+		key_put_byte(level, BEFORE_ALL);
+	else if (rank < weights->count || bytes[0] <= weights->characters[rank - 1])
+	{
+		key_put_byte(level, weights->characters[rank - 1]);
+		key_put_byte(level, ESCAPE);
+	}
 	key_put_bytes(level, bytes, length);
 }
 
@@ -134,42 +140,19 @@ level_by_library(const KeyWeights *weights, TreeKey string, uint32 limit, uint8 
 uint32
 key_first_level(const KeyWeights *weights, TreeKey string, uint32 limit, uint8 *level)
 {
-	uint32 length = 0;
+	Size length = 0;
 	uint8 all = 0;
 
 	for (uint32 i = 0; i < string.length; i++)
 	{
-		uint8 code = weights->codes[string.bytes[i]];
+		uint8 byte = string.bytes[i];
 
-		all |= code;
-		level[length] = code;
-		length += (code != IGNORED) & (length < limit);
+		all |= weights->lengths[byte];
+		memcpy(level + Min(length, limit), weights->codes[byte], KEY_WRITER_SLACK);
+		length += weights->lengths[byte];
 	}
-	if (all & NOT_PLAIN)
-		length = level_by_library(weights, string, limit, level);
-	level[length] = 0;
-	return length;
-}
-
-uint32
-key_letters_of_level(const KeyWeights *weights, TreeKey level, uint8 *letters)
-{
-	uint32 count = 0;
-
-	for (uint32 at = 0; at < level.length;)
-	{
-		uint8 letter = weights->letters[level.bytes[at]];
-
-		if (likely(letter != 0))
-		{
-			letters[count++] = letter;
-			at++;
-			continue;
-		}
-		at += level.bytes[at] <= last_code(weights);
-		at += weight_length(level.bytes[at]);
-	}
-	return count;
+	return (all & NOT_PLAIN) ? level_by_library(weights, string, limit, level)
+							 : (uint32) Min(length, limit);
 }
 
 uint32
@@ -206,57 +189,49 @@ begins_ascii_sequence(locale_t locale, uint8 character)
 	return false;
 }
 
-/* A character's first level if that is one weight, 0 if it is empty, and otherwise 1. */
-static uint64
-weight_of(locale_t locale, uint8 character)
+/* Let a character stand for its weight, if it has just one, and the order allows. */
+static void
+add_character(KeyWeights *weights, uint8 character)
 {
-	TreeKey raw = transform(locale, (TreeKey){&character, 1});
-	uint64 word = raw.length == 0 ? IGNORED
-				  : raw.length == weight_length(raw.bytes[0])
-					  ? weight_as_word(raw.bytes, raw.length)
-					  : NOT_PLAIN;
+	TreeKey raw = transform(weights->locale, (TreeKey){&character, 1});
+	bool is_single = raw.length > 0 && raw.length == weight_length(raw.bytes[0]);
+	uint64 word = is_single ? weight_as_word(raw.bytes, raw.length) : 0;
+	int rank = rank_of(weights, word);
+	int later = weights->count - rank;
 
 	pfree(unconstify(uint8 *, raw.bytes));
-	return word;
-}
-
-static void
-add_ascii_weight(KeyWeights *weights, uint64 word)
-{
-	int rank = rank_of(weights, word);
-
-	if (rank < weights->nweights && weights->ascii[rank] == word)
+	if (!is_single || (rank > 0 && weights->characters[rank - 1] > character) ||
+		(later > 0 &&
+		 (weights->words[rank] == word || weights->characters[rank] < character)))
 		return;
-	memmove(&weights->ascii[rank + 1], &weights->ascii[rank],
-			(weights->nweights++ - rank) * sizeof(uint64));
-	weights->ascii[rank] = word;
+	memmove(&weights->characters[rank + 1], &weights->characters[rank], later);
+	memmove(&weights->words[rank + 1], &weights->words[rank], later * sizeof(uint64));
+	weights->characters[rank] = character;
+	weights->words[rank] = word;
+	weights->count++;
 }
 
 static void
 make_code(KeyWeights *weights)
 {
-	uint64 words[ASCII_END];
+	/* The commonest come first.  One that is met again has its weight already. */
+	static const uint8 ranges[][2] = {{'a', 'z'}, {'0', '9'}, {' ', '~'}};
 
-	for (int character = 1; character < ASCII_END; character++)
+	for (Size i = 0; i < lengthof(ranges); i++)
 	{
-		words[character] = weight_of(weights->locale, (uint8) character);
-		if (words[character] > NOT_PLAIN)
-			add_ascii_weight(weights, words[character]);
+		for (uint8 character = ranges[i][0]; character <= ranges[i][1]; character++)
+			add_character(weights, character);
 	}
 
-	/* Of the characters that share a weight, the last is the one in lower case. */
-	memset(weights->codes, NOT_PLAIN, sizeof(weights->codes));
-	for (int character = 1; character < ASCII_END; character++)
+	memset(weights->lengths, NOT_PLAIN, sizeof(weights->lengths));
+	for (uint8 character = 1; character < ASCII_END; character++)
 	{
-		uint8 code = (uint8) words[character];
+		uint32 length = level_by_library(weights, (TreeKey){&character, 1},
+										 KEY_WRITER_SLACK, weights->codes[character]);
 
-		if (words[character] > NOT_PLAIN)
-		{
-			code = (uint8) (2 * rank_of(weights, words[character]) + 2);
-			weights->letters[code] = (uint8) character;
-		}
-		if (!begins_ascii_sequence(weights->locale, (uint8) character))
-			weights->codes[character] = code;
+		if (length < KEY_WRITER_SLACK &&
+			!begins_ascii_sequence(weights->locale, character))
+			weights->lengths[character] = (uint8) length;
 	}
 }
 
@@ -265,14 +240,14 @@ static bool
 weighs_in_turn(const KeyWeights *weights)
 {
 	uint8 plain[ASCII_END];
-	uint8 by_code[KEY_MAX_LEVEL + 1];
+	uint8 by_code[KEY_MAX_LEVEL + KEY_WRITER_SLACK];
 	uint8 by_library[KEY_MAX_LEVEL];
 	TreeKey string = {plain, 0};
 	uint32 length;
 
 	for (int character = 1; character < ASCII_END; character++)
 	{
-		if (weights->codes[character] != NOT_PLAIN)
+		if (weights->lengths[character] != NOT_PLAIN)
 			plain[string.length++] = (uint8) character;
 	}
 	length = key_first_level(weights, string, KEY_MAX_LEVEL, by_code);
@@ -303,7 +278,7 @@ take_fingerprint(KeyWeights *weights)
 			return false;
 		COMP_CRC32C(crc, start, end - start);
 	}
-	COMP_CRC32C(crc, weights->ascii, weights->nweights * sizeof(uint64));
+	COMP_CRC32C(crc, weights->words, weights->count * sizeof(uint64));
 	FIN_CRC32C(crc);
 	weights->fingerprint = crc | 1;
 	return true;

@@ -1,14 +1,15 @@
 /*
  * weights.h
- *	  A string's first level under a collation of the C library.
+ * 	  A string's first level under a collation of the C library.
  *
  * strxfrm() can't give a key, as it disagrees with strcoll() on some pairs of strings.
  * But both first compare the weights of the letters, with case, accents and usually
  * punctuation left out, and on that they agree.  So strings whose first levels differ
  * sort as those do.  Strings with the same one can be ordered only by strcoll().
  *
- * A first level is stored in a code that keeps its order, and has one byte for the weight
- * of each ASCII character.  That is on disk: it can change only with the file's format.
+ * A first level is stored in a code that keeps its order, and in which most ASCII letters
+ * and digits stand for their own weights.  That is on disk: it can change only with the
+ * file's format.
  */
 #ifndef ART_KEY_WEIGHTS_H
 #define ART_KEY_WEIGHTS_H
@@ -31,16 +32,9 @@ extern uint32 key_weights_fingerprint(const KeyWeights *weights);
 
 /*
  * Write a string's first level, cut off at "limit" bytes, and return its length.  It has
- * no zero byte, and one is put after it.
+ * no zero byte.  "level" has room for KEY_WRITER_SLACK more.
  */
 extern uint32 key_first_level(const KeyWeights *weights, TreeKey string, uint32 limit,
 							  uint8 *level);
-
-/*
- * Write an ASCII character for each weight in a first level that has one, in lower case,
- * and return how many.  The level may be any bytes that are followed by a zero.
- */
-extern uint32 key_letters_of_level(const KeyWeights *weights, TreeKey level,
-								   uint8 *letters);
 
 #endif

@@ -61,14 +61,6 @@ static const Type types[] = {
 /* Set once the input itself has decoded: from then on nothing is malformed. */
 static bool decoded;
 
-/* A locale's weights need a server.  Here each byte of a first level is a letter. */
-uint32
-key_letters_of_level(const KeyWeights *weights, TreeKey level, uint8 *letters)
-{
-	memcpy(letters, level.bytes, level.length);
-	return level.length;
-}
-
 static KeySchema *
 read_schema(KeyReader *input, bool *can_encode)
 {
@@ -134,8 +126,10 @@ decode_twice(const uint8 *data, size_t size)
 	KeyReader input = {data, data + size, false};
 	bool can_encode;
 	KeySchema *schema = read_schema(&input, &can_encode);
-	IndexTuple first = key_decode_entry(key_decoder_create(schema, fuzz_index()),
-										input.at, (uint32) (input.end - input.at));
+	uint32 count = (uint32) (input.end - input.at);
+	IndexTuple first = key_decode_entry(
+		key_decoder_create(schema, fuzz_index()),
+		memcpy(palloc0(count + KEY_DECODE_SLACK), input.at, count), count);
 	Datum values[MAX_COLUMNS];
 	bool isnull[MAX_COLUMNS];
 	Size length = deform(schema, first, values, isnull);
