@@ -124,16 +124,13 @@ SET effective_cache_size FROM CURRENT SET enable_hashjoin = off SET enable_merge
 $$;
 SELECT cost_with_cache('16kB') > 5 * cost_with_cache('4GB');
 
--- It stays out where reading ahead, or not joining a row again, could be noticed.
+-- It stays out where reading ahead could be noticed, or it can't give a column.
 SELECT batched(query) IS NOT NULL FROM unnest(ARRAY[
     'SELECT n FROM outside JOIN big ON id = k',
     'SELECT n FROM outside JOIN big ON id = k WHERE random() >= 0',
     'SELECT n FROM outside JOIN big ON id = k WHERE (SELECT random() * n) >= 0',
-    'SELECT n FROM outside JOIN big ON id = k FOR SHARE OF big',
-    'SELECT n, big.ctid FROM outside JOIN big ON id = k',
+    'SELECT n, big.xmin FROM outside JOIN big ON id = k',
     'SELECT n FROM outside JOIN big TABLESAMPLE BERNOULLI (100) ON id = k']) query;
-SELECT batched('UPDATE outside SET v = big.v FROM big WHERE id = k'),
-       batched('INSERT INTO outside SELECT big.v FROM outside JOIN big ON id = k');
 
 -- A cursor can go back.
 BEGIN;

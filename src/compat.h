@@ -214,10 +214,10 @@ compat_check_upsert_target(ResultRelInfo *target, OnConflictAction action)
 #define COMPAT_DISABLED_NODES(path)
 #endif
 
-/* False if add_path() would certainly reject a path that has no parameters. */
+/* False if add_path() would certainly reject a path. */
 #define compat_add_path_precheck(rel, path) \
 	add_path_precheck(rel, COMPAT_DISABLED_NODES(path)(path)->startup_cost, \
-					  (path)->total_cost, (path)->pathkeys, NULL)
+					  (path)->total_cost, (path)->pathkeys, PATH_REQ_OUTER(path))
 
 /* Before 18, PostgreSQL knows the equality operators of btree alone. */
 #define COMPAT_NEEDS_UPSERT_HOOKS (PG_VERSION_NUM < 180000)

@@ -17,6 +17,7 @@
 #include "storage/ipc.h"
 #include "utils/inval.h"
 
+#include "am/buffer_hint.h"
 #include "am/insert_buffer.h"
 #include "am/serializable.h"
 #include "am/watchlist.h"
@@ -31,6 +32,7 @@
 #include "load/load_worker.h"
 #include "lock/key_lock.h"
 #include "lock/range_lock.h"
+#include "planner/plain_scan.h"
 #include "planner/relation.h"
 #include "registry/registry.h"
 #include "registry/replay.h"
@@ -48,6 +50,7 @@ static struct
 	shmem_startup_hook_type shmem_startup;
 	planner_hook_type planner;
 	get_relation_info_hook_type get_relation_info;
+	set_rel_pathlist_hook_type set_rel_pathlist;
 	set_join_pathlist_hook_type set_join_pathlist;
 	ExecutorStart_hook_type executor_start;
 	ExecutorRun_hook_type executor_run;
@@ -78,6 +81,7 @@ on_shmem_request(void)
 	key_lock_request_memory();
 	range_lock_request_memory();
 	watchlist_request_memory();
+	buffer_hint_request_memory();
 }
 
 /* This runs in the postmaster, and again after each crash. */
@@ -95,6 +99,7 @@ on_shmem_startup(void)
 	key_lock_start();
 	range_lock_start();
 	watchlist_start();
+	buffer_hint_start();
 }
 
 /* The planner */
@@ -131,6 +136,15 @@ on_get_relation_info(PlannerInfo *root, Oid relation, bool inhparent, RelOptInfo
 	planner_describe_indexes(root, rel);
 	if (next.get_relation_info != NULL)
 		next.get_relation_info(root, relation, inhparent, rel);
+}
+
+static void
+on_set_rel_pathlist(PlannerInfo *root, RelOptInfo *rel, Index number,
+					RangeTblEntry *entry)
+{
+	planner_prefer_plain_scans(root, rel);
+	if (next.set_rel_pathlist != NULL)
+		next.set_rel_pathlist(root, rel, number, entry);
 }
 
 static void
@@ -356,6 +370,7 @@ hooks_install(void)
 {
 	INSTALL(planner_hook, planner);
 	INSTALL(get_relation_info_hook, get_relation_info);
+	INSTALL(set_rel_pathlist_hook, set_rel_pathlist);
 	INSTALL(set_join_pathlist_hook, set_join_pathlist);
 	INSTALL(ExecutorStart_hook, executor_start);
 	INSTALL(ExecutorRun_hook, executor_run);

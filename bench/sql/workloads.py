@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from . import joins, pgbench, reads, recovery, spill, sysbench, writes
+from . import joins, pgbench, reads, recovery, shop, spill, sysbench, writes
 from .data import DENSE, DUPLICATES, EMAIL, RANDOM, URL, UUID, Keys
 from .harness import Bench, Result
 
@@ -32,6 +32,7 @@ def of(measure: Callable[[Bench, Keys, int], Result], keys: Keys,
 
 # Each section is a table in docs/performance.md.  These also have a chart.
 CHARTS = {
+    "application": "An application's statements, under the planner's defaults",
     "joins": "Joins, under the planner's defaults",
     "writes": "Bulk writes and maintenance",
     "text": "Text under en_US.UTF-8",
@@ -45,6 +46,9 @@ CHARTS = {
 insert_keyed = partial(writes.insert, primary=True)
 
 WORKLOADS = [
+    *(Workload(f"app-{name}", "application", partial(shop.measure, statement=statement),
+               statement.target, statement.target)
+      for name, statement in shop.STATEMENTS.items()),
     Workload("join-2k", "joins", partial(joins.inner_join, full_rows=2000, rounds=25), 3.5, 3.5),
     Workload("join-100k", "joins", partial(joins.inner_join, full_rows=100_000, rounds=5), 6, 6),
     Workload("join-all", "joins",

@@ -5,29 +5,28 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
-#include "common/hashfn.h"
 #include "pgstat.h"
 #include "portability/instr_time.h"
 #include "storage/buf_internals.h"
 #include "utils/rel.h"
 
+#include "am/buffer_hint.h"
 #include "am/heap_fetch.h"
 #include "compat.h"
+#include "sync/shared.h"
 
 /* A read that takes longer than this did not come from the kernel's cache. */
 #define SLOW_READ_MICROSECONDS 40
 
-/*
- * The buffers in which this backend last found some blocks.  The shared table would say,
- * but its cache misses come one after another, and can't be overlapped.
- */
-#define REMEMBERED 65536
-static Buffer remembered[REMEMBERED];
-
 void
 heap_fetch_init(HeapFetch *fetch, Relation heap, Snapshot snapshot)
 {
-	*fetch = (HeapFetch){.heap = heap, .snapshot = snapshot, .buffer = InvalidBuffer};
+	*fetch =
+		(HeapFetch){.heap = heap,
+					.snapshot = snapshot,
+					.buffer = InvalidBuffer,
+					.has_hints = buffer_hints != NULL && !RelationUsesLocalBuffers(heap),
+					.hint_seed = buffer_hint_seed(heap)};
 }
 
 void
@@ -36,13 +35,6 @@ heap_fetch_release(HeapFetch *fetch)
 	if (BufferIsValid(fetch->buffer))
 		ReleaseBuffer(fetch->buffer);
 	fetch->buffer = InvalidBuffer;
-}
-
-static inline Buffer *
-remembered_place(const HeapFetch *fetch, BlockNumber block)
-{
-	return &remembered[(murmurhash32(RelationGetRelid(fetch->heap)) + block) %
-					   REMEMBERED];
 }
 
 /* Does the buffer seem to hold the block?  Its tag is read without its lock. */
@@ -94,9 +86,11 @@ correct_hint(HeapFetch *fetch, const ItemPointerData *tid, Buffer hint)
 	compat_init_buffer_tag(&tag, fetch->heap->rd_locator, block);
 	if (seems_to_hold(hint, &tag))
 		return hint;
-	hint = *remembered_place(fetch, block) = find_buffer(&tag);
+	hint = find_buffer(&tag);
 	prefetch_page(hint, tid);
-	if (!BufferIsValid(hint) && fetch->advised_reads > 0)
+	if (BufferIsValid(hint))
+		shared_store(buffer_hint_of(fetch->hint_seed, block), hint);
+	else if (fetch->advised_reads > 0)
 		(void) PrefetchBuffer(fetch->heap, MAIN_FORKNUM, block);
 	return hint;
 }
@@ -109,13 +103,14 @@ void
 heap_fetch_prefetch(HeapFetch *fetch, const ItemPointerData *tids, int count,
 					Buffer *hints)
 {
-	if (RelationUsesLocalBuffers(fetch->heap))
+	if (!fetch->has_hints)
 	{
 		memset(hints, 0, sizeof(Buffer) * count);
 		return;
 	}
 	for (int i = 0; i < count; i++)
-		hints[i] = *remembered_place(fetch, ItemPointerGetBlockNumber(&tids[i]));
+		hints[i] = shared_load(
+			buffer_hint_of(fetch->hint_seed, ItemPointerGetBlockNumber(&tids[i])));
 	for (int i = 0; i < count; i++)
 		prefetch_page(hints[i], &tids[i]);
 	for (int i = 0; i < count; i++)
@@ -156,14 +151,24 @@ read_absent_page(HeapFetch *fetch, BlockNumber block)
 	return buffer;
 }
 
-/* ReadRecentBuffer() does not count as a use, so it is only for pages in no danger. */
-static inline Buffer
-pin_page(HeapFetch *fetch, BlockNumber block, Buffer hint)
+/*
+ * ReadRecentBuffer() does not count as a use, so it is only for pages in no danger.  It
+ * takes a spinlock, so it is not for those that others are using.
+ */
+static inline bool
+is_quiet(Buffer buffer)
 {
-	if (!BufferIsValid(hint))
+	uint32 state = pg_atomic_read_u32(&GetBufferDescriptor(buffer - 1)->state);
+
+	return BUF_STATE_GET_USAGECOUNT(state) >= 2 && BUF_STATE_GET_REFCOUNT(state) == 0;
+}
+
+Buffer
+heap_fetch_pin(HeapFetch *fetch, BlockNumber block, Buffer hint)
+{
+	if (!BufferIsValid(hint) && fetch->has_hints)
 		return read_absent_page(fetch, block);
-	if (BUF_STATE_GET_USAGECOUNT(
-			pg_atomic_read_u32(&GetBufferDescriptor(hint - 1)->state)) < 2 ||
+	if (!BufferIsValid(hint) || !is_quiet(hint) ||
 		!ReadRecentBuffer(fetch->heap->rd_locator, MAIN_FORKNUM, block, hint))
 		return ReadBuffer(fetch->heap, block);
 	pgstat_count_buffer_read(fetch->heap);
@@ -180,7 +185,7 @@ heap_fetch_row(HeapFetch *fetch, ItemPointerData tid, Buffer hint, bool *all_dea
 	if (!BufferIsValid(fetch->buffer) || fetch->block != block)
 	{
 		heap_fetch_release(fetch);
-		fetch->buffer = pin_page(fetch, block, hint);
+		fetch->buffer = heap_fetch_pin(fetch, block, hint);
 		fetch->block = block;
 		heap_page_prune_opt(fetch->heap, fetch->buffer);
 	}

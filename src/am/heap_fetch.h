@@ -21,6 +21,8 @@ typedef struct HeapFetch
 	BlockNumber block;
 	HeapTupleData row;
 	int advised_reads; /* how many more reads to tell the kernel of beforehand */
+	bool has_hints;
+	uint32 hint_seed;
 } HeapFetch;
 
 extern void heap_fetch_init(HeapFetch *fetch, Relation heap, Snapshot snapshot);
@@ -34,6 +36,9 @@ extern void heap_fetch_release(HeapFetch *fetch);
  */
 extern void heap_fetch_prefetch(HeapFetch *fetch, const ItemPointerData *tids, int count,
 								Buffer *hints);
+
+/* Pin a page for a caller that fetches its rows in another way. */
+extern Buffer heap_fetch_pin(HeapFetch *fetch, BlockNumber block, Buffer hint);
 
 /*
  * The visible version in the HOT chain at "tid", which lasts until the next call; or

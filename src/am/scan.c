@@ -11,6 +11,7 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 
+#include "am/heap_ahead.h"
 #include "am/insert_buffer.h"
 #include "am/parallel.h"
 #include "am/scan.h"
@@ -41,6 +42,7 @@ typedef struct TreeScan
 	bool keys_are_read; /* and will not be again before a rescan */
 	KeyDecoder *decoder;
 	TidCheck tid_check;
+	HeapAhead ahead;
 	TieScan *tie_scan; /* made when first needed */
 	TieScan *ties;	   /* that, if this search needs it; else NULL */
 	ScanPos pos;
@@ -72,6 +74,7 @@ am_begin_scan(Relation index, int nkeys, int norderbys)
 	self->tie_scan = NULL;
 	self->mark.positioned = false;
 	tid_check_init(&self->tid_check);
+	heap_ahead_init(&self->ahead);
 	scanpos_init(&self->pos, index, state, key_filter_create(state->schema, index));
 
 	scan->opaque = self;
@@ -149,6 +152,7 @@ note_new_batch(TreeScan *self, uint32 next)
 	self->next = next;
 	self->batch_number++;
 	tid_check_new_batch(&self->tid_check);
+	heap_ahead_new_batch(&self->ahead);
 }
 
 static inline bool
@@ -218,6 +222,7 @@ face(IndexScanDesc scan, TreeScan *self, bool backward)
 	if (unlikely(is_estimating(scan)))
 		pos->next_limit = ENTRIES_TO_ESTIMATE;
 	self->ties = self->search->ties != 0 ? start_ties(scan, self) : NULL;
+	heap_ahead_start(&self->ahead);
 	pos->batch.count = self->next = 0;
 	self->positioned = true;
 }
@@ -243,9 +248,14 @@ offer_entry(IndexScanDesc scan, TreeScan *self, TreeKey entry)
 		if (!is_estimating(scan) && !tid_check_pin_row(scan, &self->pos, entry))
 			return false;
 	}
-	else if (scan->xs_want_itup &&
-			 !tid_check_index_only(&self->tid_check, scan, &self->pos, entry))
-		return false;
+	else if (!scan->xs_want_itup ||
+			 !tid_check_is_all_visible(&self->tid_check, scan, &self->pos))
+	{
+		heap_ahead_visit(&self->ahead, scan, &self->pos, self->next - 1);
+		if (scan->xs_want_itup &&
+			!tid_check_unmarked_row(&self->tid_check, scan, &self->pos, entry))
+			return false;
+	}
 
 	if (scan->xs_want_itup)
 	{
@@ -282,6 +292,7 @@ am_get_tuple(IndexScanDesc scan, ScanDirection direction)
 	}
 
 	self->positioned = false;
+	heap_ahead_finish(&self->ahead);
 	return false;
 }
 

@@ -34,19 +34,20 @@ tid_check_new_batch(TidCheck *tid_check)
 	tid_check->safe_block = InvalidBlockNumber;
 }
 
-/* The same as tid_check_index_only(), where the page is not known to be all-visible. */
+/*
+ * For an index-only scan, the executor will trust the visibility map about
+ * scan->xs_heaptid, and that is safe only for a row that VACUUM cannot remove.  It may be
+ * given the row if either of these says so.
+ */
 extern bool tid_check_unmarked_row(TidCheck *tid_check, IndexScanDesc scan, ScanPos *pos,
 								   TreeKey entry);
 
 /*
- * For an index-only scan: may the executor be given scan->xs_heaptid?  It will trust
- * the visibility map, and that is safe only for a row that VACUUM cannot remove.
- *
  * A page becomes all-visible only after its dead rows have left the index.  So if
  * the stamp still holds once we have seen the bit, this row was not one of them.
  */
 static inline bool
-tid_check_index_only(TidCheck *tid_check, IndexScanDesc scan, ScanPos *pos, TreeKey entry)
+tid_check_is_all_visible(TidCheck *tid_check, IndexScanDesc scan, const ScanPos *pos)
 {
 	BlockNumber block = ItemPointerGetBlockNumberNoCheck(&scan->xs_heaptid);
 
@@ -58,7 +59,7 @@ tid_check_index_only(TidCheck *tid_check, IndexScanDesc scan, ScanPos *pos, Tree
 		tid_check->safe_block = block;
 		return true;
 	}
-	return tid_check_unmarked_row(tid_check, scan, pos, entry);
+	return false;
 }
 
 /*

@@ -66,19 +66,53 @@ key_clause(const JoinAccess *access, int number)
 	return ((const JoinEquality *) list_nth(access->keys, number))->clause;
 }
 
+static bool
+column_has_operand(PlannerInfo *root, RelOptInfo *inner, IndexOptInfo *info, int column,
+				   Node *operand)
+{
+	return column < info->nkeycolumns &&
+		   match_index_to_operand(translate(root, inner, operand, info->rel), column,
+								  info);
+}
+
+static inline bool
+column_has_collation(const IndexOptInfo *info, int column, Oid collation)
+{
+	return !OidIsValid(info->indexcollations[column]) ||
+		   info->indexcollations[column] == collation;
+}
+
+/* The planner is shown btree's opfamily, and the executor goes by the index's own. */
+bool
+join_access_column_applies(PlannerInfo *root, RelOptInfo *inner, IndexOptInfo *info,
+						   int column, Node *operand, Oid operator_oid, Oid collation)
+{
+	Relation index;
+	bool applies;
+
+	if (!column_has_operand(root, inner, info, column, operand))
+		return false;
+	if (!OidIsValid(operator_oid))
+		return true;
+	index = index_open(info->indexoid, NoLock);
+	applies = column_has_collation(info, column, collation) &&
+			  op_in_opfamily(operator_oid, info->opfamily[column]) &&
+			  op_in_opfamily(operator_oid, index->rd_opfamily[column]);
+	index_close(index, NoLock);
+	return applies;
+}
+
 bool
 join_access_column_serves(PlannerInfo *root, RelOptInfo *inner, IndexOptInfo *info,
 						  int column, const OpExpr *clause)
 {
-	Oid collation = info->indexcollations[column];
 	Relation index;
 	Oid left;
 	Oid right;
 	bool serves;
 
-	if ((OidIsValid(collation) && collation != clause->inputcollid) ||
-		!match_index_to_operand(translate(root, inner, linitial(clause->args), info->rel),
-								column, info))
+	if (!column_has_collation(info, column, clause->inputcollid) ||
+		!column_has_operand(root, inner, info, column, linitial(clause->args)))
 		return false;
 
 	op_input_types(clause->opno, &left, &right);

@@ -51,6 +51,13 @@ extern bool join_access_column_serves(PlannerInfo *root, RelOptInfo *inner,
 									  const OpExpr *clause);
 
 /*
+ * Can that column be scanned for an operand and operator, or for nulls if there is none?
+ */
+extern bool join_access_column_applies(PlannerInfo *root, RelOptInfo *inner,
+									   IndexOptInfo *info, int column, Node *operand,
+									   Oid operator_oid, Oid collation);
+
+/*
  * "keys" are for the model's leading columns.  NULL if some partition can't serve them.
  */
 extern JoinAccess *join_access_find(PlannerInfo *root, RelOptInfo *inner,

@@ -51,6 +51,7 @@ join_batch_init(JoinBatch *batch, const JoinPlan *plan, ScanState *node, int fla
 	batch->nkeys = list_length(plan->key_clauses);
 	for (int i = 0; i < batch->nkeys; i++)
 		init_key(batch, i);
+	batch->has_expressions |= plan->varying_bounds != NIL;
 
 	batch->route =
 		plan->parents != NIL ? join_route_create(plan, 0, estate, flags) : NULL;
@@ -98,6 +99,12 @@ void
 join_batch_rewind(JoinBatch *batch)
 {
 	clear(batch);
+	for (int i = 0;
+		 batch->plan->fixed_bounds != NIL && i < list_length(batch->plan->leaves); i++)
+	{
+		if (batch->leaves[i] != NULL)
+			join_bounds_rewind(batch->leaves[i]->bounds);
+	}
 	batch->rows_read = 0;
 	batch->exhausted = false;
 }
@@ -164,16 +171,41 @@ form_key(JoinBatch *batch, int number, const Datum *values, uint8 *bytes, TreeKe
 	JoinLeaf *leaf = batch->leaves[number];
 
 	if (unlikely(leaf == NULL))
-		leaf = batch->leaves[number] = join_leaf_begin(
-			batch->plan, number, batch->tables[number], batch->node->ps.state);
+		leaf = batch->leaves[number] =
+			join_leaf_begin(batch->plan, number, batch->tables[number], &batch->node->ps);
 	*key = (TreeKey){bytes, key_form_prefix(leaf->probe.pos.state->schema, batch->nkeys,
 											batch->key_types, values, bytes)};
 	return key->length > 0;
 }
 
-static inline void
+static TreeBound
+bound_under(JoinBatch *batch, TreeKey key, const TreeBound *bound)
+{
+	uint8 *bytes = MemoryContextAlloc(batch->context, key.length + bound->length);
+
+	memcpy(bytes, key.bytes, key.length);
+	if (bound->length > 0)
+		memcpy(bytes + key.length, bound->bytes, bound->length);
+	return (TreeBound){bytes, key.length + bound->length, bound->after};
+}
+
+/* Returns the bytes that the probe takes, which are none if nothing can match. */
+static inline Size
 add_probe(JoinBatch *batch, JoinLeaf *leaf, TreeKey key)
 {
+	Size bytes = key.length;
+
+	if (leaf->bounds != NULL)
+	{
+		TreeRange range;
+
+		if (!join_bounds_find(leaf->bounds, batch->node->ps.ps_ExprContext, &range))
+			return 0;
+		range = (TreeRange){bound_under(batch, key, &range.low),
+							bound_under(batch, key, &range.high)};
+		leaf->probe.ranges[leaf->probe.nkeys] = range;
+		bytes += range.low.length + range.high.length;
+	}
 	if (leaf->probe.nkeys == 0)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(batch->context);
@@ -184,6 +216,7 @@ add_probe(JoinBatch *batch, JoinLeaf *leaf, TreeKey key)
 	key.bytes =
 		memcpy(MemoryContextAlloc(batch->context, key.length), key.bytes, key.length);
 	batch->probes[batch->nprobes++] = (JoinProbe){leaf, probe_add(&leaf->probe, key)};
+	return bytes;
 }
 
 /*
@@ -210,6 +243,7 @@ add_probes(JoinBatch *batch, JoinRow *row, const Datum *values)
 	int count = batch->route != NULL
 					? join_route_find(batch->route, values, batch->routed, 0)
 					: 1;
+	bool is_first = true;
 	Size bytes = 0;
 
 	for (int i = 0; i < count; i++)
@@ -219,10 +253,10 @@ add_probes(JoinBatch *batch, JoinRow *row, const Datum *values)
 
 		if (!form_key(batch, leaf, values, buffer, &key))
 			continue;
-		if (bytes == 0 && batch->cache != NULL && use_cache(batch, row, leaf, key))
+		if (is_first && batch->cache != NULL && use_cache(batch, row, leaf, key))
 			return 0;
-		add_probe(batch, batch->leaves[leaf], key);
-		bytes += key.length;
+		is_first = false;
+		bytes += add_probe(batch, batch->leaves[leaf], key);
 	}
 	row->probes.end = batch->nprobes;
 	if (row->cached != NULL)

@@ -23,6 +23,7 @@
  * hash.
  */
 #define PROBE 14.0
+#define BOUNDED_PROBE 24.0
 #define ENTRY 2.0
 #define HEAP_FETCH 10.0
 
@@ -163,6 +164,14 @@ clauses_cost(PlannerInfo *root, List *clauses)
 	return cost;
 }
 
+/* Of the inner rows, for one outer row. */
+static Selectivity
+share_meeting(const JoinMatch *match, List *infos)
+{
+	return clauselist_selectivity(match->problem.root, infos,
+								  (int) match->problem.inner->relid, JOIN_INNER, NULL);
+}
+
 JoinCost
 join_cost_prepare(const JoinMatch *match)
 {
@@ -176,11 +185,13 @@ join_cost_prepare(const JoinMatch *match)
 	QualCost target = match->problem.target->cost;
 	bool index_only =
 		enable_indexonlyscan && bms_is_subset(match->columns, match->access->covered);
-	double entries = entries_per_row(match, size);
+	double of_key = entries_per_row(match, size);
+	double entries = of_key * share_meeting(match, match->range_infos);
 	double visited =
 		plan->single_match && plan->inner_clauses == NIL && plan->join_clauses == NIL
 			? Min(entries, 1)
-			: entries;
+			: of_key * share_meeting(match, match->bound_infos);
+	double probe = match->bound_infos != NIL ? BOUNDED_PROBE : PROBE;
 	double fetches = index_only && size->tuples > 0
 						 ? visited * size->unmarked_tuples / size->tuples
 						 : visited;
@@ -192,7 +203,7 @@ join_cost_prepare(const JoinMatch *match)
 				   list_length(plan->leaves) * cpu_tuple_cost,
 		.per_outer_row =
 			keys.per_tuple + visited * (inner_tests.per_tuple + join_tests.per_tuple) +
-			(match->access->probes * PROBE + entries * ENTRY + fetches * HEAP_FETCH) *
+			(match->access->probes * probe + entries * ENTRY + fetches * HEAP_FETCH) *
 				cpu_operator_cost,
 		.per_result_row = cpu_tuple_cost + filters.per_tuple + target.per_tuple,
 		.fetches = fetches,
@@ -242,7 +253,7 @@ find_nested_loop(const JoinProblem *problem, const Path *outer)
 		const JoinPath *other = lfirst(cell);
 
 		if (IsA(other, NestPath) && other->outerjoinpath == outer &&
-			other->path.param_info == NULL &&
+			bms_equal(PATH_REQ_OUTER(&other->path), PATH_REQ_OUTER(outer)) &&
 			(best == NULL || other->path.total_cost < best->path.total_cost))
 			best = other;
 	}
@@ -289,7 +300,8 @@ find_counterpart(const JoinProblem *problem, const Path *outer, const Path *path
 											  : problem->join->pathlist;
 	const Path *cheapest;
 
-	if (root->limit_tuples <= 0 || root->query_pathkeys == NIL)
+	if (outer->param_info != NULL || root->limit_tuples <= 0 ||
+		root->query_pathkeys == NIL)
 		return NULL;
 	if (pathkeys_contained_in(root->query_pathkeys, path->pathkeys))
 		return (const Path *) find_nested_loop(problem, outer);

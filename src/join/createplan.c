@@ -90,21 +90,30 @@ make_variables(PlannerInfo *root, const List *variables)
 	return set;
 }
 
-/* EXPLAIN can't name the fields of an anonymous record that it finds in a scan tuple. */
+/*
+ * EXPLAIN can't name the fields of an anonymous record that it finds in a scan tuple,
+ * unless that is a whole row.  setrefs.c allows there no row identity of a partitioned
+ * table that is being changed.
+ */
 static inline bool
 is_plain_variable(const Node *expression)
 {
+	const Var *var = (const Var *) expression;
+
 	if (likely(IsA(expression, Var)))
-		return ((const Var *) expression)->vartype != RECORDOID;
+		return var->varno != ROWID_VAR &&
+			   (var->vartype != RECORDOID || var->varattno == InvalidAttrNumber);
 	return IsA(expression, PlaceHolderVar) && exprType(expression) != RECORDOID;
 }
 
 static bool
 is_inner_column(const JoinProblem *problem, const Node *variable)
 {
-	return IsA(variable, Var) &&
-		   ((const Var *) variable)->varno == (int) problem->inner->relid &&
-		   ((const Var *) variable)->varattno > 0;
+	const Var *var = (const Var *) variable;
+
+	return IsA(variable, Var) && var->varno == (int) problem->inner->relid &&
+		   (var->varattno > 0 || var->varattno == SelfItemPointerAttributeNumber ||
+			var->varattno == TableOidAttributeNumber);
 }
 
 static List *
@@ -208,7 +217,7 @@ list_columns(const JoinMatch *match, const Plan *outer, List *target, JoinPlan *
 		(void) add_variable(set, llast(columns));
 	}
 
-	/* A column that is only searched by is there for EXPLAIN. */
+	/* A column that is only searched by comes last, for EXPLAIN and EvalPlanQual. */
 	all = list_concat(list_concat(all, filter_variables(match)),
 					  variables_of(plan->key_clauses));
 	foreach(cell, all)
@@ -220,12 +229,10 @@ list_columns(const JoinMatch *match, const Plan *outer, List *target, JoinPlan *
 		if (!is_inner_column(problem, (Node *) column))
 			elog(ERROR, "the outer side of a batched index join lacks a variable");
 		columns = lappend(columns, column);
-		plan->columns = lappend_int(
-			plan->columns,
-			bms_is_member(column->varattno - FirstLowInvalidHeapAttributeNumber,
-						  match->columns)
-				? column->varattno
-				: 0);
+		plan->columns = lappend_int(plan->columns, column->varattno);
+		if (bms_is_member(column->varattno - FirstLowInvalidHeapAttributeNumber,
+						  match->columns))
+			plan->ncolumns_read = list_length(plan->columns);
 	}
 	return columns;
 }
@@ -261,8 +268,9 @@ keys_repeat(PlannerInfo *root, const JoinPlan *plan, const Path *outer)
 static JoinCaching
 choose_caching(PlannerInfo *root, const JoinMatch *match, const Path *outer)
 {
-	if (!enable_memoize || (match->plan.single_match && match->plan.join_clauses != NIL &&
-							!match->access->unique))
+	if (!enable_memoize || match->plan.varying_bounds != NIL ||
+		(match->plan.single_match && match->plan.join_clauses != NIL &&
+		 !match->access->unique))
 		return CACHE_NO_KEYS;
 	return keys_repeat(root, &match->plan, outer) ? CACHE_ALL_KEYS : CACHE_REPEATED_KEYS;
 }
@@ -289,6 +297,8 @@ make_node(PlannerInfo *root, RelOptInfo *join, CustomPath *path, List *target,
 	plan.key_clauses = (List *) conform((Node *) plan.key_clauses, &set);
 	plan.inner_clauses = (List *) conform((Node *) plan.inner_clauses, &set);
 	plan.join_clauses = (List *) conform((Node *) plan.join_clauses, &set);
+	plan.fixed_bounds = (List *) conform((Node *) plan.fixed_bounds, &set);
+	plan.varying_bounds = (List *) conform((Node *) plan.varying_bounds, &set);
 	plan.first_relid = bms_next_member(join->relids, -1);
 	join_plan_pack(&plan, node);
 

@@ -13,6 +13,7 @@
 #include "join/exec.h"
 #include "join/explain.h"
 #include "join/read_ahead.h"
+#include "join/recheck.h"
 
 typedef enum ReadAhead
 {
@@ -25,10 +26,12 @@ typedef struct JoinNode
 {
 	JoinScanState base;
 	JoinPlan plan;
+	ExprState *key_filter; /* run only with "recheck" */
 	ExprState *inner_filter;
 	ExprState *join_filter;
-	Bitmapset *filter_params; /* that inner_filter uses */
+	Bitmapset *filter_params; /* that inner_filter and the fixed bounds use */
 	bool filter_has_subplan;
+	JoinRecheck *recheck; /* if the inner rows are EvalPlanQual's */
 
 	/* Since the last rescan. */
 	JoinDemand demand; /* when the batch was read */
@@ -59,11 +62,14 @@ begin_join(CustomScanState *node, EState *estate, int flags)
 
 	outerPlanState(state) = ExecInitNode(outerPlan(state->plan), estate, flags);
 
-	/* These are never run, but the user must be allowed to execute their operators. */
-	(void) ExecInitQual(self->plan.key_clauses, state);
+	/*
+	 * The user must be allowed to execute the keys' operators, even if they are not run.
+	 */
+	self->key_filter = ExecInitQual(self->plan.key_clauses, state);
 	self->inner_filter = ExecInitQual(self->plan.inner_clauses, state);
 	self->join_filter = ExecInitQual(self->plan.join_clauses, state);
-	self->filter_params = pull_paramids((Expr *) self->plan.inner_clauses);
+	self->filter_params = pull_paramids(
+		(Expr *) list_make2(self->plan.inner_clauses, self->plan.fixed_bounds));
 	self->filter_has_subplan = contain_subplans((Node *) self->plan.inner_clauses);
 	join_batch_init(&self->base.batch, &self->plan, &node->ss, flags);
 	state->ps_ExprContext->ecxt_scantuple = slot;
@@ -119,8 +125,12 @@ choose_batch_size(JoinNode *self)
 static inline void
 start_row(JoinNode *self, const JoinRow *row)
 {
-	JoinCacheState state = row->cached != NULL ? row->cached->state : CACHED_TOO_MANY;
+	JoinCacheState state = row->cached != NULL && self->recheck == NULL
+							   ? row->cached->state
+							   : CACHED_TOO_MANY;
 
+	if (unlikely(self->recheck != NULL))
+		join_recheck_start(self->recheck);
 	self->probes = state == CACHED_ALL ? (JoinProbes){0} : row->probes;
 	self->cached = state == CACHED_ALL ? row->cached->rows : NULL;
 	self->filling = state == CACHED_NOT_YET ? row->cached : NULL;
@@ -148,6 +158,8 @@ next_outer_row(JoinNode *self)
 	if (++self->row >= batch->nrows)
 	{
 		self->row = 0;
+		if (self->recheck == NULL)
+			self->recheck = join_recheck_begin(&self->plan, &self->base.scan.ss);
 		if (!join_batch_read(batch, choose_batch_size(self)))
 			return false;
 	}
@@ -161,6 +173,9 @@ next_probed_row(JoinNode *self, TupleTableSlot *slot)
 {
 	int width = self->base.batch.width;
 
+	if (unlikely(self->recheck != NULL))
+		return join_recheck_next(self->recheck, slot->tts_values + width,
+								 slot->tts_isnull + width);
 	for (;;)
 	{
 		JoinLeaf *leaf = self->leaf;
@@ -205,7 +220,8 @@ next_inner_row(JoinNode *self, TupleTableSlot *slot, ExprContext *context, bool 
 		return false;
 
 	ExecStoreVirtualTuple(slot);
-	*passes = ExecQual(self->inner_filter, context);
+	*passes = (self->recheck == NULL || ExecQual(self->key_filter, context)) &&
+			  ExecQual(self->inner_filter, context);
 	if (!*passes)
 		InstrCountFiltered1(self, 1);
 	else if (self->filling != NULL && !join_cache_add_row(cache, self->filling, slot))
@@ -309,7 +325,11 @@ rescan_join(CustomScanState *node)
 static void
 end_join(CustomScanState *node)
 {
-	join_batch_free(&((JoinNode *) node)->base.batch);
+	JoinNode *self = (JoinNode *) node;
+
+	if (self->recheck != NULL)
+		join_recheck_end(self->recheck);
+	join_batch_free(&self->base.batch);
 	ExecEndNode(outerPlanState(node));
 }
 

@@ -97,7 +97,10 @@ join_explain(CustomScanState *node, List *ancestors, ExplainState *state)
 						state);
 	ExplainPropertyText("Relation Name", name_of(plan.table, state), state);
 	show_indexes(&plan, state);
-	show_clauses("Index Cond", plan.key_clauses, node, ancestors, state);
+	show_clauses("Index Cond",
+				 list_concat(list_concat_copy(plan.key_clauses, plan.varying_bounds),
+							 plan.fixed_bounds),
+				 node, ancestors, state);
 	show_clauses("Inner Filter", plan.inner_clauses, node, ancestors, state);
 	show_clauses("Join Filter", plan.join_clauses, node, ancestors, state);
 

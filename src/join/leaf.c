@@ -5,13 +5,13 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/sysattr.h"
 #include "access/visibilitymap.h"
 #include "access/xact.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "storage/predicate.h"
-#include "utils/lsyscache.h"
 
 #include "join/leaf.h"
 
@@ -28,23 +28,18 @@ index_column_of(Relation index, AttrNumber heap_column)
 		 heap_column);
 }
 
-/* A partition's columns have its parent's names, but may have other numbers. */
 static void
 map_columns(JoinLeaf *leaf, const JoinPlan *plan)
 {
-	Oid heap = RelationGetRelid(leaf->heap);
-
-	leaf->ncolumns = list_length(plan->columns);
+	leaf->ncolumns = plan->ncolumns_read;
 	leaf->columns = palloc0(sizeof(AttrNumber) * leaf->ncolumns);
 	leaf->last_column = 0;
 	for (int i = 0; i < leaf->ncolumns; i++)
 	{
-		AttrNumber column = (AttrNumber) list_nth_int(plan->columns, i);
+		AttrNumber column =
+			join_plan_leaf_column(plan, RelationGetRelid(leaf->heap),
+								  (AttrNumber) list_nth_int(plan->columns, i));
 
-		if (column == 0)
-			continue;
-		if (heap != plan->table)
-			column = get_attnum(heap, get_attname(plan->table, column, false));
 		if (leaf->index_only)
 			column = index_column_of(leaf->index, column);
 		leaf->columns[i] = column;
@@ -73,8 +68,9 @@ join_table_close(JoinTable table)
 }
 
 JoinLeaf *
-join_leaf_begin(const JoinPlan *plan, int number, JoinTable table, EState *estate)
+join_leaf_begin(const JoinPlan *plan, int number, JoinTable table, PlanState *join)
 {
+	EState *estate = join->state;
 	MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
 	JoinLeaf *leaf = palloc(sizeof(JoinLeaf));
 
@@ -87,14 +83,16 @@ join_leaf_begin(const JoinPlan *plan, int number, JoinTable table, EState *estat
 	leaf->key = 0;
 	leaf->map_buffer = InvalidBuffer;
 	map_columns(leaf, plan);
-	probe_init(&leaf->probe, leaf->index, estate->es_snapshot);
+	leaf->bounds = join_bounds_create(plan, join, leaf->index);
+	probe_init(&leaf->probe, leaf->index, estate->es_snapshot, leaf->bounds != NULL,
+			   leaf->bounds != NULL ? join_bounds_filter(leaf->bounds) : NULL);
 	heap_fetch_init(&leaf->fetch, leaf->heap, estate->es_snapshot);
 
 	leaf->slot = NULL;
 	leaf->decoder = NULL;
-	if (leaf->last_column > 0 && leaf->index_only)
+	if (leaf->ncolumns > 0 && leaf->index_only)
 		leaf->decoder = key_decoder_create(leaf->probe.pos.state->schema, leaf->index);
-	else if (leaf->last_column > 0)
+	else if (leaf->ncolumns > 0)
 		leaf->slot = ExecInitExtraTupleSlot(estate, RelationGetDescr(leaf->heap),
 											&TTSOpsHeapTuple);
 	MemoryContextSwitchTo(caller);
@@ -243,10 +241,13 @@ read_heap_columns(JoinLeaf *leaf, HeapTuple row, Datum *values, bool *isnull)
 	{
 		AttrNumber column = leaf->columns[i];
 
-		if (column == 0)
-			continue;
-		values[i] = slot->tts_values[column - 1];
-		isnull[i] = slot->tts_isnull[column - 1];
+		isnull[i] = column > 0 && slot->tts_isnull[column - 1];
+		if (likely(column > 0))
+			values[i] = slot->tts_values[column - 1];
+		else if (column == SelfItemPointerAttributeNumber)
+			values[i] = PointerGetDatum(&row->t_self);
+		else
+			values[i] = ObjectIdGetDatum(RelationGetRelid(leaf->heap));
 	}
 }
 
@@ -263,8 +264,6 @@ read_index_columns(JoinLeaf *leaf, uint32 number, Datum *values, bool *isnull)
 	{
 		AttrNumber column = leaf->columns[i];
 
-		if (column == 0)
-			continue;
 		values[i] = all_values[column - 1];
 		isnull[i] = all_nulls[column - 1];
 	}

@@ -8,6 +8,7 @@
 #include "nodes/execnodes.h"
 
 #include "am/heap_fetch.h"
+#include "join/bounds.h"
 #include "join/plan.h"
 #include "join/probe.h"
 
@@ -33,7 +34,9 @@ typedef struct JoinLeaf
 	bool first_only; /* most keys will be left after their first row */
 	uint64 heap_fetches;
 
-	/* For each inner column, its number in the heap's or the index's tuple; or 0. */
+	/*
+	 * For each inner column that is read, its number in the heap's or the index's tuple.
+	 */
 	int ncolumns;
 	AttrNumber *columns;
 	AttrNumber last_column;
@@ -52,6 +55,7 @@ typedef struct JoinLeaf
 
 	Buffer map_buffer;
 	HeapFetch fetch;
+	JoinBounds *bounds; /* or NULL */
 	Probe probe;
 } JoinLeaf;
 
@@ -62,7 +66,7 @@ extern void join_table_close(JoinTable table);
 
 /* Get ready to probe that leaf.  The result is large, and lasts as long as the query. */
 extern JoinLeaf *join_leaf_begin(const JoinPlan *plan, int number, JoinTable table,
-								 EState *estate);
+								 PlanState *join);
 extern void join_leaf_end(JoinLeaf *leaf);
 
 /* Release the pins, which the next row takes again. */

@@ -26,6 +26,19 @@ locks_rows(Node *node, void *unused)
 		   query_tree_walker((Query *) node, locks_rows, unused, 0);
 }
 
+/* A level's own locks, changes and results all come after its joins, row by row. */
+static Query
+without_upper_parts(const Query *query)
+{
+	Query lower = *query;
+
+	lower.targetList = lower.returningList = lower.withCheckOptions = NIL;
+	lower.mergeActionList = NIL;
+	lower.onConflict = NULL;
+	lower.havingQual = NULL;
+	return lower;
+}
+
 /*
  * CTEs and the subqueries in expressions have been planned apart by now, those of
  * enclosing levels among them.
@@ -33,6 +46,7 @@ locks_rows(Node *node, void *unused)
 static bool
 has_side_effects(PlannerInfo *root)
 {
+	Query lower = without_upper_parts(root->parse);
 	ListCell *cell;
 
 	foreach(cell, root->glob->subroots)
@@ -43,8 +57,8 @@ has_side_effects(PlannerInfo *root)
 								locks_rows((Node *) subroot->parse, NULL)))
 			return true;
 	}
-	return contain_volatile_functions((Node *) root->parse) ||
-		   query_tree_walker(root->parse, locks_rows, NULL, 0);
+	return contain_volatile_functions((Node *) &lower) ||
+		   query_tree_walker(&lower, locks_rows, NULL, 0);
 }
 
 static void

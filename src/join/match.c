@@ -13,6 +13,7 @@
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
 
+#include "join/later.h"
 #include "join/match.h"
 
 /* Does a join clause only filter the join's result, rather than decide what matches? */
@@ -160,6 +161,8 @@ sort_out_clauses(const JoinProblem *problem, JoinMatch *match, const IndexOptInf
 			joining = lappend(joining, lfirst(cell));
 	}
 
+	foreach(cell, match->access->seekable != NULL ? scanning : NIL)
+		join_later_consider(match, lfirst(cell));
 	scanning = order_clauses(problem, scanning);
 	while (own < list_length(scanning) &&
 		   list_member_ptr(restrictions, list_nth(scanning, own)))
@@ -178,18 +181,35 @@ has_parameter(Node *node, void *unused)
 		   (IsA(node, Param) || expression_tree_walker(node, has_parameter, unused));
 }
 
-/* Add the inner columns that some clauses test, to one set or to both. */
+static bool
+is_bound(const JoinMatch *match, const Node *clause)
+{
+	ListCell *cell;
+
+	foreach(cell, match->bound_infos)
+	{
+		if ((Node *) lfirst_node(RestrictInfo, cell)->clause == clause)
+			return true;
+	}
+	return false;
+}
+
+/*
+ * Note the inner columns that clauses test outside the index, and by a value known late.
+ */
 static void
-note_tested(const JoinProblem *problem, const List *clauses, Bitmapset **all,
+note_tested(const JoinMatch *match, const List *clauses, Bitmapset **outside,
 			Bitmapset **late)
 {
+	const JoinProblem *problem = &match->problem;
 	ListCell *cell;
 
 	foreach(cell, clauses)
 	{
 		Node *clause = lfirst(cell);
 
-		pull_varattnos(clause, problem->inner->relid, all);
+		if (!is_bound(match, clause))
+			pull_varattnos(clause, problem->inner->relid, outside);
 		if (late != NULL &&
 			(bms_overlap(pull_varnos(problem->root, clause), problem->outer->relids) ||
 			 has_parameter(clause, NULL) || contain_mutable_functions(clause)))
@@ -211,8 +231,8 @@ nested_loop_does_less(const JoinProblem *problem, const JoinMatch *match)
 
 	if (access->seekable == NULL && late == NULL)
 		return false;
-	note_tested(problem, match->plan.inner_clauses, &tested, late);
-	note_tested(problem, match->plan.join_clauses, &tested, late);
+	note_tested(match, match->plan.inner_clauses, &tested, late);
+	note_tested(match, match->plan.join_clauses, &tested, late);
 	if (late != NULL)
 		pull_varattnos((Node *) match->plan.key_clauses, problem->inner->relid, late);
 	return bms_overlap(tested, access->seekable) ||
@@ -260,6 +280,8 @@ join_match_free(JoinMatch *match)
 	list_free(match->plan.inner_clauses);
 	list_free(match->plan.join_clauses);
 	list_free(match->key_infos);
+	list_free(match->bound_infos);
+	list_free(match->range_infos);
 	list_free(match->other_clauses);
 	bms_free(match->columns);
 	pfree(match);

@@ -38,8 +38,8 @@ has_constant_clause(const List *infos)
 }
 
 /*
- * A query that locks or changes rows needs EvalPlanQual, which the join cannot do.  For a
- * table that is proven empty, the planner has not worked out what its indexes must test.
+ * For a table that is proven empty, the planner has not worked out what its indexes must
+ * test.
  */
 static bool
 is_possible(const JoinProblem *problem)
@@ -53,18 +53,39 @@ is_possible(const JoinProblem *problem)
 		   IS_SIMPLE_REL(inner) && inner->rtekind == RTE_RELATION &&
 		   !IS_DUMMY_REL(inner) &&
 		   planner_rt_fetch(inner->relid, root)->tablesample == NULL &&
-		   (root->parse->commandType == CMD_SELECT ||
-			root->parse->commandType == CMD_INSERT) &&
-		   root->rowMarks == NIL && bms_is_empty(inner->lateral_relids) &&
-		   bms_is_empty(problem->outer->lateral_relids) &&
-		   bms_is_empty(problem->join->lateral_relids) &&
+		   bms_is_empty(inner->lateral_relids) &&
+		   bms_is_subset(problem->join->lateral_relids, problem->outer->lateral_relids) &&
 		   !has_constant_clause(problem->extra->restrictlist) &&
 		   !has_constant_clause(inner->baserestrictinfo);
 }
 
+/*
+ * Give a path the parameters of its outer side, as try_nestloop_path() would.  False if
+ * they are of no use, or would bring the join more clauses to test.  A partitionwise join
+ * above would have to translate ours.
+ */
+static bool
+pass_on_parameters(const JoinProblem *problem, const JoinPathExtraData *extra,
+				   Path *outer, Path *path)
+{
+	Relids needed = PATH_REQ_OUTER(outer);
+	Path *inner = problem->inner->cheapest_total_path;
+	List *clauses = extra->restrictlist;
+
+	if (enable_partitionwise_join || !bms_overlap(needed, extra->param_source_rels) ||
+		!bms_is_subset(needed, problem->root->all_baserels) ||
+		bms_overlap(needed, problem->inner->relids))
+		return false;
+	path->param_info = get_joinrel_parampathinfo(problem->root, problem->join, outer,
+												 inner, extra->sjinfo, needed, &clauses);
+	path->rows = path->param_info->ppi_rows;
+	return list_length(clauses) == list_length(extra->restrictlist);
+}
+
 /* False if no path is kept. */
 static bool
-offer_path(const JoinCost *cost, Path *outer, bool partial)
+offer_path(const JoinCost *cost, const JoinPathExtraData *extra, Path *outer,
+		   bool partial)
 {
 	const JoinProblem *problem = &cost->match->problem;
 	RelOptInfo *join = problem->join;
@@ -83,7 +104,10 @@ offer_path(const JoinCost *cost, Path *outer, bool partial)
 	List *children;
 	List *matches;
 
-	if (join_cost_yields_to_memoize(cost->match, outer))
+	if ((outer->param_info != NULL &&
+		 ((outer->rows < MIN_OUTER_ROWS && enable_nestloop) ||
+		  !pass_on_parameters(problem, extra, outer, &path))) ||
+		join_cost_yields_to_memoize(cost->match, outer))
 		return false;
 	join_cost(cost, outer, &path);
 	if (!partial && !compat_add_path_precheck(join, &path))
@@ -121,14 +145,14 @@ add_paths(const JoinProblem *problem, const JoinMatch *match, bool unique_outer)
 	{
 		Path *path = lfirst(cell);
 
-		if (path != NULL && path->param_info == NULL)
-			offered |= offer_path(&cost, path, false);
+		if (path != NULL && !(unique_outer && path->param_info != NULL))
+			offered |= offer_path(&cost, problem->extra, path, false);
 	}
 
 	if (unique_outer || !problem->join->consider_parallel)
 		return offered;
 	foreach(cell, outer->partial_pathlist)
-		offered |= offer_path(&cost, lfirst(cell), true);
+		offered |= offer_path(&cost, problem->extra, lfirst(cell), true);
 	return offered;
 }
 

@@ -29,12 +29,19 @@ typedef struct JoinPlan
 	List *inner_clauses; /* those of the table's own conditions that are tested first */
 	List *join_clauses;	 /* the rest of what decides a match */
 
+	/* Those of the last two that the index applies, with the inner side on the left. */
+	List *fixed_bounds;
+	List *varying_bounds; /* by the outer row; all are on the column after the keys */
+
+	List *fixed_columns; /* the index's column for each fixed bound, counted from 0 */
+
 	JoinType type;
 	bool single_match; /* an outer row needs no more than one */
 	bool may_stop;	   /* the planner expects only some rows to be asked for */
 	JoinCaching caching;
 	Oid table;
-	List *columns; /* for each inner column, its number in "table", or 0 if unused */
+	List *columns;	   /* for each inner column, its number in "table" */
+	int ncolumns_read; /* the rest are only searched by */
 
 	/* "leaves" and "parents" are range table indexes: see join_plan_relid(). */
 	int first_relid;
@@ -76,6 +83,10 @@ join_plan_relid(const JoinPlan *plan, const List *relids, int number)
 {
 	return list_nth_int(relids, number) + plan->relid_offset;
 }
+
+/* A partition's columns have its parent's names, but may have other numbers. */
+extern AttrNumber join_plan_leaf_column(const JoinPlan *plan, Oid leaf,
+										AttrNumber column);
 
 /* The outer side of a key clause. */
 static inline Expr *

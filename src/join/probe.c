@@ -21,8 +21,11 @@
 /* A batch has room for this many entries for each key, so that few keys read little. */
 #define ENTRIES_PER_KEY 16
 
+#define RANGES_AT_ONCE 32
+
 void
-probe_init(Probe *probe, Relation index, Snapshot snapshot)
+probe_init(Probe *probe, Relation index, Snapshot snapshot, bool bounded,
+		   KeyFilter *filter)
 {
 	/* A scan would be refused by index_beginscan(). */
 	if (ReindexIsProcessingIndex(RelationGetRelid(index)))
@@ -34,7 +37,8 @@ probe_init(Probe *probe, Relation index, Snapshot snapshot)
 	probe->locking = IsolationIsSerializable();
 	probe->singly = false;
 	probe_reset(probe);
-	scanpos_init(&probe->pos, index, state_for_keys(index), NULL);
+	scanpos_init(&probe->pos, index, state_for_keys(index), filter);
+	probe->ranges = bounded ? palloc(sizeof(TreeRange) * PROBE_MAX_KEYS) : NULL;
 }
 
 void
@@ -48,8 +52,12 @@ probe_free(Probe *probe)
 }
 
 static TreeRange
-range_of(TreeKey key)
+range_of(const Probe *probe, int number)
 {
+	TreeKey key = probe->keys[number];
+
+	if (probe->ranges != NULL)
+		return probe->ranges[number];
 	return (TreeRange){{key.bytes, key.length, false}, {key.bytes, key.length, true}};
 }
 
@@ -59,7 +67,7 @@ lock_keys(Probe *probe, int key)
 {
 	for (int i = Max(key, probe->nlocked); i < probe->nkeys && probe->locking; i++)
 	{
-		TreeRange range = range_of(probe->keys[i]);
+		TreeRange range = range_of(probe, i);
 
 		probe->locking =
 			serializable_lock_ranges(probe->pos.index, &range, 1, probe->snapshot);
@@ -93,13 +101,72 @@ divide_batch(Probe *probe)
 	probe->starts[probe->end] = (uint16) at;
 }
 
+/*
+ * lookup_many() for keys that have ranges, which also divides the batch.  A tree can
+ * overlap only lookups, so it first looks up a bound of each, for the misses alone.
+ */
+static uint32
+scan_ranges(Probe *probe, Tree *tree, int first, uint32 count)
+{
+	TreeBatch *batch = &probe->pos.batch;
+	const TreeRange *ranges = probe->ranges + first;
+	TreeKey bounds[RANGES_AT_ONCE];
+	uint32 done = 0;
+
+	for (uint32 i = 0; i < count; i++)
+	{
+		const TreeBound *bound = ranges[i].low.length >= ranges[i].high.length
+									 ? &ranges[i].low
+									 : &ranges[i].high;
+
+		bounds[i] = (TreeKey){bound->bytes, bound->length};
+	}
+	if (count > 1)
+		(void) tree->ops->lookup_many(tree, bounds, count, batch);
+
+	batch->count = 0;
+	probe->starts[first] = 0;
+	while (done < count && batch->count < batch->limit &&
+		   tree->ops->scan(tree, &ranges[done], false, batch))
+		probe->starts[first + ++done] = (uint16) batch->count;
+	return done;
+}
+
+/* Keep the entries of a divided batch that pass the filter. */
+static void
+filter_keys(Probe *probe)
+{
+	TreeBatch *batch = &probe->pos.batch;
+	uint32 offsets[SCANPOS_MAX_ENTRIES + 1];
+	TreeBatch read = *batch;
+	uint32 at = 0;
+
+	read.offsets = memcpy(offsets, batch->offsets, sizeof(uint32) * (batch->count + 1));
+	batch->count = 0;
+	for (int i = probe->first; i < probe->end; i++)
+	{
+		for (; at < probe->starts[i + 1]; at++)
+		{
+			TreeKey entry = tree_batch_entry(&read, at);
+			TreeBound unused;
+
+			if (key_filter_match(probe->pos.filter, entry.bytes, entry.length, false,
+								 &unused))
+				memmove(tree_batch_append(batch, entry.length), entry.bytes,
+						entry.length);
+		}
+		probe->starts[i + 1] = (uint16) batch->count;
+	}
+}
+
 /* Look up as many keys as fit, from this one on.  False if none does, or with no tree. */
 static bool
 look_up_together(Probe *probe, int key)
 {
 	ScanPos *pos = &probe->pos;
 	const TreeHandle *handle = &pos->state->tree;
-	uint32 count = probe->nkeys - key;
+	uint32 count =
+		Min(probe->nkeys - key, probe->ranges != NULL ? RANGES_AT_ONCE : PROBE_MAX_KEYS);
 	uint32 finished;
 
 	pos->batch.count = 0;
@@ -107,8 +174,10 @@ look_up_together(Probe *probe, int key)
 	pos->stamp = tree_handle_stamp(handle);
 	if (!tree_handle_enter(handle))
 		return false;
-	finished = handle->tree->ops->lookup_many(handle->tree, probe->keys + key, count,
-											  &pos->batch);
+	finished = probe->ranges != NULL
+				   ? scan_ranges(probe, handle->tree, key, count)
+				   : handle->tree->ops->lookup_many(handle->tree, probe->keys + key,
+													count, &pos->batch);
 	tree_handle_leave();
 
 #ifdef ART_TESTING
@@ -117,7 +186,10 @@ look_up_together(Probe *probe, int key)
 #endif
 	probe->first = key;
 	probe->end = key + (int) finished;
-	divide_batch(probe);
+	if (probe->ranges == NULL)
+		divide_batch(probe);
+	if (pos->filter != NULL)
+		filter_keys(probe);
 	return finished > 0;
 }
 
@@ -163,11 +235,12 @@ probe_start(Probe *probe, int key)
 	probe->singly = true;
 	probe->entries = 0;
 	probe->first = probe->end = key;
-	probe->range = range_of(probe->keys[key]);
-	probe->search = (KeySearch){.ranges = &probe->range,
-								.nranges = 1,
-								.prefixes = &probe->keys[key],
-								.exact = true};
+	probe->range = range_of(probe, key);
+	probe->search =
+		(KeySearch){.ranges = &probe->range,
+					.nranges = 1,
+					.prefixes = probe->ranges == NULL ? &probe->keys[key] : NULL,
+					.exact = probe->pos.filter == NULL};
 	scanpos_rewind(&probe->pos, &probe->search, false);
 	(void) probe_continue(probe, &run);
 	return run;

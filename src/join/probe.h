@@ -19,7 +19,8 @@ typedef struct Probe
 	/* What entries must begin with.  The caller keeps the bytes. */
 	int nkeys;
 	TreeKey keys[PROBE_MAX_KEYS];
-	int nlocked; /* the keys before this one have been locked, or passed over */
+	TreeRange *ranges; /* the part of each key's entries to read; NULL for all of them */
+	int nlocked;	   /* the keys before this one have been locked, or passed over */
 
 	/* The batch in "pos" has all the entries of keys "first" up to "end". */
 	int first;
@@ -43,7 +44,11 @@ typedef struct ProbeRun
 	bool fresh; /* the batch is not the one that the previous run was in */
 } ProbeRun;
 
-extern void probe_init(Probe *probe, Relation index, Snapshot snapshot);
+/*
+ * If "bounded", each key is given a range.  Any filter is set before a key is asked for.
+ */
+extern void probe_init(Probe *probe, Relation index, Snapshot snapshot, bool bounded,
+					   KeyFilter *filter);
 extern void probe_free(Probe *probe);
 
 /* Forget the keys. */

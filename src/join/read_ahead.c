@@ -254,6 +254,7 @@ join_ahead_is_harmless(PlanState *join, const JoinPlan *plan)
 		if (expression_may_fail((Node *) join_plan_key(plan, i), join->state))
 			return false;
 	}
-	return !node_may_fail(outerPlanState(join), true) &&
+	return !list_may_fail(plan->varying_bounds, join) &&
+		   !node_may_fail(outerPlanState(join), true) &&
 		   !node_may_search(outerPlanState(join), true);
 }

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "key/cast.h"
+#include "key/condition.h"
 #include "key/prefix.h"
 
 bool
@@ -42,4 +43,25 @@ key_form_prefix(const KeySchema *schema, int count, const Oid *types, const Datu
 		key_put_value(column, types[i], value, &writer);
 	}
 	return writer.length < TREE_MAX_ENTRY ? (uint32) writer.length : 0;
+}
+
+bool
+key_narrow_column(const KeySchema *schema, int number, const ScanKeyData *keys, int nkeys,
+				  TreeRange *range)
+{
+	KeyCondition all = {.range = *range};
+	bool may_match;
+
+	for (const ScanKeyData *key = keys; key < keys + nkeys; key++)
+	{
+		KeyCondition term;
+
+		if (key->sk_attno != number + 1)
+			continue;
+		key_condition_of(&term, &schema->columns[number], key);
+		key_condition_intersect(&all, &term);
+	}
+	may_match = key_condition_finish(&all);
+	*range = all.range;
+	return may_match;
 }

@@ -5,6 +5,8 @@
 #ifndef ART_KEY_PREFIX_H
 #define ART_KEY_PREFIX_H
 
+#include "access/skey.h"
+
 #include "key/key.h"
 
 /* Does a value of this type equal at most one value of the column, counted from 0? */
@@ -17,5 +19,12 @@ extern bool key_can_prefix(const KeySchema *schema, int number, Oid type);
  */
 extern uint32 key_form_prefix(const KeySchema *schema, int count, const Oid *types,
 							  const Datum *values, uint8 *bytes);
+
+/*
+ * Narrow a range of one column's bytes by those of the executor's scan keys that are on
+ * it.  False if it is left empty.  Allocates in CurrentMemoryContext.
+ */
+extern bool key_narrow_column(const KeySchema *schema, int number,
+							  const ScanKeyData *keys, int nkeys, TreeRange *range);
 
 #endif
