@@ -6,37 +6,29 @@ SELECT * FROM method \gset
 CREATE SCHEMA bounds;
 SET search_path = bounds, public;
 
--- Raise an error unless the query's batched join gives what sequential scans give, and
--- fetches no more rows than a nested loop.  Returns its index conditions and the rows.
+-- Raise an error unless the query's batched join gives what sequential scans give.  Returns its
+-- index conditions, the inner rows that it fetched, which should all have matched, and its rows.
 CREATE FUNCTION bounded(query text) RETURNS text LANGUAGE plpgsql
 SET enable_hashjoin = off SET enable_mergejoin = off SET enable_nestloop = off
-SET enable_indexscan = on SET enable_bitmapscan = off SET enable_indexonlyscan = off
-SET art_index.enable_batch_join = on AS $$
+SET enable_indexscan = on SET enable_bitmapscan = off SET enable_indexonlyscan = off AS $$
 DECLARE
     conditions text := (SELECT string_agg(node->>'Index Cond', '; ') FROM plan_nodes(query) node
                         WHERE node->>'Custom Plan Provider' = 'Batched Index Join');
-    fetched int8[] := '{}';
+    counter text := $q$SELECT sum(pg_stat_get_xact_tuples_fetched(oid)) FROM pg_class
+                       WHERE relname ~ '^events.*idx'$q$;
+    before int8;
+    after int8;
     expected record;
     actual record;
 BEGIN
-    FOR turn IN 1..2 LOOP
-        fetched := fetched || (SELECT sum(pg_stat_get_xact_tuples_fetched(oid))::int8 FROM pg_class
-                               WHERE relname LIKE 'events%idx');
-        EXECUTE rows_of(query) INTO actual;
-        IF turn = 1 THEN
-            expected := actual;
-        END IF;
-        SET LOCAL art_index.enable_batch_join = off;
-    END LOOP;
-    fetched := fetched || (SELECT sum(pg_stat_get_xact_tuples_fetched(oid))::int8 FROM pg_class
-                           WHERE relname LIKE 'events%idx');
-    ASSERT fetched[2] - fetched[1] <= fetched[3] - fetched[2], 'more rows fetched: ' || fetched::text;
-
+    EXECUTE counter INTO before;
+    EXECUTE rows_of(query) INTO actual;
+    EXECUTE counter INTO after;
     SET LOCAL enable_indexscan = off;
     SET LOCAL enable_hashjoin = on;
-    EXECUTE rows_of(query) INTO actual;
+    EXECUTE rows_of(query) INTO expected;
     ASSERT actual.texts = expected.texts, 'wrong rows';
-    RETURN coalesce(conditions, 'not batched') || ': ' || cardinality(actual.texts);
+    RETURN coalesce(conditions || ', fetches ' || after - before, 'not batched') || ': ' || cardinality(actual.texts);
 END
 $$;
 
