@@ -308,15 +308,62 @@ art_bucket_seconds(const ArtRests *rests, uint64_t set, uint8_t byte, uint64_t *
 	return equal;
 }
 
-/* The live records that begin with some bytes, of which there is at least one. */
+/* A record's bit if the first word of its rest is "word" where "mask" is set; else 0. */
 ART_INLINE uint64_t
-art_bucket_match(const ArtBucket *bucket, const uint8_t *bytes, uint32_t length)
+art_bit_if_word(const ArtRests *rests, uint32_t position, uint64_t word, uint64_t mask)
 {
-	uint64_t found = art_bucket_heads(bucket, art_bucket_live(bucket), bytes[0], false);
+	uint64_t own = art_load(rests->bytes + (size_t) position * rests->stride, 8);
+
+	return (uint64_t) (((own ^ word) & mask) == 0) << position;
+}
+
+/*
+ * Those of a set, which is not empty, whose rests begin with 1 to 8 bytes.  The rests are
+ * of one length, of 8 or more.  No branch depends on a record, nor on whether there are
+ * one or two, as there mostly are.
+ */
+ART_INLINE uint64_t
+art_bucket_words(const ArtRests *rests, uint64_t set, const uint8_t *bytes,
+				 uint32_t length)
+{
+	uint64_t mask = UINT64_MAX >> (64 - 8 * length);
+	uint64_t word = art_load_short(bytes, length);
+	uint64_t equal = 0;
+
+	do
+	{
+		uint32_t last = art_highest_bit(set);
+
+		equal |= art_bit_if_word(rests, art_lowest_bit(set), word, mask) |
+				 art_bit_if_word(rests, last, word, mask);
+		set &= (set - 1) & ~(UINT64_C(1) << last);
+	} while (set != 0);
+	return equal;
+}
+
+/* The live records whose heads are a byte. */
+ART_INLINE uint64_t
+art_bucket_tied(const ArtBucket *bucket, uint8_t byte)
+{
+	return art_bucket_heads(bucket, art_bucket_live(bucket), byte, false);
+}
+
+/* Those of art_bucket_tied() for the first of some bytes that begin with them all. */
+ART_INLINE uint64_t
+art_bucket_sift(const ArtBucket *bucket, uint64_t found, const uint8_t *bytes,
+				uint32_t length)
+{
 	ArtRests rests = art_bucket_rests(bucket);
 
-	/* Sift by the second byte without a branch, as heads may well be tied. */
-	if (length > 1 && rests.stride > 0 && (found & (found - 1)) != 0)
+	if (found == 0 || length == 1)
+		return found;
+	if (rests.offsets == NULL && rests.stride >= 8 && rests.stride >= length - 1)
+	{
+		found = art_bucket_words(&rests, found, bytes + 1, art_min(length - 1, 8));
+		if (length - 1 <= 8)
+			return found;
+	}
+	else if (rests.stride > 0 && (found & (found - 1)) != 0)
 		found = art_bucket_seconds(&rests, found, bytes[1], NULL);
 
 	for (uint64_t left = found; left != 0; left &= left - 1)
@@ -327,6 +374,13 @@ art_bucket_match(const ArtBucket *bucket, const uint8_t *bytes, uint32_t length)
 			found ^= left & -left;
 	}
 	return found;
+}
+
+/* The live records that begin with some bytes, of which there is at least one. */
+ART_INLINE uint64_t
+art_bucket_match(const ArtBucket *bucket, const uint8_t *bytes, uint32_t length)
+{
+	return art_bucket_sift(bucket, art_bucket_tied(bucket, bytes[0]), bytes, length);
 }
 
 /* Write out a record, given its rest. */

@@ -118,9 +118,21 @@ search_again(ArtTree *tree, TreeKey key)
 	return lane;
 }
 
-/* collect() for a bucket whose level the key runs beyond. */
-ART_NOINLINE bool
-collect_records(ArtLane lane, TreeKey key, TreeBatch *batch)
+ART_INLINE bool
+ends_in_records(ArtLane lane, TreeKey key)
+{
+	return art_kind(lane.ref) == ART_BUCKET && key.length > art_bucket(lane.ref)->level;
+}
+
+ART_INLINE uint64_t
+tied_records(ArtLane lane, TreeKey key)
+{
+	return art_bucket_tied(art_bucket(lane.ref), key.bytes[art_bucket(lane.ref)->level]);
+}
+
+/* collect() for a search that ends_in_records(), given its tied_records(). */
+ART_INLINE bool
+collect_records(ArtLane lane, uint64_t tied, TreeKey key, TreeBatch *batch)
 {
 	const ArtBucket *bucket = art_bucket(lane.ref);
 	uint32_t level = bucket->level;
@@ -133,7 +145,7 @@ collect_records(ArtLane lane, TreeKey key, TreeBatch *batch)
 		!art_equal(art_bucket_prefix(bucket, lane.depth), key.bytes + lane.depth,
 				   level - lane.depth))
 		return true;
-	found = art_bucket_match(bucket, key.bytes + level, key.length - level);
+	found = art_bucket_sift(bucket, tied, key.bytes + level, key.length - level);
 	if (found == 0)
 		return true;
 	if ((found & (found - 1)) != 0)
@@ -177,8 +189,8 @@ collect(ArtLane lane, TreeKey key, TreeBatch *batch)
 		return true;
 	}
 
-	if (art_kind(ref) == ART_BUCKET && key.length > art_bucket(ref)->level)
-		return collect_records(lane, key, batch);
+	if (ends_in_records(lane, key))
+		return collect_records(lane, tied_records(lane, key), key, batch);
 
 	if (art_kind(ref) == ART_LEAF)
 	{
@@ -247,31 +259,30 @@ search_step(ArtTree *tree, TreeKey key, ArtLane *lane, bool writing)
 }
 
 /*
- * Start to fetch the records that have a key's head, once its bucket's heads
- * have arrived.  To fetch whole buckets would take more than memory can deliver.
+ * Start to fetch some records, once their bucket's heads have arrived.  To fetch whole
+ * buckets would take more than memory can deliver.
  */
 ART_INLINE void
-prefetch_records(const ArtBucket *bucket, TreeKey key)
+prefetch_records(const ArtBucket *bucket, uint64_t set)
 {
 	ArtRests rests = art_bucket_rests(bucket);
-	uint64_t tied = art_bucket_live(bucket);
-	const uint8_t *first;
-	TreeKey last;
-
-	if (key.length > bucket->level)
-		tied = art_bucket_heads(bucket, tied, key.bytes[bucket->level], false);
 
 	/* Those that the bucket was made with lie together. */
-	while (tied != 0)
+	while (set != 0)
 	{
-		uint64_t later = tied & (tied + (tied & -tied));
+		uint64_t later = set & (set + (set & -set));
+		const uint8_t *first = art_rest(&rests, art_lowest_bit(set)).bytes;
+		TreeKey last = art_rest(&rests, art_highest_bit(set ^ later));
+		ptrdiff_t size = last.bytes + last.length - first;
 
-		first = art_rest(&rests, art_lowest_bit(tied)).bytes;
-		last = art_rest(&rests, art_highest_bit(tied ^ later));
-		for (; first < last.bytes + last.length; first += SHARED_LINE_SIZE)
-			__builtin_prefetch(first);
-		__builtin_prefetch(last.bytes + last.length - 1);
-		tied = later;
+		/* These are enough for two lines' worth, so that few runs need the loop. */
+		__builtin_prefetch(first);
+		__builtin_prefetch(first + size / 2);
+		__builtin_prefetch(first + size - 1);
+		for (ptrdiff_t at = SHARED_LINE_SIZE; size > 2 * SHARED_LINE_SIZE && at < size;
+			 at += SHARED_LINE_SIZE)
+			__builtin_prefetch(first + at);
+		set = later;
 	}
 }
 
@@ -308,16 +319,23 @@ static uint32_t
 lookup_group(ArtTree *tree, const TreeKey *keys, uint32_t count, TreeBatch *batch)
 {
 	ArtLane lanes[LOOKUP_GROUP];
+	uint64_t tied[LOOKUP_GROUP];
 
 	search_group(tree, keys, count, lanes, false);
 	for (uint32_t i = 0; i < count; i++)
 	{
-		if (art_kind(lanes[i].ref) == ART_BUCKET)
-			prefetch_records(art_bucket(lanes[i].ref), keys[i]);
+		if (art_kind(lanes[i].ref) != ART_BUCKET)
+			continue;
+		tied[i] = ends_in_records(lanes[i], keys[i])
+					  ? tied_records(lanes[i], keys[i])
+					  : art_bucket_live(art_bucket(lanes[i].ref));
+		prefetch_records(art_bucket(lanes[i].ref), tied[i]);
 	}
 	for (uint32_t i = 0; i < count; i++)
 	{
-		if (!collect(lanes[i], keys[i], batch))
+		if (ends_in_records(lanes[i], keys[i])
+				? !collect_records(lanes[i], tied[i], keys[i], batch)
+				: !collect(lanes[i], keys[i], batch))
 			return i;
 	}
 	return count;
