@@ -163,6 +163,20 @@ key_weights_fingerprint(const KeyWeights *weights)
 
 #ifdef __GLIBC__
 
+/* glibc's sort_forward, which no installed header has. */
+#define RULE_FORWARD 0x01
+
+/* glibc returns a number in the first bytes of the pointer. */
+static uint32
+count_levels(locale_t locale)
+{
+	const char *item = nl_langinfo_l(_NL_COLLATE_NRULES, locale);
+	uint32 count;
+
+	memcpy(&count, &item, sizeof(count));
+	return count;
+}
+
 /*
  * Does the locale weigh this character together with an ASCII one after it, as Czech does
  * "ch"?  A negative entry in its table leads to a list of the sequences that the byte
@@ -235,7 +249,25 @@ make_code(KeyWeights *weights)
 	}
 }
 
-/* A locale may have its first level read backward, or count the places of characters. */
+/*
+ * Each script has a rule for each level, which may read it backward or count the places
+ * of characters.  strxfrm() and strcoll() differ on those.  Zeroes pad the table.
+ */
+static bool
+reads_forward(locale_t locale)
+{
+	const char *rule = nl_langinfo_l(_NL_COLLATE_RULESETS, locale);
+	const char *end = nl_langinfo_l(_NL_COLLATE_TABLEMB, locale);
+
+	for (; rule < end; rule += count_levels(locale))
+	{
+		if ((*rule & ~RULE_FORWARD) != 0)
+			return false;
+	}
+	return true;
+}
+
+/* Does the table of codes give what the library does? */
 static bool
 weighs_in_turn(const KeyWeights *weights)
 {
@@ -304,7 +336,8 @@ key_weights_of(Oid collation)
 	}
 
 	make_code(&found);
-	found.trusted = weighs_in_turn(&found) && take_fingerprint(&found);
+	found.trusted =
+		reads_forward(locale) && weighs_in_turn(&found) && take_fingerprint(&found);
 	caller = MemoryContextSwitchTo(TopMemoryContext);
 	known = lappend(known, memcpy(palloc(sizeof(found)), &found, sizeof(found)));
 	MemoryContextSwitchTo(caller);

@@ -82,5 +82,21 @@ like(($old->start("INSERT INTO $names[0] VALUES ($o_slash)")->result)[1],
 	qr/was built with another version/, 'which the older session may not use');
 $old->quit;
 
+# strxfrm() and strcoll() disagree on letters that are read backward, here all but ASCII's.
+my ($ascii, $latin) = map { join "\n", map { sprintf '<U%04X>', $_ } @$_ } [ 1 .. 127 ], [ 128 .. 255 ];
+install_locale(<<"END");
+script <ASCII>
+script <LATIN>
+order_start <ASCII>;forward
+$ascii
+order_end
+order_start <LATIN>;backward
+$latin
+order_end
+END
+$node->sql('SELECT statement FROM art_index_outdated() \gexec');
+is($node->sql("SELECT pg_index_column_has_property('${_}_pkey', 1, 'orderable')"),
+	'f', "$_: no order if some script's first level is read backward") for @names;
+
 $node->finish;
 done_testing();
