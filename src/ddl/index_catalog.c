@@ -234,6 +234,11 @@ catalog_redefine(Oid oid, const IndexDefinition *definition)
 	write_definition(oid, definition, &former);
 	index = index_open(oid, NoLock);
 	catalog_update_dependencies(index, &former);
+
+	/*
+	 * Plans depend on the table alone, and may rely on an order that a rollback undoes.
+	 */
+	CacheInvalidateRelcacheByRelid(index->rd_index->indrelid);
 	index_close(index, NoLock);
 }
 

@@ -198,5 +198,20 @@ is( $node->sql(<<~'END', db => $db), "korean_id|t|t\nown|f|f", 'only an index wi
 	FROM unnest('{korean_id, own}'::text[]) i;
 	END
 
+# A constraint gives an enum's index btree's class, and so an order, without a rebuild.
+is( $node->sql(<<~"END", db => $db),
+	CREATE TABLE labels AS SELECT unnest(ARRAY['tiny', 'small', 'huge']::size[]) AS e;
+	SET client_min_messages = warning;
+	CREATE UNIQUE INDEX labels_e ON labels @{[ using($methods[0], 'e') ]};
+	SET enable_seqscan = off; SET enable_sort = off;
+	BEGIN;
+	ALTER TABLE labels ADD UNIQUE USING INDEX labels_e;
+	PREPARE sorted AS SELECT ARRAY(SELECT e FROM labels ORDER BY e);
+	EXECUTE sorted;
+	ROLLBACK;
+	EXECUTE sorted;
+	END
+	"{tiny,small,huge}\n{tiny,small,huge}", 'no plan outlives an order that is rolled back');
+
 $node->finish;
 done_testing();
