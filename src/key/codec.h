@@ -69,6 +69,9 @@ typedef struct KeyCodec
 	/* Append a measured value to a tuple.  False if it is malformed. */
 	bool (*decode)(const KeyColumn *column, const uint8 *bytes, int length,
 				   KeyReader *payload, KeyTuple *tuple);
+
+	/* It has no payload, and "decode" is safe on any bytes that end with a zero. */
+	bool needs_no_measure;
 } KeyCodec;
 
 struct KeyColumn

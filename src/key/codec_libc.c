@@ -222,8 +222,10 @@ decode_libc(const KeyColumn *column, const uint8 *bytes, int length, KeyReader *
 	return length >= 0;
 }
 
-const KeyCodec key_codec_libc = {
-	.encode = encode_libc, .measure = key_measure_two_strings, .decode = decode_libc};
+const KeyCodec key_codec_libc = {.encode = encode_libc,
+								 .measure = key_measure_two_strings,
+								 .decode = decode_libc,
+								 .needs_no_measure = true};
 
 const KeyCodec key_codec_libc_bpchar = {.encode = encode_libc,
 										.save = key_save_blanks,

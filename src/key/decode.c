@@ -165,7 +165,7 @@ key_decoder_create(const KeySchema *schema, Relation index)
 
 	if (schema->ncolumns == 1 && schema->columns[0].word_width != 0)
 		decoder->only_word = &schema->columns[0];
-	if (schema->ncolumns == 1 && schema->columns[0].codec == &key_codec_libc &&
+	if (schema->ncolumns == 1 && schema->columns[0].codec->needs_no_measure &&
 		!schema->columns[0].invert)
 		decoder->only_string = &schema->columns[0];
 	for (int i = 0; i < schema->nkeys && decoder->upright == NULL; i++)
@@ -302,8 +302,8 @@ decode_only_string(KeyDecoder *decoder, const uint8 *entry, uint32 length)
 		entry[size] != 0)
 		return decode_any(decoder, entry, length);
 	decoder->tuple.length = DATA_OFFSET;
-	if (!key_codec_libc.decode(decoder->only_string, entry + 1, size, NULL,
-							   &decoder->tuple))
+	if (!decoder->only_string->codec->decode(decoder->only_string, entry + 1, size, NULL,
+											 &decoder->tuple))
 		key_report_malformed(decoder->index);
 	return finish_tuple(decoder, entry + 1 + size,
 						decoder->schema->has_varwidth ? INDEX_VAR_MASK : 0);

@@ -14,7 +14,6 @@
 #include "postgres.h"
 
 #include "nodes/pg_list.h"
-#include "port/pg_bitutils.h"
 #include "port/pg_crc32c.h"
 #include "utils/memutils.h"
 
@@ -55,7 +54,8 @@ struct KeyWeights
 static inline uint32
 weight_length(uint8 first)
 {
-	return first < 0xc0 ? 1 : 7 - pg_leftmost_one_pos32((uint8) ~first | 2);
+	return 1 + (first >= 0xc0) + (first >= 0xe0) + (first >= 0xf0) + (first >= 0xf8) +
+		   (first >= 0xfc);
 }
 
 static inline uint64
