@@ -44,8 +44,9 @@ typedef struct TeamPlan
 {
 	Oid heap;
 	Oid index;
-	Oid first_opclass; /* as the leader has it */
-	Size budget;	   /* of each participant */
+	Oid first_opclass;	/* as the leader has it */
+	uint32 fingerprint; /* likewise */
+	Size budget;		/* of each participant */
 
 	/*
 	 * What the leader's IndexInfo says, where that may differ from the catalog.
@@ -147,6 +148,7 @@ art_index_build_main(dsm_segment *segment, shm_toc *contents)
 	Relation index = index_open(plan->index, plan->concurrent ? RowExclusiveLock
 															  : AccessExclusiveLock);
 	IndexInfo *info = BuildIndexInfo(index);
+	const KeySchema *schema;
 	Collection *collection;
 	shm_mq_handle *queue;
 
@@ -159,14 +161,23 @@ art_index_build_main(dsm_segment *segment, shm_toc *contents)
 	if (key_column_opclass(index, 0) != plan->first_opclass)
 		elog(ERROR, "a worker sees other operator classes in index %u than its leader",
 			 plan->index);
+
+	/* The leader may have loaded a locale that has since been replaced. */
+	schema = key_schema_create(index, index->rd_rel->relam, KEY_FORMAT_NEWEST);
+	if (key_schema_fingerprint(schema) != plan->fingerprint)
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			 errmsg("collation of index \"%s\" has changed since this session loaded it",
+					RelationGetRelationName(index)),
+			 errhint("Build the index in a new session.")));
+
 	info->ii_Concurrent = plan->concurrent;
 	info->ii_Unique = plan->unique;
 	if (!plan->exclusion)
 		info->ii_ExclusionOps = NULL;
-	collection =
-		scan_share(heap, index, info,
-				   key_schema_create(index, index->rd_rel->relam, KEY_FORMAT_NEWEST),
-				   plan->budget, shm_toc_lookup(contents, KEY_TABLE_SCAN, false));
+	collection = scan_share(heap, index, info, schema, plan->budget,
+							shm_toc_lookup(contents, KEY_TABLE_SCAN, false));
 	share->entries = collection->entries;
 	share->heap_tuples = collection->heap_tuples;
 	share->broken_hot_chain = info->ii_BrokenHotChain;
@@ -208,7 +219,8 @@ count_workers(Relation heap, Relation index)
 
 /* With no shared memory or no workers to be had, the leader does it all. */
 static Team *
-start_team(Relation heap, Relation index, const IndexInfo *info, int workers)
+start_team(Relation heap, Relation index, const IndexInfo *info, const KeySchema *schema,
+		   int workers)
 {
 	const char *query = debug_query_string != NULL ? debug_query_string : "";
 	Team *team = palloc(sizeof(Team));
@@ -232,6 +244,7 @@ start_team(Relation heap, Relation index, const IndexInfo *info, int workers)
 	*team->plan = (TeamPlan){.heap = RelationGetRelid(heap),
 							 .index = RelationGetRelid(index),
 							 .first_opclass = key_column_opclass(index, 0),
+							 .fingerprint = key_schema_fingerprint(schema),
 							 .budget = (Size) maintenance_work_mem * 1024 / (workers + 1),
 							 .concurrent = info->ii_Concurrent,
 							 .unique = info->ii_Unique,
@@ -266,7 +279,7 @@ collect_scan(Relation heap, Relation index, IndexInfo *info, const KeySchema *sc
 		return scan_share(heap, index, info, schema, (Size) maintenance_work_mem * 1024,
 						  NULL);
 
-	team = start_team(heap, index, info, workers);
+	team = start_team(heap, index, info, schema, workers);
 	collection = scan_share(heap, index, info, schema, team->plan->budget, team->scan);
 	collection->team = team;
 	return collection;

@@ -80,6 +80,9 @@ is($node->sql($outdated), '', 'its statements mend them');
 is($node->sql(ordered($_)), '97 112 122 248', "$_: the index has the new order") for @names;
 like(($old->start("INSERT INTO $names[0] VALUES ($o_slash)")->result)[1],
 	qr/was built with another version/, 'which the older session may not use');
+$node->sql("ALTER TABLE $names[0] SET (parallel_workers = 1)");
+like(($old->start("SET max_parallel_maintenance_workers = 1; REINDEX INDEX $names[0]_pkey")->result)[1],
+	qr/has changed since this session loaded it/, 'nor rebuild with a worker that has the new weights');
 $old->quit;
 
 # strxfrm() and strcoll() disagree on letters that are read backward, here all but ASCII's.
