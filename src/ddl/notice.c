@@ -15,7 +15,6 @@
 #include "compat.h"
 #include "ddl/convert_check.h"
 #include "ddl/notice.h"
-#include "key/builtin.h"
 #include "key/key.h"
 #include "key/opclass.h"
 #include "key/opfamily.h"
@@ -56,30 +55,38 @@ notice_refresh(Relation heap, Relation index)
 					RelationGetRelationName(heap)));
 }
 
-static void
-notice_order(Relation index, int column)
+/* Would the column have an order if the index borrowed btree's opclass for it? */
+static bool
+option_gives_order(Relation index, int column, Oid method)
 {
-	const char *name = NameStr(TupleDescAttr(RelationGetDescr(index), column)->attname);
-	Oid type = index->rd_opcintype[column];
+	Oid collation = index->rd_indcollation[column];
+	KeyOpclass opclass;
+	Oid btrees;
 
-	if (type == ANYENUMOID)
-		ereport(NOTICE, (errmsg("index \"%s\" gives no order for column \"%s\"",
-								RelationGetRelationName(index), name),
-						 errdetail("It serves = and IN on an enum, but not ORDER BY."),
-						 errhint("If queries sort by this column, use a btree index.")));
-	else
-		ereport(
-			NOTICE,
-			(errmsg("index \"%s\" gives no order for column \"%s\"",
-					RelationGetRelationName(index), name),
-			 errdetail(
-				 "It serves = and IN under the column's collation, but not < or ORDER BY."),
-			 type >= FirstNormalObjectId || key_borrows_opclasses(index)
-				 ? errhint(
-					   "If queries need those, use the collation \"C\" or a btree index.")
-				 : errhint(
-					   "If queries need those, use the collation \"C\", an ICU collation with operator class %s, or a btree index.",
-					   key_icu_opclass_name(type))));
+	if (key_borrows_opclasses(index) ||
+		!OidIsValid(btrees = key_btree_opclass(key_column_opclass(index, column))))
+		return false;
+	opclass = key_opclass_under(btrees, collation, method);
+	return key_opclass_is_ordered(&opclass, collation);
+}
+
+static void
+notice_order(Relation index, int column, Oid method)
+{
+	ereport(
+		NOTICE,
+		(errmsg("index \"%s\" gives no order for column \"%s\"",
+				RelationGetRelationName(index),
+				NameStr(TupleDescAttr(RelationGetDescr(index), column)->attname)),
+		 index->rd_opcintype[column] == ANYENUMOID
+			 ? errdetail("It serves = and IN on an enum, but not ORDER BY.")
+			 : errdetail(
+				   "It serves = and IN under the column's collation, but not < or ORDER BY."),
+		 option_gives_order(index, column, method)
+			 ? errhint(
+				   "If queries need an order, create the index with the option \"method\".")
+			 : errhint(
+				   "If queries need an order, use the collation \"C\" or a btree index.")));
 }
 
 void
@@ -92,7 +99,7 @@ notice_limits(Relation index, Oid method)
 	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
 	{
 		if (key_column_opfamily_under(index, i, method, KEY_FORMAT_NEWEST).loses_order)
-			notice_order(index, i);
+			notice_order(index, i, method);
 	}
 }
 

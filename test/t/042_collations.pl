@@ -51,7 +51,7 @@ for my $db (sort keys %locales)
 like(
 	$node->messages(
 		'SET client_min_messages = notice; CREATE TABLE t (k text); CREATE INDEX ON t USING art (k)'),
-	qr/NOTICE: .* gives no order for column "k".*HINT: .*text_icu_ops/s,
+	qr/NOTICE: .* gives no order for column "k".*HINT: .*option "method"/s,
 	'a linguistic default collation gives a notice');
 
 $node->finish;
