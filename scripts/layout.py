@@ -16,7 +16,7 @@ from pathlib import Path
 
 FOLDERS = [
     "sync", "memory", "tree", "compat.h", "key", "store", "shmem", "lock", "registry", "load",
-    "am", "rowcompare", "planner", "join", "upsert", "ddl", "admin",
+    "am", "rowcompare", "planner", "join", "distinct", "upsert", "ddl", "admin",
     "hooks.h", "hooks.c", "art_index.c",
 ]  # fmt: skip
 

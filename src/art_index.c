@@ -19,6 +19,8 @@
 #include "ddl/innermost.h"
 #include "ddl/post_create.h"
 #include "ddl/validate.h"
+#include "distinct/node.h"
+#include "distinct/path.h"
 #include "hooks.h"
 #include "join/exec.h"
 #include "join/path.h"
@@ -44,11 +46,13 @@ _PG_init(void)
 	cgroup_define_setting();
 	post_create_define_setting();
 	join_path_define_setting();
+	distinct_path_define_setting();
 #ifdef ART_STOP_POINTS
 	stop_point_define_setting();
 #endif
 
 	RegisterCustomScanMethods(&join_scan_methods);
+	RegisterCustomScanMethods(&distinct_scan_methods);
 	innermost_register_node();
 	hooks_install();
 

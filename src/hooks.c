@@ -24,6 +24,7 @@
 #include "ddl/convert.h"
 #include "ddl/disguise.h"
 #include "ddl/statement.h"
+#include "distinct/path.h"
 #include "hooks.h"
 #include "join/demand.h"
 #include "join/path.h"
@@ -49,6 +50,7 @@ static struct
 	planner_hook_type planner;
 	get_relation_info_hook_type get_relation_info;
 	set_join_pathlist_hook_type set_join_pathlist;
+	create_upper_paths_hook_type create_upper_paths;
 	ExecutorStart_hook_type executor_start;
 	ExecutorRun_hook_type executor_run;
 	ExecutorFinish_hook_type executor_finish;
@@ -140,6 +142,16 @@ on_set_join_pathlist(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer,
 	if (next.set_join_pathlist != NULL)
 		next.set_join_pathlist(root, join, outer, inner, type, extra);
 	join_path_offer(root, join, outer, inner, type, extra);
+}
+
+static void
+on_create_upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input,
+					  RelOptInfo *output, void *extra)
+{
+	if (next.create_upper_paths != NULL)
+		next.create_upper_paths(root, stage, input, output, extra);
+	if (stage == UPPERREL_DISTINCT)
+		distinct_path_offer(root, input, output);
 }
 
 /* The executor */
@@ -357,6 +369,7 @@ hooks_install(void)
 	INSTALL(planner_hook, planner);
 	INSTALL(get_relation_info_hook, get_relation_info);
 	INSTALL(set_join_pathlist_hook, set_join_pathlist);
+	INSTALL(create_upper_paths_hook, create_upper_paths);
 	INSTALL(ExecutorStart_hook, executor_start);
 	INSTALL(ExecutorRun_hook, executor_run);
 	INSTALL(ExecutorFinish_hook, executor_finish);

@@ -16,6 +16,7 @@
 #include "am/scan.h"
 #include "am/serializable.h"
 #include "am/tid_check.h"
+#include "key/bytes.h"
 
 /* The planner wants one row, from the end of an index. */
 #define ENTRIES_TO_ESTIMATE 2
@@ -348,6 +349,33 @@ am_restore(IndexScanDesc scan)
 	else
 		resume_at(self, (TreeKey){mark->entry, mark->length}, mark->stamp,
 				  mark->backward);
+}
+
+void
+am_skip_duplicates(IndexScanDesc scan, int ncolumns)
+{
+	TreeScan *self = scan->opaque;
+	ScanPos *pos = &self->pos;
+	uint32 first = self->next - 1;
+	TreeKey prefix;
+
+	ART_ASSERT(self->positioned && scan->parallel_scan == NULL);
+
+	/* The executor may come back to the entry for more of its HOT chain, and kill it. */
+	if (unlikely(!IsMVCCSnapshot(scan->xs_snapshot)))
+		return;
+
+	prefix = key_leading_columns(pos->state->schema, pos->index, current_entry(self),
+								 ncolumns);
+	for (; self->next < pos->batch.count; self->next++)
+	{
+		if (!key_begins_with(tree_batch_entry(&pos->batch, self->next), prefix))
+			return;
+	}
+	if (self->ties != NULL)
+		tie_scan_skip(self->ties, prefix, self->next - first);
+	else
+		scanpos_skip(pos, prefix, self->next - first);
 }
 
 void

@@ -17,4 +17,10 @@ extern void am_restore(IndexScanDesc scan);
 extern void am_end_scan(IndexScanDesc scan);
 extern bool am_can_return(Relation index, int attno);
 
+/*
+ * Pass over the remaining entries that share the first key columns of the current one.
+ * The scan must not be parallel, and must go on in the same direction.
+ */
+extern void am_skip_duplicates(IndexScanDesc scan, int ncolumns);
+
 #endif

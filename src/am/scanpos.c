@@ -112,6 +112,17 @@ scanpos_is_within(const ScanPos *pos, TreeKey prefix)
 	return comes_before(pos, &start, &end);
 }
 
+void
+scanpos_skip(ScanPos *pos, TreeKey prefix, uint32 count)
+{
+	if (!scanpos_is_within(pos, prefix))
+		return;
+	scanpos_seek_past(pos, prefix);
+	pos->searches += !pos->resume.finished && pos->resume.bounded;
+	if (count >= LONG_SKIP || count == pos->batch.count)
+		pos->next_limit = ENTRIES_AFTER_SKIP;
+}
+
 static void
 seek_beyond_batch(ScanPos *pos)
 {

@@ -110,6 +110,11 @@ extern void scanpos_seek_past(ScanPos *pos, TreeKey prefix);
 /* Has the scan anything to read before that far end? */
 extern bool scanpos_is_within(const ScanPos *pos, TreeKey prefix);
 
+/*
+ * Leave unread any more entries that begin with a prefix, as the batch's last "count" do.
+ */
+extern void scanpos_skip(ScanPos *pos, TreeKey prefix, uint32 count);
+
 /* Has an entry of the batch stayed in the index until now?  Slow if the stamp broke. */
 extern bool scanpos_confirm(ScanPos *pos, TreeKey entry);
 

@@ -76,15 +76,42 @@ list_ties(const TieScan *scan, TreeKey key, KeyTie *ties)
 	return key_list_ties(scan->pos->state->schema, scan->pos->search->ties, key, ties);
 }
 
+/* Be in the innermost member that an entry, or its leading columns, lie in. */
+static void
+place_at(TieScan *scan, TreeKey key)
+{
+	KeyTie ties[INDEX_MAX_KEYS];
+	int count = list_ties(scan, key, ties);
+
+	scan->place.length = count > 0 ? ties[count - 1].end : 0;
+	memcpy(scan->place.bytes, key.bytes, scan->place.length);
+}
+
 void
 tie_scan_resume(TieScan *scan)
 {
-	TreeKey entry = tree_batch_entry(&scan->pos->batch, 0);
-	KeyTie ties[INDEX_MAX_KEYS];
-	int count = list_ties(scan, entry, ties);
+	place_at(scan, tree_batch_entry(&scan->pos->batch, 0));
+}
 
-	scan->place.length = count > 0 ? ties[count - 1].end : 0;
-	memcpy(scan->place.bytes, entry.bytes, scan->place.length);
+void
+tie_scan_skip(TieScan *scan, TreeKey prefix, uint32 count)
+{
+	ScanPos *pos = scan->pos;
+
+	/*
+	 * Leave any members of later columns.  In reading one, the scan may have gone beyond
+	 * the prefix and dropped what it found there, so this seek may be a step back.
+	 */
+	if (scan->place.length > prefix.length)
+	{
+		place_at(scan, prefix);
+		scanpos_seek_past(pos, prefix);
+	}
+	else
+		scanpos_skip(pos, prefix, count);
+
+	/* A group that fills a batch is entered, which does not pay for a small one. */
+	pos->next_limit = Max(pos->next_limit, SCANPOS_FIRST_ENTRIES);
 }
 
 static inline TreeKey

@@ -46,6 +46,9 @@ extern void tie_scan_resume(TieScan *scan);
 /* In place of scanpos_fill(). */
 extern bool tie_scan_fill(TieScan *scan);
 
+/* In place of scanpos_skip().  The prefix is of whole columns. */
+extern void tie_scan_skip(TieScan *scan, TreeKey prefix, uint32 count);
+
 extern TiePlace *tie_scan_place(TieScan *scan);
 
 #endif

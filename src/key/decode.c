@@ -365,3 +365,20 @@ key_entries_match(const KeySchema *schema, Relation index, TreeKey a, TreeKey b)
 	key_decoder_free(second);
 	return same;
 }
+
+TreeKey
+key_leading_columns(const KeySchema *schema, Relation index, TreeKey entry, int ncolumns)
+{
+	uint32 length = 0;
+
+	for (int i = 0; i < ncolumns; i++)
+	{
+		int column = key_measure_column(&schema->columns[i], entry.bytes + length,
+										(int) (entry.length - length));
+
+		if (unlikely(column == 0))
+			key_report_malformed(index);
+		length += column;
+	}
+	return (TreeKey){entry.bytes, length};
+}

@@ -90,6 +90,10 @@ extern void key_read_entry(const KeySchema *schema, TreeKey stored, KeyEntry *en
 extern bool key_entry_fits(const KeySchema *schema, const Datum *values,
 						   const bool *isnull, KeyEntry *entry);
 
+/* The bytes of an entry's first key columns.  Raises XX002 if it is malformed. */
+extern TreeKey key_leading_columns(const KeySchema *schema, Relation index, TreeKey entry,
+								   int ncolumns);
+
 /* Decoding may read this far past an entry, to copy in whole words. */
 #define KEY_DECODE_SLACK 32
 

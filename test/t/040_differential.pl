@@ -25,6 +25,7 @@ my %coverage = (
 	'parallel scans' => qr/Parallel Index .*t_index/,
 	'merge joins' => qr/Merge Join, Index [^,]*t_index[^,]*, Index [^,]*t_index/,
 	'batched joins' => qr/Custom Scan t_index/,
+	'distinct scans' => qr/Unique, Custom Scan, Index [^,]*t_index/,
 	'generic plans' => qr/t_index \[cond\].*generic/,
 	'row comparisons' => qr/, row\b/,
 	'rescans with a constant list' => qr/, rescanned list/,

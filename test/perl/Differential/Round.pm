@@ -330,6 +330,25 @@ sub ordered_query
 	  join(', ', map { "$_->{key} " . direction($_, $backward) } @keys);
 }
 
+# The first row for each value of the leading key columns.  ORDER BY may have those in any
+# order and direction.  Equal values may print differently, so only equality is compared.
+sub distinct_query
+{
+	my ($table, $parameters) = @_;
+	my @keys = @{ $table->{keys} }[ 0 .. between(0, $#{ $table->{keys} }) ];
+	my $columns = join ', ', map { $_->{key} } @keys;
+	my @leading = splice @keys, 0, between(1, scalar @keys);
+	my $backward = chance(0.5);
+
+	@leading = reverse @leading if chance(0.3);
+	return sprintf 'SELECT DISTINCT %s %s FROM t WHERE %s ORDER BY %s',
+	  @keys ? 'ON (' . join(', ', map { $_->{key} } @leading) . ')' : '', $columns,
+	  chance(0.5) ? where($table, $parameters) : $table->{predicate} || 'true',
+	  join(', ',
+		(map { "$_->{key} " . direction($_, chance(0.2) ? !$backward : $backward) } @leading),
+		map { "$_->{key} " . direction($_, $backward) } @keys);
+}
+
 sub plain_query
 {
 	my ($table, $parameters) = @_;
@@ -391,6 +410,7 @@ sub check
 			([ 'rows', \&plain_query ]) x 4,
 			([ 'rows order', \&ordered_query ]) x 4,
 			[ 'order', sub { ordered_query(@_) . ' LIMIT ' . pick(1, 1, 5, 200) } ],
+			([ 'order', \&distinct_query ]) x 2,
 			[ 'rows', \&rescan_query ],
 			[ 'rows', \&rescan_list_query ],
 			[ 'rows ' . pick('merge', 'merge', 'loop', 'batch', 'batch'), \&join_query ])

@@ -99,6 +99,14 @@ my %QUERIES = (
 		'SELECT count(DISTINCT account) FROM events WHERE kind = 3',
 	],
 
+	distinct => [
+		'SELECT DISTINCT {tenant|status|account} FROM orders',
+		'SELECT DISTINCT {status|account} FROM orders WHERE {?tenant = 1|amount > 499|amount + 0 <> amount}',
+		'SELECT DISTINCT {kind|account} FROM events ORDER BY 1 {?|DESC} {?|LIMIT 5}',
+		'SELECT DISTINCT ON (account) account, at FROM {orders|events} ORDER BY account {?|DESC}, at DESC',
+		'SELECT DISTINCT ON (tenant) * FROM orders WHERE at < {time} ORDER BY tenant, id DESC',
+	],
+
 	# Without the option "method", our indexes do not give these orders.
 	unordered => [
 		'SELECT email FROM accounts WHERE email > {email} ORDER BY email LIMIT 20',
