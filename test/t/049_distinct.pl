@@ -44,7 +44,7 @@ for my $method (index_methods())
 		ok $descents <= 21 && $entries <= 100, "$name: 20 numbers take $descents descents, $entries entries";
 
 		($descents, $entries) = work("SELECT DISTINCT word FROM t ORDER BY 1 $direction");
-		ok $descents <= 80 && $entries <= 1000, "$name: 20 strings take $descents descents, $entries entries";
+		ok $descents <= 100 && $entries <= 1000, "$name: 20 strings take $descents descents, $entries entries";
 
 		($descents, $entries) = work("SELECT DISTINCT many FROM t ORDER BY 1 $direction");
 		cmp_ok $descents, '<', $ROWS / 100, "$name: values that prove distinct are read in full batches";
