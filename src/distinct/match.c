@@ -9,6 +9,7 @@
 
 #include "optimizer/paths.h"
 #include "parser/parsetree.h"
+#include "utils/memutils.h"
 
 #include "distinct/match.h"
 #include "planner/cost.h"
@@ -52,7 +53,6 @@ match_columns(PlannerInfo *root, DistinctMatch *match)
 				return false;
 			match->columns = lappend(match->columns, column->expr);
 		}
-		list_free(keys);
 	}
 	return true;
 }
@@ -92,28 +92,56 @@ choose_order(PlannerInfo *root, IndexOptInfo *index)
 			   : forward;
 }
 
+static bool
+match_index(PlannerInfo *root, DistinctMatch *match)
+{
+	IndexOptInfo *index = match->index;
+
+	if (index->amcostestimate != am_cost_estimate ||
+		(index->indpred != NIL && !index->predOK) || !match_columns(root, match))
+		return false;
+	match->pathkeys = choose_order(root, index);
+	return match->pathkeys != NIL;
+}
+
+static DistinctMatch *
+copy_match(const DistinctMatch *match)
+{
+	DistinctMatch *copy = palloc(sizeof(DistinctMatch));
+
+	*copy = *match;
+	copy->columns = list_copy(match->columns);
+	copy->pathkeys = list_copy(match->pathkeys);
+	return copy;
+}
+
+/*
+ * Looking up a pathkey leaves garbage, which adds up over many partitions.  The pathkeys
+ * themselves are always made in the planner's main context.
+ */
 List *
 distinct_find_matches(PlannerInfo *root, RelOptInfo *rel)
 {
 	List *matches = NIL;
+	MemoryContext scratch;
 	ListCell *cell;
 
 	if (planner_rt_fetch(rel->relid, root)->tablesample != NULL)
 		return NIL;
 
+	scratch = AllocSetContextCreate(CurrentMemoryContext, "art_index distinct match",
+									ALLOCSET_SMALL_SIZES);
 	foreach(cell, rel->indexlist)
 	{
 		DistinctMatch match = {.index = lfirst_node(IndexOptInfo, cell)};
+		MemoryContext caller = MemoryContextSwitchTo(scratch);
+		bool found = match_index(root, &match);
 
-		if (match.index->amcostestimate != am_cost_estimate ||
-			(match.index->indpred != NIL && !match.index->predOK) ||
-			!match_columns(root, &match))
-			continue;
-		match.pathkeys = choose_order(root, match.index);
-		if (match.pathkeys != NIL)
-			matches =
-				lappend(matches, memcpy(palloc(sizeof(match)), &match, sizeof(match)));
+		MemoryContextSwitchTo(caller);
+		if (found)
+			matches = lappend(matches, copy_match(&match));
 	}
+	MemoryContextDelete(scratch);
 	return matches;
 }
 
