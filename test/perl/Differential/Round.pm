@@ -419,7 +419,7 @@ sub check
 	my $query = quoted($make->($table, \@parameters));
 	my $arguments = @parameters ? '(' . join(', ', @parameters) . ')' : '';
 
-	$mode .= ' parallel' if chance(0.025);
+	$mode .= ' parallel' if chance(0.04);
 	return "SELECT check_scans($query, ${\ quoted($arguments)}, '$mode')";
 }
 
