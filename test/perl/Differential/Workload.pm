@@ -99,19 +99,20 @@ my %QUERIES = (
 		'SELECT count(DISTINCT account) FROM events WHERE kind = 3',
 	],
 
-	distinct => [
-		'SELECT DISTINCT {tenant|status|account} FROM orders',
-		'SELECT DISTINCT {status|account} FROM orders WHERE {?tenant = 1|amount > 499|amount + 0 <> amount}',
-		'SELECT DISTINCT {kind|account} FROM events ORDER BY 1 {?|DESC} {?|LIMIT 5}',
-		'SELECT DISTINCT ON (account) account, at FROM {orders|events} ORDER BY account {?|DESC}, at DESC',
-		'SELECT DISTINCT ON (tenant) * FROM orders WHERE at < {time} ORDER BY tenant, id DESC',
-	],
 
 	# Without the option "method", our indexes do not give these orders.
 	unordered => [
 		'SELECT email FROM accounts WHERE email > {email} ORDER BY email LIMIT 20',
 		'SELECT urgency, at FROM orders ORDER BY urgency, at LIMIT 5',
 	]);
+
+# These are drawn after all the others, whose values for a seed do not depend on them.
+my @DISTINCT_QUERIES = (
+	'SELECT DISTINCT {tenant|status|account} FROM orders',
+	'SELECT DISTINCT {status|account} FROM orders WHERE {?tenant = 1|amount > 499|amount + 0 <> amount}',
+	'SELECT DISTINCT {kind|account} FROM events ORDER BY 1 {?|DESC} {?|LIMIT 5}',
+	'SELECT DISTINCT ON (account) account, at FROM {orders|events} ORDER BY account {?|DESC}, at DESC',
+	'SELECT DISTINCT ON (tenant) * FROM orders WHERE at < {time} ORDER BY tenant, id DESC');
 
 # The planner's settings that people change, for a server or for one troublesome query.
 my @SETTINGS = (
@@ -206,7 +207,7 @@ sub workload
 {
 	my ($times, $application) = @_;
 	my $orders = $application->{orders};
-	my @queries;
+	my (@queries, @of_shapes);
 
 	for my $kind (sort keys %QUERIES)
 	{
@@ -214,10 +215,11 @@ sub workload
 	}
 	for my $shape (@{ $application->{shapes} })
 	{
-		push @queries, map { new_query($shape->{name}, $_, $orders, $shape) }
+		push @of_shapes, map { new_query($shape->{name}, $_, $orders, $shape) }
 		  (@{ $shape->{queries} }) x ($times * $SHAPE_REPEATS);
 	}
-	return @queries;
+	push @queries, map { new_query('distinct', $_, $orders) } (@DISTINCT_QUERIES) x $times;
+	return @queries, @of_shapes;
 }
 
 1;
