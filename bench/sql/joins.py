@@ -122,7 +122,7 @@ def shop(bench: Bench, method: Method) -> str:
         for table, column, parent in references:
             session.query(f"ALTER TABLE {table} ADD FOREIGN KEY ({column}) REFERENCES {parent};"
                           f" CREATE INDEX ON {table} ({column}) {method.in_place_of_btree}")
-        session.query(f"CREATE INDEX ON orders (day) {method.in_place_of_btree}; COMMIT")
+        session.query(f"CREATE INDEX ON orders (day) {method.in_place_of_btree}; COMMIT; CHECKPOINT")
         session.query(f"VACUUM (FREEZE, ANALYZE) {', '.join(f'{schema}.{t}' for t in tables)};"
                       " CHECKPOINT")
     return schema

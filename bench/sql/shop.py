@@ -86,7 +86,8 @@ def schema_of(bench: Bench, method: Method) -> str:
             session.query(f"ALTER TABLE {table} ADD FOREIGN KEY ({column}) REFERENCES {parent}")
         for index in INDEXES:
             session.query(f"CREATE INDEX ON {index} {method.in_place_of_btree}")
-        session.query("COMMIT")
+        # VACUUM marks no page all-visible until the commit is on disk.
+        session.query("COMMIT; CHECKPOINT")
         names = ", ".join(f"{schema}.{table}" for table in tables(sizes))
         session.query(f"VACUUM (FREEZE, ANALYZE) {names}; CHECKPOINT")
     warm(session, schema, tables(sizes))

@@ -6,36 +6,42 @@
 
 #include "am/heap_ahead.h"
 
-/* Rows that follow one another on a page are prefetched for once. */
-static void
-prefetch_window(HeapAhead *ahead, const ScanPos *pos, uint32 first)
+/*
+ * Keep each step of prefetching some entries ahead of this one.  A little for each row
+ * runs beside the executor's work, where a burst would wait for the memory.  Rows that
+ * follow one another on a page are left to the first.
+ */
+static inline void
+prefetch_from(HeapAhead *ahead, const ScanPos *pos, uint32 number)
 {
-	ItemPointerData tids[HEAP_FETCH_WINDOW];
-	Buffer hints[HEAP_FETCH_WINDOW];
-	uint8 places[HEAP_FETCH_WINDOW];
-	uint32 length = Min(ahead->window, pos->batch.count - first);
+	uint32 end = Min(number + ahead->window, pos->batch.count);
 	BlockNumber previous = InvalidBlockNumber;
-	int count = 0;
 
-	if (length == 0)
-		pg_unreachable();
-	for (uint32 i = 0; i < length; i++)
+	for (uint32 i = Max(ahead->guessed, number); i < end; i++)
 	{
-		BlockNumber block;
+		ItemPointer tid = &ahead->tids[i % HEAP_AHEAD_WINDOW];
 
-		scanpos_entry_tid(pos, tree_batch_entry(&pos->batch, first + i), &tids[count]);
-		block = ItemPointerGetBlockNumberNoCheck(&tids[count]);
-		count += block != previous;
-		previous = block;
-		places[i] = (uint8) (count - 1);
+		scanpos_entry_tid(pos, tree_batch_entry(&pos->batch, i), tid);
+		if (ItemPointerGetBlockNumberNoCheck(tid) == previous)
+			tid->ip_posid = InvalidOffsetNumber;
+		else
+			ahead->hints[i % HEAP_AHEAD_WINDOW] = heap_fetch_guess(&ahead->fetch, tid);
+		previous = ItemPointerGetBlockNumberNoCheck(tid);
 	}
-	heap_fetch_prefetch(&ahead->fetch, tids, count, hints);
-	for (uint32 i = 0; i < length; i++)
-		ahead->hints[i] = hints[places[i]];
+	ahead->guessed = end;
 
-	ahead->first = first;
-	ahead->end = first + length;
-	ahead->window = Min(2 * ahead->window, HEAP_FETCH_WINDOW);
+	end = Min(number + (ahead->window + 1) / 2, end);
+	for (uint32 i = Max(ahead->followed, number); i < end; i++)
+	{
+		ItemPointer tid = &ahead->tids[i % HEAP_AHEAD_WINDOW];
+		Buffer *hint = &ahead->hints[i % HEAP_AHEAD_WINDOW];
+
+		*hint = tid->ip_posid != InvalidOffsetNumber
+					? heap_fetch_follow(&ahead->fetch, tid, *hint)
+					: InvalidBuffer;
+	}
+	ahead->followed = end;
+	ahead->window = Min(2 * ahead->window, HEAP_AHEAD_WINDOW);
 }
 
 void
@@ -51,8 +57,7 @@ heap_ahead_turn_page(HeapAhead *ahead, IndexScanDesc scan, const ScanPos *pos,
 		heap_fetch_init(&ahead->fetch, scan->heapRelation, scan->xs_snapshot);
 	ahead->fetch.block = block;
 	ahead->used++;
-	if (number < ahead->first || number >= ahead->end)
-		prefetch_window(ahead, pos, number);
+	prefetch_from(ahead, pos, number);
 	if (scan->xs_want_itup)
 		return;
 
@@ -67,6 +72,6 @@ heap_ahead_turn_page(HeapAhead *ahead, IndexScanDesc scan, const ScanPos *pos,
 		ReleaseBuffer(previous);
 	}
 	executor->xs_cbuf =
-		heap_fetch_pin(&ahead->fetch, block, ahead->hints[number - ahead->first]);
+		heap_fetch_pin(&ahead->fetch, block, ahead->hints[number % HEAP_AHEAD_WINDOW]);
 	heap_page_prune_opt(scan->heapRelation, executor->xs_cbuf);
 }

@@ -14,16 +14,21 @@
 #include "am/heap_fetch.h"
 #include "am/scanpos.h"
 
+#define HEAP_AHEAD_WINDOW 16
+
 typedef struct HeapAhead
 {
 	HeapFetch fetch; /* its pin is the scan's; its heap is NULL until it is needed */
 
-	/* The batch's entries from "first" up to "end" have been prefetched. */
-	uint32 first;
-	uint32 end;
-	Buffer hints[HEAP_FETCH_WINDOW];
+	/* The batch's entries before these have had each step of prefetching. */
+	uint32 guessed;
+	uint32 followed;
 
-	uint32 window; /* how many to prefetch next */
+	/* Rings, by an entry's number. */
+	ItemPointerData tids[HEAP_AHEAD_WINDOW];
+	Buffer hints[HEAP_AHEAD_WINDOW];
+
+	uint32 window; /* how many entries to have begun on, with the next */
 	uint32 used; /* pages visited since the scan started, or more if it ran to its end */
 } HeapAhead;
 
@@ -39,7 +44,7 @@ heap_ahead_init(HeapAhead *ahead)
 static inline void
 heap_ahead_start(HeapAhead *ahead)
 {
-	ahead->window = Max(Min(ahead->used, HEAP_FETCH_WINDOW), 1);
+	ahead->window = Max(Min(ahead->used, HEAP_AHEAD_WINDOW), 1);
 	ahead->used = 0;
 	ahead->fetch.block = InvalidBlockNumber;
 }
@@ -47,13 +52,13 @@ heap_ahead_start(HeapAhead *ahead)
 static inline void
 heap_ahead_finish(HeapAhead *ahead)
 {
-	ahead->used = HEAP_FETCH_WINDOW;
+	ahead->used = HEAP_AHEAD_WINDOW;
 }
 
 static inline void
 heap_ahead_new_batch(HeapAhead *ahead)
 {
-	ahead->first = ahead->end = 0;
+	ahead->guessed = ahead->followed = 0;
 }
 
 extern void heap_ahead_turn_page(HeapAhead *ahead, IndexScanDesc scan, const ScanPos *pos,

@@ -95,38 +95,53 @@ correct_hint(HeapFetch *fetch, const ItemPointerData *tid, Buffer hint)
 	return hint;
 }
 
+Buffer
+heap_fetch_guess(HeapFetch *fetch, const ItemPointerData *tid)
+{
+	Buffer hint;
+
+	if (!fetch->has_hints)
+		return InvalidBuffer;
+	hint = shared_load(buffer_hint_of(fetch->hint_seed, ItemPointerGetBlockNumber(tid)));
+	prefetch_page(hint, tid);
+	return hint;
+}
+
 /*
  * No page is pinned here, as a pin would keep it from being pruned.  So a line pointer
  * may be any bytes at all, but it only chooses an address to prefetch.
  */
+static pg_attribute_always_inline void
+prefetch_row(Buffer buffer, const ItemPointerData *tid)
+{
+	ItemIdData line;
+
+	if (!BufferIsValid(buffer))
+		return;
+	__atomic_load(line_of(buffer, tid), &line, __ATOMIC_RELAXED);
+	__builtin_prefetch((char *) BufferGetBlock(buffer) + line.lp_off);
+	__builtin_prefetch((char *) BufferGetBlock(buffer) + line.lp_off + line.lp_len - 1);
+}
+
+Buffer
+heap_fetch_follow(HeapFetch *fetch, const ItemPointerData *tid, Buffer guess)
+{
+	Buffer hint = fetch->has_hints ? correct_hint(fetch, tid, guess) : InvalidBuffer;
+
+	prefetch_row(hint, tid);
+	return hint;
+}
+
 void
 heap_fetch_prefetch(HeapFetch *fetch, const ItemPointerData *tids, int count,
 					Buffer *hints)
 {
-	if (!fetch->has_hints)
-	{
-		memset(hints, 0, sizeof(Buffer) * count);
-		return;
-	}
 	for (int i = 0; i < count; i++)
-		hints[i] = shared_load(
-			buffer_hint_of(fetch->hint_seed, ItemPointerGetBlockNumber(&tids[i])));
-	for (int i = 0; i < count; i++)
-		prefetch_page(hints[i], &tids[i]);
-	for (int i = 0; i < count; i++)
+		hints[i] = heap_fetch_guess(fetch, &tids[i]);
+	for (int i = 0; i < count && fetch->has_hints; i++)
 		hints[i] = correct_hint(fetch, &tids[i], hints[i]);
-
 	for (int i = 0; i < count; i++)
-	{
-		ItemIdData line;
-
-		if (!BufferIsValid(hints[i]))
-			continue;
-		__atomic_load(line_of(hints[i], &tids[i]), &line, __ATOMIC_RELAXED);
-		__builtin_prefetch((char *) BufferGetBlock(hints[i]) + line.lp_off);
-		__builtin_prefetch((char *) BufferGetBlock(hints[i]) + line.lp_off + line.lp_len -
-						   1);
-	}
+		prefetch_row(hints[i], &tids[i]);
 }
 
 /*

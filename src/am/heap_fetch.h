@@ -37,6 +37,11 @@ extern void heap_fetch_release(HeapFetch *fetch);
 extern void heap_fetch_prefetch(HeapFetch *fetch, const ItemPointerData *tids, int count,
 								Buffer *hints);
 
+/* The same for one row, in two steps that are best some rows apart. */
+extern Buffer heap_fetch_guess(HeapFetch *fetch, const ItemPointerData *tid);
+extern Buffer heap_fetch_follow(HeapFetch *fetch, const ItemPointerData *tid,
+								Buffer guess);
+
 /* Pin a page for a caller that fetches its rows in another way. */
 extern Buffer heap_fetch_pin(HeapFetch *fetch, BlockNumber block, Buffer hint);
 

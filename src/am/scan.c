@@ -356,7 +356,10 @@ am_restore(IndexScanDesc scan)
 		return;
 
 	if (mark->batch_number == self->batch_number)
+	{
 		self->next = mark->next;
+		heap_ahead_new_batch(&self->ahead);
+	}
 	else
 		resume_at(self, (TreeKey){mark->entry, mark->length}, mark->stamp,
 				  mark->backward);

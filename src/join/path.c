@@ -23,6 +23,18 @@
 
 static bool enabled = true;
 
+/*
+ * A recursive query's work table is always expected to have ten rows for each of its
+ * first.
+ */
+static bool
+may_have_many_rows(PlannerInfo *root, const RelOptInfo *outer)
+{
+	return outer->rows >= MIN_OUTER_ROWS || !enable_nestloop ||
+		   (outer->rtekind == RTE_CTE &&
+			planner_rt_fetch(outer->relid, root)->self_reference);
+}
+
 /* Such a clause is tested once, by a node that PostgreSQL adds above its own joins. */
 static bool
 has_constant_clause(const List *infos)
@@ -168,7 +180,7 @@ join_path_offer(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptIn
 	ListCell *cell;
 
 	if (!enabled || !enable_indexscan || shmem_arena == NULL ||
-		(outer->rows < MIN_OUTER_ROWS && enable_nestloop) || !is_possible(&problem))
+		!may_have_many_rows(root, outer) || !is_possible(&problem))
 		return;
 
 	matches = join_find_matches(&problem);
