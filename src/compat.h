@@ -139,6 +139,9 @@ pg_strnxfrm(char *dest, size_t size, const char *source, size_t length,
 /* Does the planner trust the order of a scan with an array on a later column? */
 #define COMPAT_LATER_ARRAYS_ORDERED (PG_VERSION_NUM >= 170000)
 
+/* Does EvalPlanQual prune partitions by the main plan's parameters, and not its own? */
+#define COMPAT_RECHECK_SHARES_PRUNING (PG_VERSION_NUM >= 180000)
+
 #if PG_VERSION_NUM >= 170000
 #define compat_estimate_array_length(root, array) estimate_array_length(root, array)
 #else

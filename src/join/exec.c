@@ -32,6 +32,7 @@ typedef struct JoinNode
 	Bitmapset *filter_params; /* that inner_filter and the fixed bounds use */
 	bool filter_has_subplan;
 	JoinRecheck *recheck; /* if the inner rows are EvalPlanQual's */
+	bool row_by_row;	  /* each batch must be of one outer row */
 
 	/* Since the last rescan. */
 	JoinDemand demand; /* when the batch was read */
@@ -72,6 +73,7 @@ begin_join(CustomScanState *node, EState *estate, int flags)
 		(Expr *) list_make2(self->plan.inner_clauses, self->plan.fixed_bounds));
 	self->filter_has_subplan = contain_subplans((Node *) self->plan.inner_clauses);
 	join_batch_init(&self->base.batch, &self->plan, &node->ss, flags);
+	self->row_by_row = join_recheck_forbids_read_ahead(state);
 	state->ps_ExprContext->ecxt_scantuple = slot;
 	memset(slot->tts_isnull, true, slot->tts_tupleDescriptor->natts);
 }
@@ -109,6 +111,8 @@ choose_batch_size(JoinNode *self)
 	int needed;
 
 	self->demand = join_demand(&self->base);
+	if (unlikely(self->row_by_row))
+		return 1;
 	if (self->demand == DEMAND_ALL ||
 		(self->demand == DEMAND_FIRST_OR_ALL && self->has_returned))
 		return PROBE_MAX_KEYS;

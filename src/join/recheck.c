@@ -4,9 +4,13 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
+#include "executor/execPartition.h"
 #include "executor/executor.h"
 #include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 
+#include "compat.h"
 #include "join/recheck.h"
 
 struct JoinRecheck
@@ -14,6 +18,29 @@ struct JoinRecheck
 	List *scans;
 	int next; /* the one that is being read */
 };
+
+static bool
+prunes_by_parameter(PlanState *node, void *unused)
+{
+	const PartitionPruneState *pruning =
+		IsA(node, AppendState)		  ? ((AppendState *) node)->as_prune_state
+		: IsA(node, MergeAppendState) ? ((MergeAppendState *) node)->ms_prune_state
+									  : NULL;
+
+	return (pruning != NULL && pruning->do_exec_prune) ||
+		   planstate_tree_walker(node, prunes_by_parameter, unused);
+}
+
+/*
+ * Had the outer side moved on, EvalPlanQual would look in the partition of a later row,
+ * find nothing there, and skip the row that it was to test.
+ */
+bool
+join_recheck_forbids_read_ahead(PlanState *join)
+{
+	return COMPAT_RECHECK_SHARES_PRUNING && join->state->es_rowmarks != NULL &&
+		   !IsolationUsesXactSnapshot() && prunes_by_parameter(join, NULL);
+}
 
 /* These are the cases in which ExecScanFetch() does not read the table. */
 static bool

@@ -28,4 +28,7 @@ extern void join_recheck_start(JoinRecheck *recheck);
 /* Set all the inner columns to the next row, whatever its key. */
 extern bool join_recheck_next(JoinRecheck *recheck, Datum *values, bool *isnull);
 
+/* Must the outer side stay on the row that is being joined?  The node is initialised. */
+extern bool join_recheck_forbids_read_ahead(PlanState *join);
+
 #endif

@@ -16,7 +16,12 @@ setup
 		'CREATE INDEX ON t USING %1$s (id) %2$s; CREATE INDEX ON parts USING %1$s (id) %2$s',
 		coalesce(current_setting('art_test.am', true), 'art'),
 		current_setting('art_test.options', true)); END $$;
-	ANALYZE t, o, parts;
+	CREATE TABLE plain_parts (id int, v int) PARTITION BY RANGE (id);
+	CREATE TABLE plain_parts_1 PARTITION OF plain_parts FOR VALUES FROM (0) TO (3);
+	CREATE TABLE plain_parts_2 PARTITION OF plain_parts DEFAULT;
+	INSERT INTO plain_parts SELECT id, id FROM t;
+	CREATE INDEX ON plain_parts USING hash (id);
+	ANALYZE t, o, parts, plain_parts;
 
 	-- Say how a statement joins, and give its rows, and then the first of the table's.
 	CREATE FUNCTION run(statement text) RETURNS SETOF text LANGUAGE plpgsql AS $$
@@ -38,7 +43,7 @@ setup
 		RETURN NEXT (SELECT string_agg(t::text, '' ORDER BY id, v) FROM t WHERE id + 0 <= 6);
 	END $$;
 }
-teardown { DROP TABLE t, o, parts; DROP FUNCTION run; }
+teardown { DROP TABLE t, o, parts, plain_parts; DROP FUNCTION run; }
 
 # Row 1 changes harmlessly, 2 fails the filter, 3 gets another key and 4 goes.
 session other
@@ -90,6 +95,19 @@ step lock_outer
 	SELECT run('SELECT * FROM o LEFT JOIN parts p ON p.id = o.id FOR UPDATE OF o');
 }
 
+# Below the join, a nested loop prunes partitions by each of its outer rows.
+step update_pruned
+{
+	SET enable_seqscan = off;
+	SET enable_material = off;
+	SET join_collapse_limit = 1;
+	SELECT run('UPDATE t SET v = t.v + o.v FROM o JOIN plain_parts p USING (id)
+		WHERE t.id = p.v RETURNING t.*');
+	RESET enable_seqscan;
+	RESET enable_material;
+	RESET join_collapse_limit;
+}
+
 permutation on change update commit
 permutation off change update commit
 permutation on change delete commit
@@ -102,3 +120,5 @@ permutation on change_parts lock_parts commit
 permutation off change_parts lock_parts commit
 permutation on change_outer lock_outer commit
 permutation off change_outer lock_outer commit
+permutation on change update_pruned commit
+permutation off change update_pruned commit
