@@ -136,6 +136,18 @@ typedef struct TreeOps
 	 */
 	void (*build_set_fill)(TreeBuilder *builder, uint32_t percent);
 
+	/*
+	 * Load a tree in parts, any number of which may be filled at once.  A part is a
+	 * builder whose entries all precede "limit", and no entry of a later part does.
+	 * The last has a limit of no bytes.  The limit must last as long as the part.
+	 *
+	 * The tree's own builder then takes the parts in order, and no entries besides.
+	 * build_append() always frees the part.  After any status but TREE_OK, the tree is
+	 * fit only to be destroyed.  NULL in a tree that only benchmarks use.
+	 */
+	TreeBuilder *(*build_begin_part)(Tree *tree, TreeKey limit);
+	TreeStatus (*build_append)(TreeBuilder *builder, TreeBuilder *part);
+
 	/* These run inside an epoch, entered after epoch_prepare_write(). */
 
 	/* An entry that is a prefix of another may be refused, and does no harm. */

@@ -11,6 +11,9 @@
 /* What an emptied tree may keep, beyond what a new one has. */
 #define EMPTY_TREE_SLACK 8192
 
+/* Each of a few dozen parts may end with a leaf that is nearly empty. */
+#define PART_ENDS_SLACK (64 * 4096)
+
 /*
  * What relocate() may leave where it is: the tree's own struct, and its root.
  * Nodes that are whole pages never move, and nor do their tiny stand-ins.
@@ -102,6 +105,28 @@ test_build(const TreeKind *kind, uint64_t seed)
 			model_each(&model, model_remove);
 		model_close(&model);
 	}
+}
+
+/* Parts leave a tree that takes changes, and is hardly larger than one builder's. */
+static void
+test_build_in_parts(const TreeKind *kind, uint64_t seed)
+{
+	uint32_t count = seed / SHAPE_COUNT % 2 ? 200 : 12000;
+	Model whole = model_generate(kind, test_pool_create(), count, seed);
+	Model parts = model_generate(kind, test_pool_create(), count, seed);
+
+	parts.in_parts = true;
+	CHECK_EQUAL(model_build(&whole, 100), TREE_OK);
+	CHECK_EQUAL(model_build(&parts, 100), TREE_OK);
+	model_verify(&parts);
+	if (fixture_settle(&parts.fixture) >
+		fixture_settle(&whole.fixture) * 9 / 8 + PART_ENDS_SLACK)
+		FAIL("parts take %zu bytes, and one builder %zu", fixture_settle(&parts.fixture),
+			 fixture_settle(&whole.fixture));
+	wander(&parts, parts.size / 8, false);
+	wander(&parts, parts.size / 8, true);
+	model_close(&whole);
+	model_close(&parts);
 }
 
 static void
@@ -318,9 +343,11 @@ test_no_memory_to_build(const TreeKind *kind, uint64_t seed)
 
 	for (uint64_t successes = 0; status != TREE_OK; successes += 1 + successes / 8)
 	{
-		Model model = model_generate(kind, test_pool_create(), 300, seed);
+		Model model = model_generate(kind, test_pool_create(),
+									 seed < SHAPE_COUNT ? 300 : 1500, seed);
 
 		test_pool_fail_after(model.fixture.pool, successes, seed % 2 ? 1 : FOR_EVER);
+		model.in_parts = seed >= SHAPE_COUNT && kind->ops->build_append != NULL;
 		status = model_build(&model, 100);
 		if (status == TREE_OK)
 			model_verify(&model);
@@ -337,13 +364,14 @@ main(int argc, char **argv)
 		{"random", test_random, 2 * SHAPE_COUNT, ANY_TREE},
 		{"large", test_large, 1, ANY_TREE},
 		{"build", test_build, SHAPE_COUNT, ANY_TREE},
+		{"build-in-parts", test_build_in_parts, 2 * SHAPE_COUNT, TRAIT_SHIPPED},
 		{"resumed-scans", test_resumed_scans, SHAPE_COUNT, ANY_TREE},
 		{"lookup-many", test_lookup_many, SHAPE_COUNT, ANY_TREE},
 		{"change-many", test_change_many, SHAPE_COUNT, TRAIT_SHIPPED},
 		{"relocate", test_relocate, SHAPE_COUNT, ANY_TREE},
 		{"no-memory", test_no_memory, SHAPE_COUNT, ANY_TREE},
 		{"no-memory-to-create", test_no_memory_to_create, 1, ANY_TREE},
-		{"no-memory-to-build", test_no_memory_to_build, SHAPE_COUNT, ANY_TREE},
+		{"no-memory-to-build", test_no_memory_to_build, 2 * SHAPE_COUNT, ANY_TREE},
 	};
 
 	return tap_main(argc, argv, tests, lengthof(tests));

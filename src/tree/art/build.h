@@ -19,4 +19,7 @@ extern TreeStatus art_tree_build_add(TreeBuilder *builder, const uint8_t *entry,
 									 uint32_t length);
 extern TreeStatus art_tree_build_finish(TreeBuilder *builder);
 
+extern TreeBuilder *art_tree_build_begin_part(Tree *tree, TreeKey limit);
+extern TreeStatus art_tree_build_append(TreeBuilder *builder, TreeBuilder *part);
+
 #endif

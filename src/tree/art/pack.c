@@ -6,6 +6,13 @@
  * level at which the next entry leaves a run shows which nodes are complete: those
  * on the run's path with a greater level.  Until then a node's children wait on a
  * stack, so each node is allocated once, at its final size.
+ *
+ * A part can't make the nodes on the path to its first entry, as earlier parts may have
+ * children for them.  So it leaves their children on the stack, and its "floor" is the
+ * level of the one that it is in.  An item with no subtree marks each change of floor,
+ * and stands for that node's first child.  The packer that takes the part makes them.
+ *
+ * The children of a dense node are made in their own way, so none may span two parts.
  */
 #include "tree/art/pack.h"
 
@@ -30,6 +37,7 @@ art_packer_init(ArtPacker *packer, Pool *pool, uint32_t depth)
 	packer->depth = depth;
 	packer->fill = 100;
 	packer->dense_level = packer->range_level = packer->split_level = ART_NO_LEVEL;
+	packer->floor = ART_NO_LEVEL;
 	packer->segment = &packer->bottom;
 }
 
@@ -165,6 +173,14 @@ begins_dense_node(const ArtItem *items, uint32_t count, int level)
 		   (children <= art_capacity(ART_NODE92) || children >= ART_DENSE_NODE256);
 }
 
+/* Might the node at this level of an item's path have children from another part? */
+static inline bool
+may_span_parts(const ArtPacker *packer, const ArtItem *item, uint32_t level)
+{
+	return packer->joins_parts || (packer->limit.length > level &&
+								   memcmp(packer->limit.bytes, item->bytes, level) == 0);
+}
+
 /*
  * The way to the next subtree, which holds "item" and branches at "level".  Its
  * parent is waiting, or branches at "fork", or else there is none.
@@ -221,11 +237,11 @@ make_leaf(const ArtPacker *packer, const ArtItem *item)
 }
 
 /*
- * Make the deepest waiting node, with "child" as its last.  "item" is the first of
- * the latest run.  At the limit, free the children and return ART_REF_UNUSED.
+ * Make the deepest waiting node, with "child" as its last, under "byte".  "item" is
+ * any of its entries.  At the limit, free the children and return ART_REF_UNUSED.
  */
 static ArtRef
-close_node(ArtPacker *packer, ArtRef child, const ArtItem *item, int fork)
+close_node(ArtPacker *packer, ArtRef child, uint8_t byte, const ArtItem *item, int fork)
 {
 	int level = top_level(packer);
 	uint8_t bytes[ART_FANOUT];
@@ -234,7 +250,7 @@ close_node(ArtPacker *packer, ArtRef child, const ArtItem *item, int fork)
 	ArtStem stem;
 	ArtRef node;
 
-	bytes[first] = item->bytes[level];
+	bytes[first] = byte;
 	refs[first] = child;
 	while (top_level(packer) == level)
 	{
@@ -262,36 +278,107 @@ close_node(ArtPacker *packer, ArtRef child, const ArtItem *item, int fork)
 	return node;
 }
 
+/* Have a subtree wait for its parent, or free it at the memory limit. */
+static inline bool
+push_subtree(ArtPacker *packer, ArtWaiting item)
+{
+	if (push(packer, item))
+		return true;
+	art_free_subtree(packer->pool, item.ref);
+	return false;
+}
+
+static bool
+set_floor(ArtPacker *part, int level)
+{
+	part->floor = level;
+	return push(part, (ArtWaiting){ART_REF_UNUSED, level, 0});
+}
+
+/*
+ * Make the nodes that end with a subtree, whose first entry is "item" and which is
+ * followed by "fork".  False at the memory limit.
+ */
+static inline bool
+end_subtree(ArtPacker *packer, ArtRef ref, const ArtItem *item, int fork)
+{
+	int parent = fork > packer->floor ? fork : packer->floor;
+
+	while (ref != ART_REF_UNUSED && top_level(packer) > parent)
+		ref = close_node(packer, ref, item->bytes[top_level(packer)], item, fork);
+	if (ref == ART_REF_UNUSED)
+		return false;
+
+	if (parent == ART_NO_LEVEL)
+	{
+		packer->root = ref;
+		return true;
+	}
+	return push_subtree(packer, (ArtWaiting){ref, parent, item->bytes[parent]}) &&
+		   (fork == parent || set_floor(packer, fork));
+}
+
 uint32_t
 art_packer_take(ArtPacker *packer, const ArtItem *items, uint32_t count)
 {
 	Run run = choose_run(packer, items, count);
 	ArtRef ref;
-	int fork;
 
 	ART_ASSERT(count > 0 && items[0].fork == top_level(packer));
 	if (run.count > 1 && packer->dense_level == ART_NO_LEVEL &&
-		run.level != packer->range_level && begins_dense_node(items, count, run.level))
+		run.level != packer->range_level && begins_dense_node(items, count, run.level) &&
+		!may_span_parts(packer, items, (uint32_t) run.level))
 	{
 		packer->dense_level = run.level;
 		run = choose_run(packer, items, count);
 	}
 
-	fork = items[run.count].fork;
 	ref = run.count > 1 ? make_bucket(packer, items, run) : make_leaf(packer, items);
-	while (ref != ART_REF_UNUSED && top_level(packer) > fork)
-		ref = close_node(packer, ref, items, fork);
-	if (ref == ART_REF_UNUSED)
-		return 0;
+	return end_subtree(packer, ref, items, items[run.count].fork) ? run.count : 0;
+}
 
-	if (fork == ART_NO_LEVEL)
-		packer->root = ref;
-	else if (!push(packer, (ArtWaiting){ref, fork, items[0].bytes[fork]}))
+void
+art_packer_begin_part(ArtPacker *part, int fork)
+{
+	ART_ASSERT(part->height == 0);
+	(void) set_floor(part, fork);
+}
+
+/* Move an item of a part's stack to this one, or make the nodes that it marks. */
+static bool
+take_waiting(ArtPacker *packer, ArtWaiting *waiting, const ArtItem *first)
+{
+	ArtWaiting item = *waiting;
+	ArtWaiting last;
+
+	waiting->ref = ART_REF_UNUSED;
+	if (item.ref != ART_REF_UNUSED)
+		return push_subtree(packer, item);
+
+	last = pop(packer);
+	return end_subtree(packer, close_node(packer, last.ref, last.byte, first, item.level),
+					   first, item.level);
+}
+
+bool
+art_packer_append(ArtPacker *packer, ArtPacker *part, const ArtItem *first)
+{
+	ArtSegment *segment = &part->bottom;
+
+	ART_ASSERT(top_level(packer) == art_packer_first_fork(part));
+	ART_ASSERT(packer->dense_level == ART_NO_LEVEL);
+	for (uint32_t i = 1; segment != part->segment || i < part->height; i++)
 	{
-		art_free_subtree(packer->pool, ref);
-		return 0;
+		if (i == ART_SEGMENT_ITEMS)
+		{
+			segment = segment->above;
+			i = 0;
+		}
+		if (!take_waiting(packer, &segment->items[i], first))
+			return false;
 	}
-	return run.count;
+	packer->dense_level = part->dense_level;
+	return true;
 }
 
 void

@@ -86,6 +86,11 @@ typedef struct ArtPacker
 
 	uint32_t fill; /* the percentage of a bucket to use, leaving the rest to spare */
 
+	/* For a tree that is loaded in parts.  See pack.c. */
+	int floor;		  /* a part makes no node of this level or less; else ART_NO_LEVEL */
+	TreeKey limit;	  /* a part's, as in tree.h */
+	bool joins_parts; /* this is the packer that takes them */
+
 	int dense_level;	 /* of a waiting node that is dense, or ART_NO_LEVEL */
 	ArtSegment *segment; /* the one with the top item */
 	uint32_t height;	 /* its items; 0 only if the whole stack is empty */
@@ -114,6 +119,24 @@ extern void art_packer_init(ArtPacker *packer, Pool *pool, uint32_t depth);
  * items[count].fork must be set too, to ART_NO_LEVEL if no entry follows.
  */
 extern uint32_t art_packer_take(ArtPacker *packer, const ArtItem *items, uint32_t count);
+
+/*
+ * Have a packer begin with the second entry of a part, which leaves the first at "fork".
+ * It is never given a last entry.
+ */
+extern void art_packer_begin_part(ArtPacker *part, int fork);
+
+static inline int
+art_packer_first_fork(const ArtPacker *part)
+{
+	return part->bottom.items[0].level;
+}
+
+/*
+ * Take over what a part has packed, just after packing its first entry.  False at the
+ * memory limit.
+ */
+extern bool art_packer_append(ArtPacker *packer, ArtPacker *part, const ArtItem *first);
 
 /* Free the stack, and what a failure has stranded on it. */
 extern void art_packer_end(ArtPacker *packer);

@@ -29,17 +29,9 @@ btree_create(Pool *pool)
 static void
 free_subtree(Pool *pool, BtreeNode *node)
 {
-	ART_ASSERT((node->version.bits & (VERSION_LOCKED | VERSION_OBSOLETE)) == 0);
-	for (uint32_t i = 0; i < node->count; i++)
-	{
-		BtreeLongString *outside = btree_node_outside(node, i);
-
-		if (outside != NULL)
-			pool_free(pool, outside, long_string_size(outside->length));
-	}
 	for (uint32_t i = 0; node->level > 0 && i <= node->count; i++)
 		free_subtree(pool, node_link(node, i).node);
-	pool_free(pool, node, NODE_SIZE);
+	btree_node_free(node, pool);
 }
 
 static void
@@ -166,6 +158,8 @@ const TreeOps olc_btree_ops = {
 	.build_set_fill = btree_build_set_fill,
 	.build_add = btree_build_add,
 	.build_finish = btree_build_finish,
+	.build_begin_part = btree_build_begin_part,
+	.build_append = btree_build_append,
 	.insert = btree_insert,
 	.insert_new_key = btree_insert_new_key,
 	.remove = btree_remove,

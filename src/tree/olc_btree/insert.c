@@ -83,14 +83,10 @@ plan_split(const BtreeSequence *whole, const BtreeStep *step, uint32_t fill, Spl
 	split->right_child = split->separator.child;
 	if (step->node->level == 0)
 	{
-		/* The shortest string that is above the left half and not above the right. */
 		BtreeItemBuffer buffer;
 		BtreeItem last = btree_sequence_item(whole, cut - 1, &buffer);
-		BtreeSearchKey first = split->separator.key;
-		uint32_t length = search_key_common_length(&last.key, &first, TREE_MAX_ENTRY) + 1;
 
-		split->separator =
-			(BtreeItem){.key = search_key_make(first.bytes, length, ORDER_EQUAL)};
+		split->separator = btree_separator(&last.key, &split->separator.key);
 	}
 }
 
@@ -105,9 +101,8 @@ inherit_trend(BtreeNode *node, const BtreeSequence *sequence, int trend)
 				 (uint16_t) (sequence->before.to - sequence->before.from));
 }
 
-/* Make the locked root the parent of two nodes. */
-static void
-raise_root(BtreeNode *root, BtreeNode *left, const BtreeItem *separator)
+void
+btree_raise_root(BtreeNode *root, BtreeNode *left, const BtreeItem *separator)
 {
 	BtreeLink link = {left, node_outline(left)};
 	BtreeSequence alone = {
@@ -140,7 +135,7 @@ link_halves(Tree *tree, BtreePath *path, BtreeStep *step, const Split *split, in
 		if (left == NULL)
 			return OUTCOME_NO_MEMORY;
 		btree_sequence_write(&split->left, split->left_child, left);
-		raise_root(step->node, left, &split->separator);
+		btree_raise_root(step->node, left, &split->separator);
 	}
 	else
 	{

@@ -90,6 +90,19 @@ typedef enum BtreeOutcome
 extern BtreeOutcome btree_place(Tree *tree, BtreePath *path, BtreeStep *step,
 								const BtreeItem *item);
 
+/* The shortest string that is above one entry and not above the next. */
+static inline BtreeItem
+btree_separator(const BtreeSearchKey *last, const BtreeSearchKey *next)
+{
+	uint32_t length = search_key_common_length(last, next, TREE_MAX_ENTRY) + 1;
+
+	return (BtreeItem){.key = search_key_make(next->bytes, length, ORDER_EQUAL)};
+}
+
+/* Make the locked root the parent of two nodes. */
+extern void btree_raise_root(BtreeNode *root, BtreeNode *left,
+							 const BtreeItem *separator);
+
 /* Insert an entry of valid length, given a path for btree_path_find(). */
 extern TreeStatus btree_insert_on_path(Tree *tree, BtreePath *path, TreeKey entry);
 
@@ -112,6 +125,8 @@ extern void btree_build_set_fill(TreeBuilder *opaque, uint32_t percent);
 extern TreeStatus btree_build_add(TreeBuilder *opaque, const uint8_t *entry,
 								  uint32_t length);
 extern TreeStatus btree_build_finish(TreeBuilder *opaque);
+extern TreeBuilder *btree_build_begin_part(Tree *tree, TreeKey limit);
+extern TreeStatus btree_build_append(TreeBuilder *opaque, TreeBuilder *part);
 
 extern bool btree_scan(Tree *tree, const TreeRange *range, bool backward,
 					   TreeBatch *batch);

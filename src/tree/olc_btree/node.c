@@ -244,3 +244,17 @@ btree_node_copy(BtreeNode *to, const BtreeNode *from)
 	bulk_write(node_place(to, from->records), node_bytes(from, from->records),
 			   NODE_END - from->records);
 }
+
+void
+btree_node_free(BtreeNode *node, Pool *pool)
+{
+	ART_ASSERT((node->version.bits & (VERSION_LOCKED | VERSION_OBSOLETE)) == 0);
+	for (uint32_t i = 0; i < node->count; i++)
+	{
+		BtreeLongString *outside = btree_node_outside(node, i);
+
+		if (outside != NULL)
+			pool_free(pool, outside, long_string_size(outside->length));
+	}
+	pool_free(pool, node, NODE_SIZE);
+}

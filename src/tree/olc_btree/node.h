@@ -425,4 +425,7 @@ extern void btree_node_set_hints(BtreeNode *node, uint32_t index);
 /* Overwrite all but the version. */
 extern void btree_node_copy(BtreeNode *to, const BtreeNode *from);
 
+/* Free a private node and its long strings, but not its children. */
+extern void btree_node_free(BtreeNode *node, Pool *pool);
+
 #endif

@@ -235,16 +235,15 @@ model_churn_until_stalled(Model *model)
 	CHECK(pool_live(fixture->pool) <= 2 * live);
 }
 
-TreeStatus
-model_build(Model *model, uint32_t percent)
+/* Add about "percent" of the entries from one index up to another. */
+static TreeStatus
+add_to_builder(Model *model, TreeBuilder *builder, uint32_t from, uint32_t to,
+			   uint32_t percent)
 {
 	const TreeOps *ops = model->fixture.ops;
-	TreeBuilder *builder = ops->build_begin(model->fixture.tree);
 
-	if (builder == NULL)
-		return TREE_NO_MEMORY;
 	tree_leave_room(ops, builder, 100 - model->size % 3 * 25);
-	for (uint32_t i = 0; i < model->size; i++)
+	for (uint32_t i = from; i < to; i++)
 	{
 		TreeKey entry = model->fixture.universe.entries[i];
 		TreeBound copy;
@@ -258,13 +257,55 @@ model_build(Model *model, uint32_t percent)
 		status = ops->build_add(builder, copy.bytes, copy.length);
 		bound_free(&copy);
 		if (status == TREE_NO_MEMORY)
-		{
-			ops->build_finish(builder);
 			return status;
-		}
 		record(model, i, true, status);
 	}
-	return ops->build_finish(builder);
+	return TREE_OK;
+}
+
+/* Parts are of all sizes, from none to the rest of the universe. */
+static TreeStatus
+add_parts(Model *model, TreeBuilder *builder, uint32_t percent)
+{
+	const TreeOps *ops = model->fixture.ops;
+	TreeStatus status = TREE_OK;
+
+	for (uint32_t from = 0, to; from < model->size && status == TREE_OK; from = to)
+	{
+		uint32_t most = (model->size - from) >> random_below(&model->random, 6);
+		TreeKey limit = {0};
+		TreeBuilder *part;
+		TreeStatus appended;
+
+		to = from + (most > 0 ? random_below(&model->random, most + 1) : 1);
+		if (to < model->size)
+			limit = model->fixture.universe.entries[to];
+		part = ops->build_begin_part(model->fixture.tree, limit);
+		if (part == NULL)
+			return TREE_NO_MEMORY;
+		status = add_to_builder(model, part, from, to, percent);
+		appended = ops->build_append(builder, part);
+		status = status == TREE_OK ? appended : status;
+	}
+	return status;
+}
+
+TreeStatus
+model_build(Model *model, uint32_t percent)
+{
+	const TreeOps *ops = model->fixture.ops;
+	TreeBuilder *builder = ops->build_begin(model->fixture.tree);
+	TreeStatus status;
+	TreeStatus finished;
+
+	if (builder == NULL)
+		return TREE_NO_MEMORY;
+	if (model->in_parts)
+		status = add_parts(model, builder, percent);
+	else
+		status = add_to_builder(model, builder, 0, model->size, percent);
+	finished = ops->build_finish(builder);
+	return status == TREE_OK ? finished : status;
 }
 
 static bool

@@ -15,6 +15,7 @@ typedef struct Model
 	bool *present;
 	uint32_t *inserts; /* of each entry, that have succeeded or may yet */
 	size_t empty_bytes;
+	bool in_parts; /* how model_build() loads the tree */
 	Random random;
 } Model;
 
