@@ -25,6 +25,7 @@
 #include "join/exec.h"
 #include "join/path.h"
 #include "load/launcher.h"
+#include "load/load_queue.h"
 #include "planner/cost.h"
 #include "planner/property.h"
 #include "shmem/cgroup.h"
@@ -44,6 +45,7 @@ _PG_init(void)
 	options_define();
 	limits_define_settings();
 	cgroup_define_setting();
+	load_queue_define_setting();
 	post_create_define_setting();
 	join_path_define_setting();
 	distinct_path_define_setting();

@@ -30,6 +30,7 @@
 #include "join/demand.h"
 #include "join/path.h"
 #include "load/load_backoff.h"
+#include "load/load_queue.h"
 #include "load/load_worker.h"
 #include "lock/key_lock.h"
 #include "lock/range_lock.h"
@@ -80,6 +81,7 @@ on_shmem_request(void)
 	shmem_request_arena();
 	epoch_slot_request_memory();
 	registry_request_memory();
+	load_queue_request_memory();
 	key_lock_request_memory();
 	range_lock_request_memory();
 	watchlist_request_memory();
@@ -98,6 +100,7 @@ on_shmem_startup(void)
 	shmem_start_arena();
 	epoch_slot_start();
 	registry_start();
+	load_queue_start();
 	key_lock_start();
 	range_lock_start();
 	watchlist_start();

@@ -216,3 +216,36 @@ END
 $$;
 COMMENT ON VIEW art_index_stats IS 'the state and size of each in-memory index';
 GRANT SELECT ON art_index_stats TO PUBLIC;
+
+CREATE FUNCTION art_index_ready(wait boolean DEFAULT false) RETURNS boolean
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT;
+COMMENT ON FUNCTION art_index_ready(boolean) IS
+	'whether every in-memory index of this database is loaded; waits for them if asked';
+
+CREATE FUNCTION art_index_load_progress(index pg_catalog.regclass,
+	OUT phase pg_catalog.text, OUT tasks_total int, OUT tasks_done int, OUT processes int,
+	OUT started_at pg_catalog.timestamptz)
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT STABLE;
+COMMENT ON FUNCTION art_index_load_progress(pg_catalog.regclass) IS
+	'internal: see art_index_progress_load';
+
+DO $$
+BEGIN
+	EXECUTE pg_catalog.format($view$
+		CREATE VIEW %1$I.art_index_progress_load AS
+		SELECT c.oid AS indexrelid,
+			i.indrelid AS relid,
+			n.nspname AS schemaname,
+			c.relname AS indexrelname,
+			(p.progress).*
+		FROM pg_catalog.pg_class c
+			JOIN pg_catalog.pg_index i ON i.indexrelid OPERATOR(pg_catalog.=) c.oid
+			JOIN pg_catalog.pg_namespace n ON n.oid OPERATOR(pg_catalog.=) c.relnamespace,
+			LATERAL (SELECT %1$I.art_index_load_progress(c.oid::pg_catalog.regclass)
+					 AS progress OFFSET 0) p
+		WHERE c.relkind OPERATOR(pg_catalog.=) 'i' AND (p.progress).phase IS NOT NULL
+		$view$, pg_catalog.current_schema());
+END
+$$;
+COMMENT ON VIEW art_index_progress_load IS 'the in-memory indexes that are being loaded, or wait to be';
+GRANT SELECT ON art_index_progress_load TO PUBLIC;

@@ -7,10 +7,12 @@
 #include "access/relation.h"
 #include "access/xlog.h"
 #include "catalog/index.h"
+#include "catalog/namespace.h"
 #include "catalog/pg_authid.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 #include "admin/access.h"
 #include "am/method.h"
@@ -86,4 +88,23 @@ admin_open_for_user(Oid index_oid)
 						errhint("The view art_index_stats lists the indexes.")));
 	require_our_index(index);
 	return index;
+}
+
+bool
+admin_find_file(Oid index_oid, TreeFile *file)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(index_oid));
+	Form_pg_class index;
+	bool found;
+
+	if (!HeapTupleIsValid(tuple))
+		return false;
+	index = (Form_pg_class) GETSTRUCT(tuple);
+	found = index->relkind == RELKIND_INDEX && am_owns_method(index->relam) &&
+			(admin_is_monitor() || has_privs_of_role(GetUserId(), index->relowner));
+	*file = tree_file_in_catalog(index);
+	if (index->relpersistence == RELPERSISTENCE_TEMP)
+		file->owner = GetTempNamespaceProcNumber(index->relnamespace);
+	ReleaseSysCache(tuple);
+	return found;
 }

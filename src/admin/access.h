@@ -5,7 +5,7 @@
 #ifndef ART_ADMIN_ACCESS_H
 #define ART_ADMIN_ACCESS_H
 
-#include "utils/relcache.h"
+#include "registry/registry.h"
 
 /* Has the user the right to monitor every index? */
 extern bool admin_is_monitor(void);
@@ -21,5 +21,8 @@ extern void admin_require_inspection(Oid index_oid);
 
 /* Lock the table and then the index to share, after checking kind and privilege. */
 extern Relation admin_open_for_user(Oid index_oid);
+
+/* Locks nothing.  False unless it is an index of ours that the user may inspect. */
+extern bool admin_find_file(Oid index_oid, TreeFile *file);
 
 #endif

@@ -120,8 +120,7 @@ collect_file(Check *check)
 	StoreReader reader;
 	TreeKey entry;
 
-	store_begin_read(&reader, check->index, &check->state->meta, PAGE_ALL,
-					 STORE_META_BLOCK + 1);
+	store_begin_read(&reader, check->index, &check->state->meta);
 	while (store_read_entry(&reader, &entry))
 		spool_add(check->spool, entry, FROM_FILE);
 	store_end_read(&reader);

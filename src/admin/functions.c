@@ -1,43 +1,26 @@
 /*
  * functions.c
- *	  The SQL functions that load an index and report on memory.
+ *	  The SQL functions that report on memory and on trees.
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
-#include "access/relation.h"
-#include "catalog/namespace.h"
 #include "commands/dbcommands.h"
 #include "funcapi.h"
 #include "miscadmin.h"
-#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/jsonb.h"
-#include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
 #include "admin/access.h"
-#include "am/method.h"
-#include "am/state.h"
+#include "admin/row.h"
+#include "registry/tree_handle.h"
 #include "shmem/epoch_slot.h"
 #include "shmem/limits.h"
 
 PG_FUNCTION_INFO_V1(art_index_memory);
 PG_FUNCTION_INFO_V1(art_index_databases);
-PG_FUNCTION_INFO_V1(art_index_load);
 PG_FUNCTION_INFO_V1(art_index_status);
 PG_FUNCTION_INFO_V1(art_index_shape);
-
-/* Under the catalog of an earlier version, the row has only the first of the values. */
-static Datum
-make_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull)
-{
-	TupleDesc descriptor;
-
-	if (get_call_result_type(fcinfo, NULL, &descriptor) != TYPEFUNC_COMPOSITE)
-		elog(ERROR, "return type must be a row type");
-	return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(descriptor), values, isnull));
-}
 
 Datum
 art_index_memory(PG_FUNCTION_ARGS)
@@ -53,7 +36,7 @@ art_index_memory(PG_FUNCTION_ARGS)
 		values[0] = Int64GetDatum((int64) arena_used(shmem_arena));
 		values[2] = Int64GetDatum((int64) arena_spilled(shmem_arena));
 	}
-	return make_row(fcinfo, values, isnull);
+	return admin_make_row(fcinfo, values, isnull);
 }
 
 static Oid
@@ -116,26 +99,6 @@ art_index_databases(PG_FUNCTION_ARGS)
 	PG_RETURN_VOID();
 }
 
-Datum
-art_index_load(PG_FUNCTION_ARGS)
-{
-	Relation index = admin_open_for_user(PG_GETARG_OID(0));
-	IndexState *state;
-
-	shmem_require_preload();
-	state = state_of(index);
-
-	/* Whoever asks outright gets a fresh attempt. */
-	if (state_find_tree(state, index) != TREE_STATE_READY &&
-		tree_handle_has_failed(index))
-		registry_drop_file(&state->file);
-	if (!state_await_tree(state, index))
-		limits_report_shortage(index, tree_handle_shortage(index));
-
-	relation_close(index, AccessShareLock);
-	PG_RETURN_VOID();
-}
-
 typedef struct Status
 {
 	TreeState state;
@@ -143,29 +106,6 @@ typedef struct Status
 	TreeSummary seen;
 	double load_ms;
 } Status;
-
-/* False unless it is an index of ours that the user may inspect. */
-static bool
-find_file(Oid index_oid, TreeFile *file)
-{
-	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(index_oid));
-	Form_pg_class index;
-	bool found;
-
-	if (!HeapTupleIsValid(tuple))
-		return false;
-	index = (Form_pg_class) GETSTRUCT(tuple);
-	found = index->relkind == RELKIND_INDEX && am_owns_method(index->relam) &&
-			(admin_is_monitor() || has_privs_of_role(GetUserId(), index->relowner));
-	*file = (TreeFile){
-		{OidIsValid(index->reltablespace) ? index->reltablespace : MyDatabaseTableSpace,
-		 MyDatabaseId, index->relfilenode},
-		index->relpersistence == RELPERSISTENCE_TEMP
-			? GetTempNamespaceProcNumber(index->relnamespace)
-			: INVALID_PROC_NUMBER};
-	ReleaseSysCache(tuple);
-	return found;
-}
 
 /*
  * The index is neither locked nor read, so that monitoring goes on during DDL, and
@@ -177,7 +117,7 @@ get_status(Oid index_oid, Status *status)
 	TreeRecord *record;
 	TreeFile file;
 
-	if (!find_file(index_oid, &file))
+	if (!admin_find_file(index_oid, &file))
 		return false;
 	*status = (Status){.state = TREE_STATE_ABSENT};
 	if (shmem_arena == NULL)
@@ -241,7 +181,7 @@ art_index_status(PG_FUNCTION_ARGS)
 	isnull[2] = status.state != TREE_STATE_READY;
 	isnull[3] = !measure_file(PG_GETARG_OID(0), &values[3]);
 	values[4] = Int64GetDatum((int64) status.seen.footprint[TIER_SPILL]);
-	return make_row(fcinfo, values, isnull);
+	return admin_make_row(fcinfo, values, isnull);
 }
 
 static Datum
@@ -278,5 +218,5 @@ art_index_shape(PG_FUNCTION_ARGS)
 	values[1] = Int64GetDatum((int64) inspection.stats.entries);
 	values[2] = Int32GetDatum((int32) inspection.stats.height);
 	values[3] = nodes_as_json(ops, &inspection.stats);
-	return make_row(fcinfo, values, isnull);
+	return admin_make_row(fcinfo, values, isnull);
 }

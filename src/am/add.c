@@ -33,6 +33,8 @@ add_run_to_file(const AddTarget *target, EntryRun *run)
 		bottomup_make_room(target->heap, target->index, state, *run, target->unchanged);
 		(void) store_append(target->index, &state->meta, &state->target, run, true);
 	}
+	if (unlikely(!tree_handle_is_current(&state->tree)))
+		tree_apply_note_append(&state->file, state->target.block);
 	bottomup_count(state, (EntryRun){start, run->next});
 }
 
@@ -59,7 +61,8 @@ try_tree(IndexState *state, Relation index, const char *frame)
 		result = tree_handle_insert(&state->tree, entry);
 	}
 	return result == CHANGE_TREE_GONE
-			   ? tree_apply_appends(&state->file, (EntryRun){frame, frame + size})
+			   ? tree_apply_appends(&state->file, InvalidBlockNumber,
+									(EntryRun){frame, frame + size})
 			   : result;
 }
 
@@ -84,7 +87,8 @@ add_run_to_tree(const AddTarget *target, EntryRun run)
 
 	if (state_find_tree(state, target->index) == TREE_STATE_READY)
 		tree_handle_touch(&state->tree);
-	while ((result = tree_apply_appends(&state->file, run)) == CHANGE_STALLED)
+	while ((result = tree_apply_appends(&state->file, InvalidBlockNumber, run)) ==
+		   CHANGE_STALLED)
 		ring_await();
 	add_check_result(target, result);
 }

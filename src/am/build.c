@@ -135,7 +135,7 @@ run_out_of_memory(Build *build)
 	if ((build->entries > 0 || !is_rebuild(build)) &&
 		!tree_handle_displace_temporary(&build->creation.handle))
 		limits_report_full(build->index);
-	tree_create_abandon(&build->creation, false);
+	tree_create_abandon(&build->creation, ABANDON_ABSENT);
 	build->builder = NULL;
 }
 

@@ -2,14 +2,11 @@
  * launcher.c
  *	  The background worker that has trees loaded and tidies up after others.
  *
- * It is connected to no database, so it blocks nothing.  It runs one loader at a
- * time, and leaves the other worker slots to queries.
+ * It is connected to no database, so it blocks nothing.  While it has workers loading,
+ * it does nothing else: their memory is not yet where it will stay.
  */
 #include "postgres.h"
 
-#include "access/heapam.h"
-#include "access/tableam.h"
-#include "catalog/pg_database.h"
 #include "miscadmin.h"
 #include "postmaster/interrupt.h"
 #include "storage/ipc.h"
@@ -18,13 +15,13 @@
 
 #include "load/launcher.h"
 #include "load/load_backoff.h"
+#include "load/load_dispatch.h"
 #include "load/load_order.h"
+#include "load/load_queue.h"
 #include "load/load_worker.h"
 #include "registry/tree_drop.h"
-#include "registry/tree_handle.h"
 #include "registry/upkeep.h"
 #include "shmem/cgroup.h"
-#include "shmem/epoch_slot.h"
 #include "shmem/limits.h"
 #include "shmem/wait.h"
 
@@ -32,8 +29,18 @@
 #define HOUSEKEEPING_MS 30000
 #define RESTART_SECONDS 5
 
-/* Keeping the order of use across databases takes a worker for every few indexes. */
-#define ORDERED_WORKERS 16
+/* While there are workers, and there could be more. */
+#define SHORT_NAP_MS 10
+
+/* How far the loading of all trees at a start has got. */
+typedef struct Startup
+{
+	TimestampTz began;
+	bool is_marked;		  /* for load_backoff.c */
+	TimestampTz surveyed; /* when all databases had been; or 0 */
+	bool is_over;		  /* no worker has been needed since then, at some moment */
+	bool is_reported;
+} Startup;
 
 PGDLLEXPORT void art_index_launcher_main(Datum argument);
 
@@ -51,136 +58,85 @@ launcher_register(void)
 }
 
 static void
-run_loader(Oid database, const Oid *indexes, int count)
+nap(long milliseconds)
 {
-	BackgroundWorkerHandle *worker =
-		ShutdownRequestPending ? NULL : load_worker_start(database, indexes, count);
-
-	while (!ShutdownRequestPending && load_worker_is_running(worker))
-		wait_nap(NAP_MS);
-}
-
-static List *
-list_databases(void)
-{
-	MemoryContext caller = CurrentMemoryContext;
-	List *databases = NIL;
-	Relation catalog;
-	TableScanDesc scan;
-	HeapTuple tuple;
-
-	StartTransactionCommand();
-	(void) GetTransactionSnapshot();
-	MemoryContextSwitchTo(caller);
-	catalog = table_open(DatabaseRelationId, AccessShareLock);
-	scan = table_beginscan_catalog(catalog, 0, NULL);
-	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
-	{
-		Form_pg_database database = (Form_pg_database) GETSTRUCT(tuple);
-
-		if (database->datallowconn && database->datconnlimit >= -1)
-			databases = lappend_oid(databases, database->oid);
-	}
-	table_endscan(scan);
-	table_close(catalog, AccessShareLock);
-	CommitTransactionCommand();
-	MemoryContextSwitchTo(caller);
-	return databases;
-}
-
-/* Load the most recently used trees first, and then whatever else each database has. */
-static void
-load_everything(void)
-{
-	List *databases = list_databases();
-	int total;
-	RecentUse *uses = load_order_read(&total);
-	ListCell *cell;
-
-	load_backoff_begin_loading();
-	for (int first = 0, workers = 0, count; first < total && workers < ORDERED_WORKERS;
-		 first += count, workers++)
-	{
-		Oid indexes[WORKER_MAX_INDEXES];
-
-		for (count = 0; count < WORKER_MAX_INDEXES && first + count < total &&
-						uses[first + count].database == uses[first].database;
-			 count++)
-			indexes[count] = uses[first + count].index;
-		if (list_member_oid(databases, uses[first].database))
-			run_loader(uses[first].database, indexes, count);
-	}
-
-	foreach(cell, databases)
-		run_loader(lfirst_oid(cell), NULL, WORKER_ALL_INDEXES);
-	load_order_restore(uses, total);
-	load_backoff_end_loading();
-}
-
-/*
- * A database with a wanted tree whose turn has come, or InvalidOid.  An index
- * that replay has built can be loaded only once it is committed, so the turns
- * come at growing intervals, and one that never commits costs little.
- */
-static Oid
-next_wanted_database(void)
-{
-	TimestampTz now = GetCurrentTimestamp();
-	RecordGroup unloaded = {GROUP_UNLOADED, 0};
-	Oid chosen = InvalidOid;
-
-	registry_begin_change();
-	for (TreeRecord *record = registry_next(unloaded, NULL); record != NULL;
-		 record = registry_next(unloaded, record))
-	{
-		Oid database = compat_locator_database(record->file.locator);
-
-		if (record->state == TREE_STATE_TOO_LARGE && record->wanted_since == 0 &&
-			tree_handle_worth_retrying(record))
-			record->wanted_since = record->retry_after = now;
-
-		if (record->wanted_since == 0 || now < record->retry_after ||
-			(OidIsValid(chosen) && database != chosen))
-			continue;
-		chosen = database;
-		record->retry_after = now + (now - record->wanted_since) / 2;
-	}
-	registry_end_change();
-	return chosen;
-}
-
-static void
-load_wanted(void)
-{
-	Oid database = registry_is_empty() ? InvalidOid : next_wanted_database();
-
-	if (OidIsValid(database))
-		run_loader(database, NULL, WORKER_WANTED_INDEXES);
-}
-
-/* Sleep, and then do what does not depend on loading. */
-static void
-nap_and_tidy(void)
-{
-	wait_nap(NAP_MS);
+	wait_nap(milliseconds);
 	if (ConfigReloadPending)
 	{
 		ConfigReloadPending = false;
 		ProcessConfigFile(PGC_SIGHUP);
 		cgroup_check();
 	}
+}
 
+static void
+tidy(void)
+{
 	/* Replay, a drop and a new limit do not look for themselves. */
 	limits_watch_memory();
 	upkeep_run();
 }
 
+static void
+report_startup(Startup *startup)
+{
+	QueueOutcome outcome = load_queue_outcome(startup->surveyed);
+	double seconds = (double) (GetCurrentTimestamp() - startup->began) / USECS_PER_SEC;
+
+	startup->is_reported = outcome != QUEUE_PENDING;
+	if (outcome == QUEUE_ALL_READY)
+		ereport(LOG, (errmsg("all in-memory indexes are ready after %.3f s", seconds)));
+	else if (outcome == QUEUE_SOME_FAILED)
+		ereport(LOG,
+				(errmsg("in-memory indexes have loaded in %.3f s, but some are not ready",
+						seconds),
+				 errhint("The view art_index_stats in each database shows which.")));
+}
+
+static void
+follow_startup(Startup *startup, int workers)
+{
+	if (!startup->is_over && workers > 0 && !startup->is_marked)
+		load_backoff_begin_loading();
+	else if (!startup->is_over && workers == 0)
+		load_backoff_end_loading();
+	startup->is_marked = workers > 0;
+
+	if (startup->surveyed == 0 && load_dispatch_has_surveyed())
+		startup->surveyed = GetCurrentTimestamp();
+	startup->is_over |= startup->surveyed != 0 && workers == 0;
+	if (startup->surveyed != 0 && !startup->is_reported)
+		report_startup(startup);
+}
+
+/* The order of what has not been surveyed yet must not be overwritten. */
+static void
+write_order(const Startup *startup)
+{
+	if (startup->surveyed != 0)
+		load_order_write();
+}
+
+static void
+keep_house(const Startup *startup)
+{
+	static TimestampTz latest;
+
+	if (!TimestampDifferenceExceeds(Max(latest, startup->began), GetCurrentTimestamp(),
+									HOUSEKEEPING_MS))
+		return;
+	tree_drop_orphans();
+	write_order(startup);
+	upkeep_age_uses();
+	latest = GetCurrentTimestamp();
+}
+
 void
 art_index_launcher_main(Datum argument)
 {
-	MemoryContext scratch = AllocSetContextCreate(TopMemoryContext, "art_index launcher",
-												  ALLOCSET_SMALL_SIZES);
-	TimestampTz last_housekeeping = GetCurrentTimestamp();
+	MemoryContext round = AllocSetContextCreate(TopMemoryContext, "art_index launcher",
+												ALLOCSET_SMALL_SIZES);
+	Startup startup = {.began = GetCurrentTimestamp()};
 	int delay_ms;
 
 	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
@@ -188,40 +144,40 @@ art_index_launcher_main(Datum argument)
 	BackgroundWorkerUnblockSignals();
 	load_worker_connect(InvalidOid);
 
-	MemoryContextSwitchTo(scratch);
+	MemoryContextSwitchTo(round);
 	cgroup_check();
 	load_order_adopt_old_file();
 	delay_ms = load_backoff_delay() * 1000;
-	while (
-		delay_ms > 0 && !ShutdownRequestPending &&
-		!TimestampDifferenceExceeds(last_housekeeping, GetCurrentTimestamp(), delay_ms))
+	while (delay_ms > 0 && !ShutdownRequestPending &&
+		   !TimestampDifferenceExceeds(startup.began, GetCurrentTimestamp(), delay_ms))
 	{
-		MemoryContextReset(scratch);
-		nap_and_tidy();
+		MemoryContextReset(round);
+		nap(NAP_MS);
+		tidy();
 	}
-	load_everything();
 
-	/* The order of what has not loaded yet must not be overwritten. */
-	if (ShutdownRequestPending)
-		proc_exit(1);
-
+	load_queue_listen();
+	load_dispatch_survey_all();
 	while (!ShutdownRequestPending)
 	{
-		MemoryContextReset(scratch);
-		nap_and_tidy();
-		load_wanted();
+		int workers = load_dispatch_run();
 
-		if (TimestampDifferenceExceeds(last_housekeeping, GetCurrentTimestamp(),
-									   HOUSEKEEPING_MS))
+		follow_startup(&startup, workers);
+		MemoryContextReset(round);
+		if (workers == 0)
 		{
-			tree_drop_orphans();
-			load_order_write();
-			upkeep_age_uses();
-			last_housekeeping = GetCurrentTimestamp();
+			tidy();
+			keep_house(&startup);
+			load_queue_add_retries();
+			workers = load_dispatch_run();
 		}
+		nap(workers > 0 && workers < max_load_workers ? SHORT_NAP_MS : NAP_MS);
 	}
 
+	load_dispatch_terminate();
+	load_backoff_end_loading();
+	write_order(&startup);
+
 	/* A status of 0 would keep the postmaster from starting us again. */
-	load_order_write();
 	proc_exit(1);
 }

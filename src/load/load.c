@@ -1,309 +1,299 @@
 /*
  * load.c
- *	  Loading an index's tree from its file, in this process.
+ *	  Loading an index's tree from its file, a task at a time, in any process.
  *
- * The quick way builds in private: bottom-up from the entries that the build
- * wrote in order, then by sorted inserts of the rest.  It then opens the tree to
- * writers, and rereads the pages that gained entries meanwhile.
+ * A load has no leader.  Its state is in shared memory, and whoever ends the last task of
+ * a phase begins the next.  So any process may help, and may stop between two tasks.
  *
- * A removal meanwhile may have left a stale entry in the private tree.  Then we
- * start again the careful way: open an empty tree to writers first, and insert
- * each page's entries under its share lock.  A removal from that page then comes
- * wholly before we read it, or finds our entries in the tree.
+ *	LOAD_SAMPLE		Have writers note their changes, and divide the keys into parts.
+ *	LOAD_PARTITION	Copy the entries that inserts have appended to their parts.
+ *	LOAD_BUILD		Sort each part's, merge in the build's own, and build bottom-up.
+ *	LOAD_JOIN		Make the parts one tree, which is then opened to writers.
+ *	LOAD_REMOVE		Take out the entries that were removed from the file meanwhile.
+ *	LOAD_CATCH_UP	Put in those of the pages that were appended to.
+ *	LOAD_FINISH		Free what the load used, and open the tree to readers.
+ *
+ * A task that fails may leave anything half done, so the whole load is dropped.
  */
 #include "postgres.h"
 
-#include "access/xlog.h"
-#include "access/xlogrecovery.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
+#include "utils/memutils.h"
 #include "utils/timestamp.h"
 
 #include "load/load.h"
-#include "registry/tree_create.h"
-#include "shmem/limits.h"
-#include "store/sort.h"
-#include "store/store.h"
+#include "load/load_build.h"
+#include "load/load_catch_up.h"
+#include "load/load_partition.h"
+#include "load/load_plan.h"
+#include "load/load_queue.h"
 
-/* A load that may well fail again leaves this share of the limit to other trees. */
-#define RETRY_RESERVE_DIVISOR 64
-
-#define YIELD_INTERVAL_PAGES 64
-#define YIELD_INTERVAL_ENTRIES 32768
-
-typedef enum LoadResult
+/* Copy our view of the load to its record.  Nobody else has a task. */
+static void
+publish(const LoadTask *task)
 {
-	LOAD_OK,
-	LOAD_NO_MEMORY,
-	LOAD_STALE,	  /* start again */
-	LOAD_STALLED, /* as CHANGE_STALLED */
-	LOAD_STOPPED
-} LoadResult;
-
-typedef struct Load
-{
-	Relation index;
-	const StoreMeta *meta;
-	LoadYield yield;
-	TreeCreation creation;
-	BlockNumber first_appended; /* no earlier page has an appended entry */
-} Load;
-
-static bool
-should_stop(Load *load, BlockNumber block)
-{
-	return !tree_handle_is_current(&load->creation.handle) ||
-		   (load->yield != NULL && block % YIELD_INTERVAL_PAGES == 0 &&
-			load->yield(load->index));
+	registry_begin_change();
+	task->creation.handle.record->load = task->load;
+	registry_end_change();
 }
 
-static bool
-out_of_room(const Load *load)
+static TaskResult
+begin_load(LoadTask *task)
 {
-	return load->creation.retry &&
-		   !arena_has_room(shmem_arena, limits_memory() / RETRY_RESERVE_DIVISOR);
+	LoadProgress *load = &task->load;
+
+	elog(DEBUG1, "loading index \"%s\"", RelationGetRelationName(task->index));
+	if (!tree_create_empty(&task->creation, task->meta->tree_kind))
+		return TASK_NO_MEMORY;
+	load->pages = store_length(task->index);
+	load->missed = missed_create(task_tree(task)->pool,
+								 tree_create_quota(&task->creation), load->pages);
+	if (load->missed == NULL)
+		return TASK_NO_MEMORY;
+
+	/* A change that is not noted from now on is in the file, within its new length. */
+	publish(task);
+	load->pages = store_length(task->index);
+	load->plan = load_plan_create(task);
+	publish(task);
+	return load->plan != NULL ? TASK_DONE : TASK_NO_MEMORY;
 }
 
-static LoadResult
-insert_entry(Load *load, TreeKey entry, BlockNumber block)
+static TaskResult
+finish_load(LoadTask *task)
 {
-	switch (tree_handle_insert(&load->creation.handle, entry))
+	LoadProgress ended = task->load;
+
+	task->load.plan = NULL;
+	task->load.missed = NULL;
+	publish(task);
+	load_plan_free(ended.plan, task_tree(task)->pool);
+	missed_free(ended.missed, task_tree(task)->pool);
+	tree_create_finish(&task->creation);
+	limits_watch_memory();
+	return TASK_DONE;
+}
+
+static const struct
+{
+	TaskResult (*run)(LoadTask *task);
+	const char *stop_point;
+} phases[] = {[LOAD_SAMPLE] = {begin_load, "load_before_sample"},
+			  [LOAD_PARTITION] = {load_partition, "load_before_partition"},
+			  [LOAD_BUILD] = {load_build_part, "load_before_build"},
+			  [LOAD_JOIN] = {load_join_parts, "load_after_read"},
+			  [LOAD_REMOVE] = {load_remove_missed, "load_before_remove"},
+			  [LOAD_CATCH_UP] = {load_catch_up, "load_before_catch_up"},
+			  [LOAD_FINISH] = {finish_load, "load_before_finish"}};
+
+static uint32
+count_tasks(const LoadProgress *load)
+{
+	switch (load->phase)
 	{
-		case CHANGE_DONE:
-			return out_of_room(load) ? LOAD_NO_MEMORY : LOAD_OK;
-		case CHANGE_NO_MEMORY:
-			return LOAD_NO_MEMORY;
-		case CHANGE_STALLED:
-			return LOAD_STALLED;
-		case CHANGE_BAD_ENTRY:
-			store_report_damage(load->index, block,
-								"It, or an earlier page, holds a malformed entry.");
+		case LOAD_PARTITION:
+			return load->plan->count > 1 ? task_count_for(load->pages) : 0;
+		case LOAD_BUILD:
+			return load->plan->count;
+		case LOAD_REMOVE:
+			return Min(load->missed->removals, MISSED_LISTS);
+		case LOAD_CATCH_UP:
+			return task_count_for(load->missed->marked_end);
 		default:
-			return LOAD_STOPPED;
+			return 1;
 	}
 }
 
-/*
- * Build the private tree bottom-up, from the entries that the build wrote in order.
- * Pages are copied and not kept locked, so the result may be stale: the record notes what
- * was missed.
- */
-static LoadResult
-load_sorted(Load *load)
+/* Go on to the next phase that has a task.  The lock keeps writers from noting more. */
+static void
+advance(TreeRecord *record)
 {
-	const TreeOps *ops = load->creation.handle.tree->ops;
-	TreeBuilder *builder = ops->build_begin(load->creation.handle.tree);
-	StoreReader reader;
-	LoadResult result = LOAD_OK;
+	LoadProgress *load = &record->load;
 
-	if (builder == NULL)
-		return LOAD_NO_MEMORY;
-	tree_leave_room(ops, builder, load->meta->fillfactor);
-
-	load->first_appended = load->meta->built_pages;
-	store_begin_read(&reader, load->index, load->meta, PAGE_SORTED, STORE_META_BLOCK + 1);
-	while (result == LOAD_OK && store_read_page(&reader))
+	do
 	{
-		BlockNumber block = reader.next_block - 1;
-		TreeKey entry;
-
-		if (reader.entries.run.end != page_entries(reader.page.data, PAGE_ALL).end)
-			load->first_appended = Min(load->first_appended, block);
-		if (should_stop(load, block))
-			result = LOAD_STOPPED;
-		else if (out_of_room(load))
-			result = LOAD_NO_MEMORY;
-
-		while (result == LOAD_OK && entry_read(&reader.entries, &entry))
-		{
-			TreeStatus status = ops->build_add(builder, entry.bytes, entry.length);
-
-			if (status == TREE_BAD_ENTRY)
-				store_report_damage(load->index, block, "Its entries are out of order.");
-			if (status == TREE_NO_MEMORY)
-				result = LOAD_NO_MEMORY;
-		}
-	}
-	store_end_read(&reader);
-
-	/* A builder that is left unfinished goes with its pool. */
-	if (result == LOAD_OK && ops->build_finish(builder) == TREE_NO_MEMORY)
-		result = LOAD_NO_MEMORY;
-	return result;
+		load->phase++;
+		load->tasks = count_tasks(load);
+	} while (load->tasks == 0);
+	load->next_task = 0;
+	if (load->phase > LOAD_JOIN)
+		record->state = TREE_STATE_CATCHING_UP;
 }
 
-/* In order, neighbouring inserts find their path in the processor's cache. */
-static LoadResult
-drain_sorter(Load *load, Sorter *sorter, BlockNumber block)
+/* All the workers may be at one tree, and one backend besides. */
+static bool
+has_task(const TreeRecord *record, uint64 build_id)
 {
-	LoadResult result = LOAD_OK;
-	const uint8 *record;
+	return record != NULL && record->build_id == build_id &&
+		   record->load.next_task < record->load.tasks &&
+		   record->creators <= (uint32) max_load_workers;
+}
 
-	sorter_sort(sorter);
-	for (uint64 done = 1; result == LOAD_OK && (record = sorter_next(sorter)) != NULL;
-		 done++)
+/* The registry is locked exclusively, and we are a creator. */
+static void
+take_next(LoadTask *task, TreeRecord *record)
+{
+	record->load.last_task_began = GetCurrentTimestamp();
+	record->wish.left_at = 0;
+	task->number = record->load.next_task++;
+	task->load = record->load;
+	task->retry = record->failed;
+	task->frugal = record->frugal;
+}
+
+static bool
+take_first_task(LoadTask *task)
+{
+	TreeRecord *record;
+
+	if (!tree_create_begin(&task->creation, task->index, task->meta->build_id))
+		return false;
+	record = task->creation.handle.record;
+
+	registry_begin_change();
+	if (!record->dropped)
+		(void) registry_set_wanted(record);
+	advance(record);
+	take_next(task, record);
+	registry_end_change();
+	return true;
+}
+
+/* Those who wait look often, so they take the lock exclusively only if it may pay. */
+static bool
+take_task(LoadTask *task)
+{
+	TreeFile file = tree_file_of(task->index);
+	uint64 build_id = task->meta->build_id;
+	TreeRecord *record;
+	bool absent;
+	bool found;
+
+	LWLockAcquire(registry_lock, LW_SHARED);
+	record = registry_find(&file);
+	absent = tree_handle_state(record, build_id) == TREE_STATE_ABSENT;
+	found = has_task(record, build_id);
+	LWLockRelease(registry_lock);
+	if (!found)
+		return absent && take_first_task(task);
+
+	registry_begin_change();
+	record = registry_find(&file);
+	found = has_task(record, build_id);
+	if (found)
 	{
-		CHECK_FOR_INTERRUPTS();
-		if (done % YIELD_INTERVAL_ENTRIES == 0 && load->yield != NULL &&
-			load->yield(load->index))
-			return LOAD_STOPPED;
-		while ((result = insert_entry(load, sort_record_entry(record), block)) ==
-			   LOAD_STALLED)
-			ring_await();
+		tree_create_join(&task->creation, record);
+		take_next(task, record);
 	}
-	return result;
+	registry_end_change();
+	return found;
 }
 
-/*
- * Insert the entries that came after the build into the private tree, a sorter's worth
- * at a time.
- */
-static LoadResult
-load_appended(Load *load)
+/* The tasks after one that stalled may be done twice, which is as safe. */
+static void
+end_task(LoadTask *task, bool stalled)
 {
-	Sorter *sorter = sorter_create((Size) maintenance_work_mem * 1024);
-	StoreReader reader;
-	LoadResult result = LOAD_OK;
+	TreeRecord *record = task->creation.handle.record;
+	LoadProgress *load = &record->load;
+	bool dropped;
 
-	store_begin_read(&reader, load->index, load->meta, PAGE_APPENDED,
-					 load->first_appended);
-	while (result == LOAD_OK && store_read_page(&reader))
-	{
-		BlockNumber block = reader.next_block - 1;
-		TreeKey entry;
-
-		if (should_stop(load, block))
-			result = LOAD_STOPPED;
-		while (result == LOAD_OK && entry_read(&reader.entries, &entry))
-		{
-			while (result == LOAD_OK && !sorter_add(sorter, entry, 0))
-				result = drain_sorter(load, sorter, block);
-		}
-	}
-	if (result == LOAD_OK)
-		result = drain_sorter(load, sorter, reader.next_block - 1);
-	store_end_read(&reader);
-	sorter_free(sorter);
-	return result;
+	registry_begin_change();
+	dropped = record->dropped;
+	if (stalled)
+		load->next_task = Min(load->next_task, task->number);
+	if (record->creators == 1 && load->next_task == load->tasks && !dropped)
+		advance(record);
+	tree_create_leave(&task->creation);
+	registry_end_change();
+	if (dropped)
+		registry_free_dropped(true);
 }
 
-/*
- * The page stays locked until its entries are in the tree, so that VACUUM can't remove
- * one in between.  After LOAD_STALLED the whole page is done again, which is harmless.
- */
-static LoadResult
-catch_up_page(Load *load, BlockNumber block, XLogRecPtr since,
-			  BufferAccessStrategy strategy)
+/* Give the load up.  It begins again if there is a way to make more room for it. */
+static void
+run_out_of_memory(LoadTask *task)
 {
-	Buffer buffer =
-		store_lock_page(load->index, load->meta, block, BUFFER_LOCK_SHARE, strategy);
-	EntryReader reader;
-	LoadResult result = LOAD_OK;
-	TreeKey entry;
+	const TreeHandle *handle = &task->creation.handle;
+	Shortage shortage = arena_shortage();
+	Abandonment abandonment = ABANDON_TOO_LARGE;
 
-	if (XLogRecPtrIsInvalid(since) || BufferGetLSNAtomic(buffer) > since)
-	{
-		entry_reader_init(&reader, page_entries(BufferGetPage(buffer), PAGE_ALL));
-		while (result == LOAD_OK && entry_read(&reader, &entry))
-			result = insert_entry(load, entry, block);
-	}
-	UnlockReleaseBuffer(buffer);
-	return result;
-}
+	if (shared_load(&handle->record->generation) != handle->generation)
+		abandonment = ABANDON_ABSENT;
+	else if (tree_handle_displace_temporary(handle))
+		abandonment = ABANDON_TO_RETRY;
+	else if (task->load.phase == LOAD_BUILD && task->load.plan->holds_entries)
+		abandonment = ABANDON_TO_RETRY_FRUGALLY;
+	tree_create_abandon(&task->creation, abandonment);
+	load_queue_note_change();
 
-/* Insert the entries of each page that has changed since then, or of every page. */
-static LoadResult
-catch_up(Load *load, XLogRecPtr since)
-{
-	BlockNumber length = store_length(load->index);
-	BufferAccessStrategy strategy = GetAccessStrategy(BAS_BULKREAD);
-	LoadResult result = LOAD_OK;
-
-	for (BlockNumber block = STORE_META_BLOCK + 1; block < length && result == LOAD_OK;
-		 block++)
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (should_stop(load, block))
-		{
-			result = LOAD_STOPPED;
-			break;
-		}
-		while ((result = catch_up_page(load, block, since, strategy)) == LOAD_STALLED)
-			ring_await();
-	}
-	FreeAccessStrategy(strategy);
-	return result;
-}
-
-/* A page that changes after this call gets a later LSN, if it gets any. */
-static XLogRecPtr
-current_position(Relation index)
-{
-	if (!RelationNeedsWAL(index))
-		return InvalidXLogRecPtr;
-	return RecoveryInProgress() ? GetXLogReplayRecPtr(NULL) : GetXLogInsertRecPtr();
-}
-
-/* Not inlined, so that its variables stay out of the frame that an error returns to. */
-static pg_noinline LoadResult
-fill_tree(Load *load, bool careful)
-{
-	XLogRecPtr since = careful ? InvalidXLogRecPtr : current_position(load->index);
-	bool missed_append;
-
-	if (!tree_create_empty(&load->creation, load->meta->tree_kind))
-		return LOAD_NO_MEMORY;
-
-	if (!careful)
-	{
-		LoadResult result = load_sorted(load);
-
-		if (result == LOAD_OK)
-			result = load_appended(load);
-		if (result != LOAD_OK)
-			return result;
-		STOP_POINT("load_after_read");
-	}
-
-	if (!tree_create_open_to_writers(&load->creation, &missed_append))
-		return LOAD_STALE;
-	STOP_POINT("load_before_catch_up");
-	return careful || missed_append ? catch_up(load, since) : LOAD_OK;
-}
-
-/* One attempt at a load.  However it ends, the tree's creation has ended too. */
-static LoadResult
-create_and_fill(Load *load, bool careful)
-{
-	volatile LoadResult result = LOAD_STOPPED;
-
-	PG_ENSURE_ERROR_CLEANUP(tree_create_cleanup, PointerGetDatum(&load->creation));
-	if (tree_create_begin(&load->creation, load->index, load->meta->build_id))
-		result = fill_tree(load, careful);
-	if (result == LOAD_NO_MEMORY &&
-		tree_handle_displace_temporary(&load->creation.handle))
-		result = LOAD_STALE;
-	if (result == LOAD_OK)
-		tree_create_finish(&load->creation);
-	else
-		tree_create_abandon(&load->creation, result == LOAD_NO_MEMORY);
-	PG_END_ENSURE_ERROR_CLEANUP(tree_create_cleanup, PointerGetDatum(&load->creation));
-	return result;
-}
-
-void
-load_tree(Relation index, const StoreMeta *meta, LoadYield yield)
-{
-	Load load = {.index = index, .meta = meta, .yield = yield};
-	LoadResult result = create_and_fill(&load, false);
-
-	while (result == LOAD_STALE)
-		result = create_and_fill(&load, true);
-
-	if (result == LOAD_OK)
-		limits_watch_memory();
-	else if (result == LOAD_NO_MEMORY)
+	if (abandonment == ABANDON_TOO_LARGE)
 		ereport(LOG, (errmsg("index \"%s\" does not fit, and new plans will not use it",
-							 RelationGetRelationName(index)),
-					  limits_explain_shortage(arena_shortage())));
+							 RelationGetRelationName(task->index)),
+					  limits_explain_shortage(shortage)));
+}
+
+/*
+ * Interrupts are held so that a cancelled query costs the load nothing.  This is not
+ * inlined, so that its variables stay out of the frame that an error returns to.
+ */
+static pg_noinline bool
+take_and_run(LoadTask *task, TaskResult *result)
+{
+	if (!take_task(task))
+		return false;
+	STOP_POINT(phases[task->load.phase].stop_point);
+
+	HOLD_INTERRUPTS();
+	*result = phases[task->load.phase].run(task);
+	if (*result == TASK_NO_MEMORY)
+		run_out_of_memory(task);
+	else if (task->creation.handle.record != NULL)
+		end_task(task, *result == TASK_STALLED);
+	RESUME_INTERRUPTS();
+	return true;
+}
+
+static void
+abandon_after_error(int code, Datum argument)
+{
+	LoadTask *task = (LoadTask *) DatumGetPointer(argument);
+
+	if (task->creation.handle.record != NULL)
+		load_queue_note_failure();
+	tree_create_cleanup(code, PointerGetDatum(&task->creation));
+}
+
+/* One for all of a process's tasks, or each would take new buffers from others. */
+static BufferAccessStrategy
+reading_strategy(void)
+{
+	static BufferAccessStrategy strategy;
+
+	if (strategy == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+
+		strategy = GetAccessStrategy(BAS_BULKREAD);
+		MemoryContextSwitchTo(caller);
+	}
+	return strategy;
+}
+
+bool
+load_step(Relation index, const StoreMeta *meta)
+{
+	LoadTask task = {.index = index, .meta = meta, .strategy = reading_strategy()};
+	TaskResult result = TASK_DONE;
+	volatile bool worked = false;
+
+	PG_ENSURE_ERROR_CLEANUP(abandon_after_error, PointerGetDatum(&task));
+	worked = take_and_run(&task, &result);
+	PG_END_ENSURE_ERROR_CLEANUP(abandon_after_error, PointerGetDatum(&task));
+
+	if (result == TASK_STALLED)
+		ring_await();
+	if (worked)
+		STOP_POINT("load_between_tasks");
+	return worked;
 }

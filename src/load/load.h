@@ -1,6 +1,6 @@
 /*
  * load.h
- *	  Loading an index's tree from its file, in this process.
+ *	  Loading an index's tree from its file, a task at a time, in any process.
  *
  * The caller holds a lock on the index.  Loading reads only the index's file,
  * and runs no user code.
@@ -10,10 +10,11 @@
 
 #include "registry/tree_handle.h"
 
-/* Asked now and then during a load: should it stop, for somebody else's sake? */
-typedef bool (*LoadYield)(Relation index);
-
-/* Load in this process, unless another has it in hand.  "yield" may be NULL. */
-extern void load_tree(Relation index, const StoreMeta *meta, LoadYield yield);
+/*
+ * Do one task of the index's load, beginning that if need be.  False if there is none to
+ * be had now.  A task takes some milliseconds, and serves no interrupts.  Between two, a
+ * process owes the load nothing.
+ */
+extern bool load_step(Relation index, const StoreMeta *meta);
 
 #endif

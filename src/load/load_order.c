@@ -60,35 +60,26 @@ load_order_read(int *count)
 	return uses;
 }
 
-static int
-compare_indexes(const void *a, const void *b)
-{
-	const RecentUse *first = a;
-	const RecentUse *second = b;
-
-	if (first->database != second->database)
-		return first->database < second->database ? -1 : 1;
-	return (first->index > second->index) - (first->index < second->index);
-}
-
 void
-load_order_restore(RecentUse *uses, int count)
+load_order_restore(void)
 {
-	qsort(uses, count, sizeof(RecentUse), compare_indexes);
+	int count;
+	RecentUse *uses = load_order_read(&count);
+
 	LWLockAcquire(registry_lock, LW_SHARED);
-	for (TreeRecord *record = registry_next(ALL_RECORDS, NULL); record != NULL;
-		 record = registry_next(ALL_RECORDS, record))
+	for (const RecentUse *use = uses; use < uses + count; use++)
 	{
-		RecentUse key = {0, compat_locator_database(record->file.locator),
-						 record->index_oid};
-		const RecentUse *use =
-			bsearch(&key, uses, count, sizeof(RecentUse), compare_indexes);
+		TreeRecord *record =
+			use->database == MyDatabaseId
+				? registry_next(records_of_index(use->database, use->index), NULL)
+				: NULL;
 		TimestampTz never = 0;
 
-		if (use != NULL)
+		if (record != NULL)
 			shared_compare_exchange(&record->last_used, &never, use->when);
 	}
 	LWLockRelease(registry_lock);
+	pfree(uses);
 }
 
 static int

@@ -23,8 +23,8 @@ extern void load_order_adopt_old_file(void);
 /* The most recent first. */
 extern RecentUse *load_order_read(int *count);
 
-/* Let trees unused since they were loaded keep their place.  This reorders "uses". */
-extern void load_order_restore(RecentUse *uses, int count);
+/* Give this database's records their last use, unless they have had one since. */
+extern void load_order_restore(void);
 
 /* Does nothing if no tree has been used since the last time. */
 extern void load_order_write(void);

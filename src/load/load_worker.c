@@ -2,29 +2,27 @@
  * load_worker.c
  *	  Short-lived background workers that load the trees of one database.
  *
- * A worker never waits for the lock on an index, since the backend that holds it
- * may be waiting for the worker, unseen by the deadlock detector.  It gives way to
- * anyone who wants its index or its database.  Whoever still needs the tree then
- * loads it.
+ * A worker works in short transactions, and never waits for a lock.  So DDL waits for it
+ * only a moment, and it then leaves that index alone, or exits if its database is
+ * wanted.  The load stays as it is, for whoever comes next.
  */
 #include "postgres.h"
 
 #include <signal.h>
 
-#include "access/heapam.h"
 #include "access/relation.h"
-#include "access/tableam.h"
-#include "access/xlog.h"
 #include "catalog/pg_database.h"
-#include "commands/defrem.h"
-#include "commands/extension.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "tcop/tcopprot.h"
 #include "utils/memutils.h"
+#include "utils/snapmgr.h"
+#include "utils/timestamp.h"
 
 #include "load/load.h"
+#include "load/load_catalog.h"
 #include "load/load_order.h"
+#include "load/load_queue.h"
 #include "load/load_worker.h"
 #include "shmem/wait.h"
 #include "store/store.h"
@@ -35,14 +33,19 @@
 #define EVICTION_POLL_MS 5
 #define EVICTION_POLLS 1000
 
-typedef struct WorkerTask
-{
-	Oid database;
-	int count;
-	Oid indexes[WORKER_MAX_INDEXES];
-} WorkerTask;
+/* A transaction takes no further task after this long. */
+#define TURN_MS 10
 
-StaticAssertDecl(sizeof(WorkerTask) <= BGW_EXTRALEN, "a task must fit bgw_extra");
+#define POLL_MS 1
+
+/* How a worker's turn at a tree has ended. */
+typedef enum Turn
+{
+	TURN_WORKED,
+	TURN_NO_TASK, /* others have them all, for now */
+	TURN_LAST,	  /* it has nothing more to do with that tree */
+	TURN_EVICTED  /* it must leave the database */
+} Turn;
 
 PGDLLEXPORT void art_index_loader_main(Datum argument);
 
@@ -74,25 +77,15 @@ load_worker_connect(Oid database)
 }
 
 BackgroundWorkerHandle *
-load_worker_start(Oid database, const Oid *indexes, int count)
+load_worker_start(Oid database, WorkerJob job)
 {
 	BackgroundWorker worker = load_worker_template(WORKER_NAME, "art_index_loader_main");
-	WorkerTask task = {database, count, {InvalidOid}};
 	BackgroundWorkerHandle *handle;
 
-	for (int i = 0; i < count; i++)
-		task.indexes[i] = indexes[i];
-	memcpy(worker.bgw_extra, &task, sizeof(task));
+	worker.bgw_main_arg = ObjectIdGetDatum(database);
+	worker.bgw_extra[0] = (char) job;
 	worker.bgw_notify_pid = MyProcPid;
 	return RegisterDynamicBackgroundWorker(&worker, &handle) ? handle : NULL;
-}
-
-bool
-load_worker_is_running(BackgroundWorkerHandle *worker)
-{
-	pid_t pid;
-
-	return worker != NULL && GetBackgroundWorkerPid(worker, &pid) != BGWH_STOPPED;
 }
 
 /* False if the database has no worker.  As with any backend's PID, it may be stale. */
@@ -144,196 +137,168 @@ database_is_wanted(void)
 	return false;
 }
 
-/*
- * Is anybody waiting for our lock on the index?  LockHasWaiters() must not be
- * asked about a lock as weak as ours, which may have been taken by the fast
- * path and so have no entry in the shared table.
- */
+/* Without the lock, so only a hint.  A record that was dropped is wanted no more. */
 static bool
-index_is_wanted(Relation index)
+is_still_wanted(const TreeSummary *tree)
 {
-	LOCKTAG tag;
-	LockData *status;
-	bool wanted = false;
-
-	SET_LOCKTAG_RELATION(tag, MyDatabaseId, RelationGetRelid(index));
-	if (LockWaiterCount(&tag) == 0)
-		return false;
-
-	/* That count includes holders. */
-	status = GetLockStatusData();
-	for (int i = 0; i < status->nelements && !wanted; i++)
-		wanted = status->locks[i].waitLockMode == AccessExclusiveLock &&
-				 memcmp(&status->locks[i].locktag, &tag, sizeof(tag)) == 0;
-	pfree(status->locks);
-	pfree(status);
-	return wanted;
+	return shared_load(&tree->record->generation) == tree->generation &&
+		   shared_load(&tree->record->wish.since) != 0;
 }
 
-static bool
-should_give_way(Relation index)
+static Turn
+take_tasks(Relation index, const TreeSummary *tree)
 {
-	return database_is_wanted() || index_is_wanted(index);
-}
+	TimestampTz end = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), TURN_MS);
+	Turn turn = TURN_NO_TASK;
+	StoreMeta meta;
+	TreeHandle handle;
+	TreeState state;
 
-static bool
-is_loadable(Form_pg_class relation, const Oid methods[2])
-{
-	return relation->relkind == RELKIND_INDEX &&
-		   (relation->relam == methods[0] || relation->relam == methods[1]) &&
-		   relation->relpersistence != RELPERSISTENCE_TEMP &&
-		   (relation->relpersistence != RELPERSISTENCE_UNLOGGED || !RecoveryInProgress());
-}
-
-/* Those that have been used come twice, and the second time there is nothing to do. */
-static List *
-list_all_indexes(const Oid methods[2])
-{
-	Relation catalog = table_open(RelationRelationId, AccessShareLock);
-	TableScanDesc scan = table_beginscan_catalog(catalog, 0, NULL);
-	List *indexes = NIL;
-	int count;
-	RecentUse *uses = load_order_read(&count);
-	HeapTuple tuple;
-
-	for (const RecentUse *use = uses; use < uses + count; use++)
+	/* Hold back neither VACUUM nor replay. */
+	InvalidateCatalogSnapshot();
+	pgstat_report_activity(
+		STATE_RUNNING, psprintf("loading index \"%s\"", RelationGetRelationName(index)));
+	store_read_meta(index, &meta);
+	while (is_still_wanted(tree) &&
+		   (state = tree_handle_find(index, meta.build_id, &handle)) !=
+			   TREE_STATE_READY &&
+		   state != TREE_STATE_TOO_LARGE)
 	{
-		if (use->database == MyDatabaseId)
-			indexes = lappend_oid(indexes, use->index);
+		CHECK_FOR_INTERRUPTS();
+		if ((turn == TURN_WORKED && GetCurrentTimestamp() > end) ||
+			!load_step(index, &meta))
+			return turn;
+		turn = TURN_WORKED;
 	}
-	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
-	{
-		Form_pg_class relation = (Form_pg_class) GETSTRUCT(tuple);
-
-		if (is_loadable(relation, methods))
-			indexes = lappend_oid(indexes, relation->oid);
-	}
-	table_endscan(scan);
-	table_close(catalog, AccessShareLock);
-	return indexes;
-}
-
-static bool
-is_wanted_here(const TreeRecord *record)
-{
-	return record->wanted_since != 0 &&
-		   compat_locator_database(record->file.locator) == MyDatabaseId;
+	return TURN_LAST;
 }
 
 /* A file whose transaction has not committed has no index yet. */
-static List *
-list_wanted_indexes(void)
+static Turn
+take_turn(const TreeSummary *tree)
 {
-	List *indexes = NIL;
-	int count;
-	TreeSummary *wanted =
-		registry_survey((RecordGroup){GROUP_UNLOADED, 0}, is_wanted_here, &count);
-
-	for (int i = 0; i < count; i++)
-	{
-		Oid index_oid = compat_relation_of_locator(wanted[i].file.locator);
-
-		if (OidIsValid(index_oid))
-			indexes = lappend_oid(indexes, index_oid);
-	}
-	return indexes;
-}
-
-/* Load one index if it can be locked at once, and still wants loading. */
-static void
-load_index(Oid index_oid, const Oid methods[2])
-{
+	Oid index_oid;
 	Relation index;
+	Turn turn = TURN_LAST;
 
-	if (!ConditionalLockRelationOid(index_oid, AccessShareLock))
-		return;
-	index = try_relation_open(index_oid, NoLock);
+	if (database_is_wanted())
+		return TURN_EVICTED;
+	index_oid = compat_relation_of_locator(tree->file.locator);
+	if (!OidIsValid(index_oid) || !ConditionalLockRelationOid(index_oid, AccessShareLock))
+		return TURN_LAST;
+	index = load_catalog_open(index_oid);
 	if (index == NULL)
-		return;
-
-	/* The file of an index that is not yet ready may be half built. */
-	if (is_loadable(index->rd_rel, methods) && index->rd_index->indisready)
-	{
-		StoreMeta meta;
-		TreeHandle handle;
-
-		/* Hold back neither VACUUM nor replay while the load lasts. */
-		InvalidateCatalogSnapshot();
-		store_read_meta(index, &meta);
-		if (tree_handle_find(index, meta.build_id, &handle) == TREE_STATE_ABSENT)
-		{
-			char *activity =
-				psprintf("loading index \"%s\"", RelationGetRelationName(index));
-
-			pgstat_report_activity(STATE_RUNNING, activity);
-			elog(DEBUG1, "%s", activity);
-			load_tree(index, &meta, should_give_way);
-		}
-	}
+		return TURN_LAST;
+	if (RelFileLocatorEquals(index->rd_locator, tree->file.locator))
+		turn = take_tasks(index, tree);
 	relation_close(index, NoLock);
+	return turn;
 }
 
-/* One damaged index must not keep the others from loading.  False to stop. */
-static bool
-load_in_transaction(Oid index_oid, const Oid methods[2])
+/* One damaged index must not keep the others from loading, nor be tried again. */
+static Turn
+take_turn_in_transaction(const TreeSummary *tree)
 {
-	volatile bool go_on = true;
+	volatile Turn turn = TURN_LAST;
 
 	StartTransactionCommand();
 	PG_TRY();
 	{
-		go_on = !database_is_wanted();
-		if (go_on)
-			load_index(index_oid, methods);
+		turn = take_turn(tree);
 		CommitTransactionCommand();
 	}
 	PG_CATCH();
 	{
+		bool is_damage = geterrcode() == ERRCODE_INDEX_CORRUPTED ||
+						 geterrcode() == ERRCODE_DATA_CORRUPTED;
+
 		HOLD_INTERRUPTS();
 		EmitErrorReport();
 		AbortOutOfAnyTransaction();
 		FlushErrorState();
+		if (is_damage)
+			load_queue_give_up(tree);
 		RESUME_INTERRUPTS();
 	}
 	PG_END_TRY();
-	return go_on;
+	return turn;
+}
+
+/* The trees of the queue that a worker has yet to see to, the most urgent first. */
+typedef struct Agenda
+{
+	uint32 changes;
+	TreeSummary *trees;
+	int first;
+	int end;
+} Agenda;
+
+static void
+read_agenda(Agenda *agenda, WorkerJob job)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+
+	if (agenda->trees != NULL)
+		pfree(agenda->trees);
+	agenda->changes = load_queue_changes();
+	agenda->trees = load_queue_list(&agenda->end);
+	agenda->first = 0;
+	while (job == WORKER_SURVEY && agenda->end > 0 &&
+		   !load_queue_is_quick(&agenda->trees[agenda->end - 1]))
+		agenda->end--;
+	MemoryContextSwitchTo(caller);
+}
+
+/* Take a turn at the most urgent tree that has a task. */
+static Turn
+work_on_agenda(Agenda *agenda)
+{
+	TreeSummary *first = &agenda->trees[agenda->first];
+
+	for (TreeSummary *tree = first; tree < agenda->trees + agenda->end; tree++)
+	{
+		Turn turn = is_still_wanted(tree) ? take_turn_in_transaction(tree) : TURN_LAST;
+
+		if (turn == TURN_LAST)
+		{
+			memmove(first + 1, first, (tree - first) * sizeof(TreeSummary));
+			agenda->first++;
+		}
+		if (turn != TURN_NO_TASK)
+			return turn;
+	}
+	return TURN_NO_TASK;
 }
 
 void
 art_index_loader_main(Datum argument)
 {
-	WorkerTask task;
-	Oid methods[2];
-	List *indexes = NIL;
-	ListCell *cell;
+	WorkerJob job = (WorkerJob) MyBgworkerEntry->bgw_extra[0];
+	Agenda agenda = {0};
+	Turn turn = TURN_WORKED;
 
 	/* The default handler would exit at once, perhaps from a node half changed. */
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
+	load_worker_connect(DatumGetObjectId(argument));
 
-	memcpy(&task, MyBgworkerEntry->bgw_extra, sizeof(task));
-	load_worker_connect(task.database);
-
-	StartTransactionCommand();
-	(void) GetTransactionSnapshot();
-	methods[0] = get_am_oid("art", true);
-	methods[1] = get_am_oid("olc_btree", true);
-	if (OidIsValid(get_extension_oid("art_index", true)))
+	if (job == WORKER_SURVEY)
 	{
-		MemoryContextSwitchTo(TopMemoryContext);
-		if (task.count == WORKER_ALL_INDEXES)
-			indexes = list_all_indexes(methods);
-		else if (task.count == WORKER_WANTED_INDEXES)
-			indexes = list_wanted_indexes();
-		for (int i = 0; i < task.count; i++)
-			indexes = lappend_oid(indexes, task.indexes[i]);
+		StartTransactionCommand();
+		(void) GetTransactionSnapshot();
+		if (load_catalog_queue_all() != NIL)
+			load_order_restore();
+		CommitTransactionCommand();
 	}
-	CommitTransactionCommand();
 
-	foreach(cell, indexes)
+	read_agenda(&agenda, job);
+	while (agenda.first < agenda.end && turn != TURN_EVICTED)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (!load_in_transaction(lfirst_oid(cell), methods))
-			break;
+		turn = work_on_agenda(&agenda);
+		if (turn == TURN_NO_TASK)
+			wait_nap(POLL_MS);
+		if (agenda.changes != load_queue_changes())
+			read_agenda(&agenda, job);
 	}
 }

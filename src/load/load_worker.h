@@ -7,26 +7,20 @@
 
 #include "postmaster/bgworker.h"
 
-#define WORKER_MAX_INDEXES 28
+typedef enum WorkerJob
+{
+	WORKER_SURVEY, /* put the database's trees in the queue, and load the quick ones */
+	WORKER_LOAD	   /* load all that are in the queue */
+} WorkerJob;
 
-/* Have these indexes loaded, in this order.  NULL if no worker can be had. */
-extern BackgroundWorkerHandle *load_worker_start(Oid database, const Oid *indexes,
-												 int count);
-
-/* In place of a count: all of the database's, the most recently used first. */
-#define WORKER_ALL_INDEXES (-1)
-
-/* Likewise: those whose records have wanted_since set. */
-#define WORKER_WANTED_INDEXES (-2)
+/* NULL if no worker can be had.  The caller's latch is set when it ends. */
+extern BackgroundWorkerHandle *load_worker_start(Oid database, WorkerJob job);
 
 /*
  * End a database's workers.  Call as DROP DATABASE reaches the object access hook: it has
  * checked the owner by then, and its lock keeps new workers out.
  */
 extern void load_worker_terminate_all(Oid database);
-
-/* False for NULL. */
-extern bool load_worker_is_running(BackgroundWorkerHandle *worker);
 
 /* What the launcher and the loaders have in common. */
 extern BackgroundWorker load_worker_template(const char *name, const char *function);

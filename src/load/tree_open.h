@@ -8,8 +8,8 @@
 #include "registry/tree_handle.h"
 
 /*
- * Wait for the tree, having it loaded if need be.  False if it does not fit, or
- * the library is not preloaded.  Cancelling the wait leaves a worker's load running.
+ * Wait for the tree, and help to load it.  False if it does not fit, or the library is
+ * not preloaded.  If the wait is cancelled, what has been loaded stays.
  */
 extern bool tree_open_for_query(Relation index, const StoreMeta *meta,
 								TreeHandle *handle);

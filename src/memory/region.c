@@ -377,8 +377,14 @@ destroy_extents(Arena *arena, Link *list)
 void
 region_destroy(Arena *arena, Region *region)
 {
-	destroy_extents(arena, region->open);
-	destroy_extents(arena, region->full);
+	Link *open = region->open;
+	Link *full = region->full;
+
+	/* Should this process be ended meanwhile, nothing is freed twice. */
+	region->open = region->full = region->untrimmed = NULL;
+	region->extents = 0;
+	destroy_extents(arena, open);
+	destroy_extents(arena, full);
 
 	/* A process that was ended while it grew the region has left its charge. */
 	arena_refund(arena, region, shared_load(&region->backed));

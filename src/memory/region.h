@@ -130,6 +130,8 @@ extern bool region_grow(Arena *arena, Region *region, Growth growth);
 
 /* Trim one extent.  False if none was waiting for that. */
 extern bool region_trim_step(Arena *arena, Region *region);
+
+/* Free every extent, and leave the region empty.  Nobody else may be using it. */
 extern void region_destroy(Arena *arena, Region *region);
 
 /* arena.c.  Whatever fails here notes the shortage. */

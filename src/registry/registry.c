@@ -181,6 +181,26 @@ registry_set_unloaded(TreeRecord *record)
 }
 
 void
+registry_set_loaded(TreeRecord *record)
+{
+	record->wish = (LoadWish){0};
+	leave_group(record, GROUP_UNLOADED);
+}
+
+bool
+registry_set_wanted(TreeRecord *record)
+{
+	if (record->wish.since != 0 || record->file.owner != INVALID_PROC_NUMBER)
+		return false;
+	record->wish.since = GetCurrentTimestamp();
+
+	/* The caller may be walking through this group. */
+	if (record->state != TREE_STATE_TOO_LARGE)
+		registry_set_unloaded(record);
+	return true;
+}
+
+void
 registry_drop(TreeRecord *record)
 {
 	ART_ASSERT(LWLockHeldByMeInMode(registry_lock, LW_EXCLUSIVE));
@@ -195,7 +215,7 @@ registry_drop(TreeRecord *record)
 		shared_fetch_add(&record->stamp, 1);
 	}
 
-	if (!record->creating)
+	if (record->creators == 0)
 	{
 		record->dropped_epoch = epoch_advance(shmem_epochs);
 		record->next = NULL;
@@ -238,10 +258,8 @@ want_tree(const TreeFile *file)
 	if (record != NULL)
 		registry_drop(record);
 	record = registry_add(file);
-	if (record == NULL)
-		return;
-	record->wanted_since = GetCurrentTimestamp();
-	registry_set_unloaded(record);
+	if (record != NULL)
+		(void) registry_set_wanted(record);
 }
 
 void
@@ -262,6 +280,9 @@ static const struct
 	[EVICT_REPLAY_STALLED] = {"a stalled reader kept replay from changing it", true},
 	[EVICT_BAD_ENTRY] = {"a change to it had a malformed entry", false},
 	[EVICT_DISPLACED] = {"it is temporary, and a permanent index needs its room", false},
+	[EVICT_LOAD_OUTRUN] =
+		{"it is being loaded, and there is no room to keep the entries removed meanwhile",
+		 true},
 	[EVICT_MISPLACED] = {"its root must move between memory and the spill file", true},
 	[EVICT_REBUILD] =
 		{"memory is short for a build, in a transaction that replaces or drops the index",
@@ -339,7 +360,8 @@ registry_summarize(TreeRecord *record)
 							   record->state == TREE_STATE_READY ? record->tree : NULL,
 						   .file = record->file,
 						   .last_used = shared_load(&record->last_used),
-						   .uses = shared_load(&record->uses)};
+						   .uses = shared_load(&record->uses),
+						   .wish = record->wish};
 
 	/* The lock keeps the record from being dropped, and so its pool from being freed. */
 	ART_ASSERT(LWLockHeldByMe(registry_lock) && !record->dropped);
@@ -412,11 +434,11 @@ registry_take_prepared(uint32 transaction, int *count)
 }
 
 /*
- * Take the oldest dropped record if nobody is inside it, and return its pool.  Whoever
+ * Take the oldest dropped record if nobody is inside it, and return its memory.  Whoever
  * may be inside that one may be inside the later ones too.
  */
 static bool
-recycle_one(Pool **pool)
+recycle_one(Pool **pool, MissedChanges **missed)
 {
 	TreeRecord *record;
 	bool idle;
@@ -426,9 +448,10 @@ recycle_one(Pool **pool)
 	idle = record != NULL && record->dropped_epoch < epoch_oldest(shmem_epochs);
 	if (idle)
 	{
-		ART_ASSERT(record->dropped && !record->creating);
+		ART_ASSERT(record->dropped && record->creators == 0);
 		registry->dropped = record->next;
 		*pool = record->pool;
+		*missed = record->load.missed;
 		push(&registry->unused, record);
 	}
 	registry_end_change();
@@ -446,8 +469,9 @@ registry_free_dropped(bool wait)
 	while (shared_load(&registry->dropped) != NULL)
 	{
 		Pool *pool;
+		MissedChanges *missed;
 
-		if (!recycle_one(&pool))
+		if (!recycle_one(&pool, &missed))
 		{
 			/* The launcher will come back for it. */
 			if (rounds-- == 0)
@@ -456,6 +480,8 @@ registry_free_dropped(bool wait)
 		}
 		else if (pool != NULL)
 		{
+			if (missed != NULL)
+				missed_free(missed, pool);
 			epoch_forget(shmem_epochs, pool);
 			pool_destroy(pool);
 			freed = true;

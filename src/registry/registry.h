@@ -10,11 +10,13 @@
 #define ART_REGISTRY_REGISTRY_H
 
 #include "datatype/timestamp.h"
+#include "miscadmin.h"
 #include "storage/lwlock.h"
 
 #include "compat.h"
 #include "memory/arena.h"
 #include "registry/group_table.h"
+#include "registry/missed.h"
 #include "tree/tree.h"
 
 typedef struct TreeFile
@@ -29,14 +31,60 @@ tree_file_of(Relation index)
 	return (TreeFile){index->rd_locator, index->rd_backend};
 }
 
+/* The file of a row of pg_class that is not temporary. */
+static inline TreeFile
+tree_file_in_catalog(Form_pg_class index)
+{
+	return (TreeFile){
+		{OidIsValid(index->reltablespace) ? index->reltablespace : MyDatabaseTableSpace,
+		 MyDatabaseId, index->relfilenode},
+		INVALID_PROC_NUMBER};
+}
+
 typedef enum TreeState
 {
 	TREE_STATE_ABSENT,		/* no tree, and nobody is making one */
-	TREE_STATE_BUILDING,	/* its creator alone may use the tree */
+	TREE_STATE_BUILDING,	/* its creators alone may use the tree */
 	TREE_STATE_CATCHING_UP, /* writers keep it current, but it is incomplete */
 	TREE_STATE_READY,
 	TREE_STATE_TOO_LARGE /* it did not fit */
 } TreeState;
+
+/* The steps of a load, in their order.  load/load.c describes them. */
+typedef enum LoadPhase
+{
+	LOAD_NONE,
+	LOAD_SAMPLE,
+	LOAD_PARTITION,
+	LOAD_BUILD,
+	LOAD_JOIN,
+	LOAD_REMOVE,
+	LOAD_CATCH_UP,
+	LOAD_FINISH
+} LoadPhase;
+
+typedef struct LoadProgress
+{
+	LoadPhase phase;
+	uint32 tasks; /* of this phase */
+	uint32 next_task;
+	TimestampTz last_task_began;
+	BlockNumber pages; /* the file's length, once writers have begun to note changes */
+	struct LoadPlan *plan;
+	MissedChanges *missed; /* NULL until the file is first read */
+} LoadProgress;
+
+/* Why and since when the launcher should have a tree loaded. */
+typedef struct LoadWish
+{
+	TimestampTz since; /* 0 if it should not */
+	bool awaited;	   /* a query needs the tree */
+	bool small;		   /* it will load in a moment */
+
+	/* When a worker first left it unloaded, and when the next may be started for it. */
+	TimestampTz left_at;
+	TimestampTz due;
+} LoadWish;
 
 /*
  * The ways to find records without visiting others.  A record is in at most one group of
@@ -91,9 +139,9 @@ typedef struct TreeRecord
 	TimestampTz upkeep_after;
 	Size unmovable[TIERS]; /* what the last move out of each tier left there */
 
-	/* Set under the shared lock, and read under the exclusive one. */
-	bool missed_append;
-	bool missed_removal;
+	/* The file has lost entries since it was found too large.  Set under the shared lock.
+	 */
+	bool shrunk;
 
 	/* The rest is under the registry's lock. */
 	struct TreeRecord *next; /* among the dropped, or the unused */
@@ -105,10 +153,12 @@ typedef struct TreeRecord
 	Tree *tree;
 	double load_ms;
 
-	bool creating; /* a process is making the tree */
+	uint32 creators; /* how many processes are at work on making the tree */
 	bool dropped;
-	TimestampTz wanted_since; /* nonzero if the launcher should have it loaded */
-	TimestampTz requested;	  /* when a worker was last asked for */
+	TimestampTz started;
+	LoadProgress load;
+	LoadWish wish;
+	bool frugal; /* the load is to do without the scratch memory that speeds it up */
 
 	/* The last tree of this file did not fit, and how things stood then. */
 	bool failed;
@@ -128,6 +178,7 @@ typedef enum Eviction
 	EVICT_REPLAY_STALLED,
 	EVICT_BAD_ENTRY,
 	EVICT_DISPLACED,
+	EVICT_LOAD_OUTRUN,
 	EVICT_MISPLACED,
 	EVICT_REBUILD,
 	EVICT_TEMPORARY_ALTERED
@@ -145,6 +196,7 @@ typedef struct TreeSummary
 	TreeFile file;
 	TimestampTz last_used;
 	uint32 uses;
+	LoadWish wish;
 	Size size; /* pool_held() */
 	Size held[TIERS];
 	Size footprint[TIERS];
@@ -172,14 +224,18 @@ extern TreeRecord *registry_next(RecordGroup group, const TreeRecord *record);
 /* A record in TREE_STATE_ABSENT, or NULL if the system has no memory. */
 extern TreeRecord *registry_add(const TreeFile *file);
 
-/* These two change a record's groups, so they need the lock exclusively as well. */
+/* These change a record's groups, so they need the lock exclusively as well. */
 extern void registry_set_index(TreeRecord *record, Oid index);
 extern void registry_set_unloaded(TreeRecord *record);
+extern void registry_set_loaded(TreeRecord *record);
+
+/* Have the launcher see to a record's tree.  False if it knew, or that is temporary. */
+extern bool registry_set_wanted(TreeRecord *record);
 
 /*
  * Unlink a record, and end its handles and its stamp.  registry_free_dropped() frees the
- * tree later.  While "creating" is set, the record is not queued for that: its creator
- * must clear the flag, and call this again.
+ * tree later.  While it has creators, the record is not queued for that: the last to
+ * leave must call this again.
  */
 extern void registry_drop(TreeRecord *record);
 

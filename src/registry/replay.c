@@ -28,23 +28,18 @@ static Redo stock_smgr_redo;
 static Redo stock_xact_redo;
 static Redo stock_dbase_redo;
 
-static ChangeResult
-apply_change(const TreeFile *file, WalChange change, EntryRun entries)
-{
-	if (change == WAL_REMOVAL)
-		return tree_apply_removal(file, entries);
-	return change == WAL_APPEND ? tree_apply_appends(file, entries) : CHANGE_BAD_ENTRY;
-}
-
 /* Wait only a little for a query that has stalled inside a tree. */
 static ChangeResult
-apply_patiently(const TreeFile *file, WalChange change, EntryRun entries)
+apply_change(const TreeFile *file, BlockNumber block, WalChange change, EntryRun entries)
 {
 	RingWait wait = {0};
 	ChangeResult result;
 
+	if (change != WAL_APPEND && change != WAL_REMOVAL)
+		return CHANGE_BAD_ENTRY;
 	do
-		result = apply_change(file, change, entries);
+		result = change == WAL_APPEND ? tree_apply_appends(file, block, entries)
+									  : tree_apply_removal(file, entries);
 	while (result == CHANGE_STALLED && ring_await_briefly(&wait));
 	return result;
 }
@@ -59,11 +54,12 @@ apply_generic(XLogReaderState *record)
 	TreeFile file = {.owner = INVALID_PROC_NUMBER};
 	EntryRun entries = {NULL, NULL};
 	WalChange change = wal_decode(record, &entries);
+	BlockNumber block;
 	ChangeResult result;
 
 	if (change == WAL_NO_ENTRIES)
 		return;
-	XLogRecGetBlockTag(record, 0, &file.locator, NULL, NULL);
+	XLogRecGetBlockTag(record, 0, &file.locator, NULL, &block);
 	if (change == WAL_META)
 	{
 		registry_want_tree(&file);
@@ -71,7 +67,7 @@ apply_generic(XLogReaderState *record)
 		return;
 	}
 
-	result = apply_patiently(&file, change, entries);
+	result = apply_change(&file, block, change, entries);
 	if (result == CHANGE_DONE)
 		return;
 	if (result == CHANGE_STALLED)

@@ -4,39 +4,98 @@
  */
 #include "postgres.h"
 
+#include "utils/timestamp.h"
+
 #include "registry/tree_apply.h"
 #include "shmem/limits.h"
 
 /* Enough to cover a leaf, so that few are written twice. */
 #define PURGE_BATCH_ENTRIES 512
 
+/* A load that has had no task for this long is not about to go on. */
+#define IDLE_LOAD_MS 60000
+
 /*
- * The tree that writers must keep current, if there is one.  If not, the change
- * is noted for whoever is building one.  Whoever starts later reads it in the file.
+ * Mark a page for a load, unless that is past its missed removals.  Until then one of
+ * those may match an entry that has come back, so the mark is needed even though the
+ * tree is open to writers.  A load that has yet to read the file will find the entry.
  */
+static void
+note_append(const TreeRecord *record, BlockNumber block)
+{
+	if (record->load.phase < LOAD_CATCH_UP && record->load.missed != NULL)
+		missed_mark_page(record->load.missed, block);
+}
+
+/* Does a load that nobody goes on with keep more entries than its file can have? */
 static bool
-find_for_change(const TreeFile *file, bool removal, TreeHandle *handle)
+is_outrun(const LoadProgress *load)
+{
+	return shared_load(&load->missed->removed_bytes) / BLCKSZ > load->pages &&
+		   TimestampDifferenceExceeds(load->last_task_began, GetCurrentTimestamp(),
+									  IDLE_LOAD_MS);
+}
+
+/* For a tree that is not open to writers.  False if its load can't be put right. */
+static bool
+note_removal(TreeRecord *record, EntryRun entries)
+{
+	if (record->state == TREE_STATE_TOO_LARGE)
+		shared_store(&record->shrunk, true);
+	return record->load.missed == NULL ||
+		   (!is_outrun(&record->load) &&
+			missed_keep_removal(record->load.missed, entries));
+}
+
+static bool
+is_open_to_writers(const TreeRecord *record)
+{
+	return record->state == TREE_STATE_CATCHING_UP || record->state == TREE_STATE_READY;
+}
+
+/* Note an append, unless "block" is invalid.  False if no tree is open to writers. */
+static bool
+find_for_append(const TreeFile *file, BlockNumber block, TreeHandle *handle)
 {
 	TreeRecord *record;
-	bool found = false;
 
+	*handle = (TreeHandle){0};
 	if (shmem_arena == NULL)
 		return false;
 
 	LWLockAcquire(registry_lock, LW_SHARED);
 	record = registry_find(file);
-	if (record != NULL)
-	{
-		found =
-			record->state == TREE_STATE_CATCHING_UP || record->state == TREE_STATE_READY;
-		if (found)
-			*handle = tree_handle_of(record);
-		else
-			shared_store(removal ? &record->missed_removal : &record->missed_append,
-						 true);
-	}
+	if (record != NULL && BlockNumberIsValid(block))
+		note_append(record, block);
+	if (record != NULL && is_open_to_writers(record))
+		*handle = tree_handle_of(record);
 	LWLockRelease(registry_lock);
-	return found;
+	return handle->tree != NULL;
+}
+
+/* False, with the removal noted, if no tree is open to writers. */
+static bool
+find_for_removal(const TreeFile *file, EntryRun entries, TreeHandle *handle)
+{
+	TreeRecord *record;
+	bool noted = true;
+
+	*handle = (TreeHandle){0};
+	if (shmem_arena == NULL)
+		return false;
+
+	LWLockAcquire(registry_lock, LW_SHARED);
+	record = registry_find(file);
+	if (record != NULL && is_open_to_writers(record))
+		*handle = tree_handle_of(record);
+	else if (record != NULL)
+		noted = note_removal(record, entries);
+	LWLockRelease(registry_lock);
+
+	/* Should the load end first, its tree is still dropped before a TID can be reused. */
+	if (!noted)
+		registry_evict(file, EVICT_LOAD_OUTRUN);
+	return handle->tree != NULL;
 }
 
 /* Make one change to each entry, in as few epochs as the ring and the pool allow. */
@@ -81,13 +140,21 @@ insert_batch(const TreeHandle *handle, const TreeKey *entries, uint32 count)
 	return result;
 }
 
+void
+tree_apply_note_append(const TreeFile *file, BlockNumber block)
+{
+	TreeHandle handle;
+
+	(void) find_for_append(file, block, &handle);
+}
+
 ChangeResult
-tree_apply_appends(const TreeFile *file, EntryRun entries)
+tree_apply_appends(const TreeFile *file, BlockNumber block, EntryRun entries)
 {
 	ChangeResult result = CHANGE_DONE;
 	TreeHandle handle;
 
-	if (!find_for_change(file, false, &handle))
+	if (!find_for_append(file, block, &handle))
 		return CHANGE_DONE;
 	while (result == CHANGE_DONE && entries.next < entries.end)
 	{
@@ -140,27 +207,34 @@ copy_batch(EntryReader *reader, CopiedBatch *batch)
 }
 
 ChangeResult
-tree_apply_removal(const TreeFile *file, EntryRun entries)
+tree_apply_run(const TreeHandle *handle, TreeChange change, EntryRun entries)
 {
-	TreeHandle handle;
+	ChangeResult result = CHANGE_DONE;
 	EntryReader reader;
 	CopiedBatch batch;
 
-	if (!find_for_change(file, true, &handle))
-		return CHANGE_DONE;
-
 	entry_reader_init(&reader, entries);
-	while (copy_batch(&reader, &batch))
-	{
-		ChangeResult result =
-			change_batch(&handle, TREE_REMOVE, batch.entries, batch.count);
+	while (result == CHANGE_DONE && copy_batch(&reader, &batch))
+		result = change == TREE_INSERT
+					 ? insert_batch(handle, batch.entries, batch.count)
+					 : change_batch(handle, change, batch.entries, batch.count);
+	if (result == CHANGE_DONE && change == TREE_REMOVE)
+		advance_stamp(handle->record);
+	return result;
+}
 
-		/* Dropping advanced the stamp, and no loader can read the page as it was. */
-		if (result != CHANGE_DONE)
-			return result == CHANGE_TREE_GONE ? CHANGE_DONE : result;
-	}
-	advance_stamp(handle.record);
-	return CHANGE_DONE;
+ChangeResult
+tree_apply_removal(const TreeFile *file, EntryRun entries)
+{
+	TreeHandle handle;
+	ChangeResult result;
+
+	if (!find_for_removal(file, entries, &handle))
+		return CHANGE_DONE;
+	result = tree_apply_run(&handle, TREE_REMOVE, entries);
+
+	/* Dropping advanced the stamp, and no load can read the page as it was. */
+	return result == CHANGE_TREE_GONE ? CHANGE_DONE : result;
 }
 
 /* A walk that removes the entries that its caller picks. */

@@ -14,12 +14,23 @@
 /*
  * An append of whole entries is applied after it is made.  A removal is applied under
  * the page's lock, or after its replay.  Neither returns CHANGE_TREE_GONE: if no tree is
- * open to writers, the change is noted for its creator, or read from the file by the
+ * open to writers, the change is noted for its load, or read from the file by the
  * next.  Both take the registry's lock, so the caller is in no epoch.  After
  * CHANGE_STALLED some entries may have been applied, and it is safe to repeat them.
  */
-extern ChangeResult tree_apply_appends(const TreeFile *file, EntryRun entries);
+extern ChangeResult tree_apply_appends(const TreeFile *file, BlockNumber block,
+									   EntryRun entries);
 extern ChangeResult tree_apply_removal(const TreeFile *file, EntryRun entries);
+
+/*
+ * Tell a load of an append to a page.  The entries may then be applied with
+ * InvalidBlockNumber.  It is needless if a ready tree is still current after the append.
+ */
+extern void tree_apply_note_append(const TreeFile *file, BlockNumber block);
+
+/* Insert or remove entries in a tree that is open to writers. */
+extern ChangeResult tree_apply_run(const TreeHandle *handle, TreeChange change,
+								   EntryRun entries);
 
 typedef struct PurgeCallbacks
 {

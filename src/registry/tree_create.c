@@ -29,42 +29,43 @@ tree_create_ops(StoreTreeKind kind)
 	pg_unreachable();
 }
 
-/*
- * A record that is left from an earlier use of the file, or that says the tree did not
- * fit, is replaced by the creator's.
- */
+/* The file's record if that has no tree, or else a new one in its place; or NULL. */
+static TreeRecord *
+record_without_tree(TreeRecord *record, const TreeFile *file)
+{
+	if (record != NULL &&
+		(record->state == TREE_STATE_ABSENT || record->state == TREE_STATE_TOO_LARGE))
+		return record;
+	if (record != NULL)
+		registry_drop(record);
+	return registry_add(file);
+}
+
 bool
 tree_create_begin(TreeCreation *creation, Relation index, uint64 build_id)
 {
 	TreeFile file = tree_file_of(index);
 	TreeRecord *record;
 
-	*creation = (TreeCreation){.started = GetCurrentTimestamp()};
 	if (file.owner != INVALID_PROC_NUMBER)
 		tree_drop_note_temporary(index);
 	registry_begin_change();
 	record = registry_find(&file);
-	if (record != NULL)
+	if (tree_handle_state(record, build_id) != TREE_STATE_ABSENT)
 	{
-		if (record->build_id == build_id && record->state != TREE_STATE_ABSENT &&
-			record->state != TREE_STATE_TOO_LARGE)
-		{
-			registry_end_change();
-			return false;
-		}
-		creation->retry = record->failed && record->build_id == build_id;
-		registry_drop(record);
+		registry_end_change();
+		return false;
 	}
 
-	record = registry_add(&file);
+	record = record_without_tree(record, &file);
 	if (record != NULL)
 	{
 		registry_set_index(record, RelationGetRelid(index));
+		record->failed &= record->build_id == build_id;
 		record->build_id = build_id;
 		record->state = TREE_STATE_BUILDING;
-		record->creating = true;
-		record->failed = creation->retry;
-		creation->handle = tree_handle_of(record);
+		record->started = GetCurrentTimestamp();
+		tree_create_join(creation, record);
 	}
 	registry_end_change();
 
@@ -74,13 +75,21 @@ tree_create_begin(TreeCreation *creation, Relation index, uint64 build_id)
 	return true;
 }
 
+Budget *
+tree_create_quota(const TreeCreation *creation)
+{
+	return creation->handle.record->file.owner != INVALID_PROC_NUMBER
+			   ? limits_temporary_quota()
+			   : NULL;
+}
+
 bool
 tree_create_empty(TreeCreation *creation, StoreTreeKind kind)
 {
 	Pool *pool = pool_create(shmem_arena);
 
-	if (pool != NULL && creation->handle.record->file.owner != INVALID_PROC_NUMBER)
-		pool_set_quota(pool, limits_temporary_quota());
+	if (pool != NULL)
+		pool_set_quota(pool, tree_create_quota(creation));
 	creation->handle.tree = pool != NULL ? tree_create_ops(kind)->create(pool) : NULL;
 
 	registry_begin_change();
@@ -90,20 +99,24 @@ tree_create_empty(TreeCreation *creation, StoreTreeKind kind)
 	return creation->handle.tree != NULL;
 }
 
-bool
-tree_create_open_to_writers(TreeCreation *creation, bool *missed_append)
+void
+tree_create_join(TreeCreation *creation, TreeRecord *record)
+{
+	ART_ASSERT(LWLockHeldByMeInMode(registry_lock, LW_EXCLUSIVE) && !record->dropped);
+	record->creators++;
+	creation->handle = tree_handle_of(record);
+}
+
+void
+tree_create_leave(TreeCreation *creation)
 {
 	TreeRecord *record = creation->handle.record;
-	bool usable;
 
-	registry_begin_change();
-	ART_ASSERT(record->creating && record->state == TREE_STATE_BUILDING);
-	usable = !record->dropped && !record->missed_removal;
-	if (usable)
-		record->state = TREE_STATE_CATCHING_UP;
-	*missed_append = record->missed_append;
-	registry_end_change();
-	return usable;
+	ART_ASSERT(LWLockHeldByMeInMode(registry_lock, LW_EXCLUSIVE) && record->creators > 0);
+	record->creators--;
+	if (record->dropped)
+		registry_drop(record);
+	creation->handle = (TreeHandle){0};
 }
 
 void
@@ -115,37 +128,45 @@ tree_create_finish(TreeCreation *creation)
 	if (record == NULL)
 		return;
 
-	/* The pool grew ahead of the tree.  Until the creation ends, it is not freed. */
+	/* The pool grew ahead of the tree.  While we are a creator, it is not freed. */
 	pool_trim(record->pool);
 
 	registry_begin_change();
-	ART_ASSERT(record->creating && record->tree != NULL);
-	record->creating = false;
+	ART_ASSERT(record->creators == 1 && record->tree != NULL);
 	record->failed = false;
 	record->state = TREE_STATE_READY;
-	record->load_ms = (double) (now - creation->started) / 1000;
-	if (record->dropped)
-		registry_drop(record);
-	creation->handle = (TreeHandle){0};
+	record->load_ms = (double) (now - record->started) / 1000;
+	registry_set_loaded(record);
+	tree_create_leave(creation);
 	registry_end_change();
 }
 
-/* Drop a record, and put one in its place that says the tree does not fit. */
+/* Drop a record, and put one with no tree in its place.  NULL if there is no memory. */
+static TreeRecord *
+replace(TreeRecord *record)
+{
+	TreeRecord *successor;
+
+	registry_drop(record);
+	successor = registry_add(&record->file);
+	if (successor == NULL)
+		return NULL;
+	registry_set_index(successor, record->index_oid);
+	registry_set_unloaded(successor);
+	successor->build_id = record->build_id;
+	return successor;
+}
+
 static void
 replace_as_too_large(TreeRecord *record, Shortage shortage, int64 microseconds_spent)
 {
 	TreeSummary last = registry_summarize(record);
 	Size room = limits_room(shortage.kind) + last.footprint[TIER_MEMORY] +
 				last.footprint[TIER_SPILL];
-	TreeRecord *marker;
+	TreeRecord *marker = replace(record);
 
-	registry_drop(record);
-	marker = registry_add(&record->file);
 	if (marker == NULL)
 		return;
-	registry_set_index(marker, record->index_oid);
-	registry_set_unloaded(marker);
-	marker->build_id = record->build_id;
 	marker->state = TREE_STATE_TOO_LARGE;
 	marker->failed = true;
 	marker->failed_room = room;
@@ -154,8 +175,20 @@ replace_as_too_large(TreeRecord *record, Shortage shortage, int64 microseconds_s
 	marker->retry_after = GetCurrentTimestamp() + RETRY_DELAY_FACTOR * microseconds_spent;
 }
 
+static void
+replace_to_retry(TreeRecord *record, bool frugally)
+{
+	TreeRecord *successor = replace(record);
+
+	if (successor == NULL)
+		return;
+	successor->failed = record->failed;
+	successor->wish = record->wish;
+	successor->frugal = record->frugal || frugally;
+}
+
 void
-tree_create_abandon(TreeCreation *creation, bool too_large)
+tree_create_abandon(TreeCreation *creation, Abandonment abandonment)
 {
 	TreeRecord *record = creation->handle.record;
 
@@ -163,13 +196,14 @@ tree_create_abandon(TreeCreation *creation, bool too_large)
 		return;
 
 	registry_begin_change();
-	record->creating = false;
-	if (too_large && !record->dropped)
-		replace_as_too_large(record, arena_shortage(),
-							 GetCurrentTimestamp() - creation->started);
-	else
+	if (record->dropped || abandonment == ABANDON_ABSENT)
 		registry_drop(record);
-	creation->handle = (TreeHandle){0};
+	else if (abandonment == ABANDON_TOO_LARGE)
+		replace_as_too_large(record, arena_shortage(),
+							 GetCurrentTimestamp() - record->started);
+	else
+		replace_to_retry(record, abandonment == ABANDON_TO_RETRY_FRUGALLY);
+	tree_create_leave(creation);
 	registry_end_change();
 	registry_free_dropped(true);
 }
@@ -178,7 +212,7 @@ void
 tree_create_cleanup(int code, Datum creation)
 {
 	epoch_slot_leave_trees();
-	tree_create_abandon((TreeCreation *) DatumGetPointer(creation), false);
+	tree_create_abandon((TreeCreation *) DatumGetPointer(creation), ABANDON_ABSENT);
 }
 
 void

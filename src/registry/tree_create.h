@@ -2,9 +2,9 @@
  * tree_create.h
  *	  Making the tree for a file: the steps that a build and a load share.
  *
- * One process at a time is a file's creator.  It builds in private, opens the tree to
- * writers, and then to readers.  It must call tree_create_abandon() if it fails, with
- * tree_create_cleanup() in PG_ENSURE_ERROR_CLEANUP.
+ * A tree is built in private, opened to writers, and then to readers.  A build has one
+ * creator.  A load has any number, who come and go.  One that fails must call
+ * tree_create_abandon(), with tree_create_cleanup() in PG_ENSURE_ERROR_CLEANUP.
  */
 #ifndef ART_REGISTRY_TREE_CREATE_H
 #define ART_REGISTRY_TREE_CREATE_H
@@ -13,36 +13,39 @@
 
 typedef struct TreeCreation
 {
-	TreeHandle handle; /* its record is NULL once the creation has ended */
-	TimestampTz started;
-	bool retry; /* the file's last tree did not fit */
+	TreeHandle handle; /* its record is NULL unless this process is a creator */
 } TreeCreation;
 
 extern const TreeOps *tree_create_ops(StoreTreeKind kind);
 
 /*
- * Become the file's creator.  False if it has a tree or a creator already; an error if
- * there is no memory for a record.  Others may drop the record at any time afterwards,
- * but its memory and its tree's stay until the creation has ended.
+ * Become the file's first creator.  False if it has a tree, is getting one, or is not
+ * worth another try; an error if there is no memory for a record.  Others may drop the
+ * record at any time, but its memory and its tree's stay while it has a creator.
  */
 extern bool tree_create_begin(TreeCreation *creation, Relation index, uint64 build_id);
 
 /* Start with an empty tree.  False if there is no memory. */
 extern bool tree_create_empty(TreeCreation *creation, StoreTreeKind kind);
 
-/*
- * Let writers keep the tree current from now on, and say whether any appended to
- * the file meanwhile.  False if the tree is no use: it was dropped, or it may
- * hold an entry that has since been removed.
- */
-extern bool tree_create_open_to_writers(TreeCreation *creation, bool *missed_append);
+/* What limits the spilling of the tree's memory besides the server's limit, or NULL. */
+extern Budget *tree_create_quota(const TreeCreation *creation);
 
-/*
- * Each of these ends the creation, and does nothing if it has ended.  A tree is too large
- * for the reason that arena_shortage() gives.
- */
+/* Become one more creator, or one fewer.  The registry is locked exclusively. */
+extern void tree_create_join(TreeCreation *creation, TreeRecord *record);
+extern void tree_create_leave(TreeCreation *creation);
+
+typedef enum Abandonment
+{
+	ABANDON_ABSENT,
+	ABANDON_TOO_LARGE, /* for the reason that arena_shortage() gives */
+	ABANDON_TO_RETRY,
+	ABANDON_TO_RETRY_FRUGALLY
+} Abandonment;
+
+/* Each of these ends the creation for all, and does nothing unless we are a creator. */
 extern void tree_create_finish(TreeCreation *creation);
-extern void tree_create_abandon(TreeCreation *creation, bool too_large);
+extern void tree_create_abandon(TreeCreation *creation, Abandonment abandonment);
 extern void tree_create_cleanup(int code, Datum creation);
 
 /* For replay: drop the tree of a file, log that, and remember that it does not fit. */

@@ -293,16 +293,15 @@ tree_drop_at_transaction(XactEvent event)
 	}
 }
 
-/* A dropped file is first emptied, and unlinked only after a checkpoint. */
-static bool
-file_is_gone(const TreeFile *file)
+off_t
+tree_file_size(const TreeFile *file)
 {
 	char *path = compat_relpath(file->locator, file->owner);
 	struct stat status;
-	bool gone = stat(path, &status) == 0 ? status.st_size == 0 : errno == ENOENT;
+	off_t size = stat(path, &status) == 0 ? status.st_size : errno == ENOENT ? 0 : -1;
 
 	pfree(path);
-	return gone;
+	return size;
 }
 
 /* Drop the trees in an array whose files are gone, and free the array. */
@@ -311,7 +310,8 @@ drop_if_gone(TreeSummary *trees, int count)
 {
 	for (int i = 0; i < count; i++)
 	{
-		if (file_is_gone(&trees[i].file))
+		/* A dropped file is first emptied, and unlinked only after a checkpoint. */
+		if (tree_file_size(&trees[i].file) == 0)
 			registry_drop_file(&trees[i].file);
 	}
 	pfree(trees);

@@ -7,7 +7,7 @@
 
 #include "catalog/objectaccess.h"
 
-#include "compat.h"
+#include "registry/registry.h"
 
 /* The files that a utility statement removes, other than by its own transaction's end. */
 typedef struct FileRemoval
@@ -38,6 +38,9 @@ extern void tree_drop_note_build(Relation heap, Relation index);
 /* These drop trees, and leave registry_free_dropped() to the caller. */
 extern void tree_drop_files(const RelFileLocator *locators, int count);
 extern void tree_drop_database(Oid database);
+
+/* The bytes of a file's first segment: 0 if it is gone, and -1 if there is no telling. */
+extern off_t tree_file_size(const TreeFile *file);
 
 /* Drop the trees whose files are gone. */
 extern void tree_drop_orphans(void);

@@ -23,8 +23,16 @@ tree_handle_worth_retrying(const TreeRecord *record)
 	return limits_capacity() > record->failed_capacity ||
 		   limits_room(record->shortage.kind) >
 			   record->failed_room + record->failed_room / 8 ||
-		   (shared_load(&record->missed_removal) &&
-			GetCurrentTimestamp() > record->retry_after);
+		   (shared_load(&record->shrunk) && GetCurrentTimestamp() > record->retry_after);
+}
+
+TreeState
+tree_handle_state(const TreeRecord *record, uint64 build_id)
+{
+	if (record == NULL || record->build_id != build_id ||
+		(record->state == TREE_STATE_TOO_LARGE && tree_handle_worth_retrying(record)))
+		return TREE_STATE_ABSENT;
+	return record->state;
 }
 
 /* The file has changed hands since its record was made. */
@@ -44,22 +52,18 @@ TreeState
 tree_handle_find(Relation index, uint64 build_id, TreeHandle *handle)
 {
 	TreeFile file = tree_file_of(index);
-	TreeState state = TREE_STATE_ABSENT;
-	bool misfiled = false;
+	TreeState state;
+	bool misfiled;
 	TreeRecord *record;
 
 	*handle = (TreeHandle){0};
 	LWLockAcquire(registry_lock, LW_SHARED);
 	record = registry_find(&file);
-	if (record != NULL && record->build_id == build_id)
-	{
-		state = record->state;
-		if (state == TREE_STATE_READY)
-			*handle = tree_handle_of(record);
-		else if (state == TREE_STATE_TOO_LARGE && tree_handle_worth_retrying(record))
-			state = TREE_STATE_ABSENT;
-		misfiled = record->index_oid != RelationGetRelid(index);
-	}
+	state = tree_handle_state(record, build_id);
+	if (state == TREE_STATE_READY)
+		*handle = tree_handle_of(record);
+	misfiled = record != NULL && record->build_id == build_id &&
+			   record->index_oid != RelationGetRelid(index);
 	LWLockRelease(registry_lock);
 	if (misfiled)
 		claim_record(&file, index);

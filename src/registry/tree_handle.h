@@ -103,6 +103,9 @@ stamp_holds(Stamp stamp)
  */
 extern TreeState tree_handle_find(Relation index, uint64 build_id, TreeHandle *handle);
 
+/* The same state, given the file's record or NULL.  Needs the registry's lock. */
+extern TreeState tree_handle_state(const TreeRecord *record, uint64 build_id);
+
 /* Did the index's last tree not fit, with none loaded since? */
 extern bool tree_handle_has_failed(Relation index);
 

@@ -100,32 +100,36 @@ store_lock_page(Relation index, const StoreMeta *meta, BlockNumber block, int mo
 }
 
 void
-store_begin_read(StoreReader *reader, Relation index, const StoreMeta *meta,
-				 PagePart part, BlockNumber first_block)
+store_copy_page(Relation index, const StoreMeta *meta, BlockNumber block,
+				BufferAccessStrategy strategy, PGAlignedBlock *copy)
+{
+	Buffer buffer = store_lock_page(index, meta, block, BUFFER_LOCK_SHARE, strategy);
+
+	memcpy(copy->data, BufferGetPage(buffer), BLCKSZ);
+	UnlockReleaseBuffer(buffer);
+}
+
+void
+store_begin_read(StoreReader *reader, Relation index, const StoreMeta *meta)
 {
 	reader->index = index;
 	reader->meta = meta;
 	reader->strategy = GetAccessStrategy(BAS_BULKREAD);
-	reader->part = part;
-	reader->next_block = first_block;
-	reader->end_block = part == PAGE_SORTED ? meta->built_pages : store_length(index);
+	reader->next_block = STORE_META_BLOCK + 1;
+	reader->end_block = store_length(index);
 	entry_reader_init(&reader->entries, (EntryRun){reader->page.data, reader->page.data});
 }
 
 bool
 store_read_page(StoreReader *reader)
 {
-	Buffer buffer;
-
 	if (reader->next_block >= reader->end_block)
 		return false;
 
 	CHECK_FOR_INTERRUPTS();
-	buffer = store_lock_page(reader->index, reader->meta, reader->next_block++,
-							 BUFFER_LOCK_SHARE, reader->strategy);
-	memcpy(reader->page.data, BufferGetPage(buffer), BLCKSZ);
-	UnlockReleaseBuffer(buffer);
-	entry_reader_init(&reader->entries, page_entries(reader->page.data, reader->part));
+	store_copy_page(reader->index, reader->meta, reader->next_block++, reader->strategy,
+					&reader->page);
+	entry_reader_init(&reader->entries, page_entries(reader->page.data, PAGE_ALL));
 	return true;
 }
 

@@ -98,7 +98,7 @@ store_search(Relation index, const StoreMeta *meta, const TreeRange *ranges,
 	StoreReader reader;
 	TreeKey entry;
 
-	store_begin_read(&reader, index, meta, PAGE_ALL, STORE_META_BLOCK + 1);
+	store_begin_read(&reader, index, meta);
 	while (store_read_entry(&reader, &entry))
 	{
 		if (within_ranges(entry, ranges, nranges) &&
@@ -129,7 +129,7 @@ store_contains(Relation index, const StoreMeta *meta, TreeKey entry)
 	TreeKey stored;
 	bool found = false;
 
-	store_begin_read(&reader, index, meta, PAGE_ALL, STORE_META_BLOCK + 1);
+	store_begin_read(&reader, index, meta);
 	while (!found && store_read_entry(&reader, &stored))
 		found = tree_compare_keys(stored, entry) == 0;
 	store_end_read(&reader);

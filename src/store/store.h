@@ -29,21 +29,23 @@ extern BlockNumber store_length(Relation index);
 extern Buffer store_lock_page(Relation index, const StoreMeta *meta, BlockNumber block,
 							  int mode, BufferAccessStrategy strategy);
 
-/* Walks through the entries of a stretch of the file, holding no lock between calls. */
+/* The same, but copied to "copy", and released. */
+extern void store_copy_page(Relation index, const StoreMeta *meta, BlockNumber block,
+							BufferAccessStrategy strategy, PGAlignedBlock *copy);
+
+/* Walks through the entries of the file, holding no lock between calls. */
 typedef struct StoreReader
 {
 	Relation index;
 	const StoreMeta *meta;
 	BufferAccessStrategy strategy;
-	PagePart part;
 	BlockNumber next_block;
 	BlockNumber end_block;
 	EntryReader entries;
 	PGAlignedBlock page; /* a copy of block next_block - 1 */
 } StoreReader;
 
-extern void store_begin_read(StoreReader *reader, Relation index, const StoreMeta *meta,
-							 PagePart part, BlockNumber first_block);
+extern void store_begin_read(StoreReader *reader, Relation index, const StoreMeta *meta);
 
 /* Point reader->entries at the next page's entries.  False at the end. */
 extern bool store_read_page(StoreReader *reader);

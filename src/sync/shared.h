@@ -34,6 +34,8 @@
 	(SYNC_HOOK(SYNC_WRITE, p), __atomic_fetch_add(p, v, __ATOMIC_ACQ_REL))
 #define shared_fetch_sub(p, v) \
 	(SYNC_HOOK(SYNC_WRITE, p), __atomic_fetch_sub(p, v, __ATOMIC_ACQ_REL))
+#define shared_fetch_or(p, v) \
+	(SYNC_HOOK(SYNC_WRITE, p), __atomic_fetch_or(p, v, __ATOMIC_ACQ_REL))
 #define shared_exchange(p, v) \
 	(SYNC_HOOK(SYNC_WRITE, p), __atomic_exchange_n(p, v, __ATOMIC_ACQ_REL))
 #define shared_compare_exchange(p, expected, v) \

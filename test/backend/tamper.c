@@ -25,7 +25,7 @@ art_index_tamper(PG_FUNCTION_ARGS)
 	StoreReader reader;
 	TreeKey entry;
 
-	store_begin_read(&reader, index, &state->meta, PAGE_ALL, STORE_META_BLOCK + 1);
+	store_begin_read(&reader, index, &state->meta);
 	if (!state_await_tree(state, index) || !store_read_entry(&reader, &entry))
 		elog(ERROR, "there is no entry to tamper with");
 	entry.bytes = memcpy(bytes, entry.bytes, entry.length);

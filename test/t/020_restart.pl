@@ -7,7 +7,7 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 
 my @tables = map { $_->{name} } index_methods();
-my $node = new_cluster('main', conf => 'log_min_messages = debug1');
+my $node = new_cluster('main', conf => "log_min_messages = debug1\nart_index.max_load_workers = 1");
 
 plan skip_all => 'this build has no stop points' if !$node->has_stop_points;
 

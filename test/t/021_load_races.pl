@@ -15,12 +15,12 @@ my %CHANGES = (
 	vacuum => 'DELETE FROM t WHERE n IN (SELECT n FROM t LIMIT 30); VACUUM (INDEX_CLEANUP ON) t');
 $CHANGES{both} = "$CHANGES{vacuum}; $CHANGES{inserts}";
 
-my $node = new_cluster('main');
+my $node = new_cluster('main', conf => "log_min_messages = debug1\nmaintenance_work_mem = 1MB");
 
 plan skip_all => 'this build has no stop points' if !$node->has_stop_points;
 
 # Have a worker load the index as far as a stop point.  Returns the holder, and the
-# worker's PID.  The query that asked for the load is gone, and so is its snapshot.
+# worker's PID.
 sub park_loader
 {
 	my ($point) = @_;
@@ -29,12 +29,15 @@ sub park_loader
 	$node->configure('art_index.stop_at' => $point);
 
 	my $holder = $node->hold_stop_point($point);
-	my $asker = $node->session->start($LOAD);
-	my $pid = $node->wait_until_parked($holder);
 
-	$asker->cancel;
-	$asker->quit;
-	return ($holder, $pid);
+	$node->new_log;
+	$node->sql('SELECT art_index_ready()');
+	return ($holder, $node->wait_until_parked($holder));
+}
+
+sub loads_begun
+{
+	return scalar(() = $node->new_log =~ /loading index "t_k"/g);
 }
 
 sub index_ok
@@ -52,22 +55,20 @@ for my $m (index_methods())
 {
 	my $name = $m->{name};
 
-	# Pages of an unlogged index have no LSN to tell that they have changed.
-	for my $kind ('UNLOGGED', '')
+	$node->sql('DROP TABLE IF EXISTS t; CREATE TABLE t AS SELECT generate_series(1, 700) n;
+		CREATE INDEX t_k ON t ' . using($m, $KEY) . '; INSERT INTO t SELECT generate_series(701, 1400)');
+	for my $point (qw(load_before_partition load_before_build load_after_read load_before_catch_up
+		load_before_finish))
 	{
-		$node->sql("DROP TABLE IF EXISTS t; CREATE $kind TABLE t AS SELECT generate_series(1, 1100) n;
-			CREATE INDEX t_k ON t " . using($m, $KEY));
-		for my $point (qw(load_after_read load_before_catch_up))
+		for my $change ($point =~ /after_read|catch_up/ ? sort keys %CHANGES : 'both')
 		{
-			for my $change ($kind ? 'inserts' : sort keys %CHANGES)
-			{
-				my ($holder) = park_loader($point);
+			my ($holder) = park_loader($point);
 
-				$node->sql($CHANGES{$change});
-				$holder->quit;
-				$node->wait_for_state('t_k', 'ready');
-				index_ok("$name $kind: $change at $point");
-			}
+			$node->sql($CHANGES{$change});
+			$holder->quit;
+			$node->wait_for_state('t_k', 'ready');
+			is(loads_begun(), 1, "$name: $change at $point: the load does not begin again");
+			index_ok("$name: $change at $point");
 		}
 	}
 
@@ -82,11 +83,16 @@ for my $m (index_methods())
 
 	($holder) = park_loader('load_after_read');
 	$node->sql($CHANGES{inserts});
-	my $locker = $node->session->start('ALTER INDEX t_k SET TABLESPACE pg_default');
+	my $locker = $node->session->start('BEGIN; ALTER INDEX t_k SET TABLESPACE pg_default');
 	$locker->wait_until_blocked;
 	$holder->quit;
 	$locker->finish;
-	is($node->index_stat('t_k', 'state'), 'unloaded', "$name: a load gives way to DDL");
+	$node->wait_until("SELECT count(*) = 0 FROM pg_stat_activity WHERE backend_type = 'art_index loader'");
+	is($node->index_stat('t_k', 'state'), 'loading', "$name: a load gives way to DDL");
+	$locker->sql('COMMIT');
+	$node->wait_for_state('t_k', 'ready');
+	is(loads_begun(), 1, "$name: and goes on afterwards");
+	$node->unload('t_k');
 
 	# The worker cannot even connect, and the deadlock detector does not see us wait.
 	is($locker->messages("BEGIN; LOCK pg_catalog.pg_class; $LOAD; COMMIT"),

@@ -95,6 +95,7 @@ $load_holder->quit;
 $loader->wait_until_blocked('Extension');
 like($loader->cancel, qr/57014/, 'a load that waits for its ring can be cancelled');
 $_->quit for $holder, $reader, $loader;
+$node->check_ok('other_k', 'and the task that it had is done again');
 
 # Whatever the arena holds after a crash, the postmaster frees it and nothing else.
 my ($postmaster) = split /\n/, slurp_file($node->data_dir . '/postmaster.pid');

@@ -40,7 +40,7 @@ SKIP:
 {
 	skip 'this build has no stop points', 1 if !$node->has_stop_points;
 
-	my $loader = "FROM pg_stat_activity WHERE backend_type = 'art_index loader' AND wait_event = 'advisory'";
+	my $loader = "FROM pg_stat_activity WHERE wait_event = 'advisory'";
 	my $lookup = $node->force_scan('index') . "SELECT n FROM t WHERE $KEY = " . wide_key(7);
 	my $kill_loader = sub {
 		$node->wait_until("SELECT count(*) = 1 $loader");
