@@ -95,6 +95,7 @@ def main() -> None:
             results[workload] = workload.measure(bench)
             results[workload].setting = setting
             report.write(results, output)
+        bench.cleanup.close()
         bench.progress("done")
     print(f"\n{report.table(results, not options.no_targets)}\nMeasured on {setting}.")
     print("Medians: btree's own figure (ns are for one row or lookup), then how many times better.")

@@ -4,6 +4,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 
 from .server import Server, Session
@@ -88,6 +89,7 @@ class Bench:
     scale: float
     rounds: int | None
     started: float = field(default_factory=time.monotonic)
+    cleanup: ExitStack = field(default_factory=ExitStack)  # for what several workloads share
 
     def rows(self, at_full_scale: int) -> int:
         return max(1000, round(at_full_scale * self.scale))

@@ -18,6 +18,10 @@ def cell(workload: Workload, result: Result, method: str, targets: bool) -> str:
         return ""
     if method == BTREE.name:
         return f"{chart.label(result.median(method))} {result.unit}"
+    if workload.at_most is not None:
+        met = result.median(method) <= workload.at_most
+        return (f"{chart.label(result.median(method))} {result.unit}"
+                + (f" ({workload.at_most:,g}{'' if met else ', missed'})" if targets else ""))
     ratio = round(result.ratio(method), 2)
     target = workload.target(method)
     if not targets or target is None:

@@ -2,10 +2,11 @@
 
 import os
 import re
+import signal
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -91,6 +92,7 @@ class Server:
         None leaves each as it comes.
         """
         self.directory = directory
+        self.log = Path(f"{directory.name}.log")
         self.huge_pages = huge_pages
         if huge_pages is False:
             settings = settings | {"art_index.huge_pages": "off"}
@@ -99,26 +101,40 @@ class Server:
         self.conninfo = f"host='{Path.cwd()}' port={port} user=postgres dbname=postgres"
 
     def start(self) -> Session:
-        """Return as soon as it takes connections: pg_ctl only looks ten times a second."""
+        """Return as soon as it takes connections."""
         if not (self.directory / "PG_VERSION").exists():
             run("initdb", "--no-sync", "--auth=trust", "--username=postgres", "--no-locale",
                 "--encoding=UTF8", self.directory)
         (self.directory / "postgresql.auto.conf").write_text(
             "".join(f"{name} = '{value}'\n" for name, value in self.settings.items()))
-        log = Path(f"{self.directory.name}.log")
         preload = {"LD_PRELOAD": str(Path("huge_pages.so").resolve())} if self.huge_pages else {}
-        with log.open("a") as output:
+        with self.log.open("a") as output:
             self.postmaster = subprocess.Popen(
                 ["postgres", "-D", self.directory], stdout=output, stderr=output,
                 env=os.environ | preload)
-        while subprocess.run(["pg_isready", "-qd", self.conninfo], check=False).returncode != 0:
-            if self.postmaster.poll() is not None:
-                raise BenchError(f"the server did not start:\n{log.read_text()}")
-            time.sleep(0.005)
+        self.wait_until_open()
         if self.huge_pages and self.share_in_huge_pages() < 0.9:
             self.stop()
             raise BenchError("the kernel gave shared_buffers too few huge pages; use --no-huge-pages")
         return Session(self.conninfo)
+
+    def crash(self, victim: Session) -> Session:
+        """Kill a session's backend, and return a new session as soon as there can be one."""
+        pid = int(victim.query("SELECT pg_backend_pid()"))
+        witness = Session(self.conninfo)
+        os.kill(pid, signal.SIGKILL)
+        for session in (victim, witness):
+            with suppress(BenchError):
+                session.query("SELECT pg_sleep(600)")
+        self.wait_until_open()
+        return Session(self.conninfo)
+
+    def wait_until_open(self) -> None:
+        """pg_ctl only looks ten times a second."""
+        while subprocess.run(["pg_isready", "-qd", self.conninfo], check=False).returncode != 0:
+            if self.postmaster.poll() is not None:
+                raise BenchError(f"the server did not start:\n{self.log.read_text()}")
+            time.sleep(0.005)
 
     def share_in_huge_pages(self) -> float:
         """Of the server's main shared memory, which is its largest anonymous shared mapping."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from . import joins, pgbench, reads, recovery, shop, spill, sysbench, writes
+from . import crash, joins, pgbench, reads, recovery, shop, spill, sysbench, writes
 from .data import DENSE, DUPLICATES, EMAIL, RANDOM, URL, UUID, Keys
 from .harness import Bench, Result
 
@@ -13,13 +13,17 @@ M = 1_000_000
 
 @dataclass(frozen=True)
 class Workload:
-    """A target is the least that the method should reach, in times btree."""
+    """A target is the least that the method should reach, in times btree.
+
+    "at_most" is a target for the figure itself, where btree's is no yardstick.
+    """
 
     name: str
     section: str
     measure: Callable[[Bench], Result]
     art_target: float | None = None
     olc_btree_target: float | None = None
+    at_most: float | None = None
 
     def target(self, method: str) -> float | None:
         return {"art": self.art_target, "olc_btree": self.olc_btree_target}.get(method)
@@ -95,6 +99,10 @@ WORKLOADS = [
     Workload("p99", "statements", pgbench.tail_latency),
     *(Workload(f"sysbench-{name}", "statements", partial(sysbench.throughput, test=test))
       for name, test in sysbench.TESTS.items()),
+    Workload("crash-grown", "crash", crash.large_index, 4, 4),
+    Workload("crash-vacuum", "crash", partial(crash.large_index, vacuum=True), 3, 3),
+    Workload("crash-writers", "crash", partial(crash.large_index, vacuum=True, writers=True), 3, 3),
+    Workload("crash-small", "crash", crash.small_indexes, at_most=1000),
     Workload("first-query", "recovery", pgbench.first_query, 0.97, 0.97),
     Workload("restart", "recovery", recovery.restart),
     Workload("replay", "recovery", recovery.replay, 1, 1),

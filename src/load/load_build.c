@@ -66,7 +66,12 @@ gather_part(Merge *merge)
 	Tree *tree = task_tree(task);
 
 	for (const ScratchItem *item = part->appended; item != NULL; item = item->next)
+	{
+		/* The runs are scattered, and too short for the processor to fetch ahead. */
+		for (Size at = 0; item->next != NULL && at < item->size; at += SHARED_LINE_SIZE)
+			__builtin_prefetch((const char *) item->next + at);
 		spool_entries(merge->appended, scratch_item_entries(item));
+	}
 	if (shared_fetch_sub(&group->unread_parts, 1) == 1)
 		scratch_reset(group->scratch);
 

@@ -13,7 +13,7 @@
 
 #include "load/load_plan.h"
 
-#define MAX_PART_WEIGHT ((uint64) 8 * 1024 * 1024)
+#define MAX_PART_WEIGHT ((uint64) 4 * 1024 * 1024)
 #define ENTRY_WEIGHT 34
 #define MAX_PARTS 4096
 

@@ -229,17 +229,22 @@ fetch_digits(SortItem *items, Size count, uint32 depth)
 	return any;
 }
 
-/* Split a stretch on the bits that start at the highest one set in "differing". */
+/*
+ * Split a stretch on the bits that start at the highest one set in "differing".  There
+ * are more buckets than items if that is possible, so that few share one.  Consecutive
+ * small buckets are then sorted in one pass, with few branches that can't be foreseen.
+ */
 static void
 split_stretch(Sorter *sorter, Stretch stretch, uint64 differing, SortItem *spare)
 {
 	SortItem *items = sorter->items + stretch.start;
 	int top = pg_leftmost_one_pos64(differing) + 1;
-	int bits = Min(Min(pg_leftmost_one_pos64(stretch.count), MAX_RADIX_BITS), top);
+	int bits = Min(Min(pg_leftmost_one_pos64(stretch.count) + 2, MAX_RADIX_BITS), top);
 	int shift = top - bits;
 	uint32 mask = (1U << bits) - 1;
 	Size ends[1 << MAX_RADIX_BITS];
 	Size start = 0;
+	Size unsorted = 0;
 
 	memset(ends, 0, sizeof(Size) << bits);
 	for (Size i = 0; i < stretch.count; i++)
@@ -261,10 +266,12 @@ split_stretch(Sorter *sorter, Stretch stretch, uint64 differing, SortItem *spare
 		Size count = ends[bucket] - start;
 
 		if (count <= INSERTION_SORT_ITEMS)
-			insertion_sort(items + start, count);
-		else
-			push_stretch(sorter, (Stretch){stretch.start + start, count, stretch.depth});
+			continue;
+		insertion_sort(items + unsorted, start - unsorted);
+		push_stretch(sorter, (Stretch){stretch.start + start, count, stretch.depth});
+		unsorted = start + count;
 	}
+	insertion_sort(items + unsorted, stretch.count - unsorted);
 }
 
 void

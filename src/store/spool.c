@@ -257,6 +257,8 @@ begin_merge(Spool *spool, int first)
 const uint8 *
 spool_next(Spool *spool)
 {
+	if (spool->runs == NIL)
+		return sorter_next(spool->sorter);
 	if (spool->top_returned)
 	{
 		if (!advance_run(spool, spool->heap[0]))
@@ -322,7 +324,10 @@ spool_sort(Spool *spool)
 	MemoryContext caller = MemoryContextSwitchTo(spool->context);
 
 	sorter_sort(spool->sorter);
-	spool->runs = lappend(spool->runs, create_run(spool, 0));
-	begin_merge(spool, 0);
+	if (spool->runs != NIL)
+	{
+		spool->runs = lappend(spool->runs, create_run(spool, 0));
+		begin_merge(spool, 0);
+	}
 	MemoryContextSwitchTo(caller);
 }
