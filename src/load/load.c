@@ -53,6 +53,7 @@ begin_load(LoadTask *task)
 		return TASK_NO_MEMORY;
 
 	/* A change that is not noted from now on is in the file, within its new length. */
+	STOP_POINT("load_before_noting");
 	publish(task);
 	load->pages = store_length(task->index);
 	load->plan = load_plan_create(task);

@@ -1,7 +1,7 @@
 # Mixed load on a primary and a standby, with VACUUM, concurrent reindexing, cancels,
-# terminations and kill -9, under memory limits that make trees spill and move back.  No
-# acknowledged row is lost, no answer is wrong, and memory levels off, as do the indexes of
-# tables that are updated and never vacuumed.
+# terminations and kill -9, under memory limits that make trees spill and move back.  Trees
+# load again under the same writes.  No acknowledged row is lost, no answer is wrong, and
+# memory levels off, as do the indexes of tables that are updated and never vacuumed.
 # ART_SOAK_SECONDS sets its length, and ART_SEED the choice of mishaps.
 use strict;
 use warnings FATAL => 'all';
@@ -25,6 +25,7 @@ autovacuum = on
 autovacuum_naptime = 2s
 restart_after_crash = on
 art_index.memory_limit = 2MB
+maintenance_work_mem = 1MB
 client_min_messages = error
 END
 create_tables($primary, $keys);
@@ -93,6 +94,8 @@ my @mishaps = (
 	sub { $primary->sql('CHECKPOINT') },
 	sub { pick($primary, $standby)->configure('art_index.memory_limit' => pick(qw(256kB 2MB 64MB))) },
 	sub { signal_a_client('pg_cancel_backend') },
+	sub { pick($primary, $standby)->configure('art_index.max_load_workers' => pick(0, 1, 4)) },
+	sub { $standby->restart; $standby->wait_until('SELECT true') },
 	sub {
 		$primary->messages(sprintf 'REINDEX (METHOD %s) TABLE CONCURRENTLY %s_parent',
 			pick(qw(art olc_btree btree)), pick(@tables));
@@ -124,10 +127,12 @@ sub rows_are_kept
 		"round $round: acknowledged rows on the " . $node->name);
 }
 
-my $deadline = time + $seconds;
 my (%memory, $has_spilled);
-for (my $round = 1; time < $deadline; $round++)
+
+# Run the clients for some seconds, and perhaps end them by a crash.
+sub run_clients
 {
+	my ($round, $duration, $crash) = @_;
 	my @loads = (
 		$primary->start_pgbench(
 			'--client=6 --time=60 --max-tries=10',
@@ -137,9 +142,10 @@ for (my $round = 1; time < $deadline; $round++)
 			pair_scripts(2, @tables),
 			'reads@1' => $reads),
 		$standby->start_pgbench('--client=2 --time=60', reads => $reads));
-	my $round_ends = time + 2 + rand 6;
+	my $end = time + $duration;
 
-	while (time < $round_ends)
+	$primary->messages('VACUUM (INDEX_CLEANUP on) ' . pick(@tables));
+	while (time < $end)
 	{
 		acknowledge_rows();
 		pick(@mishaps)->();
@@ -152,14 +158,22 @@ for (my $round = 1; time < $deadline; $round++)
 		$has_spilled ||= $spilled;
 	}
 	acknowledge_rows();
-	pick($primary, $standby)->crash if rand() < 0.7;
+	pick($primary, $standby)->crash if $crash;
 
 	unlike(
 		join('', map { ($_->(1))[1] } @loads),
 		qr/ERROR: .*(?:wrong answer|duplicate key|damaged|corrupt|out of memory|spill)/,
 		"round $round: the clients' answers");
-	$primary->wait_until(
-		"SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'pgbench'");
+	return $primary->wait_until("SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'pgbench'");
+}
+
+my $deadline = time + $seconds;
+for (my $round = 1; time < $deadline; $round++)
+{
+	my $crash = rand() < 0.7;
+
+	run_clients($round, 2 + rand 6, $crash);
+	run_clients($round, 1, 0) if $crash && rand() < 0.7;
 	$primary->sql("DROP INDEX $_")
 	  for split /\n/, $primary->sql('SELECT indexrelid::regclass FROM pg_index WHERE NOT indisvalid');
 	catch_up($primary, $standby);

@@ -57,10 +57,10 @@ for my $m (index_methods())
 
 	$node->sql('DROP TABLE IF EXISTS t; CREATE TABLE t AS SELECT generate_series(1, 700) n;
 		CREATE INDEX t_k ON t ' . using($m, $KEY) . '; INSERT INTO t SELECT generate_series(701, 1400)');
-	for my $point (qw(load_before_partition load_before_build load_after_read load_before_catch_up
-		load_before_finish))
+	for my $point (qw(load_before_noting load_before_partition load_before_build load_after_read
+		load_before_catch_up load_before_finish))
 	{
-		for my $change ($point =~ /after_read|catch_up/ ? sort keys %CHANGES : 'both')
+		for my $change ($point =~ /noting|after_read|catch_up/ ? sort keys %CHANGES : 'both')
 		{
 			my ($holder) = park_loader($point);
 

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "memory/arena.h"
+#include "memory/scratch.h"
 #include "support/random.h"
 #include "support/tap.h"
 #include "sync/lock_count.h"
@@ -509,6 +510,76 @@ test_heads(const TreeKind *kind, uint64_t seed)
 	arena_destroy(arena);
 }
 
+typedef struct Pusher
+{
+	Scratch *scratch;
+	ScratchItem **list;
+	Random random;
+	size_t pushed;
+} Pusher;
+
+/* Until the limits, push strings that repeat the low byte of their size. */
+static void *
+push_until_refused(void *argument)
+{
+	Pusher *pusher = argument;
+	char bytes[3 * PAGE];
+
+	for (;;)
+	{
+		uint32_t size = 1 + random_below(&pusher->random, sizeof(bytes));
+
+		memset(bytes, (uint8_t) size, size);
+		if (!scratch_push(pusher->scratch, pusher->list, bytes, size))
+			return NULL;
+		pusher->pushed += size;
+	}
+}
+
+/* A child fills both tiers but for their reserves, and all of it goes with its parent. */
+static void
+test_scratch(const TreeKind *kind, uint64_t seed)
+{
+	const size_t limit = 16 * MEGABYTE;
+	Arena *arena = open_spilling_arena(limit, limit, seed);
+	Pool *pool = pool_create(arena);
+	Scratch *parent = scratch_create(arena, pool, NULL);
+	size_t empty = arena_used(arena);
+	Scratch *child = scratch_create_child(parent);
+	ScratchItem *list = NULL;
+	Pusher pushers[THREADS];
+	pthread_t threads[THREADS];
+	size_t pushed = 0;
+
+	for (int i = 0; i < THREADS; i++)
+	{
+		pushers[i] = (Pusher){child, &list, random_start(seed, i), 0};
+		CHECK_EQUAL(pthread_create(&threads[i], NULL, push_until_refused, &pushers[i]),
+					0);
+	}
+	for (int i = 0; i < THREADS; i++)
+	{
+		CHECK_EQUAL(pthread_join(threads[i], NULL), 0);
+		pushed += pushers[i].pushed;
+	}
+	CHECK(pushed > limit);
+	for (const ScratchItem *item = list; item != NULL; item = item->next)
+	{
+		for (uint32_t i = 0; i < item->size; i += 61)
+			CHECK_EQUAL((uint8_t) item->bytes[i], (uint8_t) item->size);
+		pushed -= item->size;
+	}
+	CHECK_EQUAL(pushed, 0);
+	for (Tier tier = 0; tier < TIERS; tier++)
+		CHECK(arena_room(arena, tier) > limit / 16);
+	CHECK(scratch_alloc(parent, SCRATCH_MAX_ALLOC) != NULL);
+
+	scratch_destroy(parent, pool);
+	CHECK(arena_used(arena) <= empty);
+	CHECK_EQUAL(arena_backed(arena, TIER_SPILL), 0);
+	arena_destroy(arena);
+}
+
 int
 main(int argc, char **argv)
 {
@@ -524,6 +595,7 @@ main(int argc, char **argv)
 		{"shortages", test_shortages, 1, NO_TREE},
 		{"moves", test_moves, 2, NO_TREE},
 		{"heads", test_heads, 1, NO_TREE},
+		{"scratch", test_scratch, 2, NO_TREE},
 	};
 
 	return tap_main(argc, argv, tests, lengthof(tests));
