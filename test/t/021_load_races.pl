@@ -45,10 +45,11 @@ sub index_ok
 	my ($name) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	$node->same_as_seqscan($QUERY, "$name: answers", scans => ['index']);
-	return is(
-		$node->sql("SELECT entries - (SELECT count(*) FROM t), art_index_check('t_k')
+
+	# This comes first, as a scan would take a stale entry out of the tree.
+	is( $node->sql("SELECT entries - (SELECT count(*) FROM t), art_index_check('t_k')
 			FROM art_index_stats"), '0|', "$name: one entry for each row");
+	return $node->same_as_seqscan($QUERY, "$name: answers", scans => ['index']);
 }
 
 for my $m (index_methods())

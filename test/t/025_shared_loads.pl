@@ -47,9 +47,11 @@ sub loaded_ok
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
 	$node->sql($LOAD);
 	is(scalar(() = $node->new_log =~ /loading index "t_k"/g), $attempts // 1, "$name: attempts");
-	$node->same_as_seqscan('SELECT k FROM t WHERE k IS NOT NULL ORDER BY k', "$name: answers", scans => ['index']);
-	return is($node->sql("SELECT entries - (SELECT count(*) FROM t), art_index_check('t_k') FROM art_index_stats"),
+
+	# This comes first, as a scan would take a stale entry out of the tree.
+	is($node->sql("SELECT entries - (SELECT count(*) FROM t), art_index_check('t_k') FROM art_index_stats"),
 		'0|', "$name: one entry for each row");
+	return $node->same_as_seqscan('SELECT k FROM t WHERE k IS NOT NULL ORDER BY k', "$name: answers", scans => ['index']);
 }
 
 sub release
