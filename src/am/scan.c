@@ -25,7 +25,6 @@
 /* The entry is copied, since its batch may be gone by the time of the restore. */
 typedef struct Mark
 {
-	bool positioned;
 	bool backward;
 	uint64 batch_number;
 	uint32 next;
@@ -34,8 +33,15 @@ typedef struct Mark
 	uint8 entry[TREE_MAX_ENTRY];
 } Mark;
 
+/*
+ * A plan may have many scans that return no tuples: those of a BitmapOr, or of partitions
+ * that it never reaches.  So the large parts are allocated when they are first needed.
+ */
 typedef struct TreeScan
 {
+	IndexState *state;
+	KeyFilter *filter;
+	MemoryContext context;
 	bool positioned; /* on the batch's entry before "next"; else on none */
 	uint32 next;
 	uint64 batch_number;
@@ -46,8 +52,9 @@ typedef struct TreeScan
 	HeapAhead ahead;
 	TieScan *tie_scan; /* made when first needed */
 	TieScan *ties;	   /* that, if this search needs it; else NULL */
-	ScanPos pos;
-	Mark mark;
+	ScanPos *pos;
+	bool marked;
+	Mark *mark;
 } TreeScan;
 
 bool
@@ -61,22 +68,24 @@ am_begin_scan(Relation index, int nkeys, int norderbys)
 {
 	IndexScanDesc scan = RelationGetIndexScan(index, nkeys, norderbys);
 	TreeScan *self = palloc(sizeof(TreeScan));
-	IndexState *state;
 
 	/* A trigger written in C can scan with a new snapshot, and no new statement. */
 	if (unlikely(insert_buffer_is_active))
 		insert_buffer_flush();
-	state = state_for_keys(index);
 
+	self->state = state_for_keys(index);
+	self->filter = key_filter_create(self->state->schema, index);
+	self->context = CurrentMemoryContext;
 	self->positioned = false;
 	self->batch_number = 0;
 	self->keys_are_read = false;
 	self->decoder = NULL;
 	self->tie_scan = NULL;
-	self->mark.positioned = false;
+	self->pos = NULL;
+	self->marked = false;
+	self->mark = NULL;
 	tid_check_init(&self->tid_check);
 	heap_ahead_init(&self->ahead);
-	scanpos_init(&self->pos, index, state, key_filter_create(state->schema, index));
 
 	scan->opaque = self;
 	scan->xs_itupdesc = RelationGetDescr(index);
@@ -98,7 +107,7 @@ has_array_key(IndexScanDesc scan)
 static inline void
 read_keys(IndexScanDesc scan, TreeScan *self)
 {
-	self->search = key_filter_set(self->pos.filter, scan->keyData, scan->numberOfKeys);
+	self->search = key_filter_set(self->filter, scan->keyData, scan->numberOfKeys);
 }
 
 void
@@ -114,7 +123,7 @@ am_rescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys, int nor
 	}
 
 	self->positioned = false;
-	self->mark.positioned = false;
+	self->marked = false;
 	self->keys_are_read = COMPAT_RESCAN_READS_ARRAYS && has_array_key(scan);
 	if (self->keys_are_read)
 		read_keys(scan, self);
@@ -122,18 +131,17 @@ am_rescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys, int nor
 
 /* A search for whole keys is locked at once, and any other as far as it is read. */
 static void
-start_locking(IndexScanDesc scan, TreeScan *self)
+start_locking(IndexScanDesc scan, const KeySearch *search, ScanPos *pos)
 {
-	const KeySearch *search = self->search;
 	uint32 at_once = search->prefixes != NULL && search->whole_keys ? search->nranges : 0;
 	bool needs_more = serializable_lock_ranges(scan->indexRelation, search->ranges,
 											   at_once, scan->xs_snapshot);
 
-	self->pos.locking = needs_more && at_once == 0 ? scan->xs_snapshot : NULL;
+	pos->locking = needs_more && at_once == 0 ? scan->xs_snapshot : NULL;
 }
 
 static inline void
-start_scan(IndexScanDesc scan, TreeScan *self)
+start_scan(IndexScanDesc scan, TreeScan *self, ScanPos *pos, bool backward)
 {
 	if (unlikely(insert_buffer_is_active))
 		insert_buffer_flush_for(scan->xs_snapshot);
@@ -144,7 +152,8 @@ start_scan(IndexScanDesc scan, TreeScan *self)
 	}
 	pgstat_count_index_scan(scan->indexRelation);
 	if (IsolationIsSerializable() && IsMVCCSnapshot(scan->xs_snapshot))
-		start_locking(scan, self);
+		start_locking(scan, self->search, pos);
+	scanpos_rewind(pos, self->search, backward);
 }
 
 static inline void
@@ -157,34 +166,39 @@ note_new_batch(TreeScan *self, uint32 next)
 }
 
 static inline bool
-next_batch(IndexScanDesc scan, TreeScan *self)
+fill_batch(IndexScanDesc scan, ScanPos *pos, TieScan *ties)
 {
 	bool filled;
 
-	note_new_batch(self, 0);
 	if (scan->parallel_scan != NULL)
-		filled = parallel_fill(scan, &self->pos, self->ties);
+		filled = parallel_fill(scan, pos, ties);
 	else
-		filled =
-			self->ties != NULL ? tie_scan_fill(self->ties) : scanpos_fill(&self->pos);
-	compat_count_searches(scan, self->pos.searches);
-	self->pos.searches = 0;
+		filled = ties != NULL ? tie_scan_fill(ties) : scanpos_fill(pos);
+	compat_count_searches(scan, pos->searches);
+	pos->searches = 0;
 	compat_test_for_old_snapshot(scan->xs_snapshot, scan->indexRelation);
 	STOP_POINT("scan_after_batch");
 	return filled;
 }
 
+static inline bool
+next_batch(IndexScanDesc scan, TreeScan *self)
+{
+	note_new_batch(self, 0);
+	return fill_batch(scan, self->pos, self->ties);
+}
+
 static inline TreeKey
 current_entry(const TreeScan *self)
 {
-	ART_ASSERT(self->next >= 1 && self->next <= self->pos.batch.count);
-	return tree_batch_entry(&self->pos.batch, self->next - 1);
+	ART_ASSERT(self->next >= 1 && self->next <= self->pos->batch.count);
+	return tree_batch_entry(&self->pos->batch, self->next - 1);
 }
 
 static void
 resume_at(TreeScan *self, TreeKey entry, Stamp stamp, bool backward)
 {
-	scanpos_resume_at(&self->pos, entry, stamp, backward);
+	scanpos_resume_at(self->pos, entry, stamp, backward);
 	if (self->ties != NULL)
 		tie_scan_resume(self->ties);
 	note_new_batch(self, 1);
@@ -201,7 +215,7 @@ static TieScan *
 start_ties(IndexScanDesc scan, TreeScan *self)
 {
 	if (self->tie_scan == NULL)
-		self->tie_scan = tie_scan_create(&self->pos);
+		self->tie_scan = tie_scan_create(self->pos);
 	tie_scan_rewind(self->tie_scan, is_estimating(scan));
 	return self->tie_scan;
 }
@@ -210,7 +224,7 @@ start_ties(IndexScanDesc scan, TreeScan *self)
 static inline void
 face(IndexScanDesc scan, TreeScan *self, bool backward)
 {
-	ScanPos *pos = &self->pos;
+	ScanPos *pos = self->pos;
 
 	if (self->positioned)
 	{
@@ -218,8 +232,13 @@ face(IndexScanDesc scan, TreeScan *self, bool backward)
 		return;
 	}
 
-	start_scan(scan, self);
-	scanpos_rewind(pos, self->search, backward);
+	if (unlikely(pos == NULL))
+	{
+		pos = MemoryContextAlloc(self->context, sizeof(ScanPos));
+		scanpos_init(pos, scan->indexRelation, self->state, self->filter, self->context);
+		self->pos = pos;
+	}
+	start_scan(scan, self, pos, backward);
 	if (unlikely(is_estimating(scan)))
 		pos->next_limit = ENTRIES_TO_ESTIMATE;
 	self->ties = self->search->ties != 0 ? start_ties(scan, self) : NULL;
@@ -231,9 +250,9 @@ face(IndexScanDesc scan, TreeScan *self, bool backward)
 static pg_noinline void
 create_decoder(IndexScanDesc scan, TreeScan *self)
 {
-	MemoryContext caller = MemoryContextSwitchTo(self->pos.context);
+	MemoryContext caller = MemoryContextSwitchTo(self->context);
 
-	self->decoder = key_decoder_create(self->pos.state->schema, scan->indexRelation);
+	self->decoder = key_decoder_create(self->state->schema, scan->indexRelation);
 	MemoryContextSwitchTo(caller);
 }
 
@@ -241,20 +260,20 @@ create_decoder(IndexScanDesc scan, TreeScan *self)
 static inline bool
 offer_entry(IndexScanDesc scan, TreeScan *self, TreeKey entry)
 {
-	scanpos_entry_tid(&self->pos, entry, &scan->xs_heaptid);
+	scanpos_entry_tid(self->pos, entry, &scan->xs_heaptid);
 
 	if (unlikely(!IsMVCCSnapshot(scan->xs_snapshot)))
 	{
 		/* The planner limits the dead rows that it will visit. */
-		if (!is_estimating(scan) && !tid_check_pin_row(scan, &self->pos, entry))
+		if (!is_estimating(scan) && !tid_check_pin_row(scan, self->pos, entry))
 			return false;
 	}
 	else if (!scan->xs_want_itup ||
-			 !tid_check_is_all_visible(&self->tid_check, scan, &self->pos))
+			 !tid_check_is_all_visible(&self->tid_check, scan, self->pos))
 	{
-		heap_ahead_visit(&self->ahead, scan, &self->pos, self->next - 1);
+		heap_ahead_visit(&self->ahead, scan, self->pos, self->next - 1);
 		if (scan->xs_want_itup &&
-			!tid_check_unmarked_row(&self->tid_check, scan, &self->pos, entry))
+			!tid_check_unmarked_row(&self->tid_check, scan, self->pos, entry))
 			return false;
 	}
 
@@ -277,15 +296,15 @@ am_get_tuple(IndexScanDesc scan, ScanDirection direction)
 	if (unlikely(scan->kill_prior_tuple) && self->positioned)
 	{
 		STOP_POINT("scan_before_kill");
-		scanpos_kill(&self->pos, current_entry(self));
+		scanpos_kill(self->pos, current_entry(self));
 	}
 
 	if (unlikely(scan->xs_heapfetch == NULL))
 		tid_check_without_heap(scan);
-	if (!self->positioned || self->pos.backward != backward)
+	if (!self->positioned || self->pos->backward != backward)
 		face(scan, self, backward);
 
-	while (self->next < self->pos.batch.count || next_batch(scan, self))
+	while (self->next < self->pos->batch.count || next_batch(scan, self))
 	{
 		self->next++;
 		if (likely(offer_entry(scan, self, current_entry(self))))
@@ -301,27 +320,29 @@ int64
 am_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
 {
 	TreeScan *self = scan->opaque;
-	const TreeBatch *batch = &self->pos.batch;
+	ScanPos pos;
 	int64 total = 0;
 
-	start_scan(scan, self);
-	scanpos_rewind(&self->pos, self->search, false);
-	self->ties = NULL;
-	while (next_batch(scan, self))
+	scanpos_init(&pos, scan->indexRelation, self->state, self->filter,
+				 CurrentMemoryContext);
+	self->positioned = false;
+	self->batch_number++;
+	start_scan(scan, self, &pos, false);
+	while (fill_batch(scan, &pos, NULL))
 	{
-		while (self->next < batch->count)
+		for (uint32 next = 0; next < pos.batch.count;)
 		{
 			ItemPointerData tids[SCANPOS_MAX_ENTRIES];
 			int count = 0;
 
-			while (self->next < batch->count && count < SCANPOS_MAX_ENTRIES)
-				scanpos_entry_tid(&self->pos, tree_batch_entry(batch, self->next++),
+			while (next < pos.batch.count && count < SCANPOS_MAX_ENTRIES)
+				scanpos_entry_tid(&pos, tree_batch_entry(&pos.batch, next++),
 								  &tids[count++]);
 			tbm_add_tuples(bitmap, tids, count, false);
 			total += count;
 		}
 	}
-	self->positioned = false;
+	scanpos_free(&pos);
 	return total;
 }
 
@@ -329,18 +350,21 @@ void
 am_mark(IndexScanDesc scan)
 {
 	TreeScan *self = scan->opaque;
-	Mark *mark = &self->mark;
+	Mark *mark;
 	TreeKey entry;
 
-	mark->positioned = self->positioned;
+	if (self->mark == NULL)
+		self->mark = MemoryContextAlloc(self->context, sizeof(Mark));
+	self->marked = self->positioned;
 	if (!self->positioned)
 		return;
 
+	mark = self->mark;
 	entry = current_entry(self);
-	mark->backward = self->pos.backward;
+	mark->backward = self->pos->backward;
 	mark->batch_number = self->batch_number;
 	mark->next = self->next;
-	mark->stamp = self->pos.stamp;
+	mark->stamp = self->pos->stamp;
 	mark->length = entry.length;
 	memcpy(mark->entry, entry.bytes, entry.length);
 }
@@ -349,10 +373,10 @@ void
 am_restore(IndexScanDesc scan)
 {
 	TreeScan *self = scan->opaque;
-	const Mark *mark = &self->mark;
+	const Mark *mark = self->mark;
 
-	self->positioned = mark->positioned;
-	if (!mark->positioned)
+	self->positioned = self->marked;
+	if (!self->marked)
 		return;
 
 	if (mark->batch_number == self->batch_number)
@@ -369,7 +393,7 @@ void
 am_skip_duplicates(IndexScanDesc scan, int ncolumns)
 {
 	TreeScan *self = scan->opaque;
-	ScanPos *pos = &self->pos;
+	ScanPos *pos = self->pos;
 	uint32 first = self->next - 1;
 	TreeKey prefix;
 
@@ -396,7 +420,7 @@ void
 am_end_scan(IndexScanDesc scan)
 {
 	TreeScan *self = scan->opaque;
-	const TreeHandle *tree = &self->pos.state->tree;
+	const TreeHandle *tree = &self->state->tree;
 
 	if (self->batch_number > 0 && tree_handle_is_current(tree))
 		tree_handle_touch(tree);
@@ -405,8 +429,14 @@ am_end_scan(IndexScanDesc scan)
 		key_decoder_free(self->decoder);
 	if (self->tie_scan != NULL)
 		tie_scan_free(self->tie_scan);
-	key_filter_free(self->pos.filter);
+	key_filter_free(self->filter);
 	tid_check_free(&self->tid_check);
-	scanpos_free(&self->pos);
+	if (self->pos != NULL)
+	{
+		scanpos_free(self->pos);
+		pfree(self->pos);
+	}
+	if (self->mark != NULL)
+		pfree(self->mark);
 	pfree(self);
 }

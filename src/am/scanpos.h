@@ -56,14 +56,15 @@ typedef struct ScanPos
 } ScanPos;
 
 static inline void
-scanpos_init(ScanPos *pos, Relation index, IndexState *state, KeyFilter *filter)
+scanpos_init(ScanPos *pos, Relation index, IndexState *state, KeyFilter *filter,
+			 MemoryContext context)
 {
 	pos->index = index;
 	pos->state = state;
 	pos->filter = filter;
 	pos->locking = NULL;
 	pos->searches = 0;
-	pos->context = CurrentMemoryContext;
+	pos->context = context;
 	pos->offsets[0] = 0;
 	pos->batch = (TreeBatch){pos->bytes, pos->offsets, SCANPOS_BATCH_BYTES, 1, 0};
 }

@@ -83,7 +83,7 @@ find_conflict(Insertion *insertion, Conflict *conflict)
 	bool found = false;
 
 	ART_ASSERT(key_lock_is_held());
-	scanpos_init(&pos, insertion->index, insertion->state, NULL);
+	scanpos_init(&pos, insertion->index, insertion->state, NULL, CurrentMemoryContext);
 	scanpos_rewind(&pos, &search, false);
 	while (!found && scanpos_fill(&pos))
 	{

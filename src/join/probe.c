@@ -37,7 +37,7 @@ probe_init(Probe *probe, Relation index, Snapshot snapshot, bool bounded,
 	probe->locking = IsolationIsSerializable();
 	probe->singly = false;
 	probe_reset(probe);
-	scanpos_init(&probe->pos, index, state_for_keys(index), filter);
+	scanpos_init(&probe->pos, index, state_for_keys(index), filter, CurrentMemoryContext);
 	probe->ranges = bounded ? palloc(sizeof(TreeRange) * PROBE_MAX_KEYS) : NULL;
 }
 
