@@ -16,8 +16,12 @@
 #include "load/load_partition.h"
 #include "load/load_plan.h"
 
-/* The lists are walked by their links, so they should stay in the processor's cache. */
-#define MAX_HELD_BYTES ((Size) 512 * 1024)
+/*
+ * The lists are walked by their links, so they should stay in the processor's cache.  But
+ * each should also be long enough to repay a visit to its part.
+ */
+#define HELD_BYTES ((Size) 512 * 1024)
+#define HELD_BYTES_FOR_A_PART ((Size) 2048)
 
 /* A run ends once it has this many bytes. */
 #define RUN_BYTES 4096
@@ -145,9 +149,10 @@ note_built_page(LoadPlan *plan, BlockNumber block, EntryRun entries)
 TaskResult
 load_partition(LoadTask *task)
 {
-	Partition partition = {
-		.plan = task->load.plan,
-		.capacity = Min(MAX_HELD_BYTES, (Size) maintenance_work_mem * 1024 / 2)};
+	Size ample = Max(HELD_BYTES, task->load.plan->count * HELD_BYTES_FOR_A_PART);
+	Partition partition = {.plan = task->load.plan,
+						   .capacity =
+							   Min(ample, (Size) maintenance_work_mem * 1024 / 2)};
 	BlockNumber end = task_end_page(task, task->load.pages);
 	bool copied = !task->frugal;
 

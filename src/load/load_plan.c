@@ -13,7 +13,11 @@
 
 #include "load/load_plan.h"
 
-#define MAX_PART_WEIGHT ((uint64) 4 * 1024 * 1024)
+/* Parts grow past the first size once there are so many that handing out entries slows.
+ */
+#define PART_WEIGHT ((uint64) 4 * 1024 * 1024)
+#define MAX_PART_WEIGHT ((uint64) 24 * 1024 * 1024)
+#define MANY_PARTS 256
 #define ENTRY_WEIGHT 34
 #define MAX_PARTS 4096
 
@@ -32,6 +36,14 @@
 StaticAssertDecl(MAX_PARTS * sizeof(LoadPart) <= SCRATCH_MAX_ALLOC,
 				 "the parts are allocated together");
 
+static uint64
+choose_part_weight(BlockNumber pages)
+{
+	uint64 most = Min(MAX_PART_WEIGHT, (uint64) maintenance_work_mem * 1024 / 3);
+
+	return Min(Max((uint64) pages * PAGE_WEIGHT / MANY_PARTS, PART_WEIGHT), most);
+}
+
 /*
  * Add to a spool ENTRIES_FOR_A_PART entries for each part's weight in the file, from one
  * page of each stretch.  Returns how many.
@@ -39,8 +51,8 @@ StaticAssertDecl(MAX_PARTS * sizeof(LoadPart) <= SCRATCH_MAX_ALLOC,
 static uint64
 take_sample(const LoadTask *task, Spool *sample)
 {
-	uint64 part_weight = Min(MAX_PART_WEIGHT, (uint64) maintenance_work_mem * 1024 / 3);
 	BlockNumber pages = task->load.pages;
+	uint64 part_weight = choose_part_weight(pages);
 	uint64 stretch =
 		Max(Min(part_weight / PAGE_WEIGHT / PAGES_FOR_A_PART, pages / MIN_SAMPLED_PAGES),
 			pages / MAX_SAMPLED_PAGES + 1);
