@@ -88,29 +88,32 @@ art_index_load_progress(PG_FUNCTION_ARGS)
 										 [LOAD_CATCH_UP] = "catching up",
 										 [LOAD_FINISH] = "finishing"};
 	TreeRecord *record;
-	TreeRecord seen = {0};
 	TreeFile file;
+	bool found;
 	Datum values[5];
 	bool isnull[lengthof(values)] = {false};
 
 	if (shmem_arena == NULL || !admin_find_file(PG_GETARG_OID(0), &file))
 		PG_RETURN_NULL();
+
 	LWLockAcquire(registry_lock, LW_SHARED);
 	record = registry_find(&file);
-	if (record != NULL && record->state != TREE_STATE_READY)
-		seen = (TreeRecord){.load = record->load,
-							.wish = record->wish,
-							.creators = record->creators,
-							.started = record->started};
+	found = record != NULL && record->state != TREE_STATE_READY &&
+			(record->load.phase != LOAD_NONE || record->wish.since != 0);
+	if (found)
+	{
+		values[0] = CStringGetDatum(phases[record->load.phase]);
+		values[1] = Int32GetDatum((int32) record->load.tasks);
+		values[2] =
+			Int32GetDatum(Max((int32) (record->load.next_task - record->creators), 0));
+		values[3] = Int32GetDatum((int32) record->creators);
+		values[4] = TimestampTzGetDatum(record->started);
+		isnull[4] = record->load.phase == LOAD_NONE;
+	}
 	LWLockRelease(registry_lock);
-	if (seen.load.phase == LOAD_NONE && seen.wish.since == 0)
-		PG_RETURN_NULL();
 
-	values[0] = CStringGetTextDatum(phases[seen.load.phase]);
-	values[1] = Int32GetDatum((int32) seen.load.tasks);
-	values[2] = Int32GetDatum(Max((int32) (seen.load.next_task - seen.creators), 0));
-	values[3] = Int32GetDatum((int32) seen.creators);
-	values[4] = TimestampTzGetDatum(seen.started);
-	isnull[4] = seen.load.phase == LOAD_NONE;
+	if (!found)
+		PG_RETURN_NULL();
+	values[0] = CStringGetTextDatum(DatumGetCString(values[0]));
 	return admin_make_row(fcinfo, values, isnull);
 }

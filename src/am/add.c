@@ -61,8 +61,7 @@ try_tree(IndexState *state, Relation index, const char *frame)
 		result = tree_handle_insert(&state->tree, entry);
 	}
 	return result == CHANGE_TREE_GONE
-			   ? tree_apply_appends(&state->file, InvalidBlockNumber,
-									(EntryRun){frame, frame + size})
+			   ? tree_apply_appends(&state->file, (EntryRun){frame, frame + size})
 			   : result;
 }
 
@@ -87,8 +86,7 @@ add_run_to_tree(const AddTarget *target, EntryRun run)
 
 	if (state_find_tree(state, target->index) == TREE_STATE_READY)
 		tree_handle_touch(&state->tree);
-	while ((result = tree_apply_appends(&state->file, InvalidBlockNumber, run)) ==
-		   CHANGE_STALLED)
+	while ((result = tree_apply_appends(&state->file, run)) == CHANGE_STALLED)
 		ring_await();
 	add_check_result(target, result);
 }

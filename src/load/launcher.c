@@ -36,9 +36,8 @@
 typedef struct Startup
 {
 	TimestampTz began;
-	bool is_marked;		  /* for load_backoff.c */
 	TimestampTz surveyed; /* when all databases had been; or 0 */
-	bool is_over;		  /* no worker has been needed since then, at some moment */
+	bool is_over;		  /* the workers that followed have ended */
 	bool is_reported;
 } Startup;
 
@@ -84,6 +83,8 @@ report_startup(Startup *startup)
 	double seconds = (double) (GetCurrentTimestamp() - startup->began) / USECS_PER_SEC;
 
 	startup->is_reported = outcome != QUEUE_PENDING;
+	if (outcome != QUEUE_PENDING && load_dispatch_has_given_up())
+		outcome = QUEUE_SOME_FAILED;
 	if (outcome == QUEUE_ALL_READY)
 		ereport(LOG, (errmsg("all in-memory indexes are ready after %.3f s", seconds)));
 	else if (outcome == QUEUE_SOME_FAILED)
@@ -96,12 +97,7 @@ report_startup(Startup *startup)
 static void
 follow_startup(Startup *startup, int workers)
 {
-	if (!startup->is_over && workers > 0 && !startup->is_marked)
-		load_backoff_begin_loading();
-	else if (!startup->is_over && workers == 0)
-		load_backoff_end_loading();
-	startup->is_marked = workers > 0;
-
+	load_backoff_set_loading(!startup->is_over && workers > 0);
 	if (startup->surveyed == 0 && load_dispatch_has_surveyed())
 		startup->surveyed = GetCurrentTimestamp();
 	startup->is_over |= startup->surveyed != 0 && workers == 0;
@@ -164,7 +160,7 @@ art_index_launcher_main(Datum argument)
 
 		follow_startup(&startup, workers);
 		MemoryContextReset(round);
-		if (workers == 0)
+		if (!load_dispatch_is_loading())
 		{
 			tidy();
 			keep_house(&startup);
@@ -175,7 +171,7 @@ art_index_launcher_main(Datum argument)
 	}
 
 	load_dispatch_terminate();
-	load_backoff_end_loading();
+	load_backoff_set_loading(false);
 	write_order(&startup);
 
 	/* A status of 0 would keep the postmaster from starting us again. */

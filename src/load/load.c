@@ -13,7 +13,7 @@
  *	LOAD_CATCH_UP	Put in those of the pages that were appended to.
  *	LOAD_FINISH		Free what the load used, and open the tree to readers.
  *
- * A task that fails may leave anything half done, so the whole load is dropped.
+ * A task that fails may leave anything half done, so the load begins again.
  */
 #include "postgres.h"
 
@@ -28,6 +28,8 @@
 #include "load/load_partition.h"
 #include "load/load_plan.h"
 #include "load/load_queue.h"
+
+#define PARTS_FOR_A_PROCESS 12
 
 /* Copy our view of the load to its record.  Nobody else has a task. */
 static void
@@ -122,13 +124,26 @@ advance(TreeRecord *record)
 		record->state = TREE_STATE_CATCHING_UP;
 }
 
-/* All the workers may be at one tree, and one backend besides. */
+/*
+ * All the workers may be at one tree, and one backend besides.  But each process that
+ * builds leaves some slabs part empty, so it must have a good many parts to its share.
+ */
+static uint32
+most_processes(const TreeRecord *record)
+{
+	uint32 most = record->frugal ? 1 : max_load_workers + 1;
+
+	if (record->load.phase == LOAD_BUILD)
+		most = Min(most, record->load.tasks / PARTS_FOR_A_PROCESS + 1);
+	return most;
+}
+
 static bool
 has_task(const TreeRecord *record, uint64 build_id)
 {
 	return record != NULL && record->build_id == build_id &&
 		   record->load.next_task < record->load.tasks &&
-		   record->creators <= (uint32) max_load_workers;
+		   record->creators < most_processes(record);
 }
 
 /* The registry is locked exclusively, and we are a creator. */
@@ -136,7 +151,8 @@ static void
 take_next(LoadTask *task, TreeRecord *record)
 {
 	record->load.last_task_began = GetCurrentTimestamp();
-	record->wish.left_at = 0;
+	if (record->fault == FAULT_NONE)
+		record->wish.left_at = 0;
 	task->number = record->load.next_task++;
 	task->load = record->load;
 	task->retry = record->failed;
@@ -223,7 +239,7 @@ run_out_of_memory(LoadTask *task)
 		abandonment = ABANDON_ABSENT;
 	else if (tree_handle_displace_temporary(handle))
 		abandonment = ABANDON_TO_RETRY;
-	else if (task->load.phase == LOAD_BUILD && task->load.plan->holds_entries)
+	else if (!task->frugal && task->load.plan != NULL && task->load.plan->count > 1)
 		abandonment = ABANDON_TO_RETRY_FRUGALLY;
 	tree_create_abandon(&task->creation, abandonment);
 	load_queue_note_change();
@@ -255,14 +271,21 @@ take_and_run(LoadTask *task, TaskResult *result)
 	return true;
 }
 
-static void
-abandon_after_error(int code, Datum argument)
+bool
+load_error_is_damage(void)
 {
-	LoadTask *task = (LoadTask *) DatumGetPointer(argument);
+	return geterrcode() == ERRCODE_INDEX_CORRUPTED ||
+		   geterrcode() == ERRCODE_DATA_CORRUPTED;
+}
 
-	if (task->creation.handle.record != NULL)
-		load_queue_note_failure();
-	tree_create_cleanup(code, PointerGetDatum(&task->creation));
+/* The code is 0 after an error, and the status at an exit. */
+static void
+abandon_after_error(int code, Datum task)
+{
+	epoch_slot_leave_trees();
+	tree_create_abandon(&((LoadTask *) DatumGetPointer(task))->creation,
+						code == 0 && load_error_is_damage() ? ABANDON_DAMAGED
+															: ABANDON_AFTER_ERROR);
 }
 
 /* One for all of a process's tasks, or each would take new buffers from others. */

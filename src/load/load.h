@@ -12,9 +12,12 @@
 
 /*
  * Do one task of the index's load, beginning that if need be.  False if there is none to
- * be had now.  A task takes some milliseconds, and serves no interrupts.  Between two, a
- * process owes the load nothing.
+ * be had now.  A task takes some milliseconds, and serves no interrupts for up to a
+ * second.  Between two, a process owes the load nothing.
  */
 extern bool load_step(Relation index, const StoreMeta *meta);
+
+/* While an error is being handled: does it say that the index is damaged? */
+extern bool load_error_is_damage(void);
 
 #endif

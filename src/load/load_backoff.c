@@ -101,16 +101,16 @@ load_backoff_delay(void)
 }
 
 void
-load_backoff_begin_loading(void)
+load_backoff_set_loading(bool loading)
 {
+	/* An earlier start may have left its mark. */
+	static bool may_be_marked = true;
+	static bool is_marked;
 	LoadMarker mark;
 
-	if (!read_mark(&mark))
+	if (loading && !is_marked && !read_mark(&mark))
 		write_mark(mark);
-}
-
-void
-load_backoff_end_loading(void)
-{
-	(void) unlink(MARK_FILE);
+	else if (!loading && may_be_marked)
+		(void) unlink(MARK_FILE);
+	is_marked = may_be_marked = loading;
 }

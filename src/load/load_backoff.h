@@ -17,8 +17,7 @@ extern void load_backoff_count_crash(void);
 /* For the launcher: how many seconds to wait before loading.  Logs it, unless 0. */
 extern int load_backoff_delay(void);
 
-/* Call before loading, and then after it or at a clean exit. */
-extern void load_backoff_begin_loading(void);
-extern void load_backoff_end_loading(void);
+/* Say whether loading is going on, as often as you like, and at a clean exit. */
+extern void load_backoff_set_loading(bool loading);
 
 #endif

@@ -72,16 +72,14 @@ load_catalog_queue_all(void)
 	{
 		Form_pg_class relation = (Form_pg_class) GETSTRUCT(tuple);
 		TreeFile file = tree_file_in_catalog(relation);
-		TreeState state;
-		bool is_wanted;
+		bool is_missing;
 
-		if (!may_have_tree(relation, methods))
-			continue;
-		state = load_queue_state_of(&file, &is_wanted);
-		if (state == TREE_STATE_READY || !is_built(relation->oid))
+		if (!may_have_tree(relation, methods) ||
+			load_queue_state_of(&file, &is_missing) == TREE_STATE_READY ||
+			!is_built(relation->oid))
 			continue;
 		unready = lappend_oid(unready, relation->oid);
-		if (state == TREE_STATE_ABSENT && !is_wanted)
+		if (is_missing)
 		{
 			load_queue_add(&file, relation->oid);
 			added = true;

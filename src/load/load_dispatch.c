@@ -10,6 +10,7 @@
 #include "access/heapam.h"
 #include "access/tableam.h"
 #include "catalog/pg_database.h"
+#include "storage/procarray.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
@@ -26,13 +27,16 @@ typedef struct Worker
 {
 	BackgroundWorkerHandle *handle;
 	Oid database;
-	WorkerJob job;
+	uint32 survey;
 	TimestampTz started;
 } Worker;
 
-/* Both are in TopMemoryContext. */
+/* These are in TopMemoryContext. */
 static List *workers;
 static List *unsurveyed;
+static List *failed_once;
+
+static bool has_given_up;
 
 static List *
 list_databases(void)
@@ -86,10 +90,36 @@ load_dispatch_has_surveyed(void)
 
 	foreach(cell, workers)
 	{
-		if (((Worker *) lfirst(cell))->job == WORKER_SURVEY)
+		if (((Worker *) lfirst(cell))->survey != NO_SURVEY)
 			return false;
 	}
 	return unsurveyed == NIL;
+}
+
+bool
+load_dispatch_has_given_up(void)
+{
+	return has_given_up;
+}
+
+/* A survey has ended before its time.  Its database gets one more, if it is still there.
+ */
+static void
+survey_again(Oid database)
+{
+	MemoryContext caller;
+
+	if (!list_member_oid(list_databases(), database))
+		return;
+	if (list_member_oid(failed_once, database))
+	{
+		has_given_up = true;
+		return;
+	}
+	caller = MemoryContextSwitchTo(TopMemoryContext);
+	failed_once = lappend_oid(failed_once, database);
+	unsurveyed = lappend_oid(unsurveyed, database);
+	MemoryContextSwitchTo(caller);
 }
 
 static void
@@ -104,8 +134,10 @@ forget_ended_workers(void)
 
 		if (GetBackgroundWorkerPid(worker->handle, &pid) != BGWH_STOPPED)
 			continue;
-		if (worker->job == WORKER_LOAD)
+		if (worker->survey == NO_SURVEY)
 			load_queue_put_off(worker->database, worker->started);
+		else if (!load_queue_is_surveyed(worker->survey))
+			survey_again(worker->database);
 		pfree(worker->handle);
 		pfree(worker);
 		workers = foreach_delete_current(workers, cell);
@@ -114,17 +146,51 @@ forget_ended_workers(void)
 
 /* False if PostgreSQL has no slot for it. */
 static bool
-start_worker(Oid database, WorkerJob job)
+start_worker(Oid database, uint32 survey)
 {
 	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
-	Worker worker = {NULL, database, job, GetCurrentTimestamp()};
+	Worker worker = {NULL, database, survey, GetCurrentTimestamp()};
 
-	worker.handle = load_worker_start(database, job);
+	worker.handle = load_worker_start(database, survey);
 	if (worker.handle != NULL)
 		workers =
 			lappend(workers, memcpy(palloc(sizeof(Worker)), &worker, sizeof(Worker)));
 	MemoryContextSwitchTo(caller);
 	return worker.handle != NULL;
+}
+
+static bool
+start_survey(Oid database)
+{
+	static uint32 latest = NO_SURVEY;
+
+	load_queue_set_surveyed(++latest, false);
+	return start_worker(database, latest);
+}
+
+/* A worker waits to connect for as long as its database is locked. */
+static bool
+is_connected(const Worker *worker)
+{
+	pid_t pid;
+	const PGPROC *process = GetBackgroundWorkerPid(worker->handle, &pid) == BGWH_STARTED
+								? BackendPidGetProc(pid)
+								: NULL;
+
+	return process != NULL && shared_load(&process->databaseId) == worker->database;
+}
+
+bool
+load_dispatch_is_loading(void)
+{
+	ListCell *cell;
+
+	foreach(cell, workers)
+	{
+		if (is_connected(lfirst(cell)))
+			return true;
+	}
+	return false;
 }
 
 /* How many workers a database has, or INT_MAX if it is too soon to give it another. */
@@ -141,8 +207,10 @@ count_workers_in(Oid database, TimestampTz now)
 
 		if (worker->database != database)
 			continue;
-		has_been_busy |=
-			TimestampDifferenceExceeds(worker->started, now, REINFORCE_AFTER_MS);
+		has_been_busy =
+			has_been_busy ||
+			(TimestampDifferenceExceeds(worker->started, now, REINFORCE_AFTER_MS) &&
+			 is_connected(worker));
 		count++;
 	}
 	return count == 0 || has_been_busy ? count : INT_MAX;
@@ -154,13 +222,16 @@ choose_database(const TreeSummary *trees, int count)
 {
 	TimestampTz now = GetCurrentTimestamp();
 	Oid chosen = InvalidOid;
+	Oid previous = InvalidOid;
 	int fewest = INT_MAX;
 
 	for (const TreeSummary *tree = trees; tree < trees + count && fewest > 0; tree++)
 	{
 		Oid database = compat_locator_database(tree->file.locator);
-		int its_workers = count_workers_in(database, now);
+		int its_workers =
+			database != previous ? count_workers_in(database, now) : INT_MAX;
 
+		previous = database;
 		if (its_workers < fewest)
 		{
 			fewest = its_workers;
@@ -180,8 +251,7 @@ int
 load_dispatch_run(void)
 {
 	forget_ended_workers();
-	while (unsurveyed != NIL && has_room() &&
-		   start_worker(linitial_oid(unsurveyed), WORKER_SURVEY))
+	while (unsurveyed != NIL && has_room() && start_survey(linitial_oid(unsurveyed)))
 		unsurveyed = list_delete_first(unsurveyed);
 
 	if (unsurveyed == NIL && has_room())
@@ -192,7 +262,7 @@ load_dispatch_run(void)
 
 		do
 			database = has_room() ? choose_database(trees, count) : InvalidOid;
-		while (OidIsValid(database) && start_worker(database, WORKER_LOAD));
+		while (OidIsValid(database) && start_worker(database, NO_SURVEY));
 		pfree(trees);
 	}
 	return list_length(workers);

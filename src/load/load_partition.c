@@ -80,8 +80,6 @@ hand_over_list(const Partition *partition, uint32 part)
 			if (!scratch_push(load_plan_group_of(plan, part)->scratch,
 							  &plan->parts[part].appended, run, size))
 				return false;
-			if (!shared_load(&plan->holds_entries))
-				shared_store(&plan->holds_entries, true);
 			size = 0;
 		}
 	}

@@ -36,9 +36,8 @@ typedef struct LoadPlan
 	/* The rest is unused if there is one part. */
 	LoadPart *parts;
 	LoadGroup *groups;
-	uint32 depth;		/* the bytes that the bounds between parts share */
-	uint64 *digits;		/* the next eight of each part's low bound */
-	bool holds_entries; /* some are in the parts' scratch memory */
+	uint32 depth;	/* the bytes that the bounds between parts share */
+	uint64 *digits; /* the next eight of each part's low bound */
 
 	bool joining; /* a process has the builder */
 	uint32 joined;

@@ -29,7 +29,7 @@ typedef struct LoadQueue
 {
 	Latch *listener; /* of the launcher, if there has been one */
 	uint32 changes;
-	bool has_failures;
+	bool surveyed[MAX_PARALLEL_WORKER_LIMIT];
 } LoadQueue;
 
 int max_load_workers = DEFAULT_LOAD_WORKERS;
@@ -84,21 +84,30 @@ load_queue_note_change(void)
 }
 
 void
-load_queue_note_failure(void)
+load_queue_note_fault(const TreeSummary *tree, LoadFault fault)
 {
-	shared_store(&queue->has_failures, true);
+	TreeRecord *record = tree->record;
+
+	registry_begin_change();
+	if (record->generation == tree->generation && record->state != TREE_STATE_READY)
+	{
+		record->fault = fault;
+		if (fault == FAULT_DAMAGE)
+			record->wish = (LoadWish){0};
+	}
+	registry_end_change();
 }
 
 void
-load_queue_give_up(const TreeSummary *tree)
+load_queue_set_surveyed(uint32 survey, bool surveyed)
 {
-	load_queue_note_failure();
-	registry_begin_change();
-	if (tree->record->generation == tree->generation &&
-		tree->record->state != TREE_STATE_READY)
-		registry_drop(tree->record);
-	registry_end_change();
-	registry_free_dropped(false);
+	shared_store(&queue->surveyed[survey % lengthof(queue->surveyed)], surveyed);
+}
+
+bool
+load_queue_is_surveyed(uint32 survey)
+{
+	return shared_load(&queue->surveyed[survey % lengthof(queue->surveyed)]);
 }
 
 /* The registry is locked exclusively.  NULL if the system has no memory. */
@@ -124,6 +133,7 @@ load_queue_await(Relation index)
 	registry_begin_change();
 	record = find_or_add(&file, RelationGetRelid(index));
 	is_news = record != NULL && record->state != TREE_STATE_READY &&
+			  record->fault != FAULT_DAMAGE &&
 			  (!record->wish.awaited || record->wish.due != 0);
 	if (is_news)
 	{
@@ -137,7 +147,7 @@ load_queue_await(Relation index)
 }
 
 TreeState
-load_queue_state_of(const TreeFile *file, bool *is_wanted)
+load_queue_state_of(const TreeFile *file, bool *is_missing)
 {
 	TreeRecord *record;
 	TreeState state;
@@ -145,7 +155,9 @@ load_queue_state_of(const TreeFile *file, bool *is_wanted)
 	LWLockAcquire(registry_lock, LW_SHARED);
 	record = registry_find(file);
 	state = record != NULL ? record->state : TREE_STATE_ABSENT;
-	*is_wanted = record != NULL && record->wish.since != 0;
+	*is_missing =
+		record == NULL || (state == TREE_STATE_ABSENT && record->wish.since == 0 &&
+						   record->fault != FAULT_DAMAGE);
 	LWLockRelease(registry_lock);
 	return state;
 }
@@ -266,15 +278,17 @@ load_queue_put_off(Oid database, TimestampTz began)
 QueueOutcome
 load_queue_outcome(TimestampTz wanted_by)
 {
-	bool failed = shared_load(&queue->has_failures);
+	bool failed = false;
 	bool pending = false;
 
 	LWLockAcquire(registry_lock, LW_SHARED);
 	for (TreeRecord *record = registry_next(UNLOADED_RECORDS, NULL);
 		 record != NULL && !pending; record = registry_next(UNLOADED_RECORDS, record))
 	{
-		failed |= record->failed;
-		pending = !record->failed && record->wish.since <= wanted_by;
+		if (record->failed || record->fault != FAULT_NONE)
+			failed = true;
+		else
+			pending = record->wish.since <= wanted_by;
 	}
 	LWLockRelease(registry_lock);
 

@@ -22,8 +22,8 @@ extern void load_queue_listen(void);
 /* Add a tree for which a query is waiting. */
 extern void load_queue_await(Relation index);
 
-/* The state of a file's tree, and whether that is in the queue. */
-extern TreeState load_queue_state_of(const TreeFile *file, bool *is_wanted);
+/* The state of a file's tree, and whether load_queue_add() would add it. */
+extern TreeState load_queue_state_of(const TreeFile *file, bool *is_missing);
 
 /* Add a permanent index that has no tree.  Call load_queue_note_change() after a batch.
  */
@@ -51,11 +51,13 @@ extern void load_queue_put_off(Oid database, TimestampTz began);
 extern uint32 load_queue_changes(void);
 extern void load_queue_note_change(void);
 
-/* Call when a load has failed, other than for want of room. */
-extern void load_queue_note_failure(void);
+/* Note that a worker has met an error before it could take a task of this tree. */
+extern void load_queue_note_fault(const TreeSummary *tree, LoadFault fault);
 
-/* The same if it could not begin.  The tree leaves the queue. */
-extern void load_queue_give_up(const TreeSummary *tree);
+/* A worker tells the launcher that it has surveyed its database, by a number of its own.
+ */
+extern void load_queue_set_surveyed(uint32 survey, bool surveyed);
+extern bool load_queue_is_surveyed(uint32 survey);
 
 typedef enum QueueOutcome
 {

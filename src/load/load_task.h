@@ -8,12 +8,17 @@
 #ifndef ART_LOAD_LOAD_TASK_H
 #define ART_LOAD_LOAD_TASK_H
 
+#include "miscadmin.h"
+#include "utils/timestamp.h"
+
 #include "registry/tree_create.h"
 #include "shmem/limits.h"
 #include "store/store.h"
 
 /* How much of the file a task reads, in the phases that go by pages. */
 #define LOAD_TASK_PAGES 128
+
+#define LOAD_TASK_PATIENCE_MS 1000
 
 typedef enum TaskResult
 {
@@ -40,11 +45,22 @@ task_tree(const LoadTask *task)
 	return task->creation.handle.tree;
 }
 
-/* The entries of one kind on a copy of a page, which is left unlocked. */
+/*
+ * The entries of one kind on a copy of a page, which is left unlocked.  A task that a
+ * slow disk or a long run of empty pages has kept for too long serves interrupts here.
+ */
 static inline EntryRun
 task_read_page(const LoadTask *task, BlockNumber block, PagePart part,
 			   PGAlignedBlock *copy)
 {
+	if (unlikely(InterruptPending) &&
+		TimestampDifferenceExceeds(task->load.last_task_began, GetCurrentTimestamp(),
+								   LOAD_TASK_PATIENCE_MS))
+	{
+		RESUME_INTERRUPTS();
+		CHECK_FOR_INTERRUPTS();
+		HOLD_INTERRUPTS();
+	}
 	store_copy_page(task->index, task->meta, block, task->strategy, copy);
 	return page_entries(copy->data, part);
 }

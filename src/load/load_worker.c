@@ -2,9 +2,9 @@
  * load_worker.c
  *	  Short-lived background workers that load the trees of one database.
  *
- * A worker works in short transactions, and never waits for a lock.  So DDL waits for it
- * only a moment, and it then leaves that index alone, or exits if its database is
- * wanted.  The load stays as it is, for whoever comes next.
+ * A worker works in short transactions, and never waits for an index's lock.  So DDL
+ * waits for it only a moment, and it then leaves that index alone, or exits if its
+ *database is wanted.  The load stays as it is, for whoever comes next.
  */
 #include "postgres.h"
 
@@ -77,13 +77,13 @@ load_worker_connect(Oid database)
 }
 
 BackgroundWorkerHandle *
-load_worker_start(Oid database, WorkerJob job)
+load_worker_start(Oid database, uint32 survey)
 {
 	BackgroundWorker worker = load_worker_template(WORKER_NAME, "art_index_loader_main");
 	BackgroundWorkerHandle *handle;
 
 	worker.bgw_main_arg = ObjectIdGetDatum(database);
-	worker.bgw_extra[0] = (char) job;
+	memcpy(worker.bgw_extra, &survey, sizeof(survey));
 	worker.bgw_notify_pid = MyProcPid;
 	return RegisterDynamicBackgroundWorker(&worker, &handle) ? handle : NULL;
 }
@@ -195,7 +195,7 @@ take_turn(const TreeSummary *tree)
 	return turn;
 }
 
-/* One damaged index must not keep the others from loading, nor be tried again. */
+/* One damaged index must not keep the others from loading. */
 static Turn
 take_turn_in_transaction(const TreeSummary *tree)
 {
@@ -209,15 +209,15 @@ take_turn_in_transaction(const TreeSummary *tree)
 	}
 	PG_CATCH();
 	{
-		bool is_damage = geterrcode() == ERRCODE_INDEX_CORRUPTED ||
-						 geterrcode() == ERRCODE_DATA_CORRUPTED;
+		LoadFault fault = load_error_is_damage() ? FAULT_DAMAGE : FAULT_ERROR;
+		bool is_cancel = geterrcode() == ERRCODE_QUERY_CANCELED;
 
 		HOLD_INTERRUPTS();
 		EmitErrorReport();
 		AbortOutOfAnyTransaction();
 		FlushErrorState();
-		if (is_damage)
-			load_queue_give_up(tree);
+		if (!is_cancel)
+			load_queue_note_fault(tree, fault);
 		RESUME_INTERRUPTS();
 	}
 	PG_END_TRY();
@@ -227,6 +227,7 @@ take_turn_in_transaction(const TreeSummary *tree)
 /* The trees of the queue that a worker has yet to see to, the most urgent first. */
 typedef struct Agenda
 {
+	bool only_quick;
 	uint32 changes;
 	TreeSummary *trees;
 	int first;
@@ -234,7 +235,7 @@ typedef struct Agenda
 } Agenda;
 
 static void
-read_agenda(Agenda *agenda, WorkerJob job)
+read_agenda(Agenda *agenda)
 {
 	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
 
@@ -243,7 +244,7 @@ read_agenda(Agenda *agenda, WorkerJob job)
 	agenda->changes = load_queue_changes();
 	agenda->trees = load_queue_list(&agenda->end);
 	agenda->first = 0;
-	while (job == WORKER_SURVEY && agenda->end > 0 &&
+	while (agenda->only_quick && agenda->end > 0 &&
 		   !load_queue_is_quick(&agenda->trees[agenda->end - 1]))
 		agenda->end--;
 	MemoryContextSwitchTo(caller);
@@ -273,7 +274,7 @@ work_on_agenda(Agenda *agenda)
 void
 art_index_loader_main(Datum argument)
 {
-	WorkerJob job = (WorkerJob) MyBgworkerEntry->bgw_extra[0];
+	uint32 survey;
 	Agenda agenda = {0};
 	Turn turn = TURN_WORKED;
 
@@ -282,16 +283,20 @@ art_index_loader_main(Datum argument)
 	BackgroundWorkerUnblockSignals();
 	load_worker_connect(DatumGetObjectId(argument));
 
-	if (job == WORKER_SURVEY)
+	memcpy(&survey, MyBgworkerEntry->bgw_extra, sizeof(survey));
+	if (survey != NO_SURVEY)
 	{
 		StartTransactionCommand();
+		STOP_POINT("load_before_survey");
 		(void) GetTransactionSnapshot();
 		if (load_catalog_queue_all() != NIL)
 			load_order_restore();
 		CommitTransactionCommand();
+		load_queue_set_surveyed(survey, true);
+		agenda.only_quick = true;
 	}
 
-	read_agenda(&agenda, job);
+	read_agenda(&agenda);
 	while (agenda.first < agenda.end && turn != TURN_EVICTED)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -299,6 +304,6 @@ art_index_loader_main(Datum argument)
 		if (turn == TURN_NO_TASK)
 			wait_nap(POLL_MS);
 		if (agenda.changes != load_queue_changes())
-			read_agenda(&agenda, job);
+			read_agenda(&agenda);
 	}
 }

@@ -7,14 +7,13 @@
 
 #include "postmaster/bgworker.h"
 
-typedef enum WorkerJob
-{
-	WORKER_SURVEY, /* put the database's trees in the queue, and load the quick ones */
-	WORKER_LOAD	   /* load all that are in the queue */
-} WorkerJob;
-
-/* NULL if no worker can be had.  The caller's latch is set when it ends. */
-extern BackgroundWorkerHandle *load_worker_start(Oid database, WorkerJob job);
+/*
+ * A worker loads all that the queue has for its database.  Given the number of a survey,
+ * it instead puts the database's trees in the queue, and loads only the quick ones.  NULL
+ * if no worker can be had.  The caller's latch is set when it ends.
+ */
+#define NO_SURVEY 0
+extern BackgroundWorkerHandle *load_worker_start(Oid database, uint32 survey);
 
 /*
  * End a database's workers.  Call as DROP DATABASE reaches the object access hook: it has

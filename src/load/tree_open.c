@@ -63,10 +63,13 @@ tree_open_for_query(Relation index, const StoreMeta *meta, TreeHandle *handle)
 bool
 tree_open_for_plan(Relation index, const StoreMeta *meta, TreeHandle *handle)
 {
+	TreeState state;
+
 	if (!tree_handle_has_failed(index))
 		return true;
-	if (tree_handle_find(index, meta->build_id, handle) != TREE_STATE_ABSENT)
-		return handle->tree != NULL;
+	state = tree_handle_find(index, meta->build_id, handle);
+	if (state == TREE_STATE_READY || state == TREE_STATE_TOO_LARGE)
+		return state == TREE_STATE_READY;
 
 	if (!is_worth_workers(index, MOMENT_PAGES))
 		return tree_open_for_query(index, meta, handle);

@@ -15,6 +15,13 @@
 #define SCRAP_PAGES 16
 
 /*
+ * A search that has passed this many extents takes those with only scraps off the list,
+ * until a page of theirs is freed.  Otherwise each growth of a region would visit them
+ * all.
+ */
+#define LONG_SEARCH_EXTENTS 32
+
+/*
  * Fewer idle pages than this are not worth breaking up a huge page.  Those of a common
  * region are in no pool's footprint, so they must stay few.
  */
@@ -74,15 +81,31 @@ next_run(Extent *extent, PageKind kind, unsigned page, unsigned most)
 	return run;
 }
 
+static void
+move_extent(Extent *extent, Link **list)
+{
+	link_remove(&extent->link);
+	link_push(list, &extent->link);
+}
+
 /* A run of "least" to "most" pages of a kind, or one of none.  The region is locked. */
 static Run
 find_run(Region *region, PageKind kind, unsigned least, unsigned most)
 {
+	unsigned passed = 0;
+
 	ART_ASSERT(mutex_is_held(&region->lock) && least > 0 && least <= most);
-	for (Link *link = region->open; link != NULL; link = link->next)
+	for (Link *link = region->open, *next; link != NULL; link = next)
 	{
 		Extent *extent = LINK_CONTAINER(Extent, link, link);
 
+		next = link->next;
+		if (++passed > LONG_SEARCH_EXTENTS && !region->common &&
+			extent->free_pages < SCRAP_PAGES)
+		{
+			move_extent(extent, &region->full);
+			continue;
+		}
 		if (least >= extent->too_long[kind])
 			continue;
 		for (Run run = next_run(extent, kind, HEADER_PAGES, most); run.pages > 0;
@@ -105,10 +128,7 @@ take_run(Run run)
 	set_pages(extent->taken, run, true);
 	extent->free_pages -= run.pages;
 	if (extent->free_pages == 0)
-	{
-		link_remove(&extent->link);
-		link_push(&extent->region->full, &extent->link);
-	}
+		move_extent(extent, &extent->region->full);
 }
 
 static void
@@ -117,11 +137,8 @@ free_run(Run run)
 	Extent *extent = run.extent;
 
 	ART_ASSERT(extent->free_pages + run.pages <= USABLE_PAGES);
-	if (extent->free_pages == 0)
-	{
-		link_remove(&extent->link);
-		link_push(&extent->region->open, &extent->link);
-	}
+	if (extent->free_pages < (extent->region->common ? 1 : SCRAP_PAGES))
+		move_extent(extent, &extent->region->open);
 	set_pages(extent->taken, run, false);
 	extent->free_pages += run.pages;
 	extent->too_long[PAGE_IDLE] = extent->too_long[PAGE_UNBACKED] = EXTENT_PAGES;
@@ -198,8 +215,7 @@ back_run(Arena *arena, Run run, bool completes_extent)
 	region->growers--;
 
 	/* The search for idle pages starts here. */
-	link_remove(&extent->link);
-	link_push(&region->open, &extent->link);
+	move_extent(extent, &region->open);
 	mutex_unlock(&region->lock);
 	return backed;
 }

@@ -48,8 +48,8 @@ typedef struct Region
 	unsigned extents;
 	unsigned growers; /* processes that are backing pages */
 	Link *open;		  /* extents with a free page */
-	Link *full;
-	Link *untrimmed; /* extents that have gained idle pages since their last trim */
+	Link *full;		  /* and those with too few to be worth a search */
+	Link *untrimmed;  /* extents that have gained idle pages since their last trim */
 } Region;
 
 /* The two kinds of free page. */

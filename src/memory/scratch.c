@@ -122,6 +122,18 @@ scratch_alloc(Scratch *scratch, size_t size)
 	return memory;
 }
 
+size_t
+scratch_footprint(const Scratch *scratch)
+{
+	size_t size = 0;
+
+	for (const Scratch *child = scratch->children; child != NULL; child = child->sibling)
+		size += scratch_footprint(child);
+	for (Tier tier = 0; tier < TIERS; tier++)
+		size += shared_load(&scratch->regions[tier].backed);
+	return size;
+}
+
 void
 scratch_reset(Scratch *scratch)
 {

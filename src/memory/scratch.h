@@ -33,6 +33,9 @@ extern Scratch *scratch_create_child(Scratch *parent);
 /* Uninitialised memory, aligned to 8 bytes; or NULL at the limits. */
 extern void *scratch_alloc(Scratch *scratch, size_t size);
 
+/* The bytes that are backed for it and its children, in both tiers. */
+extern size_t scratch_footprint(const Scratch *scratch);
+
 /* Free all that it and its children hold.  Nobody else may be using them. */
 extern void scratch_reset(Scratch *scratch);
 

@@ -190,7 +190,8 @@ registry_set_loaded(TreeRecord *record)
 bool
 registry_set_wanted(TreeRecord *record)
 {
-	if (record->wish.since != 0 || record->file.owner != INVALID_PROC_NUMBER)
+	if (record->wish.since != 0 || record->file.owner != INVALID_PROC_NUMBER ||
+		record->fault == FAULT_DAMAGE)
 		return false;
 	record->wish.since = GetCurrentTimestamp();
 

@@ -74,6 +74,14 @@ typedef struct LoadProgress
 	MissedChanges *missed; /* NULL until the file is first read */
 } LoadProgress;
 
+/* What has become of the last attempt at a load. */
+typedef enum LoadFault
+{
+	FAULT_NONE,
+	FAULT_ERROR, /* it may pass */
+	FAULT_DAMAGE /* only a query that needs the tree tries again */
+} LoadFault;
+
 /* Why and since when the launcher should have a tree loaded. */
 typedef struct LoadWish
 {
@@ -99,7 +107,7 @@ typedef enum GroupKind
 	GROUP_TEMPORARY,
 	GROUP_OWNER,	/* temporary, by the owner of the file */
 	GROUP_PREPARED, /* by the number given to registry_mark_prepared() */
-	GROUP_UNLOADED, /* permanent, and either wanted or too large */
+	GROUP_UNLOADED, /* permanent, and wanted, too large or damaged */
 	GROUP_KINDS
 } GroupKind;
 
@@ -158,10 +166,12 @@ typedef struct TreeRecord
 	TimestampTz started;
 	LoadProgress load;
 	LoadWish wish;
-	bool frugal; /* the load is to do without the scratch memory that speeds it up */
+	LoadFault fault;
+	bool frugal; /* the load is to take as little memory as it can */
 
 	/* The last tree of this file did not fit, and how things stood then. */
 	bool failed;
+	bool failed_before; /* nor did the one before it */
 	Shortage shortage;
 	Size failed_room;
 	Size failed_capacity;
@@ -229,7 +239,7 @@ extern void registry_set_index(TreeRecord *record, Oid index);
 extern void registry_set_unloaded(TreeRecord *record);
 extern void registry_set_loaded(TreeRecord *record);
 
-/* Have the launcher see to a record's tree.  False if it knew, or that is temporary. */
+/* Have the launcher see to a record's tree.  False if it knew, or must not. */
 extern bool registry_set_wanted(TreeRecord *record);
 
 /*

@@ -37,8 +37,10 @@ apply_change(const TreeFile *file, BlockNumber block, WalChange change, EntryRun
 
 	if (change != WAL_APPEND && change != WAL_REMOVAL)
 		return CHANGE_BAD_ENTRY;
+	if (change == WAL_APPEND)
+		tree_apply_note_append(file, block);
 	do
-		result = change == WAL_APPEND ? tree_apply_appends(file, block, entries)
+		result = change == WAL_APPEND ? tree_apply_appends(file, entries)
 									  : tree_apply_removal(file, entries);
 	while (result == CHANGE_STALLED && ring_await_briefly(&wait));
 	return result;

@@ -16,15 +16,23 @@
 #define IDLE_LOAD_MS 60000
 
 /*
- * Mark a page for a load, unless that is past its missed removals.  Until then one of
- * those may match an entry that has come back, so the mark is needed even though the
- * tree is open to writers.  A load that has yet to read the file will find the entry.
+ * A load that has yet to read the file will find the entries.  One whose tree is open to
+ * writers still needs the mark until it has made its missed removals, as one of those may
+ * match an entry that has come back.
  */
-static void
-note_append(const TreeRecord *record, BlockNumber block)
+void
+tree_apply_note_append(const TreeFile *file, BlockNumber block)
 {
-	if (record->load.phase < LOAD_CATCH_UP && record->load.missed != NULL)
+	TreeRecord *record;
+
+	if (shmem_arena == NULL)
+		return;
+	LWLockAcquire(registry_lock, LW_SHARED);
+	record = registry_find(file);
+	if (record != NULL && record->load.phase < LOAD_CATCH_UP &&
+		record->load.missed != NULL)
 		missed_mark_page(record->load.missed, block);
+	LWLockRelease(registry_lock);
 }
 
 /* Does a load that nobody goes on with keep more entries than its file can have? */
@@ -53,29 +61,9 @@ is_open_to_writers(const TreeRecord *record)
 	return record->state == TREE_STATE_CATCHING_UP || record->state == TREE_STATE_READY;
 }
 
-/* Note an append, unless "block" is invalid.  False if no tree is open to writers. */
+/* False if no tree is open to writers.  Any "removed" entries have then been noted. */
 static bool
-find_for_append(const TreeFile *file, BlockNumber block, TreeHandle *handle)
-{
-	TreeRecord *record;
-
-	*handle = (TreeHandle){0};
-	if (shmem_arena == NULL)
-		return false;
-
-	LWLockAcquire(registry_lock, LW_SHARED);
-	record = registry_find(file);
-	if (record != NULL && BlockNumberIsValid(block))
-		note_append(record, block);
-	if (record != NULL && is_open_to_writers(record))
-		*handle = tree_handle_of(record);
-	LWLockRelease(registry_lock);
-	return handle->tree != NULL;
-}
-
-/* False, with the removal noted, if no tree is open to writers. */
-static bool
-find_for_removal(const TreeFile *file, EntryRun entries, TreeHandle *handle)
+find_for_change(const TreeFile *file, const EntryRun *removed, TreeHandle *handle)
 {
 	TreeRecord *record;
 	bool noted = true;
@@ -88,8 +76,8 @@ find_for_removal(const TreeFile *file, EntryRun entries, TreeHandle *handle)
 	record = registry_find(file);
 	if (record != NULL && is_open_to_writers(record))
 		*handle = tree_handle_of(record);
-	else if (record != NULL)
-		noted = note_removal(record, entries);
+	else if (record != NULL && removed != NULL)
+		noted = note_removal(record, *removed);
 	LWLockRelease(registry_lock);
 
 	/* Should the load end first, its tree is still dropped before a TID can be reused. */
@@ -140,21 +128,13 @@ insert_batch(const TreeHandle *handle, const TreeKey *entries, uint32 count)
 	return result;
 }
 
-void
-tree_apply_note_append(const TreeFile *file, BlockNumber block)
-{
-	TreeHandle handle;
-
-	(void) find_for_append(file, block, &handle);
-}
-
 ChangeResult
-tree_apply_appends(const TreeFile *file, BlockNumber block, EntryRun entries)
+tree_apply_appends(const TreeFile *file, EntryRun entries)
 {
 	ChangeResult result = CHANGE_DONE;
 	TreeHandle handle;
 
-	if (!find_for_append(file, block, &handle))
+	if (!find_for_change(file, NULL, &handle))
 		return CHANGE_DONE;
 	while (result == CHANGE_DONE && entries.next < entries.end)
 	{
@@ -229,7 +209,7 @@ tree_apply_removal(const TreeFile *file, EntryRun entries)
 	TreeHandle handle;
 	ChangeResult result;
 
-	if (!find_for_removal(file, entries, &handle))
+	if (!find_for_change(file, &entries, &handle))
 		return CHANGE_DONE;
 	result = tree_apply_run(&handle, TREE_REMOVE, entries);
 

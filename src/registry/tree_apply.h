@@ -18,13 +18,12 @@
  * next.  Both take the registry's lock, so the caller is in no epoch.  After
  * CHANGE_STALLED some entries may have been applied, and it is safe to repeat them.
  */
-extern ChangeResult tree_apply_appends(const TreeFile *file, BlockNumber block,
-									   EntryRun entries);
+extern ChangeResult tree_apply_appends(const TreeFile *file, EntryRun entries);
 extern ChangeResult tree_apply_removal(const TreeFile *file, EntryRun entries);
 
 /*
- * Tell a load of an append to a page.  The entries may then be applied with
- * InvalidBlockNumber.  It is needless if a ready tree is still current after the append.
+ * Tell a load of an append to a page, after it is made and before it is applied.  This is
+ * needless if a ready tree is still current after the append.
  */
 extern void tree_apply_note_append(const TreeFile *file, BlockNumber block);
 

@@ -134,6 +134,7 @@ tree_create_finish(TreeCreation *creation)
 	registry_begin_change();
 	ART_ASSERT(record->creators == 1 && record->tree != NULL);
 	record->failed = false;
+	record->fault = FAULT_NONE;
 	record->state = TREE_STATE_READY;
 	record->load_ms = (double) (now - record->started) / 1000;
 	registry_set_loaded(record);
@@ -165,10 +166,13 @@ replace_as_too_large(TreeRecord *record, Shortage shortage, int64 microseconds_s
 				last.footprint[TIER_SPILL];
 	TreeRecord *marker = replace(record);
 
+	if (record->load.missed != NULL)
+		room += scratch_footprint(record->load.missed->scratch);
 	if (marker == NULL)
 		return;
 	marker->state = TREE_STATE_TOO_LARGE;
 	marker->failed = true;
+	marker->failed_before = record->failed;
 	marker->failed_room = room;
 	marker->failed_capacity = limits_capacity();
 	marker->shortage = shortage;
@@ -176,15 +180,22 @@ replace_as_too_large(TreeRecord *record, Shortage shortage, int64 microseconds_s
 }
 
 static void
-replace_to_retry(TreeRecord *record, bool frugally)
+replace_as_absent(TreeRecord *record, Abandonment abandonment)
 {
 	TreeRecord *successor = replace(record);
 
 	if (successor == NULL)
 		return;
 	successor->failed = record->failed;
-	successor->wish = record->wish;
-	successor->frugal = record->frugal || frugally;
+	successor->frugal = record->frugal || abandonment == ABANDON_TO_RETRY_FRUGALLY;
+	successor->fault = abandonment == ABANDON_DAMAGED		? FAULT_DAMAGE
+					   : abandonment == ABANDON_AFTER_ERROR ? FAULT_ERROR
+															: record->fault;
+	if (successor->fault != FAULT_DAMAGE)
+	{
+		successor->wish = record->wish;
+		(void) registry_set_wanted(successor);
+	}
 }
 
 void
@@ -202,7 +213,7 @@ tree_create_abandon(TreeCreation *creation, Abandonment abandonment)
 		replace_as_too_large(record, arena_shortage(),
 							 GetCurrentTimestamp() - record->started);
 	else
-		replace_to_retry(record, abandonment == ABANDON_TO_RETRY_FRUGALLY);
+		replace_as_absent(record, abandonment);
 	tree_create_leave(creation);
 	registry_end_change();
 	registry_free_dropped(true);

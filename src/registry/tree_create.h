@@ -39,6 +39,8 @@ typedef enum Abandonment
 {
 	ABANDON_ABSENT,
 	ABANDON_TOO_LARGE, /* for the reason that arena_shortage() gives */
+	ABANDON_DAMAGED,
+	ABANDON_AFTER_ERROR,
 	ABANDON_TO_RETRY,
 	ABANDON_TO_RETRY_FRUGALLY
 } Abandonment;

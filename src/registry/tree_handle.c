@@ -20,10 +20,13 @@
 bool
 tree_handle_worth_retrying(const TreeRecord *record)
 {
+	bool is_rested = GetCurrentTimestamp() > record->retry_after;
+
 	return limits_capacity() > record->failed_capacity ||
-		   limits_room(record->shortage.kind) >
-			   record->failed_room + record->failed_room / 8 ||
-		   (shared_load(&record->shrunk) && GetCurrentTimestamp() > record->retry_after);
+		   (is_rested && shared_load(&record->shrunk)) ||
+		   ((is_rested || !record->failed_before) &&
+			limits_room(record->shortage.kind) >
+				record->failed_room + record->failed_room / 8);
 }
 
 TreeState
@@ -148,10 +151,11 @@ try_insert(const TreeHandle *handle, TreeKey entry)
 	return status == TREE_BAD_ENTRY ? CHANGE_BAD_ENTRY : CHANGE_DONE;
 }
 
+/* Is it ready, or has its session left it half loaded? */
 static bool
-is_ready(const TreeRecord *record)
+is_at_rest(const TreeRecord *record)
 {
-	return record->state == TREE_STATE_READY;
+	return record->pool != NULL && record->creators == 0;
 }
 
 bool
@@ -164,7 +168,7 @@ tree_handle_displace_temporary(const TreeHandle *handle)
 	if (handle->record->file.owner != INVALID_PROC_NUMBER || limits_spill() == 0)
 		return false;
 
-	trees = registry_survey((RecordGroup){GROUP_TEMPORARY, 0}, is_ready, &count);
+	trees = registry_survey((RecordGroup){GROUP_TEMPORARY, 0}, is_at_rest, &count);
 	for (const TreeSummary *tree = trees; tree < trees + count; tree++)
 	{
 		if (largest == NULL || tree->size > largest->size)

@@ -201,6 +201,19 @@ for my $m (grep { !$_->{options} } index_methods())
 	$node->configure('art_index.spill_limit' => undef);
 }
 
+# A plan begins to load a tree that had not fitted, and is cancelled.
+create_table((index_methods())[0], 'n', 0, 20_000);
+$node->configure('art_index.spill_limit' => 0, 'art_index.memory_limit' => '64kB');
+unload();
+like($node->messages($LOAD), qr/53200/, 'a tree does not fit');
+$node->configure('art_index.spill_limit' => undef, 'art_index.memory_limit' => undef);
+my $plan = 'ANALYZE t; EXPLAIN SELECT * FROM t WHERE k = 1';
+my ($planner, $holder) = $node->park('load_between_tasks', $plan);
+$planner->cancel;
+$_->quit for $planner, $holder;
+like($node->sql($plan), qr/t_k/, 'the next plan goes on with its load');
+
+create_table((index_methods())[0], $RANDOM, 0, 200_000);
 $node->configure('art_index.memory_limit' => '256kB');
 unload();
 loaded_ok('scratch memory spills');

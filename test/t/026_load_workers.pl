@@ -3,6 +3,7 @@ use strict;
 use warnings FATAL => 'all';
 
 use ArtTest;
+use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
 my $WORKERS = "FROM pg_stat_activity WHERE backend_type = 'art_index loader'";
@@ -64,7 +65,7 @@ sub release
 }
 
 is($node->sql('SELECT art_index_ready()'), 't', 'a database with no index is ready');
-create_table('large', 9000);
+create_table('large', 14_000);
 restart_parked('load_before_build', 3);
 is($node->sql('SELECT indexrelname, phase, processes, tasks_done, started_at < now() FROM art_index_progress_load'),
 	'large_k|building|3|0|t', 'all the workers share one tree');
@@ -111,6 +112,33 @@ is($node->sql('SELECT art_index_ready(true)'), 't', 'after a worker is killed, t
 $node->check_ok('large_k', 'and is whole');
 restart_until($READY);
 
+restart_parked('load_before_survey', 1);
+$offset = -s $node->logfile;
+$node->sql("SELECT pg_terminate_backend(pid, 180000) $WORKERS AND datname = 'postgres'");
+release();
+$node->wait_for_log($READY, $offset);
+is($node->index_stat('large_k', 'state'), 'ready', 'a database whose first worker is terminated gets another');
+
+# A backend meets an error in its task, here by the stop point's lock.
+restart_parked('load_before_build', 3);
+like($node->messages("SET lock_timeout = 1; SELECT art_index_load('large_k')"), qr/55P03/, "a backend's task fails");
+release();
+$node->wait_for_state('large_k', 'ready');
+pass('and the workers begin the load again by themselves');
+
+my $file = $node->data_dir . '/' . $node->sql("SELECT pg_relation_filepath('large_k')");
+$node->stop;
+open my $bytes, '+<', $file or die "cannot open $file: $!";
+seek $bytes, -2 * 8192 + 100, 2;
+print {$bytes} 'damage';
+close $bytes;
+$node->start;
+restart_until(qr/but some are not ready/);
+is($node->sql('SELECT art_index_ready(), (SELECT count(*) FROM art_index_progress_load)'),
+	'f|0', 'a damaged index is not ready, and asking does not load it again');
+like($node->messages('SELECT art_index_ready(true)'), qr/XX00[12].*REINDEX/s, 'waiting for it says why');
+is($node->sql('REINDEX INDEX large_k; SELECT art_index_ready()'), 't', 'until it is rebuilt');
+
 # The large index was used last, and one small one never.
 $node->sql('CREATE DATABASE other');
 $node->sql('CREATE EXTENSION art_index', db => 'other');
@@ -141,6 +169,14 @@ $node->configure(
 	'art_index.spill_limit' => 0);
 unlike(restart_until(qr/have loaded in \d+\.\d+ s, but some are not ready/), $READY, 'the log tells of a tree that does not fit');
 is($node->sql('SELECT art_index_ready(), art_index_ready(true)'), 'f|f', 'and the database is then not ready');
+
+# The load's own scratch memory, once freed, is no reason to try again.
+$node->configure('art_index.max_load_workers' => 0, 'art_index.memory_limit' => '600kB');
+$node->restart;
+$offset = -s $node->logfile;
+like($node->messages("SELECT art_index_load('large_k')"), qr/53200/, 'a tree does not fit');
+lookup('large') for 1 .. 3;
+is(scalar(() = slurp_file($node->logfile, $offset) =~ /does not fit/g), 1, 'and is not tried again in vain');
 
 $node->finish;
 done_testing();
