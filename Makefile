@@ -88,13 +88,31 @@ $(BUILD)/exports.map: $(OBJS) $(BUILD)/inputs
 
 $(shlib): $(BUILD)/exports.map build/installable
 
+# The program needs only the C library, so it gets none of the server's libraries.
+PORTABLE = $(BUILD)/art_index_portable
+
+$(PORTABLE): $(wildcard portable/*.[ch]) $(BUILD)/flags
+	$(CC) $(CFLAGS) $(CPPFLAGS) -o $@ $(filter %.c,$^) $(LDFLAGS) $(LDFLAGS_EX)
+
+all: $(PORTABLE)
+install: install-portable
+uninstall: uninstall-portable
+
+.PHONY: install-portable uninstall-portable
+install-portable: $(PORTABLE)
+	$(MKDIR_P) '$(DESTDIR)$(bindir)'
+	$(INSTALL_PROGRAM) $< '$(DESTDIR)$(bindir)/'
+
+uninstall-portable:
+	rm -f '$(DESTDIR)$(bindir)/$(notdir $(PORTABLE))'
+
 # For scripts/: install one flavour under DESTDIR, leaving alone the library
 # that "make install" takes.
 $(BUILD)/$(shlib): $(BUILD)/exports.map
 	$(LINK.shared) -o $@ $(OBJS) $(LDFLAGS) $(LDFLAGS_SL) $(SHLIB_LINK)
 
 .PHONY: stage objects compile-flags FORCE
-stage: $(BUILD)/$(shlib)
+stage: $(BUILD)/$(shlib) install-portable
 	$(INSTALL_SHLIB) $< '$(DESTDIR)$(pkglibdir)/'
 	$(INSTALL_DATA) art_index.control $(DATA) '$(DESTDIR)$(datadir)/extension/'
 

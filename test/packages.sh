@@ -1,7 +1,7 @@
 #!/bin/bash
 # Install the extension in each way that a user can, away from the checkout,
-# and run the README's first example on it.  Prints TAP.  The arguments choose
-# among dist, clone and deb.
+# run the README's first example on it, and restore that through art_index_portable.
+# Prints TAP.  The arguments choose among dist, clone and deb.
 
 # shellcheck source=scripts/lib/sandbox.sh
 source "$(dirname "$0")/../scripts/lib/sandbox.sh"
@@ -41,6 +41,15 @@ run_example() {
 	[[ $("${psql[@]}" -c 'SELECT count(*) > 0 FROM art_index_stats, art_index_check(indexrelid)') == t ]]
 }
 
+# restore_example PROGRAM DATABASE: the example keeps its key without the extension.
+restore_example() {
+	local psql=(sandbox_run psql -XAtq -v ON_ERROR_STOP=1 --username=postgres --dbname="$2")
+
+	sandbox_run createdb --username=postgres "$2"
+	sandbox_run pg_dump --username=postgres postgres | sandbox_run "$1" | "${psql[@]}"
+	[[ $("${psql[@]}" -c "SELECT pg_get_indexdef('events_pkey'::regclass)") == *'USING btree (id)' ]]
+}
+
 try() {
 	sandbox_create
 	case $1 in
@@ -50,7 +59,11 @@ try() {
 	esac
 	sandbox_start_server "max_prepared_transactions = 10"
 	run_example
+	restore_example "$sandbox_bin/art_index_portable" installed
 	if [[ $1 == dist ]]; then
+		cc -O2 -o "$sandbox/alone" "$sandbox"/source/*/portable/*.c
+		chmod a+rx "$sandbox/alone"
+		restore_example "$sandbox/alone" alone
 		sandbox_copy_from "$(pg --includedir-server)" .
 		sandbox_give "$sandbox/source"
 		sandbox_run env PGUSER=postgres make -C "$sandbox"/source/* installcheck ||

@@ -1,0 +1,70 @@
+/*
+ * object.c
+ *	  The object that a statement defines, and what in it needs the extension.
+ */
+#include <stdio.h>
+
+#include "extension.h"
+#include "object.h"
+#include "report.h"
+
+#define LEAVE_OUT \
+	"Drop or change it in the source, or leave it out with pg_restore --use-list."
+
+void
+object_refuse(Object *object, const char *kind, const Name *used, const char *hint)
+{
+	char constraint[2 * TEXT_SIZE] = "";
+	char name[3 * TEXT_SIZE] = "";
+
+	if (object->reported)
+		return;
+	object->reported = true;
+
+	if (object->constraint.name[0] != '\0')
+		snprintf(constraint, sizeof(constraint), "constraint \"%s\" of ",
+				 object->constraint.name);
+	if (object->name.name[0] != '\0')
+		snprintf(name, sizeof(name), " " NAME_FORMAT, NAME_ARGS(&object->name));
+	report_error(lexer_statement_line(),
+				 "cannot translate %s%s%s, which uses %s " NAME_FORMAT, constraint,
+				 object->kind, name, kind, NAME_ARGS(used));
+	report_hint(hint);
+}
+
+void
+object_advance(Object *object)
+{
+	bool is_relation = lexer_accept("from") || lexer_accept("join");
+	bool by_schema;
+	Name name;
+
+	/* pg_dump puts each join in parentheses. */
+	while (is_relation && lexer_at("("))
+		lexer_advance();
+	if (!lexer_name(&name))
+	{
+		if (!is_relation)
+			lexer_advance();
+		return;
+	}
+
+	/* Unless its schema or its place gives a name away, it could be a table's column. */
+	by_schema = name.schema[0] != '\0' && extension_schema_is_known();
+	if ((by_schema || lexer_at("(")) && extension_has_function(&name))
+		object_refuse(object, "the extension's function", &name, LEAVE_OUT);
+	else if ((by_schema || is_relation) && extension_has_view(&name))
+		object_refuse(object, "the extension's view", &name, LEAVE_OUT);
+}
+
+void
+object_skip_parentheses(Object *object)
+{
+	int depth = token.depth;
+
+	if (!lexer_at("("))
+		return;
+	while (token.depth >= depth)
+		object_advance(object);
+	lexer_advance();
+}
