@@ -13,6 +13,7 @@ my $source = new_cluster('source', extra => [ '--encoding=UTF8', '--no-locale' ]
 my $stock = ArtTest::Cluster->new('stock');
 
 $stock->init(extra => [ '--encoding=UTF8', '--no-locale' ]);
+$stock->append_conf('postgresql.conf', 'log_statement = none');
 $stock->start;
 
 # Returns the exit status, the output and the messages.
@@ -69,11 +70,11 @@ sub new_copy
 
 sub restores_as
 {
-	my ($dump, $expected, $name) = @_;
+	my ($dump, $expected, $name, @options) = @_;
 
 	local $Test::Builder::Level = $Test::Builder::Level + 1;
 	is_deeply([ load(output_of($dump, $PROGRAM), 'copy') ], [ 0, '' ], "$name: restores");
-	return is_deeply(lines(dump_of($stock, 'copy')), lines($expected), "$name: dumps as the original");
+	return is_deeply(lines(dump_of($stock, 'copy', @options)), lines($expected), "$name: dumps as the original");
 }
 
 # The program fails with the message, and so does psql on what it has written.
@@ -157,24 +158,25 @@ $source->sql(<<~'END', db => 'shop');
 	WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'art_index')
 		AND type IN ('function', 'view') \gexec
 	END
-$source->sql(qq{CREATE EXTENSION art_index SCHEMA pg_catalog; REINDEX (METHOD olc_btree) SCHEMA public;
+$source->sql(qq{CREATE EXTENSION art_index; ALTER EXTENSION art_index SET SCHEMA pg_catalog;
+	REINDEX (METHOD olc_btree) SCHEMA public;
 	DROP INDEX icu; CREATE INDEX icu ON "caf\xe9" USING art (k COLLATE english text_icu_ops)}, db => $ODD);
 
 my $switched = dump_of($source, 'shop');
 cmp_ok(scalar(() = $switched =~ /^(?:CREATE|    ADD) .*(?:method=|USING art |USING olc_btree )/mg),
 	'>=', 25, 'the dump has our indexes');
 
-for my $options ([], ['--inserts'], ['--quote-all-identifiers'], [ '--verbose', '--use-set-session-authorization' ])
+for my $options ([], ['--inserts'], ['--quote-all-identifiers'], [ '--clean', '--if-exists' ],
+	[ '--verbose', '--use-set-session-authorization' ])
 {
 	new_copy();
 	restores_as(dump_of($source, 'shop', @$options), $original, "pg_dump @$options");
 }
-restores_as(dump_of($source, 'shop', '--clean', '--if-exists'), $original, '--clean --if-exists');
 unlike(output_of(dump_of($source, 'shop', '--clean'), $PROGRAM),
 	qr/^DROP (?:EXTENSION art_index|OPERATOR)/m, '--clean drops nothing of ours');
 
 new_copy();
-restores_as(dump_of($source, 'shop', '--schema-only'), $original_schema, '--schema-only');
+restores_as(dump_of($source, 'shop', '--schema-only'), $original_schema, '--schema-only', '--schema-only');
 
 for my $format (qw(custom directory))
 {
@@ -205,6 +207,9 @@ like(join(' ', load(output_of(output_of('', 'pg_dumpall', '--dbname=' . $source-
 	qr/\A0 .*role "\w+" already exists\n\z/, 'pg_dumpall: restores, and goes on after its usual error');
 is_deeply(lines(output_of('', 'pg_dumpall', '--dbname=' . $stock->connstr('postgres'))),
 	lines($original_cluster), 'pg_dumpall: dumps as the original');
+is_deeply([ load(output_of(dump_of($source, 'shop', '--clean', '--create'), $PROGRAM), 'postgres') ],
+	[ 0, '' ], '--clean --create: restores');
+is_deeply(lines(dump_of($stock, 'shop')), lines($original), '--clean --create: dumps as the original');
 
 # Encodings and line ends.  The second byte of a character in the data is a backslash in SJIS,
 # and that of another is in BIG5.
