@@ -27,7 +27,7 @@ INSERT INTO users (id, email, name, login, place)
 SELECT g, 'Ann' || g, g, 'ann' || g, g FROM generate_series(1, 20) g;
 
 -- The test gives these the extension's own operator classes.
-CREATE TABLE own (LIKE users);
+CREATE TABLE own AS TABLE users;
 CREATE INDEX own_plain ON own (id, email, login);
 CREATE INDEX own_named ON own (login varchar_pattern_ops DESC, (login || ',') text_pattern_ops,
 	code COLLATE "C" bpchar_pattern_ops, net cidr_ops, email text_ops) INCLUDE (tags)
