@@ -7,7 +7,7 @@ import os
 import sys
 from pathlib import Path
 
-from . import report
+from . import report, savings
 from .harness import BTREE, METHODS, Bench, Method
 from .server import BenchError, Server, Session
 from .workloads import WORKLOADS, Workload
@@ -59,6 +59,8 @@ def parse_options() -> argparse.Namespace:
     add("--no-huge-pages", action="store_true", help="give huge pages to neither btree nor the trees")
     add("--reindex", action="store_true", help="with --data, build art and olc_btree indexes anew")
     add("--no-targets", action="store_true", help="print the table without targets")
+    add("--savings", action="store_true",
+        help="instead, compare the estimate of art_index_savings() with what art saves")
     options = parser.parse_args()
     if not 0 < options.scale < math.inf or (options.rounds is not None and options.rounds < 1):
         parser.error("the scale and the number of rounds must be positive")
@@ -90,6 +92,10 @@ def main() -> None:
         # For loading tables.  What is planned with the defaults has a session of its own.
         session.query("SET work_mem = '256MB'")
         setting = report.machine(bench, options.settings)
+        if options.savings:
+            names = [workload.name for workload in options.workloads]
+            print(f"\n{savings.check(bench, names, setting, output)}", end="")
+            return
         for number, workload in enumerate(options.workloads, 1):
             bench.progress(f"[{number}/{len(options.workloads)}] {workload.name}")
             results[workload] = workload.measure(bench)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 from . import data
 from .data import RANDOM, Keys
@@ -128,15 +128,17 @@ def shop(bench: Bench, method: Method) -> str:
     return schema
 
 
-def shop_report(bench: Bench, report: Report) -> Result:
-    def query(method: Method) -> str:
-        schema = shop(bench, method)
-        return (f"SELECT c.region, count(*), sum(i.quantity * p.price) FROM {schema}.customers c"
-                f" JOIN {schema}.orders o ON o.customer = c.id"
-                f" JOIN {schema}.items i ON i.purchase = o.id"
-                f" JOIN {schema}.products p ON p.id = i.product"
-                f" WHERE {report.condition} GROUP BY 1 ORDER BY 1")
+def report_query(bench: Bench, report: Report, method: Method) -> str:
+    schema = shop(bench, method)
+    return (f"SELECT c.region, count(*), sum(i.quantity * p.price) FROM {schema}.customers c"
+            f" JOIN {schema}.orders o ON o.customer = c.id"
+            f" JOIN {schema}.items i ON i.purchase = o.id"
+            f" JOIN {schema}.products p ON p.id = i.product"
+            f" WHERE {report.condition} GROUP BY 1 ORDER BY 1")
 
+
+def shop_report(bench: Bench, report: Report) -> Result:
+    query = partial(report_query, bench, report)
     under_btree = query(bench.methods[0])
     with bench.session.rolled_back():
         right = bench.session.query(

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from .. import page
-from . import report
+from . import report, savings
 from .workloads import CHARTS, WORKLOADS
 
 DOCS = Path("docs")
@@ -12,6 +12,9 @@ DOCS = Path("docs")
 
 def main(paths: list[str]) -> None:
     """A workload in a later file replaces the same one in an earlier file."""
+    if [Path(path).name for path in paths] == [savings.CSV]:
+        savings.publish(Path(paths[0]), DOCS)
+        return
     saved: report.Results = {}
     for path in paths:
         try:

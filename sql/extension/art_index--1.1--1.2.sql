@@ -10,6 +10,14 @@ CREATE FUNCTION art_index_outdated()
 COMMENT ON FUNCTION art_index_outdated() IS
 	'the indexes that need a rebuild for their collation, or would gain an order by one';
 
+CREATE FUNCTION art_index_savings()
+	RETURNS TABLE (indexrelid pg_catalog.regclass, saved_ms pg_catalog.float8,
+		search_ms pg_catalog.float8, fetch_ms pg_catalog.float8, read_ms pg_catalog.float8,
+		replan_ms pg_catalog.float8)
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION art_index_savings() IS
+	'estimate the time that each btree index would have saved as an art index';
+
 CREATE FUNCTION art_index_ready(wait boolean DEFAULT false) RETURNS boolean
 	AS 'MODULE_PATHNAME' LANGUAGE C STRICT;
 COMMENT ON FUNCTION art_index_ready(boolean) IS

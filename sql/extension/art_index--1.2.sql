@@ -134,6 +134,14 @@ CREATE FUNCTION art_index_advice()
 COMMENT ON FUNCTION art_index_advice() IS
 	'which btree indexes to switch to which method, and the memory that they will take';
 
+CREATE FUNCTION art_index_savings()
+	RETURNS TABLE (indexrelid pg_catalog.regclass, saved_ms pg_catalog.float8,
+		search_ms pg_catalog.float8, fetch_ms pg_catalog.float8, read_ms pg_catalog.float8,
+		replan_ms pg_catalog.float8)
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION art_index_savings() IS
+	'estimate the time that each btree index would have saved as an art index';
+
 -- Loading, checking and monitoring.  The functions check privileges themselves.
 
 CREATE FUNCTION art_index_memory(OUT used_bytes bigint, OUT limit_bytes bigint,

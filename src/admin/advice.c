@@ -1,43 +1,24 @@
 /*
  * advice.c
  *	  art_index_advice(): which btree indexes to switch, and what that will cost.
+ *
+ * The method advised is always art, which measures as fast as olc_btree, long scans
+ * included, and is nearly always the smaller.  So one column of memory serves both those
+ * who follow the advice and those who run REINDEX (METHOD art) on everything.
  */
 #include "postgres.h"
 
-#include "access/heapam.h"
 #include "access/relation.h"
-#include "access/tableam.h"
-#include "access/xact.h"
-#include "access/xlog.h"
-#include "catalog/catalog.h"
-#include "catalog/index.h"
-#include "catalog/namespace.h"
-#include "catalog/partition.h"
-#include "catalog/pg_am.h"
-#include "catalog/pg_inherits.h"
-#include "commands/defrem.h"
 #include "funcapi.h"
-#include "miscadmin.h"
 #include "pgstat.h"
-#include "storage/lmgr.h"
-#include "utils/acl.h"
 #include "utils/builtins.h"
-#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
-#include "utils/resowner.h"
-#include "utils/syscache.h"
 
-#include "admin/access.h"
 #include "admin/sample.h"
-#include "ddl/convert_check.h"
+#include "admin/survey.h"
+#include "compat.h"
 #include "shmem/limits.h"
-
-/* Scans that read this many entries, on average, are better served by olc_btree. */
-#define LONG_SCAN 50
-
-/* art is the faster at lookups, which is worth this much more memory. */
-#define ART_ALLOWANCE 1.5
 
 /*
  * So many scans of a table, and none of one of its indexes, show that index to be idle.
@@ -51,17 +32,14 @@
 typedef struct Advice
 {
 	Oid index;
-	const char *name; /* qualified and quoted */
-	bool enforces;	  /* uniqueness or exclusion */
-	bool excludes;
+	Sampler *sampler;
 	double scans;
-	double entries_read;
 	double table_scans; /* by any means */
-	Estimate estimate;
+	double bytes;
 
-	bool stays;
-	SampleMethod method;
+	bool passed_over; /* by REINDEX, which takes no advice */
 	const char *reason;
+	const char *statement; /* NULL if it had better stay a btree */
 } Advice;
 
 PG_FUNCTION_INFO_V1(art_index_advice);
@@ -75,146 +53,53 @@ scans_of(Oid relation)
 }
 
 static void
-add_use(Advice *advice, Relation index)
+add_member(Relation index, void *argument)
 {
-	const PgStat_StatTabEntry *counts =
-		pgstat_fetch_stat_tabentry(RelationGetRelid(index));
+	Advice *advice = argument;
 	Relation table = relation_open(index->rd_index->indrelid, NoLock);
 	ListCell *cell;
 
-	if (counts != NULL)
-	{
-		advice->scans += (double) counts->numscans;
-		advice->entries_read += (double) counts->tuples_returned;
-	}
+	advice->scans += scans_of(RelationGetRelid(index));
 	advice->table_scans += scans_of(RelationGetRelid(table));
 	foreach(cell, RelationGetIndexList(table))
 		advice->table_scans += scans_of(lfirst_oid(cell));
 	relation_close(table, NoLock);
+
+	advice->bytes += sampler_estimate(advice->sampler, index).bytes[SAMPLE_ART];
 }
 
-/* Take in the index, or one of its partitions.  Returns a reason to leave it, or NULL. */
+/* NULL if there is none. */
 static const char *
-add_member(Advice *advice, Relation index, Sampler *sampler)
+reason_to_stay(const Advice *advice, const Survey *survey)
 {
-	const char *reason = NULL;
-	Estimate estimate;
-	Oid method = InvalidOid;
-
-	if (!RelationIsPermanent(index) && RecoveryInProgress())
-		return "It is unlogged, so only the primary can tell.";
-	for (int i = 0; i < SAMPLE_METHODS && reason == NULL; i++)
-	{
-		method = get_index_am_oid(sample_methods[i], false);
-		reason = convert_check_method(index, method);
-	}
-	if (reason != NULL || (reason = convert_check_unless_named(index, method)) != NULL ||
-		(reason = convert_check_rows(index, method, false, true)) != NULL ||
-		index->rd_rel->relkind != RELKIND_INDEX)
-		return reason;
-
-	add_use(advice, index);
-	estimate = sampler_estimate(sampler, index);
-	advice->estimate.entries += estimate.entries;
-	for (int i = 0; i < SAMPLE_METHODS; i++)
-		advice->estimate.bytes[i] += estimate.bytes[i];
+	if (survey->obstacle != NULL)
+		return survey->obstacle;
+	if (survey->doubt != NULL)
+		return survey->doubt;
+	if (advice->scans == 0 && advice->table_scans >= TELLING_SCANS && !survey->enforces)
+		return "Its table is in use, but no query here has used it.";
 	return NULL;
 }
 
-/* There may be more indexes than locks, so each is held only while it is looked at. */
-static const char *
-visit_member(Advice *advice, Oid oid, Sampler *sampler)
-{
-	Oid table = IndexGetRelation(oid, true);
-	const char *reason = NULL;
-	Relation index;
-
-	if (!OidIsValid(table))
-		return NULL;
-	LockRelationOid(table, AccessShareLock);
-	index = try_relation_open(oid, AccessShareLock);
-	if (index != NULL)
-	{
-		if (oid == advice->index)
-			advice->name = quote_qualified_identifier(
-				get_namespace_name(RelationGetNamespace(index)),
-				RelationGetRelationName(index));
-		advice->excludes |= index->rd_index->indisexclusion;
-		advice->enforces |= index->rd_index->indisunique || advice->excludes;
-		if (index->rd_rel->relam == BTREE_AM_OID)
-			reason = add_member(advice, index, sampler);
-		relation_close(index, AccessShareLock);
-	}
-	UnlockRelationOid(table, AccessShareLock);
-	return reason;
-}
-
-/*
- * An expression may have a name that its owner's search path resolves, and ours does not.
- * That is one index's trouble, and must not end the advice on the others.
- * It takes a subtransaction, which a parallel query cannot begin.
- */
-static pg_noinline const char *
-try_member(Advice *advice, Oid oid, Sampler *sampler)
-{
-	MemoryContext caller = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
-	const char *volatile reason = NULL;
-	ErrorData *volatile error = NULL;
-
-	BeginInternalSubTransaction(NULL);
-	MemoryContextSwitchTo(caller);
-	PG_TRY();
-	{
-		reason = visit_member(advice, oid, sampler);
-		ReleaseCurrentSubTransaction();
-	}
-	PG_CATCH();
-	{
-		MemoryContextSwitchTo(caller);
-		error = CopyErrorData();
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-	}
-	PG_END_TRY();
-	MemoryContextSwitchTo(caller);
-	CurrentResourceOwner = owner;
-
-	if (error == NULL)
-		return reason;
-	if (error->sqlerrcode != ERRCODE_UNDEFINED_SCHEMA &&
-		ERRCODE_TO_CATEGORY(error->sqlerrcode) !=
-			ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION)
-		ReThrowError(error);
-	return psprintf("Its expressions could not be run: %s.", error->message);
-}
-
 static void
-choose_method(Advice *advice)
+decide(Advice *advice, const Survey *survey)
 {
-	const double *bytes = advice->estimate.bytes;
+	const char *reason = reason_to_stay(advice, survey);
 
-	advice->method = SAMPLE_OLC_BTREE;
-	if (advice->scans == 0 && advice->table_scans >= TELLING_SCANS && !advice->enforces)
+	advice->passed_over = survey->obstacle != NULL;
+	if (reason != NULL)
 	{
-		advice->stays = true;
-		advice->reason = "Its table is in use, but no query here has used it.";
+		advice->reason = pstrdup(reason);
+		return;
 	}
-	else if (advice->scans > 0 && advice->entries_read >= LONG_SCAN * advice->scans)
-		advice->reason = psprintf("Its scans are long, at %.0f entries on average.",
-								  advice->entries_read / advice->scans);
-	else if (bytes[SAMPLE_ART] > ART_ALLOWANCE * bytes[SAMPLE_OLC_BTREE] + 8 * BLCKSZ)
-		advice->reason = "Its keys take much less memory than they would in art.";
-	else
-	{
-		advice->method = SAMPLE_ART;
-		advice->reason = advice->scans > 0
-							 ? "It serves lookups, and its keys suit art."
-							 : "Its keys suit art, and no scans are on record.";
-	}
-	if (advice->excludes)
-		advice->reason = psprintf(
-			"%s Converting it locks its table against reads and writes.", advice->reason);
+	advice->reason = psprintf(
+		"%s%s",
+		advice->scans > 0 ? "It serves lookups or scans, and would lose nothing."
+						  : "It would lose nothing, but no scans are on record.",
+		survey->excludes ? " Converting it locks its table against reads and writes."
+						 : "");
+	advice->statement = psprintf("REINDEX (METHOD art) INDEX %s%s",
+								 survey->excludes ? "" : "CONCURRENTLY ", survey->name);
 }
 
 /* NULL if the index has gone. */
@@ -222,85 +107,21 @@ static Advice *
 advise(Oid index, Sampler *sampler, MemoryContext scratch)
 {
 	Advice *advice = palloc0(sizeof(Advice));
+	Survey survey = {.index = index,
+					 .max_table_blocks = MaxBlockNumber,
+					 .visit = add_member,
+					 .argument = advice};
 	MemoryContext caller = MemoryContextSwitchTo(scratch);
-	ListCell *cell;
 
 	advice->index = index;
-	foreach(cell, find_all_inheritors(index, NoLock, NULL))
-	{
-		CHECK_FOR_INTERRUPTS();
-		advice->reason = (IsInParallelMode() ? visit_member : try_member)(
-			advice, lfirst_oid(cell), sampler);
-		advice->stays = advice->reason != NULL;
-		if (advice->stays)
-			break;
-	}
-	if (!advice->stays)
-		choose_method(advice);
-
+	advice->sampler = sampler;
+	survey_index(&survey);
 	MemoryContextSwitchTo(caller);
-	if (advice->name == NULL)
-		advice = NULL;
-	else
-	{
-		advice->name = pstrdup(advice->name);
-		advice->reason = pstrdup(advice->reason);
-	}
+
+	if (survey.name != NULL)
+		decide(advice, &survey);
 	MemoryContextReset(scratch);
-	return advice;
-}
-
-/* Judged by the catalog row alone, as the index is not locked and may have gone. */
-static bool
-is_visible_btree(Form_pg_class index)
-{
-	return index->relam == BTREE_AM_OID &&
-		   (admin_is_monitor() || has_privs_of_role(GetUserId(), index->relowner));
-}
-
-/* A partition has no row of its own if an ancestor's stands for it. */
-static bool
-comes_with_ancestor(Oid index)
-{
-	bool found = false;
-	ListCell *cell;
-
-	foreach(cell, get_partition_ancestors(index))
-	{
-		HeapTuple row = SearchSysCache1(RELOID, ObjectIdGetDatum(lfirst_oid(cell)));
-
-		if (!HeapTupleIsValid(row))
-			continue;
-		found |= is_visible_btree((Form_pg_class) GETSTRUCT(row));
-		ReleaseSysCache(row);
-	}
-	return found;
-}
-
-static bool
-has_own_row(Form_pg_class index)
-{
-	return is_visible_btree(index) && !IsSystemClass(index->oid, index) &&
-		   !isOtherTempNamespace(index->relnamespace) &&
-		   !(index->relispartition && comes_with_ancestor(index->oid));
-}
-
-static List *
-list_btrees(void)
-{
-	Relation catalog = table_open(RelationRelationId, AccessShareLock);
-	TableScanDesc scan = table_beginscan_catalog(catalog, 0, NULL);
-	List *indexes = NIL;
-	HeapTuple row;
-
-	while ((row = heap_getnext(scan, ForwardScanDirection)) != NULL)
-	{
-		if (has_own_row((Form_pg_class) GETSTRUCT(row)))
-			indexes = lappend_oid(indexes, ((Form_pg_class) GETSTRUCT(row))->oid);
-	}
-	table_endscan(scan);
-	table_close(catalog, AccessShareLock);
-	return indexes;
+	return survey.name != NULL ? advice : NULL;
 }
 
 static int
@@ -319,14 +140,14 @@ static void
 fit_in_memory(Advice *advice, double *used)
 {
 	double limit = (double) limits_memory();
-	double needed = *used + advice->estimate.bytes[advice->method];
+	double needed = *used + advice->bytes;
 
 	if (limits_spill() >= 0 && needed > SAFE_SHARE * (limit + (double) limits_spill()))
 	{
-		advice->stays = true;
+		advice->statement = NULL;
 		advice->reason = psprintf(
 			"It would not fit beside the indexes that are used more: it needs %.0f kB of art_index.memory_limit.",
-			advice->estimate.bytes[advice->method] / 1024);
+			advice->bytes / 1024);
 		return;
 	}
 	if (needed > limit)
@@ -338,14 +159,12 @@ fit_in_memory(Advice *advice, double *used)
 static void
 put_row(ReturnSetInfo *result, const Advice *advice)
 {
-	const char *method = sample_methods[advice->method];
-	Datum values[] = {ObjectIdGetDatum(advice->index), CStringGetTextDatum(method),
+	bool stays = advice->statement == NULL;
+	Datum values[] = {ObjectIdGetDatum(advice->index), CStringGetTextDatum("art"),
 					  CStringGetTextDatum(advice->reason),
-					  Int64GetDatum((int64) advice->estimate.bytes[advice->method]),
-					  CStringGetTextDatum(psprintf(
-						  "REINDEX (METHOD %s) INDEX %s%s", method,
-						  advice->excludes ? "" : "CONCURRENTLY ", advice->name))};
-	bool nulls[] = {false, advice->stays, false, advice->stays, advice->stays};
+					  Int64GetDatum((int64) advice->bytes),
+					  stays ? (Datum) 0 : CStringGetTextDatum(advice->statement)};
+	bool nulls[] = {false, stays, false, advice->passed_over, stays};
 
 	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
 }
@@ -363,7 +182,7 @@ art_index_advice(PG_FUNCTION_ARGS)
 	ListCell *cell;
 
 	InitMaterializedSRF(fcinfo, 0);
-	foreach(cell, list_btrees())
+	foreach(cell, survey_list_btrees())
 	{
 		Advice *advice = advise(lfirst_oid(cell), sampler, scratch);
 
@@ -376,7 +195,7 @@ art_index_advice(PG_FUNCTION_ARGS)
 	{
 		Advice *advice = lfirst(cell);
 
-		if (!advice->stays)
+		if (advice->statement != NULL)
 			fit_in_memory(advice, &used);
 		put_row((ReturnSetInfo *) fcinfo->resultinfo, advice);
 	}

@@ -55,7 +55,7 @@ my @rows = (
 	qr/select\|art\|.*no scans/, qr/t_enum\|\|.*no query/,
 	qr/t_excl\|art\|.*lookups.*locks its table/, qr/t_idle\|\|.*no query/,
 	qr/t_json\|\|.*no operator class/, qr/t_long\|\|.*too long/,
-	qr/t_pkey\|art\|.*lookups/, qr/t_range\|olc_btree\|.*long/);
+	qr/t_pkey\|art\|.*lookups/, qr/t_range\|art\|.*scans/);
 my @advice = split /\n/, advice();
 is(scalar @advice, scalar @rows, 'without preloading, a row for each btree or family of them');
 like($advice[$_], qr/^$rows[$_]/, "row $_") for 0 .. $#rows;
@@ -92,9 +92,53 @@ $node->pgbench(
 		'080_ask' => 'SET ROLE tenant; SELECT count(*) FROM art_index_advice(); RESET ROLE;'
 	});
 
-# Every example on the page runs, in its order.
-my @examples = slurp_file('docs/switching.md') =~ /^```sql\n(.*?)^```/msg;
-my $planned = $node->sql('SELECT sum(memory_bytes) FROM art_index_advice()', %shop);
+# The sum is what converting everything takes, whatever the advice is for each index.
+$node->sql(<<~'END');
+	CREATE TABLE s (id int PRIMARY KEY, idle uuid, kind int, j jsonb, name text COLLATE "C");
+	INSERT INTO s SELECT g, md5(g::text)::uuid, g % 100, to_jsonb(g), md5(g::text) FROM generate_series(1, 50000) g;
+	CREATE FUNCTION helper(text) RETURNS text LANGUAGE sql IMMUTABLE RETURN $1;
+	CREATE FUNCTION tidy(text) RETURNS text LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RETURN public.helper($1); END';
+	CREATE INDEX s_idle ON s (idle);
+	CREATE INDEX s_kind ON s (kind);
+	CREATE INDEX s_json ON s (j);
+	CREATE INDEX s_tidy ON s (tidy(name));
+	CREATE TABLE parts (k int, s text COLLATE "C") PARTITION BY LIST (k);
+	CREATE TABLE fit PARTITION OF parts FOR VALUES IN (0);
+	CREATE TABLE unfit PARTITION OF parts DEFAULT;
+	INSERT INTO parts SELECT 0, name FROM s UNION ALL SELECT 1, repeat('x', 9000);
+	CREATE INDEX parts_s ON parts (s);
+	VACUUM ANALYZE s;
+	SELECT count(*) FROM generate_series(1, 1000) i, LATERAL (SELECT FROM s WHERE id = i OFFSET 0) found;
+	SELECT count(*) FROM s WHERE kind = 7;
+	SELECT pg_stat_force_next_flush();
+	END
+my $figures = 'SELECT indexrelid::text, memory_bytes FROM art_index_advice() WHERE memory_bytes IS NOT NULL ORDER BY 1';
+my $predicted = $node->sql($figures);
+is($node->sql("SELECT string_agg(indexrelid::text, ' ' ORDER BY indexrelid) FROM art_index_advice() WHERE method IS NULL"),
+	's_idle s_json s_tidy parts_s', 'it advises against some that REINDEX converts, and some that it does not');
+
+$node->configure('art_index.memory_limit' => '512kB', 'art_index.spill_limit' => 0);
+is($node->sql($figures), $predicted, 'an index that would not fit has its figure');
+$node->configure('art_index.memory_limit' => undef, 'art_index.spill_limit' => undef);
+
+like($node->sql(<<~"END"), qr/^t\n\Q$predicted\E$/, 'so has one whose expression a monitor cannot run');
+	BEGIN;
+	CREATE OR REPLACE FUNCTION tidy(text) RETURNS text LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RETURN helper(\$1); END';
+	SET ROLE pg_monitor;
+	SELECT reason ~ 'could not be run' FROM art_index_advice() WHERE indexrelid = 's_tidy'::regclass;
+	$figures;
+	ROLLBACK;
+	END
+
+$node->sql('REINDEX (METHOD art) SCHEMA CONCURRENTLY public');
+my %predicted = split /[|\n]/, $predicted;
+my %taken = split /[|\n]/, $node->sql('SELECT indexrelname, memory_bytes FROM art_index_stats');
+is_deeply([sort keys %predicted], [sort keys %taken], 'the indexes that have a figure are those that are converted');
+cmp_ok(abs($taken{$_} / $predicted{$_} - 1), '<', 0.15, "$_ takes what it said") for sort keys %taken;
+
+# Every example on the page runs, in its order, but for those that 087_savings.pl runs.
+my @examples = grep { !/pg_stat_statements/ } slurp_file('docs/switching.md') =~ /^```sql\n(.*?)^```/msg;
+my $planned = $node->sql('SELECT sum(memory_bytes) FROM art_index_advice() WHERE method IS NOT NULL', %shop);
 my $ran_advice;
 for my $example (@examples)
 {
