@@ -53,7 +53,7 @@
 /* Only so small a table is read for keys that would keep its index a btree. */
 #define MAX_TABLE_BLOCKS (4 * 1024 * 1024 / BLCKSZ)
 
-#define NS_PER_MS 1e6
+#define MILLISECOND_NS 1e6
 
 /* Of an index, with its partitions added up. */
 typedef struct Savings
@@ -163,7 +163,7 @@ time_of_read(void)
 	double ms =
 		DatumGetFloat8(DirectFunctionCall1(pg_stat_get_db_blk_read_time, database));
 
-	return Max(ms * NS_PER_MS / (double) Max(reads, 1), READ_NS);
+	return Max(ms * MILLISECOND_NS / (double) Max(reads, 1), READ_NS);
 }
 
 static double
@@ -209,11 +209,11 @@ put_row(ReturnSetInfo *result, Oid index, Savings savings)
 {
 	double total = savings.search_ns + savings.fetch_ns + savings.read_ns;
 	Datum values[] = {ObjectIdGetDatum(index),
-					  Float8GetDatum(total / NS_PER_MS),
-					  Float8GetDatum(savings.search_ns / NS_PER_MS),
-					  Float8GetDatum(savings.fetch_ns / NS_PER_MS),
-					  Float8GetDatum(savings.read_ns / NS_PER_MS),
-					  Float8GetDatum(savings.replan_ns / NS_PER_MS)};
+					  Float8GetDatum(total / MILLISECOND_NS),
+					  Float8GetDatum(savings.search_ns / MILLISECOND_NS),
+					  Float8GetDatum(savings.fetch_ns / MILLISECOND_NS),
+					  Float8GetDatum(savings.read_ns / MILLISECOND_NS),
+					  Float8GetDatum(savings.replan_ns / MILLISECOND_NS)};
 	bool nulls[lengthof(values)] = {false};
 
 	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
