@@ -41,7 +41,7 @@ lint:
 demo:
 	@scripts/install-packages bench
 	@scripts/bench --no-targets --methods art -c shared_buffers=1536MB \
-		--workloads join,insert-primary-key,insert-serial,tpcb
+		--workloads app-users,app-join,app-update,join-100k,join-all,insert-primary-key,tpcb
 
 bench:
 	@scripts/install-packages bench

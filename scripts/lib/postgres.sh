@@ -43,7 +43,7 @@ postgres_lacks_for_tests() {
 	for name in regress/pg_regress isolation/pg_isolation_regress perl/PostgreSQL; do
 		[[ -e $(dirname "$(pg --pgxs)")/../test/$name ]] || echo "src/test/${name%/*}"
 	done
-	for name in bloom citext postgres_fdw; do
+	for name in amcheck bloom citext pg_stat_statements pgstattuple postgres_fdw; do
 		[[ -f $(pg --sharedir)/extension/$name.control ]] || echo "contrib/$name"
 	done
 }
