@@ -14,8 +14,9 @@
 
 static const char *const methods[] = {"art", "olc_btree", NULL};
 
-static const char *const functions[] = {"art_handler",		   "olc_btree_handler",
-										"art_index_advice",	   "art_index_check",
+static const char *const handlers[] = {"art_handler", "olc_btree_handler", NULL};
+
+static const char *const functions[] = {"art_index_advice",	   "art_index_check",
 										"art_index_databases", "art_index_estimate",
 										"art_index_load",	   "art_index_load_progress",
 										"art_index_memory",	   "art_index_outdated",
@@ -100,18 +101,23 @@ may_be_at_home(const Name *name)
 		   strcmp(name->schema[0] != '\0' ? name->schema : "pg_catalog", home) == 0;
 }
 
-static bool
-is_member(const char *const *list, const Name *name)
+bool
+extension_shares_name(const Name *name)
 {
-	if (place_in(list, name->name) < 0 || !may_be_at_home(name))
-		return false;
 	for (int i = 0; i < namesake_count; i++)
 	{
 		if (strcmp(namesakes[i].name, name->name) == 0 &&
 			strcmp(namesakes[i].schema, name->schema) == 0)
-			return false;
+			return true;
 	}
-	return true;
+	return false;
+}
+
+static bool
+is_member(const char *const *list, const Name *name)
+{
+	return place_in(list, name->name) >= 0 && may_be_at_home(name) &&
+		   !extension_shares_name(name);
 }
 
 bool
@@ -123,7 +129,13 @@ extension_has_method(const char *name)
 bool
 extension_has_function(const Name *name)
 {
-	return is_member(functions, name);
+	return is_member(functions, name) || extension_has_handler(name);
+}
+
+bool
+extension_has_handler(const Name *name)
+{
+	return is_member(handlers, name);
 }
 
 bool

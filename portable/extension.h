@@ -21,8 +21,12 @@ extern bool extension_schema_is_known(void);
 extern bool extension_has_method(const char *name);
 extern bool extension_has_function(const Name *name);
 extern bool extension_has_view(const Name *name);
+extern bool extension_has_handler(const Name *name); /* which SQL cannot call */
 extern bool extension_has_setting(const Name *name);
 extern bool extension_has_library(const char *path);
+
+/* Has the dump created something under this name of one of our functions or views? */
+extern bool extension_shares_name(const Name *name);
 
 /* The class in pg_catalog that btree has for one of the extension's; or NULL. */
 extern const char *extension_btree_opclass(const Name *name);

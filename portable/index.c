@@ -10,7 +10,6 @@
 
 #include "extension.h"
 #include "index.h"
-#include "report.h"
 
 typedef struct Index
 {
@@ -29,10 +28,8 @@ typedef struct Index
 static void
 guard(Object *object)
 {
-	if (object->guarded || (object->is_new && strcmp(object->kind, "table") == 0))
-		return;
-	lexer_prefix_statement(STOP_ON_ERROR "\n");
-	object->guarded = true;
+	if (!object->is_new || strcmp(object->kind, "table") != 0)
+		object_guard(object);
 }
 
 /* Returns false if the method is neither btree nor ours, so that its options are its own.
@@ -208,10 +205,14 @@ index_translate(Object *index)
 void
 index_translate_constraints(Object *table)
 {
+	Name referenced;
+
 	while (token.kind != TOKEN_END)
 	{
 		if (lexer_accept("constraint"))
 			lexer_name(&table->constraint);
+		else if (lexer_accept("references"))
+			lexer_name(&referenced); /* its columns would make it look like a call */
 		else if (lexer_accept("unique") ||
 				 (lexer_accept("primary") && lexer_accept("key")))
 		{

@@ -33,6 +33,14 @@ object_refuse(Object *object, const char *kind, const Name *used, const char *hi
 }
 
 void
+object_guard(Object *object)
+{
+	if (!object->guarded)
+		lexer_prefix_statement(STOP_ON_ERROR "\n");
+	object->guarded = true;
+}
+
+void
 object_advance(Object *object)
 {
 	bool is_relation = lexer_accept("from") || lexer_accept("join");
@@ -51,7 +59,10 @@ object_advance(Object *object)
 
 	/* Unless its schema or its place gives a name away, it could be a table's column. */
 	by_schema = name.schema[0] != '\0' && extension_schema_is_known();
-	if ((by_schema || lexer_at("(")) && extension_has_function(&name))
+	if (by_schema && extension_shares_name(&name))
+		object_guard(object);
+	else if ((by_schema || (lexer_at("(") && !extension_has_handler(&name))) &&
+			 extension_has_function(&name))
 		object_refuse(object, "the extension's function", &name, LEAVE_OUT);
 	else if ((by_schema || is_relation) && extension_has_view(&name))
 		object_refuse(object, "the extension's view", &name, LEAVE_OUT);

@@ -22,9 +22,12 @@ typedef struct Object
 extern void object_refuse(Object *object, const char *kind, const Name *used,
 						  const char *hint);
 
+/* Have the restore stop if the statement fails.  Offsets that were kept become wrong. */
+extern void object_guard(Object *object);
+
 /*
  * Advance by a token or a whole name, and refuse the object if that is a function or a
- * view of the extension.
+ * view of the extension.  Guard it if the name may as well be the user's.
  */
 extern void object_advance(Object *object);
 

@@ -322,6 +322,28 @@ like((run_with($TYPE, $PROGRAM))[2], qr/operator class "s.a".*type "s.code"/, 'a
 is((run_with("$TYPE CREATE OPERATOR CLASS s.b DEFAULT FOR TYPE s.code USING btree AS STORAGE x;", $PROGRAM))[0],
 	0, 'one whose btree class comes later');
 
+# The user's objects may have the names of ours.
+$source->sql(<<~'END');
+	CREATE DATABASE namesakes;
+	\connect namesakes
+	CREATE EXTENSION art_index;
+	CREATE TABLE art_index_status (id int PRIMARY KEY, parent int REFERENCES art_index_status);
+	CREATE FUNCTION art_handler() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END';
+	CREATE TRIGGER handle BEFORE INSERT ON art_index_status FOR EACH ROW EXECUTE FUNCTION art_handler();
+	CREATE VIEW statuses AS TABLE art_index_status;
+	END
+new_copy();
+for my $section (qw(pre-data post-data))
+{
+	my ($failed, $script, $messages) = run_with(dump_of($source, 'namesakes', "--section=$section"), $PROGRAM);
+
+	is_deeply([ $failed, $messages, load($script, 'copy') ], [ 0, '', 0, '' ], "namesakes: $section restores");
+}
+$source->sql('CREATE VIEW art_index_memory AS SELECT * FROM art_index_memory()', db => 'namesakes');
+new_copy();
+like(join(' ', load(output_of(dump_of($source, 'namesakes'), $PROGRAM), 'copy')),
+	qr/^2 .*FATAL: .*art_index_memory\(\) does not exist/, 'a namesake does not hide the use of our function');
+
 # Only the server can tell that a key is too long for btree.
 $source->sql(<<~'END');
 	CREATE TABLE long (k text PRIMARY KEY WITH (method = art));
