@@ -136,8 +136,9 @@ correlation_of(Relation index)
 static double
 pages_searched(const PgStat_StatTabEntry *index, const PgStat_StatTabEntry *table)
 {
-	double descents = (double) (index->numscans + table->tuples_inserted +
-								table->tuples_updated - table->tuples_hot_updated);
+	/* TRUNCATE takes back its transaction's updates, but not their count as HOT. */
+	int64 moved = Max(table->tuples_updated - table->tuples_hot_updated, 0);
+	double descents = (double) (index->numscans + table->tuples_inserted + moved);
 
 	return Min((double) index->blocks_fetched, MAX_LEVELS * descents);
 }

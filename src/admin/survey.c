@@ -60,9 +60,12 @@ find_obstacle(const Survey *survey, Relation index)
 	return reason;
 }
 
+/* To ask for the partitions of an index that has gone is an error, so we ask only now. */
 static void
 check_member(Survey *survey, Relation member)
 {
+	survey->members = list_concat(
+		survey->members, find_inheritance_children(RelationGetRelid(member), NoLock));
 	if (RelationGetRelid(member) == survey->index)
 		survey->name =
 			quote_qualified_identifier(get_namespace_name(RelationGetNamespace(member)),
@@ -100,8 +103,26 @@ take_step(Survey *survey, Oid oid, SurveyStep step)
 	UnlockRelationOid(table, AccessShareLock);
 }
 
+/* A cancel, a timeout, a deadlock or corruption is not the fault of an expression. */
+static bool
+is_servers_error(int code)
+{
+	switch (ERRCODE_TO_CATEGORY(code))
+	{
+		case ERRCODE_TRANSACTION_ROLLBACK:
+		case ERRCODE_INSUFFICIENT_RESOURCES:
+		case ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE:
+		case ERRCODE_OPERATOR_INTERVENTION:
+		case ERRCODE_SYSTEM_ERROR:
+		case ERRCODE_INTERNAL_ERROR:
+			return true;
+		default:
+			return false;
+	}
+}
+
 /*
- * An expression may have a name that its owner's search path resolves, and ours does not.
+ * An expression may work under its owner's search path and settings, and not under ours.
  * That is one index's trouble, and must not end the survey of the others.
  * It takes a subtransaction, which a parallel query cannot begin.
  */
@@ -132,10 +153,15 @@ try_step(Survey *survey, Oid oid, SurveyStep step)
 
 	if (error == NULL)
 		return;
+	if (is_servers_error(error->sqlerrcode))
+		ReThrowError(error);
+
+	/* Other messages tend to quote a value, which a monitor may have no right to see. */
 	if (error->sqlerrcode != ERRCODE_UNDEFINED_SCHEMA &&
 		ERRCODE_TO_CATEGORY(error->sqlerrcode) !=
 			ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION)
-		ReThrowError(error);
+		error->message =
+			psprintf("they fail with SQLSTATE %s", unpack_sql_state(error->sqlerrcode));
 	survey->doubt = psprintf("Its expressions could not be run: %s.", error->message);
 }
 
@@ -146,7 +172,8 @@ survey_index(Survey *survey)
 	void (*take)(Survey *, Oid, SurveyStep) = IsInParallelMode() ? take_step : try_step;
 	ListCell *cell;
 
-	foreach(cell, find_all_inheritors(survey->index, NoLock, NULL))
+	survey->members = list_make1_oid(survey->index);
+	foreach(cell, survey->members)
 	{
 		CHECK_FOR_INTERRUPTS();
 		take(survey, lfirst_oid(cell), check_member);

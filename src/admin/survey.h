@@ -22,6 +22,7 @@ typedef struct Survey
 	void *argument;
 
 	/* The findings. */
+	List *members;	  /* OIDs of the index and of the partitions found so far */
 	const char *name; /* qualified and quoted; NULL if the index has gone */
 	bool enforces;	  /* uniqueness or exclusion */
 	bool excludes;

@@ -81,16 +81,37 @@ is( $node->sql(<<~'END', %shop), 'top_k', 'a partition is counted once, whatever
 	ROLLBACK;
 	END
 
-$node->pgbench(
-	'--no-vacuum --client=3 --time=3 shop', 0, [qr/processed/], [qr/^$/],
-	'it bears with indexes that are dropped meanwhile',
-	{
-		'080_drop' => q{
-			CREATE TABLE gone:client_id (k int PRIMARY KEY) PARTITION BY LIST (k);
-			CREATE TABLE gone_part:client_id PARTITION OF gone:client_id DEFAULT;
-			DROP TABLE gone:client_id;},
-		'080_ask' => 'SET ROLE tenant; SELECT count(*) FROM art_index_advice(); RESET ROLE;'
-	});
+# The functions have listed both indexes by the time that they wait for the first.
+my ($dropper, $asker) = map { $node->session } 1 .. 2;
+for my $function (qw(art_index_advice art_index_savings))
+{
+	$dropper->sql(<<~'END');
+		CREATE TABLE gone (k int PRIMARY KEY);
+		CREATE TABLE gone_too (k int PRIMARY KEY) PARTITION BY LIST (k);
+		CREATE TABLE gone_part PARTITION OF gone_too DEFAULT;
+		BEGIN;
+		DROP TABLE gone, gone_too;
+		END
+	$asker->start("SELECT count(*) FROM $function()")->wait_until_blocked_by($dropper);
+	$dropper->sql('COMMIT');
+	is_deeply([ $asker->result ], [ 0, '' ], "$function() bears with indexes that are dropped meanwhile");
+}
+
+$asker->sql(<<~'END');
+	CREATE FUNCTION tagged(text) RETURNS text LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RETURN ''on '' || $1::date; END';
+	CREATE TABLE days AS SELECT text '12/31/1999' AS day;
+	CREATE INDEX ON days (tagged(day));
+	SET DateStyle = DMY;
+	END
+is_deeply(
+	[ $asker->start('SELECT reason FROM art_index_advice() JOIN art_index_savings() USING (indexrelid)')->result ],
+	[ 'Its expressions could not be run: they fail with SQLSTATE 22008.', '' ],
+	'an expression that fails on a row is reported, and the row is not shown');
+
+$dropper->sql('BEGIN; DROP TABLE days');
+like($asker->messages('SET lock_timeout = 1; SELECT FROM art_index_advice()'), qr/ERROR:  55P03/, 'a timeout ends it');
+$dropper->sql('COMMIT');
+$_->quit for $dropper, $asker;
 
 # The sum is what converting everything takes, whatever the advice is for each index.
 $node->sql(<<~'END');

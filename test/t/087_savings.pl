@@ -114,6 +114,10 @@ is({ savings('saved_ms') }->{written_k}, 0, 'HOT updates do not');
 work('RESET enable_seqscan; UPDATE written SET k = k + 1');
 cmp_ok({ savings('saved_ms') }->{written_k}, '>', $saved{written_k} / 2, 'and other updates do');
 
+# TRUNCATE takes back a transaction's count of updates, but not that of its HOT updates.
+work('RESET enable_seqscan; BEGIN; UPDATE written SET note = 2; TRUNCATE written; COMMIT');
+is({ savings('saved_ms') }->{written_k}, 0, 'no saving is negative');
+
 work(lookups('large', 2000, 'g * 100')) for 1 .. 2;
 is({ savings('read_ms') }->{large_k}, 0, 'no reads are saved while the index is in shared_buffers');
 $node->restart;
