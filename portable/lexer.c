@@ -3,7 +3,7 @@
  *	  The statements of a psql script, a token at a time.
  *
  * The rules for quotes, comments and COPY's rows are psql's, since it reads what we
- *write.
+ * write.
  */
 #include <ctype.h>
 #include <stdio.h>

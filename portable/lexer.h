@@ -3,8 +3,8 @@
  *	  The statements of a psql script, a token at a time.
  *
  * Each token is already in the output when the caller sees it, as are the comments,
- *blanks and meta-commands before it.  So whatever the caller does not replace stays as it
- *was. Input that can't be read to its end is reported here, and ends the program.
+ * blanks and meta-commands before it.  So whatever the caller does not replace stays
+ * as it was.  Input that can't be read to its end is reported here, and ends the program.
  */
 #ifndef PORTABLE_LEXER_H
 #define PORTABLE_LEXER_H

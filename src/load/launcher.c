@@ -167,7 +167,8 @@ art_index_launcher_main(Datum argument)
 			load_queue_add_retries();
 			workers = load_dispatch_run();
 		}
-		nap(workers > 0 && workers < max_load_workers ? SHORT_NAP_MS : NAP_MS);
+		nap(workers < max_load_workers && load_dispatch_is_loading() ? SHORT_NAP_MS
+																	 : NAP_MS);
 	}
 
 	load_dispatch_terminate();

@@ -30,6 +30,7 @@
 #include "load/load_queue.h"
 
 #define PARTS_FOR_A_PROCESS 12
+#define MAX_FREEING_MS 1000
 
 /* Copy our view of the load to its record.  Nobody else has a task. */
 static void
@@ -169,12 +170,24 @@ take_first_task(LoadTask *task)
 	record = task->creation.handle.record;
 
 	registry_begin_change();
+	if (record->fault == FAULT_DAMAGE)
+		record->fault = FAULT_ERROR;
 	if (!record->dropped)
 		(void) registry_set_wanted(record);
 	advance(record);
 	take_next(task, record);
 	registry_end_change();
 	return true;
+}
+
+/* A frugal load needs the room that other processes of the last attempt may still hold.
+ */
+static bool
+must_wait_for_room(const TreeRecord *record)
+{
+	return record != NULL && record->frugal && registry_is_freeing() &&
+		   !TimestampDifferenceExceeds(record->started, GetCurrentTimestamp(),
+									   MAX_FREEING_MS);
 }
 
 /* Those who wait look often, so they take the lock exclusively only if it may pay. */
@@ -184,16 +197,17 @@ take_task(LoadTask *task)
 	TreeFile file = tree_file_of(task->index);
 	uint64 build_id = task->meta->build_id;
 	TreeRecord *record;
-	bool absent;
+	bool may_begin;
 	bool found;
 
 	LWLockAcquire(registry_lock, LW_SHARED);
 	record = registry_find(&file);
-	absent = tree_handle_state(record, build_id) == TREE_STATE_ABSENT;
+	may_begin = tree_handle_state(record, build_id) == TREE_STATE_ABSENT &&
+				!must_wait_for_room(record);
 	found = has_task(record, build_id);
 	LWLockRelease(registry_lock);
 	if (!found)
-		return absent && take_first_task(task);
+		return may_begin && take_first_task(task);
 
 	registry_begin_change();
 	record = registry_find(&file);

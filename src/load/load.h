@@ -12,8 +12,8 @@
 
 /*
  * Do one task of the index's load, beginning that if need be.  False if there is none to
- * be had now.  A task takes some milliseconds, and serves no interrupts for up to a
- * second.  Between two, a process owes the load nothing.
+ * be had now.  A task takes some milliseconds, and can't be cancelled.  Between two, a
+ * process owes the load nothing.
  */
 extern bool load_step(Relation index, const StoreMeta *meta);
 

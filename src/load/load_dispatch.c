@@ -23,6 +23,9 @@
 /* A database gets more workers once its first has been busy for this long. */
 #define REINFORCE_AFTER_MS 15
 
+/* One that has not connected after this long is waiting for a lock. */
+#define CONNECT_MS 1000
+
 typedef struct Worker
 {
 	BackgroundWorkerHandle *handle;
@@ -164,8 +167,11 @@ start_survey(Oid database)
 {
 	static uint32 latest = NO_SURVEY;
 
-	load_queue_set_surveyed(++latest, false);
-	return start_worker(database, latest);
+	load_queue_set_surveyed(latest + 1, false);
+	if (!start_worker(database, latest + 1))
+		return false;
+	latest++;
+	return true;
 }
 
 /* A worker waits to connect for as long as its database is locked. */
@@ -187,7 +193,11 @@ load_dispatch_is_loading(void)
 
 	foreach(cell, workers)
 	{
-		if (is_connected(lfirst(cell)))
+		const Worker *worker = lfirst(cell);
+
+		if (is_connected(worker) ||
+			!TimestampDifferenceExceeds(worker->started, GetCurrentTimestamp(),
+										CONNECT_MS))
 			return true;
 	}
 	return false;

@@ -15,7 +15,7 @@ extern bool load_dispatch_has_given_up(void);
 /* Forget the workers that have ended, and start others.  Returns how many there are. */
 extern int load_dispatch_run(void);
 
-/* Is any of them at work? */
+/* Is any of them at work, or about to be? */
 extern bool load_dispatch_is_loading(void);
 
 extern void load_dispatch_terminate(void);

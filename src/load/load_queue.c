@@ -22,6 +22,7 @@
 #define SMALL_FILE_SIZE ((off_t) 8 * 1024 * 1024)
 
 #define LEAST_DELAY_MS 100
+#define LASTING_ERROR_MS 1000
 
 #define UNLOADED_RECORDS ((RecordGroup){GROUP_UNLOADED, 0})
 
@@ -275,6 +276,15 @@ load_queue_put_off(Oid database, TimestampTz began)
 	registry_end_change();
 }
 
+static bool
+keeps_failing(const TreeRecord *record)
+{
+	return record->fault == FAULT_DAMAGE ||
+		   (record->fault == FAULT_ERROR && record->wish.left_at != 0 &&
+			TimestampDifferenceExceeds(record->wish.left_at, record->wish.due,
+									   LASTING_ERROR_MS));
+}
+
 QueueOutcome
 load_queue_outcome(TimestampTz wanted_by)
 {
@@ -285,7 +295,7 @@ load_queue_outcome(TimestampTz wanted_by)
 	for (TreeRecord *record = registry_next(UNLOADED_RECORDS, NULL);
 		 record != NULL && !pending; record = registry_next(UNLOADED_RECORDS, record))
 	{
-		if (record->failed || record->fault != FAULT_NONE)
+		if (record->failed || keeps_failing(record))
 			failed = true;
 		else
 			pending = record->wish.since <= wanted_by;

@@ -47,13 +47,14 @@ task_tree(const LoadTask *task)
 
 /*
  * The entries of one kind on a copy of a page, which is left unlocked.  A task that a
- * slow disk or a long run of empty pages has kept for too long serves interrupts here.
+ * slow disk or a long run of empty pages has kept for too long lets its process be
+ * terminated here.
  */
 static inline EntryRun
 task_read_page(const LoadTask *task, BlockNumber block, PagePart part,
 			   PGAlignedBlock *copy)
 {
-	if (unlikely(InterruptPending) &&
+	if (unlikely(ProcDiePending) &&
 		TimestampDifferenceExceeds(task->load.last_task_began, GetCurrentTimestamp(),
 								   LOAD_TASK_PATIENCE_MS))
 	{

@@ -4,7 +4,7 @@
  *
  * A worker works in short transactions, and never waits for an index's lock.  So DDL
  * waits for it only a moment, and it then leaves that index alone, or exits if its
- *database is wanted.  The load stays as it is, for whoever comes next.
+ * database is wanted.  The load stays as it is, for whoever comes next.
  */
 #include "postgres.h"
 

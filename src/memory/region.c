@@ -88,7 +88,23 @@ move_extent(Extent *extent, Link **list)
 	link_push(list, &extent->link);
 }
 
-/* A run of "least" to "most" pages of a kind, or one of none.  The region is locked. */
+/* A run of "least" to "most" pages of a kind, or one of none. */
+static inline Run
+find_run_in(Extent *extent, PageKind kind, unsigned least, unsigned most)
+{
+	if (least >= extent->too_long[kind])
+		return (Run){0};
+	for (Run run = next_run(extent, kind, HEADER_PAGES, most); run.pages > 0;
+		 run = next_run(extent, kind, run.first + run.pages, most))
+	{
+		if (run.pages >= least)
+			return run;
+	}
+	extent->too_long[kind] = least;
+	return (Run){0};
+}
+
+/* The same in any extent of a region, which is locked. */
 static Run
 find_run(Region *region, PageKind kind, unsigned least, unsigned most)
 {
@@ -98,23 +114,14 @@ find_run(Region *region, PageKind kind, unsigned least, unsigned most)
 	for (Link *link = region->open, *next; link != NULL; link = next)
 	{
 		Extent *extent = LINK_CONTAINER(Extent, link, link);
+		Run run = find_run_in(extent, kind, least, most);
 
+		if (run.pages > 0)
+			return run;
 		next = link->next;
-		if (++passed > LONG_SEARCH_EXTENTS && !region->common &&
-			extent->free_pages < SCRAP_PAGES)
-		{
+		if (++passed > LONG_SEARCH_EXTENTS && !region->common && kind == PAGE_IDLE &&
+			extent->free_pages < least && extent->free_pages < SCRAP_PAGES)
 			move_extent(extent, &region->full);
-			continue;
-		}
-		if (least >= extent->too_long[kind])
-			continue;
-		for (Run run = next_run(extent, kind, HEADER_PAGES, most); run.pages > 0;
-			 run = next_run(extent, kind, run.first + run.pages, most))
-		{
-			if (run.pages >= least)
-				return run;
-		}
-		extent->too_long[kind] = least;
 	}
 	return (Run){0};
 }

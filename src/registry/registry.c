@@ -29,6 +29,7 @@ typedef struct Registry
 	uint32 count;
 	TreeRecord *dropped; /* waiting for their readers to leave, oldest first */
 	TreeRecord *last_dropped;
+	uint32 unfreed; /* records that have been dropped, and may still have memory */
 	TreeRecord *unused;
 	GroupTable groups;
 } Registry;
@@ -212,6 +213,7 @@ registry_drop(TreeRecord *record)
 		shared_store(&registry->count, registry->count - 1);
 
 		record->dropped = true;
+		shared_fetch_add(&registry->unfreed, 1);
 		shared_fetch_add(&record->generation, 1);
 		shared_fetch_add(&record->stamp, 1);
 	}
@@ -478,8 +480,9 @@ registry_free_dropped(bool wait)
 			if (rounds-- == 0)
 				break;
 			backoff_wait(&backoff);
+			continue;
 		}
-		else if (pool != NULL)
+		if (pool != NULL)
 		{
 			if (missed != NULL)
 				missed_free(missed, pool);
@@ -487,7 +490,14 @@ registry_free_dropped(bool wait)
 			pool_destroy(pool);
 			freed = true;
 		}
+		shared_fetch_sub(&registry->unfreed, 1);
 	}
 	if (freed)
 		arena_trim(shmem_arena);
+}
+
+bool
+registry_is_freeing(void)
+{
+	return shared_load(&registry->unfreed) > 0;
 }

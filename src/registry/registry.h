@@ -283,4 +283,7 @@ extern TreeSummary *registry_take_prepared(uint32 transaction, int *count);
 /* Free the dropped trees.  Waits a moment, if asked, for readers to leave them. */
 extern void registry_free_dropped(bool wait);
 
+/* Is any dropped tree yet to be freed?  Only a hint. */
+extern bool registry_is_freeing(void);
+
 #endif

@@ -186,11 +186,12 @@ replace_as_absent(TreeRecord *record, Abandonment abandonment)
 
 	if (successor == NULL)
 		return;
-	successor->failed = record->failed;
+	successor->started = GetCurrentTimestamp();
 	successor->frugal = record->frugal || abandonment == ABANDON_TO_RETRY_FRUGALLY;
-	successor->fault = abandonment == ABANDON_DAMAGED		? FAULT_DAMAGE
-					   : abandonment == ABANDON_AFTER_ERROR ? FAULT_ERROR
-															: record->fault;
+	if (abandonment == ABANDON_DAMAGED || abandonment == ABANDON_AFTER_ERROR)
+		successor->fault = abandonment == ABANDON_DAMAGED ? FAULT_DAMAGE : FAULT_ERROR;
+	else
+		successor->failed = record->failed;
 	if (successor->fault != FAULT_DAMAGE)
 	{
 		successor->wish = record->wish;
