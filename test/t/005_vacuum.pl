@@ -66,7 +66,7 @@ $session->quit;
 # map that a crash has lost.
 for my $m (index_methods())
 {
-	my $path = $node->data_dir . '/' . $node->sql("CREATE TABLE full_disk AS SELECT generate_series(1, 30000) k;
+	my $path = $node->data_dir . '/' . $node->sql("CREATE TABLE full_disk AS SELECT generate_series(1, 120000) k;
 		CREATE INDEX full_k ON full_disk @{[ using($m, 'k') ]}; SELECT pg_relation_filepath('full_k')");
 
 	$node->stop;
@@ -75,9 +75,10 @@ for my $m (index_methods())
 	$node->sql('DELETE FROM full_disk WHERE k % 2 = 0; VACUUM full_disk');
 	ok(!-e "${path}_fsm", "$m->{name}: VACUUM creates no map");
 
+	# These would fill five pages.  Room is sought at random, and a miss adds two.
 	my $size = -s $path;
 	$node->sql('INSERT INTO full_disk SELECT generate_series(1, 3000)');
-	is(-s $path, $size, "$m->{name}: inserts find the room without one");
+	cmp_ok(-s $path, '<=', $size + 2 * 8192, "$m->{name}: inserts find the room without one");
 	$node->sql('DROP TABLE full_disk');
 }
 
