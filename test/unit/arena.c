@@ -570,8 +570,10 @@ test_scratch(const TreeKind *kind, uint64_t seed)
 		pushed -= item->size;
 	}
 	CHECK_EQUAL(pushed, 0);
+
+	/* Each thread may take a quarter of the room, just after it has seen an eighth. */
 	for (Tier tier = 0; tier < TIERS; tier++)
-		CHECK(arena_room(arena, tier) > limit / 16);
+		CHECK(arena_room(arena, tier) > limit / 64);
 	CHECK(scratch_alloc(parent, SCRATCH_MAX_ALLOC) != NULL);
 
 	scratch_destroy(parent, pool);
