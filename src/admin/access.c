@@ -90,6 +90,30 @@ admin_open_for_user(Oid index_oid)
 	return index;
 }
 
+Relation
+admin_open_briefly(Oid index_oid)
+{
+	Oid table = IndexGetRelation(index_oid, true);
+	Relation index;
+
+	if (!OidIsValid(table))
+		return NULL;
+	LockRelationOid(table, AccessShareLock);
+	index = try_relation_open(index_oid, AccessShareLock);
+	if (index == NULL)
+		UnlockRelationOid(table, AccessShareLock);
+	return index;
+}
+
+void
+admin_close_briefly(Relation index)
+{
+	Oid table = index->rd_index->indrelid;
+
+	relation_close(index, AccessShareLock);
+	UnlockRelationOid(table, AccessShareLock);
+}
+
 bool
 admin_find_file(Oid index_oid, TreeFile *file)
 {

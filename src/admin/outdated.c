@@ -84,23 +84,15 @@ judge(ReturnSetInfo *result, Relation index)
 		put_row(result, index, true);
 }
 
-/* There may be more indexes than locks, so each is held only while it is looked at. */
 static void
 visit(ReturnSetInfo *result, Oid oid)
 {
-	Oid table = IndexGetRelation(oid, true);
-	Relation index;
+	Relation index = admin_open_briefly(oid);
 
-	if (!OidIsValid(table))
+	if (index == NULL)
 		return;
-	LockRelationOid(table, AccessShareLock);
-	index = try_relation_open(oid, AccessShareLock);
-	if (index != NULL)
-	{
-		judge(result, index);
-		relation_close(index, AccessShareLock);
-	}
-	UnlockRelationOid(table, AccessShareLock);
+	judge(result, index);
+	admin_close_briefly(index);
 }
 
 Datum

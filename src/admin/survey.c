@@ -84,23 +84,15 @@ visit_member(Survey *survey, Relation member)
 		survey->visit(member, survey->argument);
 }
 
-/* There may be more indexes than locks, so each is held only while it is looked at. */
 static void
 take_step(Survey *survey, Oid oid, SurveyStep step)
 {
-	Oid table = IndexGetRelation(oid, true);
-	Relation member;
+	Relation member = admin_open_briefly(oid);
 
-	if (!OidIsValid(table))
+	if (member == NULL)
 		return;
-	LockRelationOid(table, AccessShareLock);
-	member = try_relation_open(oid, AccessShareLock);
-	if (member != NULL)
-	{
-		step(survey, member);
-		relation_close(member, AccessShareLock);
-	}
-	UnlockRelationOid(table, AccessShareLock);
+	step(survey, member);
+	admin_close_briefly(member);
 }
 
 /* A cancel, a timeout, a deadlock or corruption is not the fault of an expression. */

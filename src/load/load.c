@@ -180,8 +180,7 @@ take_first_task(LoadTask *task)
 	return true;
 }
 
-/* A frugal load needs the room that other processes of the last attempt may still hold.
- */
+/* A frugal load needs the room that the last attempt's processes may still hold. */
 static bool
 must_wait_for_room(const TreeRecord *record)
 {

@@ -105,8 +105,7 @@ load_dispatch_has_given_up(void)
 	return has_given_up;
 }
 
-/* A survey has ended before its time.  Its database gets one more, if it is still there.
- */
+/* A survey has ended early.  Its database gets one more, if it is still there. */
 static void
 survey_again(Oid database)
 {

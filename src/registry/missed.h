@@ -29,8 +29,10 @@ typedef struct MissedChanges
 	uint64 marks[FLEXIBLE_ARRAY_MEMBER]; /* a bit for each page, wrapping around */
 } MissedChanges;
 
-/* In the tree's pool, for a file of about this many pages.  NULL at the limits, and
- * the pool is then fit only to be destroyed. */
+/*
+ * In the tree's pool, for a file of about this many pages.  NULL at the limits, and the
+ * pool is then fit only to be destroyed.
+ */
 extern MissedChanges *missed_create(Pool *pool, Budget *quota, BlockNumber pages);
 extern void missed_free(MissedChanges *missed, Pool *pool);
 

@@ -147,8 +147,7 @@ typedef struct TreeRecord
 	TimestampTz upkeep_after;
 	Size unmovable[TIERS]; /* what the last move out of each tier left there */
 
-	/* The file has lost entries since it was found too large.  Set under the shared lock.
-	 */
+	/* Set under the shared lock, if a file that was too large has lost entries. */
 	bool shrunk;
 
 	/* The rest is under the registry's lock. */
