@@ -86,5 +86,31 @@ CREATE INDEX ON narrow USING :am (a) :options;
 VACUUM ANALYZE narrow;
 SELECT plan('SELECT count(*) FROM narrow');
 
-DROP FUNCTION plans, cost;
-DROP TABLE t, narrow;
+-- A scan is charged for the pages of a new btree, whatever the keys' widths and repeats.
+-- From PostgreSQL 17 on, one page more or less can change the cost of a list by a fifth.
+CREATE TABLE shapes AS
+SELECT a::int8 AS single, (a / 2)::int8 AS pairs, a / 3 AS threes, a * 2 / 3 AS some_pairs,
+       a / 10 AS tens, few, few::int2 AS short, (a / 10)::numeric AS amount,
+       md5((a / 5)::text) COLLATE "C" AS digest
+FROM t;
+VACUUM ANALYZE shapes;
+
+CREATE FUNCTION pages_charged(columns text, am text, options text) RETURNS float8
+LANGUAGE plpgsql SET enable_seqscan = off SET random_page_cost = 1 SET cpu_tuple_cost = 0
+SET cpu_index_tuple_cost = 0 SET cpu_operator_cost = 0 AS $$
+DECLARE
+    pages float8;
+BEGIN
+    EXECUTE format('CREATE INDEX shape ON shapes USING %I (%s) %s', am, columns, options);
+    pages := cost(format('SELECT %s FROM shapes ORDER BY %1$s', columns));
+    DROP INDEX shape;
+    RETURN pages;
+END
+$$;
+\pset fieldsep ': '
+SELECT columns, pages_charged(columns, 'btree', ''), pages_charged(columns, :'am', :'options')
+FROM unnest(ARRAY['single', 'pairs', 'threes', 'some_pairs', 'tens', 'few', 'amount', 'digest',
+                  'few, tens', 'short, single, tens']) columns;
+
+DROP FUNCTION plans, cost, pages_charged;
+DROP TABLE t, narrow, shapes;

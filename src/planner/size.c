@@ -25,10 +25,15 @@
 #define PAGE_ROOM(fillfactor) \
 	((BLCKSZ - SizeOfPageHeaderData - sizeof(BTPageOpaqueData)) * (fillfactor) / 100.0)
 
+/* A build ends a posting list at a tenth of the page. */
+#define POSTING_LIST_LIMIT (MAXALIGN_DOWN(BLCKSZ / 10) - sizeof(ItemIdData))
+
 typedef struct ColumnSize
 {
+	Oid type;
 	bool analyzed;
-	double width;
+	double width;	 /* of a value that is not NULL */
+	double nulls;	 /* as a fraction of the rows */
 	double distinct; /* as many as there are rows, if unknown */
 } ColumnSize;
 
@@ -45,22 +50,25 @@ column_size(PlannerInfo *root, const IndexOptInfo *info, int column)
 		Int16GetDatum(is_plain ? info->indexkeys[column] : column + 1),
 		BoolGetDatum(false));
 	const FormData_pg_statistic *stats;
-	ColumnSize size = {HeapTupleIsValid(tuple), 0, info->tuples};
+	ColumnSize size = {.type = exprType(expression),
+					   .analyzed = HeapTupleIsValid(tuple),
+					   .distinct = info->tuples};
 
 	if (!size.analyzed)
 	{
-		size.width = get_typavgwidth(exprType(expression), exprTypmod(expression));
+		size.width = get_typavgwidth(size.type, exprTypmod(expression));
 		return size;
 	}
 
 	/* A negative count is a fraction of the rows.  NULL is one more value. */
 	stats = (const FormData_pg_statistic *) GETSTRUCT(tuple);
-	size.width = stats->stawidth * (1 - stats->stanullfrac);
+	size.width = stats->stawidth;
+	size.nulls = stats->stanullfrac;
 	if (stats->stadistinct != 0)
 		size.distinct =
 			(stats->stadistinct > 0 ? stats->stadistinct
 									: -stats->stadistinct * info->rel->tuples) +
-			1;
+			(size.nulls > 0);
 	ReleaseSysCache(tuple);
 	return size;
 }
@@ -94,15 +102,85 @@ set_shape(IndexOptInfo *info, double leaves, double item)
 	info->pages = (BlockNumber) Min(pages, MaxBlockNumber);
 }
 
+/* As in _bt_load().  Types such as numeric have equal values that differ in their bytes.
+ */
+static bool
+would_deduplicate(const IndexOptInfo *info)
+{
+	if (info->unique || info->ncolumns > info->nkeycolumns)
+		return false;
+	for (int i = 0; i < info->nkeycolumns; i++)
+	{
+		if (!OidIsValid(get_opfamily_proc(info->opfamily[i], info->opcintype[i],
+										  info->opcintype[i], BTEQUALIMAGE_PROC)))
+			return false;
+	}
+	return true;
+}
+
+/* What must come between so many bytes and a value.  A short varlena needs nothing. */
+static Size
+padding_before(Oid type, Size start)
+{
+	int16 length;
+	bool by_value;
+	char alignment;
+
+	if (start == MAXALIGN(start))
+		return 0;
+	get_typlenbyvalalign(type, &length, &by_value, &alignment);
+	return length < 0 ? 0 : att_align_nominal(start, alignment) - start;
+}
+
+/* The mean width of a tuple's data, where each stands for so many rows. */
+static double
+data_width(const IndexOptInfo *info, const ColumnSize *columns, double rows_per_key)
+{
+	double width = 0;
+
+	for (int i = 0; i < info->ncolumns; i++)
+	{
+		/* It is above all the rows with NULLs that share their tuples. */
+		double present = Min((1 - columns[i].nulls) * rows_per_key, 1);
+
+		width += present * ((double) padding_before(columns[i].type, (Size) ceil(width)) +
+							columns[i].width);
+	}
+	return width;
+}
+
+/* The room for a tuple and its line pointer.  Several rows need a posting list. */
+static double
+item_size(Size tuple, Size rows)
+{
+	return (double) (MAXALIGN(tuple + (rows > 1 ? rows * sizeof(ItemPointerData) : 0)) +
+					 sizeof(ItemIdData));
+}
+
+static double
+count_leaves(double entries, Size tuple, double rows_per_key)
+{
+	double longest =
+		floor(((double) POSTING_LIST_LIMIT - (double) tuple) / sizeof(ItemPointerData));
+	double rows = Min(rows_per_key, Max(longest, 1));
+	double longer =
+		rows - floor(rows); /* the share of the lists that have one row more */
+	double item = (1 - longer) * item_size(tuple, (Size) rows) +
+				  longer * item_size(tuple, (Size) rows + 1);
+
+	return ceil(entries / rows /
+				Max(floor(PAGE_ROOM(BTREE_DEFAULT_FILLFACTOR) / item), 1));
+}
+
 void
 planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 {
-	double width = 0;
+	ColumnSize columns[INDEX_MAX_KEYS];
 	double distinct = 1;
 	bool analyzed = true;
-	double entries;
-	double item;
-	double bytes;
+	double entries = info->tuples;
+	double rows_per_key = 1;
+	Size tuple;
 	double leaves;
 
 	if (info->tree_height >= 0)
@@ -110,21 +188,17 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 
 	for (int i = 0; i < info->ncolumns; i++)
 	{
-		ColumnSize size = column_size(root, info, i);
-
-		analyzed &= size.analyzed;
-		width += size.width;
-		distinct = Min(distinct * size.distinct, info->tuples);
+		columns[i] = column_size(root, info, i);
+		analyzed &= columns[i].analyzed;
+		distinct = Min(distinct * columns[i].distinct, info->tuples);
 	}
-	entries = analyzed ? info->tuples : Min(info->tuples, entries_in_file(info, width));
-	item = (double) (MAXALIGN(sizeof(IndexTupleData) + (Size) ceil(width)) +
-					 sizeof(ItemIdData));
-
-	/* Without INCLUDE columns, btree stores a repeated key once, with a list of rows. */
-	bytes = entries * item;
-	if (info->ncolumns == info->nkeycolumns)
-		bytes = Min(bytes, distinct * item + entries * sizeof(ItemPointerData));
-	leaves = ceil(bytes / PAGE_ROOM(BTREE_DEFAULT_FILLFACTOR));
+	if (!analyzed)
+		entries = Min(entries, entries_in_file(info, data_width(info, columns, 1)));
+	if (entries > distinct && would_deduplicate(info))
+		rows_per_key = entries / Max(distinct, 1);
+	tuple = MAXALIGN(sizeof(IndexTupleData) +
+					 (Size) ceil(data_width(info, columns, rows_per_key)));
+	leaves = count_leaves(entries, tuple, rows_per_key);
 
 	/*
 	 * Our file has a metapage too.  Only statistics tell that its one page is not bare.
@@ -132,5 +206,5 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 	if (info->pages <= (analyzed ? 1 : 2))
 		leaves = Min(leaves, info->pages - 1.0);
 
-	set_shape(info, leaves, item);
+	set_shape(info, leaves, item_size(tuple, 1));
 }
