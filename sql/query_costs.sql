@@ -90,7 +90,7 @@ SELECT plan('SELECT count(*) FROM narrow');
 -- From PostgreSQL 17 on, one page more or less can change the cost of a list by a fifth.
 CREATE TABLE shapes AS
 SELECT a::int8 AS single, (a / 2)::int8 AS pairs, a / 3 AS threes, a * 2 / 3 AS some_pairs,
-       a / 10 AS tens, few, few::int2 AS short, (a / 10)::numeric AS amount,
+       a / 10 AS tens, few, (hashint4(a) & 3)::int2 AS short, (a / 10)::numeric AS amount,
        md5((a / 5)::text) COLLATE "C" AS digest
 FROM t;
 VACUUM ANALYZE shapes;
@@ -110,7 +110,7 @@ $$;
 \pset fieldsep ': '
 SELECT columns, pages_charged(columns, 'btree', ''), pages_charged(columns, :'am', :'options')
 FROM unnest(ARRAY['single', 'pairs', 'threes', 'some_pairs', 'tens', 'few', 'amount', 'digest',
-                  'few, tens', 'short, single, tens']) columns;
+                  'short, threes', 'short, single, tens']) columns;
 
 DROP FUNCTION plans, cost, pages_charged;
 DROP TABLE t, narrow, shapes;

@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "access/htup_details.h"
@@ -118,6 +119,22 @@ would_deduplicate(const IndexOptInfo *info)
 	return true;
 }
 
+/* Each row is taken to draw its columns' values independently, so some keys never occur.
+ */
+static double
+count_keys(const IndexOptInfo *info, const ColumnSize *columns)
+{
+	double possible = 1;
+	double least = 1;
+
+	for (int i = 0; i < info->ncolumns; i++)
+	{
+		possible = Min(possible * Max(columns[i].distinct, 1), DBL_MAX);
+		least = Max(least, columns[i].distinct);
+	}
+	return Max(least, possible * -expm1(-info->tuples / possible));
+}
+
 /* What must come between so many bytes and a value.  A short varlena needs nothing. */
 static Size
 padding_before(Oid type, Size start)
@@ -176,10 +193,9 @@ void
 planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 {
 	ColumnSize columns[INDEX_MAX_KEYS];
-	double distinct = 1;
 	bool analyzed = true;
 	double entries = info->tuples;
-	double rows_per_key = 1;
+	double rows_per_key;
 	Size tuple;
 	double leaves;
 
@@ -190,12 +206,12 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 	{
 		columns[i] = column_size(root, info, i);
 		analyzed &= columns[i].analyzed;
-		distinct = Min(distinct * columns[i].distinct, info->tuples);
 	}
 	if (!analyzed)
 		entries = Min(entries, entries_in_file(info, data_width(info, columns, 1)));
-	if (entries > distinct && would_deduplicate(info))
-		rows_per_key = entries / Max(distinct, 1);
+	rows_per_key = entries / count_keys(info, columns);
+	if (rows_per_key <= 1 || !would_deduplicate(info))
+		rows_per_key = 1;
 	tuple = MAXALIGN(sizeof(IndexTupleData) +
 					 (Size) ceil(data_width(info, columns, rows_per_key)));
 	leaves = count_leaves(entries, tuple, rows_per_key);
