@@ -190,6 +190,9 @@ sub new_query
 		$listed += $length // 0;
 		$text =~ s/\Q$whole\E/\$$number/g;
 	}
+
+	# A scan looks for each of them under each constant of an earlier column.
+	$listed *= 1 + ($1 =~ tr/,//) if $text =~ / IN \(([\d, ]+)\) AND \w+ = ANY/;
 	return {
 		kind => $kind,
 		text => $text,
