@@ -98,14 +98,23 @@ CREATE FUNCTION buffers_of(node jsonb) RETURNS int8 LANGUAGE sql IMMUTABLE
 RETURN (node->'Shared Hit Blocks')::int8 + (node->'Shared Read Blocks')::int8 +
        (node->'Temp Read Blocks')::int8 + (node->'Temp Written Blocks')::int8;
 
+-- From PostgreSQL 17 on, btree goes from one listed value to the next within a leaf.  This is
+-- the share of the leaf that lies between the first and the last of so many.
+CREATE FUNCTION span_of(found float8) RETURNS float8 LANGUAGE sql IMMUTABLE
+RETURN greatest((found - 1) / (found + 1), 0);
+
+CREATE FUNCTION scans_for_list(tree jsonb, index regclass) RETURNS bool LANGUAGE sql STABLE
+RETURN jsonb_path_exists(tree, 'strict $.** ? (@."Index Name" == $name && @."Index Cond" like_regex "= ANY ")',
+                         jsonb_build_object('name', index::text));
+
 -- Run a prepared statement for its answer, and then again to count its work.
 --
 -- "rows" are those that any node of the plan returns, rejects or fetches.  btree counts only
 -- the entries that it returns, so those that it passes are found from the leaves that it reads
--- beyond the first of each descent.  That errs on the low side, which is against us.
+-- beyond the first of each descent, and from the "listed" values that it finds on one leaf.
 -- "buffers" are those of tables, of TOAST and of temporary files, and not those of the btrees.
 -- "list_scans" are the index scans that look for a list of values, such as one for each partition.
-CREATE FUNCTION measure(statement text, ordered bool, OUT answer text, OUT rows int8,
+CREATE FUNCTION measure(statement text, ordered bool, listed int, OUT answer text, OUT rows int8,
                         OUT entries int8, OUT descents int8, OUT buffers int8,
                         OUT list_scans int8, OUT plan text)
 LANGUAGE plpgsql AS $$
@@ -126,7 +135,12 @@ BEGIN
     before := index_counts();
     EXECUTE 'EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT JSON) ' || statement INTO tree;
     SELECT sum(greatest(a.entries - b.entries,
-                        (a.pages - b.pages - (a.descents - b.descents) * levels) * density)),
+                        (a.pages - b.pages - (a.descents - b.descents) * levels) * density,
+                        CASE WHEN scans_for_list(tree, index) THEN
+                            (a.descents - b.descents) * density *
+                            span_of(least(listed, a.entries - b.entries)::float8 /
+                                    nullif(a.descents - b.descents, 0))
+                        END)),
            sum(a.descents - b.descents),
            greatest(buffers_of(tree->0->'Plan') - sum(a.pages - b.pages), 0)
     INTO entries, descents, buffers
