@@ -18,9 +18,6 @@
 
 #define DEFAULT_LOAD_WORKERS 4
 
-/* A file of this size loads in some hundredths of a second. */
-#define SMALL_FILE_SIZE ((off_t) 8 * 1024 * 1024)
-
 #define LEAST_DELAY_MS 100
 #define LASTING_ERROR_MS 1000
 
@@ -166,7 +163,7 @@ load_queue_state_of(const TreeFile *file, bool *is_missing)
 void
 load_queue_add(const TreeFile *file, Oid index)
 {
-	bool small = tree_file_size(file) <= SMALL_FILE_SIZE;
+	bool small = tree_file_size(file) <= (off_t) SMALL_FILE_PAGES * BLCKSZ;
 	TreeRecord *record;
 
 	registry_begin_change();

@@ -10,6 +10,9 @@
 
 #include "registry/registry.h"
 
+/* A file this short loads within a tenth of a second. */
+#define SMALL_FILE_PAGES 1024
+
 extern int max_load_workers;
 
 extern void load_queue_define_setting(void);

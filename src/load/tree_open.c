@@ -16,9 +16,6 @@
 /* A file this short loads in less time than a worker takes to start. */
 #define WORKER_MIN_PAGES 128
 
-/* And one this short loads in about a tenth of a second. */
-#define MOMENT_PAGES 1024
-
 #define POLL_MS 2
 
 static bool
@@ -71,7 +68,7 @@ tree_open_for_plan(Relation index, const StoreMeta *meta, TreeHandle *handle)
 	if (state == TREE_STATE_READY || state == TREE_STATE_TOO_LARGE)
 		return state == TREE_STATE_READY;
 
-	if (!is_worth_workers(index, MOMENT_PAGES))
+	if (!is_worth_workers(index, SMALL_FILE_PAGES))
 		return tree_open_for_query(index, meta, handle);
 	load_queue_await(index);
 	return false;

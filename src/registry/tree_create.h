@@ -4,7 +4,8 @@
  *
  * A tree is built in private, opened to writers, and then to readers.  A build has one
  * creator.  A load has any number, who come and go.  One that fails must call
- * tree_create_abandon(), with tree_create_cleanup() in PG_ENSURE_ERROR_CLEANUP.
+ * tree_create_abandon(), after a FATAL error too: tree_create_cleanup() does that for a
+ * build, as the callback of PG_ENSURE_ERROR_CLEANUP.
  */
 #ifndef ART_REGISTRY_TREE_CREATE_H
 #define ART_REGISTRY_TREE_CREATE_H
