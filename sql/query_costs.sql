@@ -108,7 +108,7 @@ BEGIN
 END
 $$;
 \pset fieldsep ': '
-SELECT columns, pages_charged(columns, 'btree', ''), pages_charged(columns, :'am', :'options')
+SELECT columns, pages_charged(columns, :'am', :'options') - pages_charged(columns, 'btree', '')
 FROM unnest(ARRAY['single', 'pairs', 'threes', 'some_pairs', 'tens', 'few', 'amount', 'digest',
                   'short, threes', 'short, single, tens']) columns;
 
