@@ -3,6 +3,7 @@
  *	  The object that a statement defines, and what in it needs the extension.
  */
 #include <stdio.h>
+#include <string.h>
 
 #include "extension.h"
 #include "object.h"
@@ -40,8 +41,8 @@ object_guard(Object *object)
 	object->guarded = true;
 }
 
-void
-object_advance(Object *object)
+static void
+advance_name(Object *object)
 {
 	bool is_relation = lexer_accept("from") || lexer_accept("join");
 	bool by_schema;
@@ -66,6 +67,36 @@ object_advance(Object *object)
 		object_refuse(object, "the extension's function", &name, LEAVE_OUT);
 	else if ((by_schema || is_relation) && extension_has_view(&name))
 		object_refuse(object, "the extension's view", &name, LEAVE_OUT);
+	else if (name.schema[0] != '\0' &&
+			 (extension_has_view(&name) || extension_has_function(&name)))
+		object_guard(object);
+}
+
+/* Pass a string.  It may be a C function's library, or a regclass or the like. */
+static void
+advance_string(Object *object, bool after_as)
+{
+	static const Name library = {.name = EXTENSION_NAME};
+	bool is_library = after_as && extension_has_library(token.text);
+	bool may_name_ours = strstr(token.text, EXTENSION_NAME "_") != NULL;
+
+	lexer_advance();
+	if (is_library && lexer_at(","))
+		object_refuse(object, "the library", &library, LEAVE_OUT);
+	else if (may_name_ours && lexer_accept(":") && lexer_accept(":") &&
+			 strncmp(token.text, "reg", 3) == 0)
+		object_guard(object);
+}
+
+void
+object_advance(Object *object)
+{
+	bool after_as = lexer_accept("as");
+
+	if (token.kind == TOKEN_STRING)
+		advance_string(object, after_as);
+	else if (!after_as)
+		advance_name(object);
 }
 
 void

@@ -26,8 +26,8 @@ extern void object_refuse(Object *object, const char *kind, const Name *used,
 extern void object_guard(Object *object);
 
 /*
- * Advance by a token or a whole name, and refuse the object if that is a function or a
- * view of the extension.  Guard it if the name may as well be the user's.
+ * Advance by a token or a whole name, and refuse the object if that is a function, a
+ * view or the library of the extension.  Guard it if the name may as well be the user's.
  */
 extern void object_advance(Object *object);
 

@@ -113,7 +113,8 @@ my $original_schema = dump_of($source, 'shop', '--schema-only');
 my $original_tables = dump_of($source, 'shop', @TABLES);
 my $original_cluster = output_of('', 'pg_dumpall', '--dbname=' . $source->connstr('postgres'));
 
-ok(output_of($original_cluster, $PROGRAM) eq $original_cluster, 'a dump without the extension is unchanged');
+ok( output_of($original_cluster, $PROGRAM) eq $original_cluster =~ s/^CREATE VIEW public.lookalike .*?;/guarded($&)/msre,
+	'a dump without the extension is unchanged, but for a guard on a name that could be ours');
 
 # Switch it, in every way that leaves a mark on a dump.
 
@@ -290,6 +291,7 @@ $source->sql(<<~'END');
 	CREATE TABLE t (id int PRIMARY KEY WITH (method = art), x xid, word text, key bytea DEFAULT art_index_sort_key(''::text));
 	CREATE VIEW watch AS SELECT state FROM art_index_stats JOIN t ON id = height;
 	CREATE FUNCTION used() RETURNS int8 BEGIN ATOMIC SELECT 1; SELECT used_bytes FROM art_index_memory(); END;
+	CREATE FUNCTION own_key(text) RETURNS bytea LANGUAGE c AS 'art_index', 'art_index_sort_key';
 	CREATE INDEX by_key ON t (art_index_sort_key(word));
 	CREATE OPERATOR CLASS xid_ops DEFAULT FOR TYPE xid USING art AS OPERATOR 3 =, FUNCTION 1 xidsend(xid);
 	CREATE OPERATOR CLASS my_ops FOR TYPE text USING art AS OPERATOR 3 =, FUNCTION 1 textsend(text);
@@ -302,6 +304,7 @@ is($status, 1, 'objects that need the extension: exit status');
 is_deeply(
 	[ sort $err =~ /error: line \d+: cannot translate (.*)/g ],
 	[   'constraint "alone" of table "public.t", which uses operator class "public.my_ops"',
+		'function "public.own_key", which uses the library "art_index"',
 		'function "public.used", which uses the extension\'s function "public.art_index_memory"',
 		'index "by_key", which uses the extension\'s function "public.art_index_sort_key"',
 		'index "mine", which uses operator class "public.my_ops"',
@@ -343,6 +346,23 @@ $source->sql('CREATE VIEW art_index_memory AS SELECT * FROM art_index_memory()',
 new_copy();
 like(join(' ', load(output_of(dump_of($source, 'namesakes'), $PROGRAM), 'copy')),
 	qr/^2 .*FATAL: .*art_index_memory\(\) does not exist/, 'a namesake does not hide the use of our function');
+
+# Without CREATE EXTENSION, or within a constant, only the server can tell whose a name is.
+for my $case (
+	[ 'a regclass constant', "CREATE TABLE m.t (r regclass DEFAULT 'art_index_stats')" ],
+	[ 'a regproc constant', "CREATE VIEW m.v AS SELECT 'art_index_check'::regproc" ],
+	[ 'a row type', 'CREATE TABLE m.t (s art_index_stats)', '--schema=m' ],
+	[ 'a later table of FROM', 'CREATE VIEW m.v AS SELECT state FROM pg_am, art_index_stats', '--schema=m' ],
+	[ "an operator's function", 'CREATE OPERATOR m.## (RIGHTARG = text, FUNCTION = art_index_sort_key)', '--schema=m' ])
+{
+	my ($name, $definition, @options) = @$case;
+
+	$source->sql("CREATE DATABASE uses;\n\\connect uses\nCREATE EXTENSION art_index; CREATE SCHEMA m; $definition");
+	new_copy();
+	like(join(' ', load(output_of(dump_of($source, 'uses', @options), $PROGRAM), 'copy')),
+		qr/^2 .*FATAL: .*art_index_\w+.* does not exist/, "$name stops psql");
+	$source->sql('DROP DATABASE uses');
+}
 
 # Only the server can tell that a key is too long for btree.
 $source->sql(<<~'END');
