@@ -1,6 +1,6 @@
 #!/bin/bash
 # Install the extension in each way that a user can, away from the checkout,
-# run the README's first example on it, and restore that through art_index_portable.
+# run the README's SQL on it, and restore that through art_index_portable.
 # Prints TAP.  The arguments choose among dist, clone and deb.
 
 # shellcheck source=scripts/lib/sandbox.sh
@@ -37,7 +37,7 @@ install_from_deb() {
 run_example() {
 	local psql=(sandbox_run psql -XAt -v ON_ERROR_STOP=1 --username=postgres)
 
-	awk '/^```/ && inside { exit } inside { print } /^```sql/ { inside = 1 }' "$readme" | "${psql[@]}"
+	awk '/^```/ && inside { inside = 0 } inside { print } /^```sql/ { inside = 1 }' "$readme" | "${psql[@]}"
 	[[ $("${psql[@]}" -c 'SELECT count(*) > 0 FROM art_index_stats, art_index_check(indexrelid)') == t ]]
 }
 

@@ -3,10 +3,11 @@ use strict;
 use warnings FATAL => 'all';
 
 use ArtTest;
+use ArtTest::Replication;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $node = new_cluster('main');
+my $node = new_cluster('main', allows_streaming => 1);
 my $manual = slurp_file('docs/tools.md');
 
 # The first example under a heading.
@@ -140,5 +141,19 @@ SKIP:
 }
 
 $other->quit;
+
+# A standby can't read unlogged indexes.
+$node->sql("CREATE UNLOGGED TABLE unlogged_$_ (k int PRIMARY KEY WITH (method = $_))") for @methods;
+my $standby = new_standby('standby', $node);
+
+for my $case ([ pgstattuple => 'Size and shape' ], [ amcheck => 'Checking every index' ])
+{
+	my ($extension, $heading) = @$case;
+
+	next if !$node->sql("SELECT count(*) FROM pg_extension WHERE extname = '$extension'");
+	is_deeply([ sort $standby->sql(recipe($heading)) =~ /^by_(\w+)/mg ], \@methods, "$heading: runs on a standby");
+}
+
+$standby->finish;
 $node->finish;
 done_testing();
