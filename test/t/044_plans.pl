@@ -67,7 +67,7 @@ sub script
 		push @prepare, "PREPARE q$i$query->{types} AS $query->{text}";
 		push @plan, with_settings($query, "DO \$q\$ BEGIN EXECUTE \$e\$$execute\$e\$; END \$q\$");
 		push @measure, with_settings($query,
-			"SELECT art_index_planner_memory('q$i', $parameters), * FROM measure(\$q\$$execute\$q\$, $ordered, $query->{listed})");
+			"SELECT art_index_planner_memory('q$i', $parameters), * FROM measure(\$q\$$execute\$q\$, $ordered, $query->{shortest_list})");
 	}
 	return join '', map { "$_;\n" } 'CREATE SCHEMA shop', 'SET search_path = shop, public',
 	  create_tables($application, $method), @prepare,

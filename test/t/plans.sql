@@ -100,8 +100,9 @@ RETURN (node->'Shared Hit Blocks')::int8 + (node->'Shared Read Blocks')::int8 +
 
 -- From PostgreSQL 17 on, btree goes from one listed value to the next within a leaf.  This is
 -- the share of the leaf that lies between the first and the last of so many.
-CREATE FUNCTION span_of(found float8) RETURNS float8 LANGUAGE sql IMMUTABLE
-RETURN greatest((found - 1) / (found + 1), 0);
+CREATE FUNCTION span_of(found float8) RETURNS float8 LANGUAGE sql STABLE
+RETURN CASE WHEN found > 1 AND current_setting('server_version_num')::int >= 170000
+            THEN (found - 1) / (found + 1) END;
 
 CREATE FUNCTION scans_for_list(tree jsonb, index regclass) RETURNS bool LANGUAGE sql STABLE
 RETURN jsonb_path_exists(tree, 'strict $.** ? (@."Index Name" == $name && @."Index Cond" like_regex "= ANY ")',

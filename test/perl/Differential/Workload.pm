@@ -6,6 +6,7 @@ use warnings;
 
 use Differential::Random;
 use Exporter 'import';
+use List::Util qw(min sum0);
 
 our @EXPORT = qw(workload);
 
@@ -174,8 +175,7 @@ sub new_query
 	my ($kind, $text, $orders, $shape) = @_;
 	my $row = between(1, $orders);
 	my $choice = between(0, 5);
-	my $listed = 0;
-	my (@types, @values);
+	my (@types, @values, @lengths);
 
 	$text =~ s{\{\?([^{}]*)\}}{ pick(split /\|/, $1, -1) }ge;
 	$text =~ s{\{([^{}]*\|[^{}]*)\}}{ my @texts = split /\|/, $1, -1; $texts[ $choice % @texts ] }ge;
@@ -187,18 +187,16 @@ sub new_query
 		my $number = push @types, $type;
 
 		push @values, $value;
-		$listed += $length // 0;
+		push @lengths, $length // ();
 		$text =~ s/\Q$whole\E/\$$number/g;
 	}
-
-	# A scan looks for each of them under each constant of an earlier column.
-	$listed *= 1 + ($1 =~ tr/,//) if $text =~ / IN \(([\d, ]+)\) AND \w+ = ANY/;
 	return {
 		kind => $kind,
 		text => $text,
 		types => @types ? '(' . join(', ', @types) . ')' : '',
 		arguments => @values ? '(' . join(', ', @values) . ')' : '',
-		listed => $listed,
+		listed => sum0(@lengths),
+		shortest_list => min(@lengths) // 0,
 		generic => chance(0.35),
 		settings => [ settings($shape ? @{ $shape->{settings} } : ()) ],
 		of_shape => defined $shape,
