@@ -86,12 +86,12 @@ CREATE INDEX ON narrow USING :am (a) :options;
 VACUUM ANALYZE narrow;
 SELECT plan('SELECT count(*) FROM narrow');
 
--- A scan is charged for the pages of a new btree, whatever the keys' widths and repeats.
+-- A scan is charged for the pages of a new btree, with its padding, posting lists and NULLs.
 -- From PostgreSQL 17 on, one page more or less can change the cost of a list by a fifth.
 CREATE TABLE shapes AS
 SELECT a::int8 AS single, (a / 2)::int8 AS pairs, a / 3 AS threes, a * 2 / 3 AS some_pairs,
        a / 10 AS tens, few, (hashint4(a) & 3)::int2 AS short, (a / 10)::numeric AS amount,
-       md5((a / 5)::text) COLLATE "C" AS digest
+       md5((a / 5)::text) COLLATE "C" AS digest, CASE WHEN few < 2 THEN a END AS half
 FROM t;
 VACUUM ANALYZE shapes;
 
@@ -110,7 +110,7 @@ $$;
 \pset fieldsep ': '
 SELECT columns, pages_charged(columns, :'am', :'options') - pages_charged(columns, 'btree', '')
 FROM unnest(ARRAY['single', 'pairs', 'threes', 'some_pairs', 'tens', 'few', 'amount', 'digest',
-                  'short, threes', 'short, single, tens']) columns;
+                  'half', 'single, half', 'short, threes', 'short, single, tens']) columns;
 
 DROP FUNCTION plans, cost, pages_charged;
 DROP TABLE t, narrow, shapes;

@@ -61,15 +61,16 @@ column_size(PlannerInfo *root, const IndexOptInfo *info, int column)
 		return size;
 	}
 
-	/* A negative count is a fraction of the rows.  NULL is one more value. */
+	/* A negative count is a fraction of the rows. */
 	stats = (const FormData_pg_statistic *) GETSTRUCT(tuple);
-	size.width = stats->stawidth;
-	size.nulls = stats->stanullfrac;
+	size.width = Max(stats->stawidth, 0);
+
+	/* A predicate is often there to leave the NULLs out. */
+	if (info->indpred == NIL)
+		size.nulls = stats->stanullfrac;
 	if (stats->stadistinct != 0)
-		size.distinct =
-			(stats->stadistinct > 0 ? stats->stadistinct
-									: -stats->stadistinct * info->rel->tuples) +
-			(size.nulls > 0);
+		size.distinct = stats->stadistinct > 0 ? stats->stadistinct
+											   : -stats->stadistinct * info->rel->tuples;
 	ReleaseSysCache(tuple);
 	return size;
 }
@@ -112,17 +113,24 @@ would_deduplicate(const IndexOptInfo *info)
 		return false;
 	for (int i = 0; i < info->nkeycolumns; i++)
 	{
-		if (!OidIsValid(get_opfamily_proc(info->opfamily[i], info->opcintype[i],
-										  info->opcintype[i], BTEQUALIMAGE_PROC)))
+		Oid type = info->opcintype[i];
+		Oid function =
+			get_opfamily_proc(info->opfamily[i], type, type, BTEQUALIMAGE_PROC);
+
+		if (!OidIsValid(function) ||
+			!DatumGetBool(OidFunctionCall1Coll(function, info->indexcollations[i],
+											   ObjectIdGetDatum(type))))
 			return false;
 	}
 	return true;
 }
 
-/* Each row is taken to draw its columns' values independently, so some keys never occur.
+/*
+ * Each row is taken to draw its columns' values independently, so some keys never occur.
+ * Where all do, as in a grid, this errs towards a small index, which ours can bear.
  */
 static double
-count_keys(const IndexOptInfo *info, const ColumnSize *columns)
+count_keys(const IndexOptInfo *info, const ColumnSize *columns, double entries)
 {
 	double possible = 1;
 	double least = 1;
@@ -132,7 +140,7 @@ count_keys(const IndexOptInfo *info, const ColumnSize *columns)
 		possible = Min(possible * Max(columns[i].distinct, 1), DBL_MAX);
 		least = Max(least, columns[i].distinct);
 	}
-	return Max(least, possible * -expm1(-info->tuples / possible));
+	return Max(least, possible * -expm1(-entries / possible));
 }
 
 /* What must come between so many bytes and a value.  A short varlena needs nothing. */
@@ -149,21 +157,23 @@ padding_before(Oid type, Size start)
 	return length < 0 ? 0 : att_align_nominal(start, alignment) - start;
 }
 
-/* The mean width of a tuple's data, where each stands for so many rows. */
 static double
-data_width(const IndexOptInfo *info, const ColumnSize *columns, double rows_per_key)
+data_width(const IndexOptInfo *info, const ColumnSize *columns)
 {
 	double width = 0;
 
 	for (int i = 0; i < info->ncolumns; i++)
-	{
-		/* It is above all the rows with NULLs that share their tuples. */
-		double present = Min((1 - columns[i].nulls) * rows_per_key, 1);
-
-		width += present * ((double) padding_before(columns[i].type, (Size) ceil(width)) +
-							columns[i].width);
-	}
+		width += (1 - columns[i].nulls) *
+				 ((double) padding_before(columns[i].type, (Size) ceil(width)) +
+				  columns[i].width);
 	return width;
+}
+
+static Size
+tuple_size(const IndexOptInfo *info, const ColumnSize *columns, bool has_nulls)
+{
+	return MAXALIGN(IndexInfoFindDataOffset(has_nulls ? INDEX_NULL_MASK : 0) +
+					(Size) ceil(data_width(info, columns)));
 }
 
 /* The room for a tuple and its line pointer.  Several rows need a posting list. */
@@ -174,19 +184,54 @@ item_size(Size tuple, Size rows)
 					 sizeof(ItemIdData));
 }
 
+/* The leaves, not rounded, that so many entries fill if their keys are alike. */
 static double
-count_leaves(double entries, Size tuple, double rows_per_key)
+count_leaves(const IndexOptInfo *info, const ColumnSize *columns, double entries,
+			 bool has_nulls)
 {
-	double longest =
-		floor(((double) POSTING_LIST_LIMIT - (double) tuple) / sizeof(ItemPointerData));
-	double rows = Min(rows_per_key, Max(longest, 1));
-	double longer =
-		rows - floor(rows); /* the share of the lists that have one row more */
-	double item = (1 - longer) * item_size(tuple, (Size) rows) +
-				  longer * item_size(tuple, (Size) rows + 1);
+	Size tuple = tuple_size(info, columns, has_nulls);
+	double rows = Min(
+		entries / count_keys(info, columns, entries),
+		floor(((double) POSTING_LIST_LIMIT - (double) tuple) / sizeof(ItemPointerData)));
+	double longer;
+	double item;
 
-	return ceil(entries / rows /
-				Max(floor(PAGE_ROOM(BTREE_DEFAULT_FILLFACTOR) / item), 1));
+	if (rows <= 1 || !would_deduplicate(info))
+		rows = 1;
+
+	/* This share of the lists have one row more than the others. */
+	longer = rows - floor(rows);
+	item = (1 - longer) * item_size(tuple, (Size) rows) +
+		   longer * item_size(tuple, (Size) rows + 1);
+	return entries / rows / Max(floor(PAGE_ROOM(BTREE_DEFAULT_FILLFACTOR) / item), 1);
+}
+
+/*
+ * NULL is often commoner than all of a column's values together.  So the column that has
+ * the most divides the entries into two kinds.  This changes "columns".
+ */
+static double
+count_all_leaves(const IndexOptInfo *info, ColumnSize *columns, double entries)
+{
+	ColumnSize *sparsest = columns;
+	double nulls;
+	double leaves;
+
+	for (int i = 1; i < info->ncolumns; i++)
+	{
+		if (columns[i].nulls > sparsest->nulls)
+			sparsest = &columns[i];
+	}
+	nulls = sparsest->nulls;
+
+	sparsest->nulls = 0;
+	leaves = count_leaves(info, columns, entries * (1 - nulls), false);
+	if (nulls > 0)
+	{
+		sparsest->nulls = sparsest->distinct = 1;
+		leaves += count_leaves(info, columns, entries * nulls, true);
+	}
+	return ceil(leaves);
 }
 
 void
@@ -195,8 +240,7 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 	ColumnSize columns[INDEX_MAX_KEYS];
 	bool analyzed = true;
 	double entries = info->tuples;
-	double rows_per_key;
-	Size tuple;
+	double item;
 	double leaves;
 
 	if (info->tree_height >= 0)
@@ -208,13 +252,9 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 		analyzed &= columns[i].analyzed;
 	}
 	if (!analyzed)
-		entries = Min(entries, entries_in_file(info, data_width(info, columns, 1)));
-	rows_per_key = entries / count_keys(info, columns);
-	if (rows_per_key <= 1 || !would_deduplicate(info))
-		rows_per_key = 1;
-	tuple = MAXALIGN(sizeof(IndexTupleData) +
-					 (Size) ceil(data_width(info, columns, rows_per_key)));
-	leaves = count_leaves(entries, tuple, rows_per_key);
+		entries = Min(entries, entries_in_file(info, data_width(info, columns)));
+	item = item_size(tuple_size(info, columns, false), 1);
+	leaves = count_all_leaves(info, columns, entries);
 
 	/*
 	 * Our file has a metapage too.  Only statistics tell that its one page is not bare.
@@ -222,5 +262,5 @@ planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 	if (info->pages <= (analyzed ? 1 : 2))
 		leaves = Min(leaves, info->pages - 1.0);
 
-	set_shape(info, leaves, item_size(tuple, 1));
+	set_shape(info, leaves, item);
 }
