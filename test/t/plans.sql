@@ -100,9 +100,9 @@ RETURN (node->'Shared Hit Blocks')::int8 + (node->'Shared Read Blocks')::int8 +
 
 -- From PostgreSQL 17 on, btree goes from one listed value to the next within a leaf.  This is
 -- the share of the leaf that lies between the first and the last of so many.
-CREATE FUNCTION span_of(found float8) RETURNS float8 LANGUAGE sql STABLE
-RETURN CASE WHEN found > 1 AND current_setting('server_version_num')::int >= 170000
-            THEN (found - 1) / (found + 1) END;
+CREATE FUNCTION span_of(sought float8) RETURNS float8 LANGUAGE sql STABLE
+RETURN CASE WHEN sought > 1 AND current_setting('server_version_num')::int >= 170000
+            THEN (sought - 1) / (sought + 1) END;
 
 CREATE FUNCTION scans_for_list(tree jsonb, index regclass) RETURNS bool LANGUAGE sql STABLE
 RETURN jsonb_path_exists(tree, 'strict $.** ? (@."Index Name" == $name && @."Index Cond" like_regex "= ANY ")',
@@ -112,7 +112,7 @@ RETURN jsonb_path_exists(tree, 'strict $.** ? (@."Index Name" == $name && @."Ind
 --
 -- "rows" are those that any node of the plan returns, rejects or fetches.  btree counts only
 -- the entries that it returns, so those that it passes are found from the leaves that it reads
--- beyond the first of each descent, and from the "listed" values that it finds on one leaf.
+-- beyond the first of each descent, and from the "listed" values that it looks for on one leaf.
 -- "buffers" are those of tables, of TOAST and of temporary files, and not those of the btrees.
 -- "list_scans" are the index scans that look for a list of values, such as one for each partition.
 CREATE FUNCTION measure(statement text, ordered bool, listed int, OUT answer text, OUT rows int8,
@@ -139,8 +139,7 @@ BEGIN
                         (a.pages - b.pages - (a.descents - b.descents) * levels) * density,
                         CASE WHEN scans_for_list(tree, index) THEN
                             (a.descents - b.descents) * density *
-                            span_of(least(listed, a.entries - b.entries)::float8 /
-                                    nullif(a.descents - b.descents, 0))
+                            span_of(listed::float8 / nullif(a.descents - b.descents, 0))
                         END)),
            sum(a.descents - b.descents),
            greatest(buffers_of(tree->0->'Plan') - sum(a.pages - b.pages), 0)
