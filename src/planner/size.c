@@ -13,6 +13,7 @@
 
 #include "access/htup_details.h"
 #include "access/nbtree.h"
+#include "catalog/pg_am.h"
 #include "catalog/pg_statistic.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parsetree.h"
@@ -61,13 +62,14 @@ column_size(PlannerInfo *root, const IndexOptInfo *info, int column)
 		return size;
 	}
 
-	/* A negative count is a fraction of the rows. */
 	stats = (const FormData_pg_statistic *) GETSTRUCT(tuple);
 	size.width = Max(stats->stawidth, 0);
 
 	/* A predicate is often there to leave the NULLs out. */
 	if (info->indpred == NIL)
 		size.nulls = stats->stanullfrac;
+
+	/* A negative count is a fraction of the rows. */
 	if (stats->stadistinct != 0)
 		size.distinct = stats->stadistinct > 0 ? stats->stadistinct
 											   : -stats->stadistinct * info->rel->tuples;
@@ -109,7 +111,8 @@ set_shape(IndexOptInfo *info, double leaves, double item)
 static bool
 would_deduplicate(const IndexOptInfo *info)
 {
-	if (info->unique || info->ncolumns > info->nkeycolumns)
+	/* Unless it is presented as a btree, a column's opfamily may be one of ours. */
+	if (info->relam != BTREE_AM_OID || info->unique || info->ncolumns > info->nkeycolumns)
 		return false;
 	for (int i = 0; i < info->nkeycolumns; i++)
 	{
