@@ -240,7 +240,7 @@ count_all_leaves(const IndexOptInfo *info, ColumnSize *columns, double entries)
 void
 planner_size_as_btree(PlannerInfo *root, IndexOptInfo *info)
 {
-	ColumnSize columns[INDEX_MAX_KEYS];
+	ColumnSize columns[INDEX_MAX_KEYS] = {0};
 	bool analyzed = true;
 	double entries = info->tuples;
 	double item;
