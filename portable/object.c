@@ -41,6 +41,14 @@ object_guard(Object *object)
 	object->guarded = true;
 }
 
+/* Where the extension's schema is not known, any qualified name of its objects. */
+static bool
+may_be_ours(const Name *name)
+{
+	return name->schema[0] != '\0' &&
+		   (extension_has_view(name) || extension_has_function(name));
+}
+
 static void
 advance_name(Object *object)
 {
@@ -60,15 +68,12 @@ advance_name(Object *object)
 
 	/* Unless its schema or its place gives a name away, it could be a table's column. */
 	by_schema = name.schema[0] != '\0' && extension_schema_is_known();
-	if (by_schema && extension_shares_name(&name))
-		object_guard(object);
-	else if ((by_schema || (lexer_at("(") && !extension_has_handler(&name))) &&
-			 extension_has_function(&name))
+	if ((by_schema || (lexer_at("(") && !extension_has_handler(&name))) &&
+		extension_has_function(&name))
 		object_refuse(object, "the extension's function", &name, LEAVE_OUT);
 	else if ((by_schema || is_relation) && extension_has_view(&name))
 		object_refuse(object, "the extension's view", &name, LEAVE_OUT);
-	else if (name.schema[0] != '\0' &&
-			 (extension_has_view(&name) || extension_has_function(&name)))
+	else if (by_schema ? extension_shares_name(&name) : may_be_ours(&name))
 		object_guard(object);
 }
 
