@@ -63,10 +63,14 @@ for my $round (1 .. $ROUNDS)
 my $start = $node->lsn('insert');
 $node->sql("DELETE FROM $_ WHERE k < 100; VACUUM $_; INSERT INTO $_ VALUES (0); REINDEX TABLE $_")
   for @tables;
+my $end = $node->lsn('flush');
+
+# Unless segments are named, pg_waldump takes their size from any, even one that is still blank.
 my ($dump, $errors) = run_command(
 	[
 		'pg_waldump', '--rmgr=Generic', '--path=' . $node->data_dir . '/pg_wal',
-		"--start=$start", '--end=' . $node->lsn('flush')
+		"--start=$start", "--end=$end",
+		split /\|/, $node->sql("SELECT pg_walfile_name('$start'), pg_walfile_name('$end'::pg_lsn - 1)")
 	]);
 is($errors, '', 'pg_waldump reads the records');
 like($dump, qr/Generic offset 0, length \d+, blkref #0: \S+ \S+ blk [1-9]/, 'it prints a removal');
