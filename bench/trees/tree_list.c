@@ -13,8 +13,8 @@ extern const TreeOps art_coupling_ops;
 #define SHIPPED (TRAIT_SHIPPED | TRAIT_CONCURRENT)
 
 const TreeKind tree_list[] = {
-	{"art-rowex", &art_rowex_ops, SHIPPED | TRAIT_READS_NEVER_WAIT, NULL},
-	{"art-olc", &art_olc_ops, SHIPPED, NULL},
+	{"art-rowex", &art_rowex_ops, SHIPPED | TRAIT_ART | TRAIT_READS_NEVER_WAIT, NULL},
+	{"art-olc", &art_olc_ops, SHIPPED | TRAIT_ART, NULL},
 	{"olc-btree", &olc_btree_ops, SHIPPED | TRAIT_OLC_BTREE, NULL},
 	{"art-unsync", &art_unsync_ops, 0, NULL},
 	{"art-coupling", &art_coupling_ops, TRAIT_CONCURRENT, NULL},

@@ -13,6 +13,7 @@ typedef enum TreeTrait
 	TRAIT_CONCURRENT = 1 << 1,		 /* several threads may use it at once */
 	TRAIT_READS_NEVER_WAIT = 1 << 2, /* nor restart, nor write shared memory */
 	TRAIT_OLC_BTREE = 1 << 3,		 /* for tests that know that tree's nodes */
+	TRAIT_ART = 1 << 4, /* likewise, under a protocol that lets readers pass a writer */
 } TreeTrait;
 
 typedef struct TreeKind

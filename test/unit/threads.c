@@ -145,6 +145,44 @@ test_slot_publication(const TreeKind *kind, uint64_t seed)
 	}
 }
 
+/* Plain memory that one thread writes before it replaces the root. */
+typedef struct Replacement
+{
+	const ArtRef *slot;
+	ArtRef old;
+	bool written;
+} Replacement;
+
+static void *
+await_child(void *argument)
+{
+	const Replacement *replacement = argument;
+	Backoff backoff = {0};
+
+	while (art_slot_load(replacement->slot) == replacement->old)
+		backoff_wait(&backoff);
+	CHECK(replacement->written);
+	return NULL;
+}
+
+/* An optimistic reader, too, enters a child before it looks at the version again. */
+static void
+test_child_publication(const TreeKind *kind, uint64_t seed)
+{
+	Fixture fixture = fixture_open(kind, test_pool_create(), (Universe){0});
+	ArtTree *tree = (ArtTree *) fixture.tree;
+	Replacement replacement = {&tree->root, tree->root, false};
+	const uint8_t byte = 1;
+	pthread_t reader;
+
+	CHECK(pthread_create(&reader, NULL, await_child, &replacement) == 0);
+	replacement.written = true;
+	CHECK_EQUAL(fixture_write(&fixture, 0, WRITE_INSERT, (TreeKey){&byte, 1}), TREE_OK);
+	CHECK(tree->root != replacement.old);
+	CHECK(pthread_join(reader, NULL) == 0);
+	fixture_close(&fixture);
+}
+
 int
 main(int argc, char **argv)
 {
@@ -152,6 +190,7 @@ main(int argc, char **argv)
 		{"threads-crowded", test_crowded, SHAPE_COUNT, TRAIT_CONCURRENT},
 		{"threads-spread", test_spread, SHAPE_COUNT, TRAIT_CONCURRENT},
 		{"slot-publication", test_slot_publication, 1, TRAIT_READS_NEVER_WAIT},
+		{"child-publication", test_child_publication, 1, TRAIT_ART},
 	};
 
 	return tap_main(argc, argv, tests, lengthof(tests));
